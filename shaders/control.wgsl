@@ -28,33 +28,33 @@ fn trial_step() -> real {
 }
 
 fn shortest_step() -> real {
-    return COLLAPSE * abs(time) + LEAST_STEP;
+    return SINGULAR_STEP * abs(time) + LEAST_STEP;
 }
 
 // The square of the error, in tolerances.
 fn measure_error() -> real {
     // Anything infinite or NaN shows in this sum. `max` and `clamp` would swallow it.
-    var witness: real = 0.0;
+    var checksum: real = 0.0;
     for (var i = 0; i < WIDTH; i++) {
-        witness += z[i];
+        checksum += z[i];
     }
     for (var j = 0; j < GUARDS; j++) {
-        witness += guard_value[j];
+        checksum += guard_value[j];
     }
     if FIXED_STEP > 0.0 {
-        return select(FAILED, 0.0, is_finite(witness));
+        return select(FAILED, 0.0, is_finite(checksum));
     }
 
     var sum: real = 0.0;
     for (var i = 0; i < LOGS; i++) {
-        sum += miss[i] * miss[i];
+        sum += local_error[i] * local_error[i];
     }
     for (var i = LOGS; i < TRACKED; i++) {
-        let relative = miss[i] / error_scale(y[i], z[i], peak[i - LOGS]);
+        let relative = local_error[i] / error_scale(y[i], z[i], peak[i - LOGS]);
         sum += relative * relative;
     }
-    let total = sum * ERROR_WEIGHT + tangent_error() + survey_error();
-    return select(FAILED, total, is_finite(total + witness));
+    let total = sum * ERROR_WEIGHT + tangent_error() + integral_error();
+    return select(FAILED, total, is_finite(total + checksum));
 }
 
 fn next_step() -> real {

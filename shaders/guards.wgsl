@@ -4,7 +4,7 @@
 // lies within the hull of its four control points, so a crossing that is left again within the step
 // shows there. Such a step is halved until each guard is crossed once or not at all.
 
-struct Sighting {
+struct Crossings {
     // False if the step must be halved.
     clear: bool,
     // The share of the step at which the first pulse falls; above 1 if there is none.
@@ -29,10 +29,10 @@ fn find_sides() {
     }
 }
 
-fn look() -> Sighting {
-    var sighting: Sighting;
-    sighting.clear = true;
-    sighting.share = 2.0;
+fn find_crossings() -> Crossings {
+    var crossings: Crossings;
+    crossings.clear = true;
+    crossings.share = 2.0;
     for (var j = 0; j < GUARDS; j++) {
         // Signed so that the guard starts at or below zero, and crosses upwards.
         let towards = -side[j];
@@ -47,22 +47,22 @@ fn look() -> Sighting {
         let crosses = g1 >= 0.0 && (d1 > 0.0 || g1 - g0 > noise);
         let second = g0 + d0 * (1.0 / 3.0);
         let third = g1 - d1 * (1.0 / 3.0);
-        let wavers = select(max(second, third) > noise, second > noise && third < -noise, crosses);
+        let is_ambiguous = select(max(second, third) > noise, second > noise && third < -noise, crosses);
         let fires = crosses && is_armed(side[j], BOTH_WAYS[j]);
         // The parabola through the step's end turns round within a blur of zero.
         let bend = d1 - d0;
-        let grazes = abs(2.0 * g1 * bend - d1 * d1) < 2.0 * BLUR * extent * abs(bend);
+        let grazes = abs(2.0 * g1 * bend - d1 * d1) < 2.0 * GRAZING_BAND * extent * abs(bend);
 
-        sighting.crosses[j] = crosses;
-        sighting.clear &= !wavers;
-        sighting.grazes |= grazes && (fires || (d0 > 0.0 && d1 < 0.0));
-        sighting.jumps |= fires && g1 - g0 > 4.0 * (abs(d0) + abs(d1)) + noise;
+        crossings.crosses[j] = crosses;
+        crossings.clear &= !is_ambiguous;
+        crossings.grazes |= grazes && (fires || (d0 > 0.0 && d1 < 0.0));
+        crossings.jumps |= fires && g1 - g0 > 4.0 * (abs(d0) + abs(d1)) + noise;
         crossed[j] = real(fires);
         if fires {
-            sighting.share = min(sighting.share, cubic_root(g0, g1, d0, d1));
+            crossings.share = min(crossings.share, cubic_root(g0, g1, d0, d1));
         }
     }
-    return sighting;
+    return crossings;
 }
 
 fn cubic_root(g0: real, g1: real, d0: real, d1: real) -> real {
@@ -78,45 +78,45 @@ fn cubic_root(g0: real, g1: real, d0: real, d1: real) -> real {
 
 // Moves the step's end to the first root, and leaves in `crossed` the guards that are met there.
 // False if the cubic's root was too far from the guard's own.
-fn locate(sighting: Sighting) -> bool {
-    let snaps = trial <= select(4.0 * COLLAPSE, SNAP, sighting.jumps) * abs(time);
-    interpolate(select(sighting.share, 1.0, snaps));
-    watch();
-    let limit = NUDGE_LIMIT * trial;
-    var nudge = FAILED;
+fn locate(crossings: Crossings) -> bool {
+    let is_bisected = trial <= select(4.0 * SINGULAR_STEP, JUMP_RESOLUTION, crossings.jumps) * abs(time);
+    interpolate(select(crossings.share, 1.0, is_bisected));
+    evaluate_guards();
+    let limit = CORRECTION_LIMIT * trial;
+    var correction = FAILED;
     for (var j = 0; j < GUARDS; j++) {
         let rise = -side[j] * guard_rate[j];
         if crossed[j] != 0.0 && rise > 0.0 {
             let newton = side[j] * guard_value[j] / rise;
             let is_zero = abs(guard_value[j]) <= NOISE * (guard_size[j] + reach[j]);
-            nudge = min(nudge, select(newton, 0.0, is_zero && abs(newton) > limit));
+            correction = min(correction, select(newton, 0.0, is_zero && abs(newton) > limit));
         }
     }
-    let found = abs(nudge) <= limit;
-    nudge = select(0.0, max(nudge, -dt), found);
-    dt += nudge;
+    let found = abs(correction) <= limit;
+    correction = select(0.0, max(correction, -dt), found);
+    dt += correction;
     for (var i = 0; i < WIDTH; i++) {
-        z[i] += nudge * slope[i];
+        z[i] += correction * slope[i];
     }
     for (var j = 0; j < GUARDS; j++) {
-        guard_value[j] += nudge * guard_rate[j];
+        guard_value[j] += correction * guard_rate[j];
         let beyond = -side[j] * guard_value[j];
         let noise = NOISE * (guard_size[j] + reach[j]);
         let is_met = !found || beyond > noise || (beyond >= -noise && side[j] * guard_rate[j] < 0.0);
         crossed[j] = select(0.0, crossed[j], is_met);
     }
-    if snaps && !found && SNAP > RTOL {
+    if is_bisected && !found && JUMP_RESOLUTION > RTOL {
         doubt = max(doubt, GRAZING);
     }
-    return found || snaps;
+    return found || is_bisected;
 }
 
-// Takes note of what an accepted step saw. After a landing the sides are found afresh.
-fn heed(sighting: Sighting, meets_guard: bool) {
-    if sighting.grazes {
+// Takes note of what an accepted step saw. After an event the sides are found afresh.
+fn note_crossings(crossings: Crossings, meets_guard: bool) {
+    if crossings.grazes {
         doubt = max(doubt, GRAZING);
     }
     for (var j = 0; j < GUARDS; j++) {
-        side[j] = select(side[j], -side[j], sighting.crosses[j] && !meets_guard);
+        side[j] = select(side[j], -side[j], crossings.crosses[j] && !meets_guard);
     }
 }

@@ -1,18 +1,18 @@
 // What happens where a step ends on a guard or a clock.
 
 // Marks the clocks that are due, and says whether any is.
-fn ring(meets_guard: bool) -> bool {
-    let slack = select(4.0 * EPSILON, max(4.0 * EPSILON, RTOL), meets_guard) * trial + TOGETHER * abs(time);
-    var rings = false;
+fn mark_due_clocks(meets_guard: bool) -> bool {
+    let slack = select(4.0 * EPSILON, max(4.0 * EPSILON, RTOL), meets_guard) * trial + SIMULTANEOUS * abs(time);
+    var any_due = false;
     for (var c = 0; c < CLOCKS; c++) {
         let is_due = wait[c] + wait_rest[c] <= slack;
         due[c] = real(is_due);
-        rings |= is_due;
+        any_due |= is_due;
     }
-    return rings;
+    return any_due;
 }
 
-fn land() {
+fn apply_pulses() {
     var piles_up = false;
     for (var j = 0; j < GUARDS; j++) {
         // A guard that is about to be met fires now: another pulse might move it out of reach.
@@ -21,7 +21,7 @@ fn land() {
         if crossed[j] != 0.0 || (is_imminent && rise > 0.0 && is_armed(side[j], BOTH_WAYS[j])) {
             let interval = time - last[j];
             let chatters = rise > 0.0 && interval * rise < CHATTER * (guard_size[j] + reach[j]);
-            piles_up |= interval < select(4.0 * EPSILON, HASTE, chatters) * abs(time);
+            piles_up |= interval < select(4.0 * EPSILON, ZENO_INTERVAL, chatters) * abs(time);
             crossed[j] = 1.0;
             last[j] = time;
         }
@@ -32,27 +32,30 @@ fn land() {
         wait[c] = wound.x;
         wait_rest[c] = wound.y;
     }
-    status = select(LANDED, ZENO, piles_up);
+    status = select(AT_EVENT, ZENO, piles_up);
 }
 
-// Ends the shot if this landing is its last.
+// Ends the trajectory if this event is its last.
 fn count_pulse() {
     if counted != 0.0 {
+        for (var i = 0; i < SAMPLED; i++) {
+            slots[base + u32(FIRST_SAMPLE + i) + u32(count) * u32(SAMPLED)] = sample_values[i];
+        }
         count += 1.0;
-        fuel = max(fuel, patience);
+        steps_left = max(steps_left, patience);
         note_recurrence();
     }
-    var witness: real = 0.0;
+    var checksum: real = 0.0;
     for (var i = 0; i < TRACKED; i++) {
-        witness += z[i];
+        checksum += z[i];
     }
-    if status == LANDED && (count >= goal || (HAS_DEADLINE && due[0] != 0.0)) {
+    if status == AT_EVENT && (count >= goal || (HAS_DEADLINE && due[0] != 0.0)) {
         status = DONE;
     }
     if stopped != 0.0 {
         status = STOPPED;
     }
-    if !is_finite(witness) {
+    if !is_finite(checksum) {
         status = DIVERGED;
     }
 }

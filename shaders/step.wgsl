@@ -4,8 +4,8 @@ alias Vector = array<real, WIDTH>;
 
 var<private> k1: Vector;
 // What the interpolant adds to the cubic through the step's ends, and the estimate of the step's error.
-var<private> bulge: Vector;
-var<private> miss: Vector;
+var<private> dense_term: Vector;
+var<private> local_error: Vector;
 
 fn slope_at(offset: real) -> Vector {
     dt = offset;
@@ -38,16 +38,16 @@ fn attempt() {
     let k6 = slope_at(h);
     for (var i = 0; i < WIDTH; i++) {
         z[i] = y[i] + h * (A71 * k1[i] + A73 * k3[i] + A74 * k4[i] + A75 * k5[i] + A76 * k6[i]);
-        miss[i] = E1 * k1[i] + E3 * k3[i] + E4 * k4[i] + E5 * k5[i] + E6 * k6[i];
-        bulge[i] = D1 * k1[i] + D3 * k3[i] + D4 * k4[i] + D5 * k5[i] + D6 * k6[i];
+        local_error[i] = E1 * k1[i] + E3 * k3[i] + E4 * k4[i] + E5 * k5[i] + E6 * k6[i];
+        dense_term[i] = D1 * k1[i] + D3 * k3[i] + D4 * k4[i] + D5 * k5[i] + D6 * k6[i];
     }
     let k7 = slope_at(h);
     for (var i = 0; i < WIDTH; i++) {
-        miss[i] = h * (miss[i] + E7 * k7[i]);
-        bulge[i] = bulge[i] + D7 * k7[i];
+        local_error[i] = h * (local_error[i] + E7 * k7[i]);
+        dense_term[i] = dense_term[i] + D7 * k7[i];
     }
     assess();
-    watch();
+    evaluate_guards();
     error = measure_error();
 }
 
@@ -57,10 +57,10 @@ fn interpolate(share: real) {
     let per_time = 1.0 / trial;
     for (var i = 0; i < WIDTH; i++) {
         let mean = (z[i] - y[i]) * per_time;
-        let c2 = 3.0 * mean - 2.0 * k1[i] - slope[i] + bulge[i];
-        let c3 = k1[i] + slope[i] - 2.0 * (mean + bulge[i]);
-        z[i] = y[i] + s * trial * (k1[i] + s * (c2 + s * (c3 + s * bulge[i])));
-        slope[i] = k1[i] + s * (2.0 * c2 + s * (3.0 * c3 + s * 4.0 * bulge[i]));
+        let c2 = 3.0 * mean - 2.0 * k1[i] - slope[i] + dense_term[i];
+        let c3 = k1[i] + slope[i] - 2.0 * (mean + dense_term[i]);
+        z[i] = y[i] + s * trial * (k1[i] + s * (c2 + s * (c3 + s * dense_term[i])));
+        slope[i] = k1[i] + s * (2.0 * c2 + s * (3.0 * c3 + s * 4.0 * dense_term[i]));
     }
     dt = s * trial;
 }

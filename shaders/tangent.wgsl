@@ -12,14 +12,14 @@ fn tangent_size() -> real {
 fn tangent_error() -> real {
     var missed: real = 0.0;
     for (var i = 0; i < TANGENTS; i++) {
-        missed += abs(miss[TRACKED + i]);
+        missed += abs(local_error[TRACKED + i]);
     }
     let relative = missed / (TANGENT_RTOL * tangent_size() + TINY);
     return relative * relative;
 }
 
 // Keeps the tangent's size in range, and keeps its part across the flow from drowning in its part along it.
-fn tidy_tangent(lands: bool) {
+fn normalise_tangent(is_event: bool) {
     if TANGENTS == 0 {
         return;
     }
@@ -31,9 +31,9 @@ fn tidy_tangent(lands: bool) {
         speed += slope[i] * slope[i];
         square += z[TRACKED + i] * z[TRACKED + i];
     }
-    let is_aligned = PROJECTS && !lands && along * along > ALIGNED * speed * square + TINY;
+    let is_aligned = PROJECTS && !is_event && along * along > ALIGNED * speed * square + TINY;
     let is_extreme = square > TANGENT_RANGE * TANGENT_RANGE || square * TANGENT_RANGE * TANGENT_RANGE < 1.0;
-    if lands || is_aligned || is_extreme {
+    if is_event || is_aligned || is_extreme {
         let share = select(0.0, along / speed, is_aligned);
         for (var i = 0; i < TANGENTS; i++) {
             z[TRACKED + i] -= share * slope[i];
@@ -44,9 +44,9 @@ fn tidy_tangent(lands: bool) {
             z[TRACKED + i] *= inverse;
         }
         shift *= inverse;
-        fetch();
+        load_cold();
         growth += logarithm(size);
-        stow();
+        store_cold();
     }
 }
 
@@ -54,13 +54,13 @@ fn note_recurrence() {
     if ANCHORS == 0 {
         return;
     }
-    let beats = ((time - since) + (time_rest - since_rest)) * beat;
-    var away = select(0.0, abs(beats - floor(beats + 0.5)), HAS_BEAT);
+    let periods = ((time - since) + (time_rest - since_rest)) * frequency;
+    var away = select(0.0, abs(periods - floor(periods + 0.5)), HAS_FREE_PHASE);
     for (var i = 0; i < ANCHORS; i++) {
         away = max(away, abs(z[i] - anchor[i]) * weight[i]);
     }
     // Chaos comes near every state of its own, but stretches the tangent on the way.
-    let contracts = growth < 1.0;
+    let contracts = growth < growth_limit;
     if contracts && gap > CLOSE && away < 0.7 * gap {
         gap = away;
         lag = count;

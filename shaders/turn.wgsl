@@ -3,11 +3,11 @@
 var<private> attempts: u32;
 
 fn turn() {
-    arm();
-    if status == FLYING {
+    begin_step();
+    if status == RUNNING {
         attempt();
-        for (var extra = 0; extra < GLIDES; extra++) {
-            if glide() {
+        for (var extra = 0; extra < EXTRA_ATTEMPTS; extra++) {
+            if finish_quiet_step() {
                 attempt();
             }
         }
@@ -17,25 +17,25 @@ fn turn() {
 }
 
 // Finishes an attempt in which nothing happens, and says whether it did. Lavapipe runs every branch
-// whether or not a thread takes it, so it gains by going through `arm` and `resolve` half as often.
-fn glide() -> bool {
-    let sighting = look();
-    var is_quiet = sighting.clear && !sighting.grazes && failure == 0.0;
+// whether or not a thread takes it, so it gains by going through `begin_step` and `resolve` half as often.
+fn finish_quiet_step() -> bool {
+    let crossings = find_crossings();
+    var is_quiet = crossings.clear && !crossings.grazes && failure == 0.0;
     for (var j = 0; j < GUARDS; j++) {
-        is_quiet &= !sighting.crosses[j];
+        is_quiet &= !crossings.crosses[j];
     }
     for (var c = 0; c < CLOCKS; c++) {
-        is_quiet &= wait[c] + wait_rest[c] > 2.0 * (trial + TOGETHER * abs(time));
+        is_quiet &= wait[c] + wait_rest[c] > 2.0 * (trial + SIMULTANEOUS * abs(time));
     }
     let accepted = error <= 1.0;
     let next = next_step();
-    let glides = (is_quiet || !accepted) && fuel > 1.0 && next >= shortest_step();
-    if glides {
+    let is_finished = (is_quiet || !accepted) && steps_left > 1.0 && next >= shortest_step();
+    if is_finished {
         step_size = next;
-        fuel -= 1.0;
+        steps_left -= 1.0;
         attempts++;
     }
-    if glides && accepted {
+    if is_finished && accepted {
         commit();
         y = z;
         k1 = slope;
@@ -43,76 +43,76 @@ fn glide() -> bool {
         from_rate = guard_rate;
         read_clock();
     }
-    return glides;
+    return is_finished;
 }
 
 // Finds the first slope. Doing so on every turn, where the last step's could serve, costs nothing in
-// a group that has a pulse on most turns, and makes a resumed shot repeat an unbroken one bit for bit.
-fn arm() {
+// a group that has a pulse on most turns, and makes a resumed trajectory repeat an unbroken one bit for bit.
+fn begin_step() {
     read_clock();
     z = y;
     dt = 0.0;
-    let landed = status == LANDED;
-    if landed {
-        depart();
+    let at_event = status == AT_EVENT;
+    if at_event {
+        unshift_tangent();
         y = z;
     }
     k1 = slope_at(0.0);
-    watch();
+    evaluate_guards();
     from_value = guard_value;
     from_rate = guard_rate;
-    if landed {
+    if at_event {
         find_sides();
         if step_size == 0.0 {
             step_size = first_step();
         }
     }
-    status = select(FLYING, WEARY, fuel <= 0.0);
+    status = select(RUNNING, OUT_OF_STEPS, steps_left <= 0.0);
 }
 
 // Accepts the attempt, cuts it short at a guard, or turns it down. What only pulses use stays in the
-// record, out of the registers, except between a `fetch` and a `stow`.
+// record, out of the registers, except between a `load_cold` and a `store_cold`.
 fn resolve() {
     var accepted = error <= 1.0;
     var next = next_step();
     var meets_guard = false;
     if accepted {
-        let sighting = look();
-        meets_guard = sighting.share <= 1.0;
-        accepted = sighting.clear;
+        let crossings = find_crossings();
+        meets_guard = crossings.share <= 1.0;
+        accepted = crossings.clear;
         if accepted && meets_guard {
-            accepted = locate(sighting);
-            next = next_after_pulse(next, sighting.share);
+            accepted = locate(crossings);
+            next = next_after_pulse(next, crossings.share);
             // The step's end, which was assessed, lies beyond the pulse and is never reached.
-            worry = 0.0;
+            step_doubt = 0.0;
             failure = 0.0;
         }
         if accepted {
-            heed(sighting, meets_guard);
+            note_crossings(crossings, meets_guard);
         } else {
             next = 0.5 * trial;
         }
     }
     step_size = next;
-    fuel -= 1.0;
+    steps_left -= 1.0;
     if next < shortest_step() {
         status = DIVERGED;
     }
     if accepted {
         commit();
-        let rings = ring(meets_guard);
-        let lands = meets_guard || rings;
-        if lands {
-            fetch();
-            land();
-            stow();
+        let any_due = mark_due_clocks(meets_guard);
+        let is_event = meets_guard || any_due;
+        if is_event {
+            load_cold();
+            apply_pulses();
+            store_cold();
         }
-        tidy_tangent(lands);
+        normalise_tangent(is_event);
         y = z;
-        if lands {
-            fetch();
+        if is_event {
+            load_cold();
             count_pulse();
-            stow();
+            store_cold();
         }
         if failure != 0.0 {
             status = failure;
@@ -122,8 +122,8 @@ fn resolve() {
 
 // Moves everything but the state on by `dt`.
 fn commit() {
-    survey();
-    doubt = max(doubt, worry);
+    update_extremes();
+    doubt = max(doubt, step_doubt);
     let now = two_part_sum(time, time_rest, dt);
     time = now.x;
     time_rest = now.y;

@@ -11,13 +11,23 @@
 // In the order that data flows. None imports from one after it.
 mod error;
 
+mod threads;
+
 mod expr;
 
 mod scenario;
 
 mod engine;
 
+mod job;
+
+mod analysis;
+
+mod rules;
+
 mod study;
+
+mod schedule;
 
 mod store;
 

@@ -7,9 +7,10 @@ use clap::Args;
 use super::flags::{Threads, ValueFlags};
 use super::studies;
 use crate::error::{Result, refuse};
+use crate::job::{Command, Device, Job, Precision, Settings};
 use crate::run::{Workload, bench};
 use crate::scenario::{Axis, Grid, Scenario};
-use crate::study::{Command, Device, Job, Precision, Settings};
+use crate::study::warnings;
 
 /// The size of the Lorenz ensembles that DiffEqGPU and MPGOS publish times for.
 const PUBLISHED_SIZE: u32 = 8_388_608;
@@ -44,7 +45,7 @@ pub struct Bench {
 impl Bench {
     pub fn run(self) -> Result<()> {
         let mut workloads = match &self.scenario {
-            Some(name) => vec![self.own_workload(&Scenario::load(name)?)?],
+            Some(name) => with_verdicts(self.own_workload(&Scenario::load(name)?)?),
             None => standard_workloads()?,
         };
         let names: Vec<String> = workloads.iter().map(|workload| workload.name.clone()).collect();
@@ -90,6 +91,20 @@ impl Bench {
         }
         Ok(workload)
     }
+}
+
+/// A scenario's ensemble, then its `existence` and `map` over the same sweeps, where it allows them.
+fn with_verdicts(ensemble: Workload) -> Vec<Workload> {
+    let scenario = ensemble.name.rsplit_once(", ").map_or("", |(scenario, _)| scenario);
+    let study = |command: Command| Workload {
+        name: format!("{scenario}, {}", command.name()),
+        job: Job { command, settings: Settings::default(), ..ensemble.job.clone() },
+    };
+    let applies =
+        |Workload { job, .. }: &Workload| job.setup().and_then(|setup| warnings(job, &setup)).is_ok();
+    let verdicts: Vec<Workload> =
+        [Command::Existence, Command::Map].map(study).into_iter().filter(applies).collect();
+    [ensemble].into_iter().chain(verdicts).collect()
 }
 
 fn workload(
@@ -147,6 +162,7 @@ fn standard_workloads() -> Result<Vec<Workload>> {
             &race,
             Settings { rtol: Some(1e-5), pulses: Some(PULSES), ..single },
         ),
+        ("algae-fish, existence", &algae, Command::Existence, &plane, Settings::default()),
         ("algae-fish, map", &algae, Command::Map, &plane, Settings::default()),
     ]
     .into_iter()

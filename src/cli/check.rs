@@ -10,9 +10,11 @@ use crate::engine::gpu::spirv;
 use crate::engine::{Kind, Needs, System};
 use crate::error::{Result, refuse};
 use crate::expr::Graph;
+use crate::job::{Command, Device, Job, Precision, Settings};
 use crate::run::{Reporter, say};
 use crate::scenario::{Model, Scenario, Trigger};
-use crate::study::{Command, Device, Hardware, Job, Precision, Settings, Solver};
+use crate::schedule::{Hardware, Solver};
+use crate::study::warnings;
 
 #[derive(Args)]
 pub struct Check {
@@ -39,10 +41,7 @@ impl Check {
         let scenario = Scenario::load(&self.scenario)?;
         for study in &scenario.studies {
             let prepared = studies::prepare(&scenario, study, None)?;
-            prepared
-                .manifest
-                .job
-                .warnings(&prepared.setup)
+            warnings(&prepared.manifest.job, &prepared.setup)
                 .map_err(|error| scenario.source.fault(study.span.clone(), &error.to_string(), ""))?;
         }
         let (model, has_pulses) = (&scenario.model, !scenario.model.pulses.is_empty());
@@ -59,8 +58,11 @@ impl Check {
             },
         };
         let setup = job.setup_from(&scenario)?;
-        job.warnings(&setup)?.iter().for_each(|warning| Reporter::default().warn(warning));
-        let kernel = || Solver::new(&job, &setup, &Hardware::default()).map(|solver| solver.wgsl());
+        warnings(&job, &setup)?.iter().for_each(|warning| Reporter::default().warn(warning));
+        let kernel = || {
+            Solver::new(&job, &setup, &Hardware::default())
+                .map(|solver| solver.wgsl().expect("these settings have rules"))
+        };
         match self.emit {
             None => say(describe(&scenario, &setup.model)?),
             Some(Language::Wgsl) => say(kernel()?),
@@ -79,7 +81,7 @@ fn describe(scenario: &Scenario, model: &Model) -> Result<String> {
         [&model.title, &model.citation].into_iter().filter(|line| !line.is_empty()).cloned().collect();
     lines.push(format!("{} states", model.states.len()));
     for ((name, initial), coordinate) in
-        model.state_names().zip(&equations.initial).zip(system.in_file_order())
+        model.state_names().zip(&equations.initial).zip(system.in_file_order.clone())
     {
         let control = match system.coordinates[coordinate].kind {
             Kind::Log => "a population, integrated as its logarithm",

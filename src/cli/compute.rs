@@ -8,10 +8,10 @@ use clap::{Arg, ArgMatches, Args, Command as Parser};
 use super::flags::{ExecutionFlags, ValueFlags};
 use super::parsed;
 use crate::error::{Result, refuse, suggest};
-use crate::run::execute;
+use crate::job::{Command, Device, Job, Settings, Setup};
+use crate::run::{choose_device, execute};
 use crate::scenario::Scenario;
 use crate::store::{FigureOptions, Manifest, Stored};
-use crate::study::{Command, Device, Job, Settings, Setup};
 
 #[derive(Args, Clone)]
 pub struct ComputeFlags {
@@ -98,22 +98,41 @@ impl Prepared {
     /// `study` names the default folder.
     pub fn run(mut self, study: &str) -> Result<()> {
         if self.manifest.job.command.is_tiled() {
-            self.manifest.job.device = self.flags.device.kind(&self.flags.outputs.reporter());
+            self.manifest.job.device =
+                self.flags.device.named().map_or_else(|| self.likely_device(study), Ok)?;
         }
         let folder = self.flags.output.clone().unwrap_or_else(|| self.default_folder(study));
         execute(self.manifest, &self.setup, &self.flags.execution(folder))
     }
 
+    fn likely_device(&self, study: &str) -> Result<Device> {
+        let job = &self.manifest.job;
+        let folder = self.flags.output.clone().unwrap_or_else(|| self.usual_folder(study));
+        let is_kept = |earlier: &Manifest| {
+            let is_same = earlier.differences(&Job { device: earlier.job.device, ..job.clone() }).is_empty();
+            is_same && !(earlier.complete && self.flags.outputs.overwrite)
+        };
+        let earlier = Stored::open(&folder).ok().map(|stored| stored.manifest).filter(is_kept);
+        choose_device(
+            job,
+            &self.setup,
+            earlier.map(|earlier| (earlier.job.device, earlier.complete)),
+            &self.flags.outputs.reporter(),
+        )
+    }
+
+    fn usual_folder(&self, study: &str) -> PathBuf {
+        Path::new("out").join(file_name(&self.manifest.scenario_name)).join(file_name(study))
+    }
+
     /// The same study on a second kind of device goes beside the first, so that the two can be compared.
     fn default_folder(&self, study: &str) -> PathBuf {
-        let (job, parent) =
-            (&self.manifest.job, Path::new("out").join(file_name(&self.manifest.scenario_name)));
-        let usual = parent.join(file_name(study));
+        let (job, usual) = (&self.manifest.job, self.usual_folder(study));
         let differs_in_device = |stored: Stored| {
             stored.manifest.job.device != job.device && stored.manifest.differences(job).len() == 1
         };
         if Stored::open(&usual).is_ok_and(differs_in_device) && !self.flags.outputs.overwrite {
-            return parent.join(format!("{}-{:?}", file_name(study), job.device).to_lowercase());
+            return usual.with_file_name(format!("{}-{:?}", file_name(study), job.device).to_lowercase());
         }
         usual
     }

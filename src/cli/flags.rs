@@ -114,7 +114,7 @@ impl OutputFlags {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Where it runs")]
 pub struct ExecutionFlags {
-    /// auto, gpu, gpu:N, cpu or reference; auto is a hardware GPU, else cpu
+    /// auto, gpu, gpu:N, cpu or reference; auto is whichever of a hardware GPU and cpu should finish sooner
     #[arg(long, default_value = "auto")]
     pub device: DeviceChoice,
     #[command(flatten)]

@@ -12,9 +12,9 @@ use std::ffi::OsString;
 use clap::{Arg, ArgMatches, Args, Command as Parser, FromArgMatches};
 
 use crate::error::{Error, Result, refuse, suggest};
+use crate::job::Command;
 use crate::run::{describe_devices, devices_as_json, say};
 use crate::scenario::{Scenario, bundled};
-use crate::study::Command;
 
 const QUESTIONS: [&str; 8] = [
     "Where does the trajectory end up? Regime, order, period, Lyapunov exponent and cost",
@@ -92,8 +92,8 @@ pub fn run(arguments: Vec<OsString>) -> Result<()> {
         "run" => studies::run(matches),
         "check" => parsed::<check::Check>(matches)?.run(),
         "scenarios" => scenarios(matches.get_one::<String>("NAME")),
-        "devices" if matches.get_flag("json") => say(format!("{}\n", devices_as_json())),
-        "devices" => say(describe_devices(flags::Threads::default().count()) + "\n"),
+        "devices" if matches.get_flag("json") => say(format!("{}\n", devices_as_json()?)),
+        "devices" => say(describe_devices(flags::Threads::default().count())? + "\n"),
         "plot" => parsed::<results::Plot>(matches)?.run(),
         "export" => parsed::<results::Export>(matches)?.run(),
         "validate" => parsed::<results::Validate>(matches)?.run(),

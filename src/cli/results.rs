@@ -8,11 +8,9 @@ use serde_json::json;
 use super::compute::check_states;
 use super::flags::{ExecutionFlags, OutputFlags, Threads};
 use crate::error::{Result, refuse};
-use crate::run::{
-    DeviceChoice, Reporter, Validation, draw_figures, execute, export_csv, merge, say, validate,
-};
+use crate::job::Command;
+use crate::run::{Reporter, Validation, draw_figures, execute, export_csv, merge, say, validate};
 use crate::store::{FigureOptions, Stored, describe_tiles};
-use crate::study::Command;
 
 #[derive(Args)]
 pub struct Plot {
@@ -137,8 +135,8 @@ impl Resume {
     pub fn run(self) -> Result<()> {
         let Stored { folder, mut manifest, setup, .. } = Stored::open(&self.result)?;
         let how = self.flags.execution(self.flags.output.clone().unwrap_or(folder));
-        if how.device != DeviceChoice::Auto && manifest.job.command.is_tiled() {
-            manifest.job.device = how.device.kind(&how.reporter);
+        if let Some(device) = how.device.named().filter(|_| manifest.job.command.is_tiled()) {
+            manifest.job.device = device;
         }
         manifest.pulsemap_version = env!("CARGO_PKG_VERSION").into();
         execute(manifest, &setup, &how)

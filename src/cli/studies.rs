@@ -10,8 +10,8 @@ use super::compute::{self, ComputeFlags, Prepared, file_name, flags_for, given};
 use super::flags::ValueFlags;
 use super::{input_error, parsed};
 use crate::error::{Error, Result, refuse, suggest};
+use crate::job::{Command, Settings};
 use crate::scenario::{Scenario, StudyEntry, parse_assignment};
-use crate::study::{Command, Settings};
 
 pub fn arguments(parser: Parser) -> Parser {
     let studies = Arg::new("STUDY")

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::method::STAGES;
+use super::tableau::STAGES;
 use crate::expr::Var;
 
 /// What a kernel integrates beside the states.
@@ -12,23 +12,25 @@ pub enum Mode {
     /// One tangent vector.
     Tangent,
     /// Each state's integral and extremes.
-    Survey,
+    Statistics,
+    /// Nothing, but each section pulse leaves a sample. The reference has no such mode.
+    Sampling,
 }
 
 impl Mode {
-    pub const ALL: [Self; 3] = [Self::Plain, Self::Tangent, Self::Survey];
+    pub const ALL: [Self; 4] = [Self::Plain, Self::Tangent, Self::Statistics, Self::Sampling];
 }
 
 macro_rules! fields {
     ($($(#[$doc:meta])* $field:ident $name:literal,)*) => {
-        /// An array of reals. Those before `Input` make up a shot's record; the rest live within a kernel.
+        /// An array of reals. Those before `Epoch` make up a trajectory's record; the rest live within a kernel.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
         pub enum Field { $($(#[$doc])* $field,)* }
 
         impl Field {
             pub const ALL: &[Self] = &[$(Self::$field),*];
 
-            pub fn name(self) -> &'static str {
+            pub const fn name(self) -> &'static str {
                 match self { $(Self::$field => $name,)* }
             }
         }
@@ -36,17 +38,19 @@ macro_rules! fields {
 }
 
 fields! {
-    /// Which point of the tile this is.
-    Point "point",
-    /// The shot ends at this count of section pulses.
+    /// Values that depend only on the point.
+    Input "inputs",
+    /// The segment ends at this count of section pulses.
     Goal "goal",
-    /// What a section pulse fills the fuel up to.
+    /// The step attempts that each section pulse allows for reaching the next.
     Patience "patience",
     /// The state whose recurrence is looked for, and the weight of each coordinate in the distance.
     Anchor "anchor",
     Weight "weight",
+    /// A return counts only while the tangent's growth is below this.
+    GrowthLimit "growth_limit",
     /// The forcing's frequency and the anchor's time: a recurrence must be in phase.
-    Beat "beat",
+    Frequency "frequency",
     Since "since",
     SinceRest "since_rest",
 
@@ -55,7 +59,7 @@ fields! {
     /// Section pulses so far.
     Count "count",
     /// Step attempts left, and made.
-    Fuel "fuel",
+    StepsLeft "steps_left",
     Steps "steps",
     /// The next step's size; zero asks the engine to choose.
     Step "step_size",
@@ -65,8 +69,8 @@ fields! {
     /// The time until each clock is due.
     Wait "wait",
     WaitRest "wait_rest",
-    /// How often each list of times has rung.
-    Rung "rung",
+    /// How many of each list's times have passed.
+    Passed "passed",
     /// Logarithms, then plain states, then shadows, then the tangent or the integrals.
     Y "y",
     /// The sign of each state that is held as a logarithm. Zero pins the state at zero.
@@ -90,11 +94,13 @@ fields! {
     SignBefore "signs_before",
     Least "least",
     Greatest "greatest",
+    /// The least of each logarithm, which keeps its digits where `Least` underflows.
+    Deepest "deepest",
+    /// When the last sample was taken, in two parts.
+    Sampled "sampled",
     /// Which pulses fired at the last instant. Only the reference fills this in.
     Fired "fired",
 
-    /// Values that depend only on the point.
-    Input "inputs",
     /// The time at the start of the step, the forcing's phases then, and the longest step they allow.
     Epoch "epoch",
     Phase "phase",
@@ -115,19 +121,26 @@ fields! {
     Stages "stages",
     Error "error",
     /// The doubt and the status that `Z` earns, or zero.
-    Worry "worry",
+    StepDoubt "step_doubt",
     Failure "failure",
-    /// What sets pulses off at a landing, and what comes of them.
+    /// What sets pulses off at an event, and what comes of them.
     Crossed "crossed",
     Due "due",
     Counted "counted",
     Stopped "stopped",
     Interval "interval",
     IntervalRest "interval_rest",
+    /// What a section pulse leaves behind; see [`Sampling`](super::Sampling).
+    Sample "sample_values",
+
+    /// The stage that a rule sends its point to.
+    Route "route",
+    /// A flowchart's own variables, which follow the record.
+    Memory "memory",
 }
 
 impl Field {
-    pub fn var(self, index: usize) -> Var {
+    pub const fn var(self, index: usize) -> Var {
         Var { family: self.name(), index }
     }
 
@@ -136,21 +149,45 @@ impl Field {
     }
 
     pub fn is_recorded(self) -> bool {
-        self < Self::Input
+        self < Self::Epoch
     }
 
     /// Whether a kernel may change this part of a record.
     pub fn is_mutable(self) -> bool {
-        (Self::Status..Self::Input).contains(&self)
+        (Self::Status..Self::Epoch).contains(&self)
+    }
+
+    /// Whether no step that is free of events uses it.
+    pub fn is_for_events(self) -> bool {
+        use Field::*;
+        matches!(
+            self,
+            Goal | Patience | Count | Steps | Last | Before | SignBefore | Sampled | Growth | GrowthLimit
+        ) || matches!(self, Anchor | Weight | Frequency | Since | SinceRest | Lag | Gap)
     }
 
     pub fn is_scalar(self) -> bool {
         use Field::*;
         matches!(
             self,
-            Point | Goal | Patience | Beat | Since | SinceRest | Status | Doubt | Count | Fuel | Steps
+            Goal | Patience
+                | GrowthLimit
+                | Frequency
+                | Since
+                | SinceRest
+                | Status
+                | Doubt
+                | Count
+                | StepsLeft
+                | Steps
         ) || matches!(self, Step | Time | TimeRest | Shift | Growth | Lag | Gap | Epoch | Longest | Dt)
-            || matches!(self, Trial | Error | Worry | Failure | Counted | Stopped)
+            || matches!(self, Trial | Error | StepDoubt | Failure | Counted | Stopped | Route)
+    }
+}
+
+impl From<Field> for Var {
+    fn from(field: Field) -> Self {
+        field.var(0)
     }
 }
 
@@ -168,10 +205,12 @@ pub struct Layout {
     pub phases: usize,
     pub inputs: usize,
     pub tangent: bool,
-    pub survey: bool,
+    pub statistics: bool,
     pub recurrence: bool,
-    pub beat: bool,
+    pub free_phase: bool,
     pub before: bool,
+    /// The values in one sample.
+    pub sample: usize,
     pub(super) starts: Starts,
 }
 
@@ -188,30 +227,34 @@ impl Layout {
     /// Places the fields, once the counts are known.
     pub(super) fn arranged(mut self) -> Self {
         for (position, &field) in Field::ALL.iter().enumerate() {
-            let most = self.length(field, self.tangent, self.survey);
+            let most = self.length(field, self.tangent, self.statistics, self.sample > 0);
             self.starts.0[position + 1] = self.starts.0[position] + most;
         }
         self
     }
 
-    fn length(&self, field: Field, tangent: bool, survey: bool) -> usize {
+    fn length(&self, field: Field, tangent: bool, statistics: bool, samples: bool) -> usize {
         use Field::*;
         let only = |wanted: bool, length: usize| if wanted { length } else { 0 };
         match field {
             Anchor | Weight => only(tangent && self.recurrence, self.states),
-            Lag | Gap => only(tangent && self.recurrence, 1),
-            Beat | Since | SinceRest => only(tangent && self.beat, 1),
+            GrowthLimit | Lag | Gap => only(tangent && self.recurrence, 1),
+            Frequency | Since | SinceRest => only(tangent && self.free_phase, 1),
             Shift | Growth => only(tangent, 1),
             Wait | WaitRest | Due | Interval | IntervalRest => self.clocks,
-            Rung => self.lists,
-            Y | Z | Slope => self.tracked + only(tangent || survey, self.states),
-            Stages => (STAGES - 1) * self.length(Y, tangent, survey),
+            Passed => self.lists,
+            Y | Z | Slope => self.tracked + only(tangent || statistics, self.states),
+            Stages => (STAGES - 1) * self.length(Y, tangent, statistics, samples),
             Sign => self.logs,
             Peak => self.tracked - self.logs,
             Side | Reach | Last | Value | Rate | Size | FromValue | FromRate | Crossed => self.guards,
             Before => only(self.before, self.states + only(tangent, self.states + 1)),
             SignBefore => only(self.before, self.logs),
-            Least | Greatest => only(survey, self.states),
+            Least | Greatest => only(statistics, self.states),
+            Deepest => only(statistics, self.logs),
+            Sampled => only(samples, 2),
+            Sample => only(samples, self.sample),
+            Route | Memory => 0,
             Fired => self.pulses,
             Input => self.inputs,
             Phase => self.phases,
@@ -224,14 +267,14 @@ impl Layout {
         if field == Field::Fired {
             0
         } else {
-            self.length(field, mode == Mode::Tangent, mode == Mode::Survey)
+            self.length(field, mode == Mode::Tangent, mode == Mode::Statistics, mode == Mode::Sampling)
         }
     }
 
     /// Each element that a vector kernel uses of the fields that `wanted` picks.
-    pub fn elements(&self, mode: Mode, wanted: impl Fn(Field) -> bool) -> Vec<(Field, usize)> {
+    pub fn elements(&self, mode: Mode, wanted: impl Fn(Field) -> bool) -> Vec<Var> {
         let fields = Field::ALL.iter().filter(|field| wanted(**field));
-        fields.flat_map(|&field| (0..self.used(field, mode)).map(move |index| (field, index))).collect()
+        fields.flat_map(|&field| (0..self.used(field, mode)).map(move |index| field.var(index))).collect()
     }
 
     #[inline(always)]
@@ -244,8 +287,13 @@ impl Layout {
         self.start(field)..self.starts.0[field as usize + 1]
     }
 
+    /// Where a variable lies in a block of the CPU engine, and in a record if it is recorded.
+    pub fn offset(&self, var: Var) -> usize {
+        self.start(Field::of(var)) + var.index
+    }
+
     pub fn record_length(&self) -> usize {
-        self.start(Field::Input)
+        self.start(Field::Epoch)
     }
 
     pub fn total_length(&self) -> usize {

@@ -1,34 +1,10 @@
-//! The method and the thresholds that the gpu and cpu engines share.
-//!
-//! The tableau is the 5(4) pair of Dormand and Prince (1980), with its interpolant of order 4.
+//! The settings and thresholds of step control and event location, which the gpu and cpu engines share.
 
-use super::Layout;
+use super::layout::{Layout, Mode};
 use crate::expr::Float;
 
-pub const STAGES: usize = 7;
-pub const NODES: [f64; STAGES] = [0.0, 1.0 / 5.0, 3.0 / 10.0, 4.0 / 5.0, 8.0 / 9.0, 1.0, 1.0];
-/// The last row is the solution's own, so the last stage is the next step's first.
-pub const WEIGHTS: [&[f64]; STAGES] = [
-    &[],
-    &[1.0 / 5.0],
-    &[3.0 / 40.0, 9.0 / 40.0],
-    &[44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0],
-    &[19372.0 / 6561.0, -25360.0 / 2187.0, 64448.0 / 6561.0, -212.0 / 729.0],
-    &[9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0],
-    &[35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0],
-];
-pub const ERROR_WEIGHTS: [f64; STAGES] =
-    [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
-/// The interpolant is the cubic through the step's ends plus `s²(1 - s)²` times this combination.
-pub const BULGE_WEIGHTS: [f64; STAGES] = [
-    -12715105075.0 / 11282082432.0,
-    0.0,
-    87487479700.0 / 32700410799.0,
-    -10690763975.0 / 1880347072.0,
-    701980252875.0 / 199316789632.0,
-    -1453857185.0 / 822651844.0,
-    69997945.0 / 29380423.0,
-];
+/// A state this near its anchor has recurred, in the weights that its segment was given.
+pub const RECURRED: f64 = 1e-3;
 
 /// What the user may set of the step control.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,6 +15,16 @@ pub struct Tuning {
     pub max_step: Option<f64>,
     /// Turns error control off.
     pub fixed_step: Option<f64>,
+}
+
+/// All that sets one integrating kernel of a system apart from another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Method {
+    pub mode: Mode,
+    pub float: Float,
+    pub tuning: Tuning,
+    /// A logarithm may sink below the range of its exponential, and earn no doubt.
+    pub allows_depth: bool,
 }
 
 macro_rules! constants {
@@ -80,26 +66,26 @@ constants! { |tuning, float, has_logs|
     least_factor = 0.2;
     most_factor = 5.0;
     /// A step below this share of the time, plus `least_step`, has met a singularity.
-    collapse = float.pick(1e-13, 2e-15);
+    singular_step = float.pick(1e-13, 2e-15);
     least_step = float.pick(1e-30, 1e-100);
     epsilon = float.epsilon();
     tiny = float.tiny();
     /// A guard within this share of its terms' size is at zero.
     noise = 8.0 * float.epsilon();
     /// A guard that turns round within this share of its size and reach is grazed.
-    blur = 8.0 * tuning.rtol;
+    grazing_band = 8.0 * tuning.rtol;
     /// A root is accepted if one Newton step of at most this share of the step finishes it.
-    nudge_limit = 0.5 * tuning.rtol.sqrt();
+    correction_limit = 0.5 * tuning.rtol.sqrt();
     /// A guard that jumps has no root to refine; it is bisected to this share of the time.
-    snap = 64.0 * float.epsilon();
-    /// Clocks within this share of the time of each other ring together.
-    together = float.pick(1e-12, 1e-14);
+    jump_resolution = 64.0 * float.epsilon();
+    /// Clocks within this share of the time of each other are due together.
+    simultaneous = float.pick(1e-12, 1e-14);
     /// Pulses have piled up when the guard moves less than this share of its reach between them,
     chatter = 256.0 * float.epsilon();
     /// and they are less than this share of the time apart.
-    haste = 128.0 * float.epsilon().sqrt();
-    /// A state this near its anchor has recurred, and later counts need not be looked at.
-    close = 1e-3;
+    zeno_interval = 128.0 * float.epsilon().sqrt();
+    /// Once the state has recurred, later counts need not be looked at.
+    close = RECURRED;
     /// A tangent is rescaled when its size leaves the range from the inverse of this to this,
     tangent_range = 1e6;
     /// and freed of the flow's direction when the squared cosine between them exceeds this.

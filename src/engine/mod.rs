@@ -1,37 +1,29 @@
-//! Advances batches of trajectories. An engine reaches no verdicts: it flies each [`Shot`] until the
-//! shot's goal is met, its fuel runs out or it fails, and leaves the whole state in the shot's record.
+//! Integrates trajectories, and runs flowcharts of such segments and of the rules between them.
 
 mod cpu;
+mod flowchart;
 pub mod gpu;
+mod histogram;
 mod inputs;
 mod layout;
 mod method;
 mod reference;
-mod shot;
+mod segments;
+mod status;
 mod system;
+mod tableau;
 #[cfg(test)]
 mod tests;
+mod trajectory;
 
 pub use cpu::Cpu;
+pub use flowchart::{Flowchart, Port, Rows, Runner, SampleArea, Segment, Stage, StageId};
+pub use histogram::{BINS, HISTOGRAM_CELLS, NO_RANGE, SAMPLE_GROUP, count_samples};
 pub use inputs::Inputs;
 pub use layout::{Field, Layout, Mode};
-pub use method::Tuning;
+pub use method::{Method, RECURRED, Tuning};
 pub use reference::Reference;
-pub use shot::{Doubt, NEVER, Shot, Status};
-pub use system::{Forcing, Kind, Needs, System};
-
-use crate::error::Result;
-
-/// Shots to fly together.
-pub struct Batch<'a> {
-    pub mode: Mode,
-    pub inputs: &'a Inputs,
-    /// One record after another, as the system's [`Layout`] describes them.
-    pub records: &'a mut [f64],
-    /// The records are blank copies of one order for consecutive points; the engine sets the initial values.
-    pub fresh: bool,
-}
-
-pub trait Engine: Send + Sync {
-    fn advance(&self, batch: Batch) -> Result<()>;
-}
+pub use segments::{Engine, Processor, SegmentEngine};
+pub use status::{Doubt, Status};
+pub use system::{Forcing, ForcingPeriods, Initial, Kind, Needs, Routine, Sampling, System};
+pub use trajectory::{NEVER, Trajectory, in_own_units, in_two_parts};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::gpu::{Card, Gpu, Target, adapters};
 use super::*;
 use crate::expr::{Float, Formula, Graph};
-use crate::scenario::{Axis, Grid, Scenario, Source};
+use crate::scenario::{Scenario, Source};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -35,7 +35,7 @@ impl Kind {
 
 pub(super) struct Bench {
     pub system: Arc<System>,
-    inputs: Inputs,
+    rows: Vec<Vec<f64>>,
 }
 
 impl Bench {
@@ -44,58 +44,62 @@ impl Bench {
         let scenario =
             Scenario::bundled(scenario).or_else(|_| Scenario::parse("", Source::new("", scenario))).unwrap();
         let section = (0..scenario.model.pulses.len()).take(1).collect();
-        let needs =
-            Needs { section, until: true, tangent: true, recurrence: true, survey: true, ..Needs::default() };
+        let needs = Needs {
+            section,
+            until: true,
+            tangent: true,
+            recurrence: true,
+            statistics: true,
+            ..Needs::default()
+        };
         let system = Arc::new(System::new(&scenario.model, names, needs).unwrap());
-        let grid = Grid::new(vec![Axis::from_rows("point", names, rows)]).unwrap();
-        Self { inputs: Inputs::new(&system, &grid, 0..rows.len()), system }
+        Self { rows: rows.to_vec(), system }
     }
 
     fn engine(&self, kind: Kind, tuning: Tuning) -> Box<dyn Engine> {
         let system = self.system.clone();
-        match kind {
-            Kind::Cpu(float) => Box::new(Cpu::new(system, float, tuning)),
-            Kind::Baseline => {
-                Box::new(Cpu::at_level(fearless_simd::Level::baseline(), system, Float::F32, tuning))
-            }
-            Kind::Gpu(float) => {
-                let mut gpu = Gpu::new(card(), system, float, tuning);
-                gpu.target = Target::Card;
-                Box::new(gpu)
-            }
-            Kind::Adapter => Box::new(Gpu::new(card(), system, Float::F32, tuning)),
-            Kind::Reference => Box::new(Reference::new(system, tuning)),
-        }
-    }
-
-    /// Every point at its start, ordered to fly to a time or a count of pulses.
-    pub fn shots(&self, until: f64, pulses: f64) -> Vec<Shot<'_>> {
-        let shot = |point: usize| {
-            let mut shot = self.system.blank();
-            [(Field::Point, point as f64), (Field::Goal, pulses), (Field::Fuel, 1e6)]
-                .into_iter()
-                .for_each(|(field, value)| shot.set(field, value));
-            self.inputs.seed(&self.system, &mut shot.record);
-            shot.set_wait(0, until);
-            shot
+        let processor: Arc<dyn Processor> = match kind {
+            Kind::Cpu(_) => Arc::new(Cpu::new().unwrap()),
+            Kind::Baseline => Arc::new(Cpu { level: fearless_simd::Level::baseline() }),
+            Kind::Gpu(_) => Arc::new(Gpu { card: card(), target: Target::Card }),
+            Kind::Adapter => Arc::new(Gpu::new(card())),
+            Kind::Reference => return Box::new(Reference::new(system, tuning)),
         };
-        (0..self.inputs.points).map(shot).collect()
+        Box::new(SegmentEngine::new(processor, system, kind.float(), tuning))
     }
 
-    pub fn fly(&self, engine: &dyn Engine, mode: Mode, shots: &mut [Shot]) -> crate::error::Result<()> {
-        let mut records: Vec<f64> = shots.iter().flat_map(|shot| shot.record.clone()).collect();
-        engine.advance(Batch { mode, inputs: &self.inputs, records: &mut records, fresh: false })?;
-        shots
+    /// Every point at its start, ready to go to a time or a count of pulses.
+    pub fn trajectories(&self, until: f64, pulses: f64) -> Vec<Trajectory<'_>> {
+        let start = |row: &Vec<f64>| {
+            let mut trajectory = self.system.start(&self.system.inputs_at(row));
+            trajectory.set(Field::Goal, pulses);
+            trajectory.set_steps_left(1e6);
+            trajectory.set_wait(0, until);
+            trajectory
+        };
+        self.rows.iter().map(start).collect()
+    }
+
+    pub fn integrate(
+        &self,
+        engine: &dyn Engine,
+        mode: Mode,
+        trajectories: &mut [Trajectory],
+    ) -> crate::error::Result<()> {
+        let mut records: Vec<f64> =
+            trajectories.iter().flat_map(|trajectory| trajectory.record().to_vec()).collect();
+        engine.advance(mode, &mut records)?;
+        trajectories
             .iter_mut()
             .zip(records.chunks(self.system.layout.record_length()))
-            .for_each(|(shot, record)| shot.record = record.into());
+            .for_each(|(trajectory, record)| trajectory.record_mut().copy_from_slice(record));
         Ok(())
     }
 
-    fn flown(&self, kind: Kind, tuning: Tuning, until: f64, pulses: f64) -> Vec<Shot<'_>> {
-        let mut shots = self.shots(until, pulses);
-        self.fly(&*self.engine(kind, tuning), Mode::Plain, &mut shots).unwrap();
-        shots
+    fn integrated(&self, kind: Kind, tuning: Tuning, until: f64, pulses: f64) -> Vec<Trajectory<'_>> {
+        let mut trajectories = self.trajectories(until, pulses);
+        self.integrate(&*self.engine(kind, tuning), Mode::Plain, &mut trajectories).unwrap();
+        trajectories
     }
 }
 
@@ -116,7 +120,7 @@ fn the_method_has_its_order(kind: Kind) {
     let (bench, radius) = (Bench::new(model, &["y"], &[vec![0.0]]), (1.0 + 3.0 * (-4f64).exp()).powf(-0.5));
     let error = |steps: f64| {
         let end =
-            &bench.flown(kind, Tuning { fixed_step: Some(2.0 / steps), ..kind.tuning() }, 2.0, NEVER)[0];
+            &bench.integrated(kind, Tuning { fixed_step: Some(2.0 / steps), ..kind.tuning() }, 2.0, NEVER)[0];
         (end.value(0) - radius * 6f64.cos()).hypot(end.value(1) - radius * 6f64.sin())
     };
     // f32 has digits only for long steps, at which the next order's term is still the larger.
@@ -131,10 +135,10 @@ fn the_method_has_its_order(kind: Kind) {
 fn a_pulse_is_located_to_the_tolerance(kind: Kind) {
     let model = "parameters.level = 0\ninitial = { x = 0, v = 1 }\nequations = { x = \"v\", v = \"-x\" }\npulse = [{ when = \"x >= level\" }]";
     let levels: Vec<Vec<f64>> = (1..40).map(|k| vec![f64::from(k) / 41.0]).collect();
-    for (shot, level) in
-        Bench::new(model, &["level"], &levels).flown(kind, kind.tuning(), NEVER, 1.0).iter().zip(&levels)
+    for (trajectory, level) in
+        Bench::new(model, &["level"], &levels).integrated(kind, kind.tuning(), NEVER, 1.0).iter().zip(&levels)
     {
-        let error = (shot.time() - level[0].asin()) * level[0].asin().cos();
+        let error = (trajectory.time() - level[0].asin()) * level[0].asin().cos();
         assert!(error.abs() < 5.0 * kind.tuning().rtol, "{error:e} at level {level:?}");
     }
 }
@@ -156,24 +160,26 @@ fn tangents_match_differences(kind: Kind) {
         let rows: Vec<Vec<f64>> =
             (0..6).map(|_| centre.iter().map(|value| value * (0.9 + 0.2 * random.f64())).collect()).collect();
         let bench = Bench::new(model, names, &rows);
-        let mut shots = bench.shots(NEVER, 3.0);
-        shots.iter_mut().for_each(|shot| shot.extra_mut().fill_with(|| random.f64() - 0.5));
+        let mut trajectories = bench.trajectories(NEVER, 3.0);
+        trajectories
+            .iter_mut()
+            .for_each(|trajectory| trajectory.tangent_mut().fill_with(|| random.f64() - 0.5));
         let [ahead, behind] = [SPACING, -SPACING].map(|spacing| {
-            let mut moved = shots.clone();
-            for shot in &mut moved {
-                (0..names.len()).for_each(|i| shot[Field::Y][i] += spacing * shot.extra()[i]);
+            let mut moved = trajectories.clone();
+            for trajectory in &mut moved {
+                (0..names.len()).for_each(|i| trajectory[Field::Y][i] += spacing * trajectory.tangent()[i]);
             }
             let exact = Tuning { rtol: 1e-13, ..kind.tuning() };
-            bench.fly(&*bench.engine(Kind::Reference, exact), Mode::Plain, &mut moved).unwrap();
+            bench.integrate(&*bench.engine(Kind::Reference, exact), Mode::Plain, &mut moved).unwrap();
             moved
         });
-        bench.fly(&*bench.engine(kind, kind.tuning()), Mode::Tangent, &mut shots).unwrap();
-        for (shot, (ahead, behind)) in shots.iter().zip(ahead.iter().zip(&behind)) {
+        bench.integrate(&*bench.engine(kind, kind.tuning()), Mode::Tangent, &mut trajectories).unwrap();
+        for (trajectory, (ahead, behind)) in trajectories.iter().zip(ahead.iter().zip(&behind)) {
             let differences =
                 ahead.coordinates().iter().zip(behind.coordinates()).map(|(a, b)| (a - b) / (2.0 * SPACING));
-            let size = shot.get(Field::Growth).exp();
+            let size = trajectory.get(Field::Growth).exp();
             let error: f64 = differences
-                .zip(shot.extra())
+                .zip(trajectory.tangent())
                 .map(|(difference, tangent)| (difference - size * tangent).abs())
                 .sum();
             assert!(
@@ -206,14 +212,14 @@ fn functions_are_right_on_awkward_arguments(kind: Kind) {
         ARGUMENTS.iter().flat_map(|&a| ARGUMENTS.map(|b| vec![a.into(), b.into()])).collect();
     let bench = Bench::new(&model, &["a", "b"], &rows);
     let (float, graph, mut faults) = (kind.float(), Graph::default(), Vec::new());
-    for (shot, row) in bench.flown(kind, kind.tuning(), NEVER, 1.0).iter().zip(&rows) {
+    for (trajectory, row) in bench.integrated(kind, kind.tuning(), NEVER, 1.0).iter().zip(&rows) {
         for (i, call) in CALLS.iter().enumerate() {
             let expected = Formula::parse(call)
                 .unwrap()
                 .build(&graph, &|name| graph.constant(row[usize::from(name == "b")]))
                 .value()
                 .unwrap();
-            let found = shot.value(2 + i);
+            let found = trajectory.value(2 + i);
             // An exponential magnifies the rounding of its argument, and a remainder that of its quotient.
             let conditioning = if call.contains("mod") {
                 row[0].abs() + row[1].abs()
@@ -244,38 +250,34 @@ fn functions_are_right_on_awkward_arguments(kind: Kind) {
     assert!(faults.is_empty(), "{} faults:\n{}", faults.len(), faults[..faults.len().min(20)].join("\n"));
 }
 
-fn a_shot_can_stop_and_go_on(kind: Kind) {
+fn a_trajectory_can_stop_and_go_on(kind: Kind) {
     let bench = algae_plane();
-    let (whole, mut shots, engine) = (
-        bench.flown(kind, kind.tuning(), NEVER, 3.0),
-        bench.shots(NEVER, 3.0),
+    let (whole, mut trajectories, engine) = (
+        bench.integrated(kind, kind.tuning(), NEVER, 3.0),
+        bench.trajectories(NEVER, 3.0),
         bench.engine(kind, kind.tuning()),
     );
     let mut rounds = 0;
-    while shots.iter().any(|shot| shot.status() != Status::Done) {
-        let mut weary: Vec<Shot> = shots.extract_if(.., |shot| shot.status() != Status::Done).collect();
-        for shot in &mut weary {
-            shot.set(Field::Fuel, 11.0);
-            shot.set_status(if rounds == 0 { Status::Landed } else { Status::Flying });
+    while trajectories.iter().any(|trajectory| trajectory.status() != Status::Done) {
+        for trajectory in trajectories.iter_mut().filter(|trajectory| trajectory.status() != Status::Done) {
+            trajectory.set_steps_left(11.0);
+            trajectory.set_status(if rounds == 0 { Status::AtEvent } else { Status::Running });
         }
-        bench.fly(&*engine, Mode::Plain, &mut weary).unwrap();
-        shots.extend(weary);
+        bench.integrate(&*engine, Mode::Plain, &mut trajectories).unwrap();
         rounds += 1;
     }
     assert!(rounds > 2);
-    shots.iter().for_each(|shot| {
-        assert_eq!(
-            (shot.coordinates(), shot.time()),
-            (whole[shot.point()].coordinates(), whole[shot.point()].time())
-        )
-    });
+    for (parted, whole) in trajectories.iter().zip(&whole) {
+        assert_eq!((parted.coordinates(), parted.time()), (whole.coordinates(), whole.time()));
+    }
 }
 
 /// Lost efficiency shows here without a stopwatch. Rounding differs a little between processors and drivers.
 fn step_counts_are_as_pinned(kind: Kind) {
     let per_point = |bench: &Bench, tuning, until, pulses| {
-        let shots = bench.flown(kind, tuning, until, pulses);
-        shots.iter().map(|shot| shot.get(Field::Steps)).sum::<f64>() / shots.len() as f64
+        let trajectories = bench.integrated(kind, tuning, until, pulses);
+        trajectories.iter().map(|trajectory| trajectory.get(Field::Steps)).sum::<f64>()
+            / trajectories.len() as f64
     };
     let lorenz = Bench::new("lorenz", &["rho"], &(0..=21).map(|rho| vec![rho.into()]).collect::<Vec<_>>());
     let loose = Tuning { rtol: 1e-5, ..kind.tuning() };
@@ -322,6 +324,6 @@ on_every_engine!(
     a_pulse_is_located_to_the_tolerance,
     tangents_match_differences,
     functions_are_right_on_awkward_arguments,
-    a_shot_can_stop_and_go_on,
+    a_trajectory_can_stop_and_go_on,
     step_counts_are_as_pinned
 );

@@ -5,7 +5,7 @@
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::hash::{Hash, Hasher};
-use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::ops::{Add, Div, Mul, Neg, Not, Sub};
 
 use super::{Binary, Unary};
 
@@ -78,6 +78,10 @@ impl Graph {
 
     pub fn any<'g>(&'g self, tests: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
         tests.into_iter().fold(self.constant(0.0), Expr::or)
+    }
+
+    pub fn all<'g>(&'g self, tests: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
+        tests.into_iter().fold(self.constant(1.0), Expr::and)
     }
 
     /// Adds a node, folded where that is exact.
@@ -214,6 +218,44 @@ impl<'g> Expr<'g> {
         self.unary(Unary::Abs)
     }
 
+    pub fn exp(self) -> Self {
+        self.unary(Unary::Exp)
+    }
+
+    pub fn ln(self) -> Self {
+        self.unary(Unary::Ln)
+    }
+
+    pub fn sqrt(self) -> Self {
+        self.unary(Unary::Sqrt)
+    }
+
+    pub fn floor(self) -> Self {
+        self.unary(Unary::Floor)
+    }
+
+    pub fn round(self) -> Self {
+        (self + 0.5).floor()
+    }
+
+    /// For operands that are never NaN.
+    pub fn min(self, other: impl Operand<'g>) -> Self {
+        self.binary(Binary::Lesser, other)
+    }
+
+    /// For operands that are never NaN.
+    pub fn max(self, other: impl Operand<'g>) -> Self {
+        self.binary(Binary::Greater, other)
+    }
+
+    pub fn at_most(self, other: impl Operand<'g>) -> Self {
+        self.binary(Binary::AtMost, other)
+    }
+
+    pub fn at_least(self, other: impl Operand<'g>) -> Self {
+        other.within(self.graph).at_most(self)
+    }
+
     pub fn less(self, other: impl Operand<'g>) -> Self {
         self.binary(Binary::Less, other)
     }
@@ -287,6 +329,13 @@ impl Neg for Expr<'_> {
     type Output = Self;
     fn neg(self) -> Self {
         self.unary(Unary::Neg)
+    }
+}
+
+impl Not for Expr<'_> {
+    type Output = Self;
+    fn not(self) -> Self {
+        1.0 - self
     }
 }
 

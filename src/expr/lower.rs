@@ -23,6 +23,10 @@ impl Float {
         self.pick("f32", "f64")
     }
 
+    pub fn bytes(self) -> usize {
+        self.pick(size_of::<f32>(), size_of::<f64>())
+    }
+
     pub fn epsilon(self) -> f64 {
         self.pick(f64::from(f32::EPSILON), f64::EPSILON)
     }
@@ -68,7 +72,7 @@ fn lower_unary(op: Unary, x: Expr<'_>, float: Float) -> Option<Expr<'_>> {
         Unary::Sign => sign(x),
         Unary::Floor => match x.node() {
             // A GPU's quotient may fall just short of a whole number that it should equal.
-            Node::Binary(Binary::Div, a, b) => nearest((a - remainder(a, b)) / b),
+            Node::Binary(Binary::Div, a, b) => ((a - remainder(a, b)) / b).round(),
             _ => return None,
         },
         Unary::Upper if float == Float::F64 => x,
@@ -94,16 +98,12 @@ fn sign(x: Expr<'_>) -> Expr<'_> {
     x.greater(0.0).select(1.0, x.less(0.0).select(-1.0, x))
 }
 
-fn nearest(x: Expr<'_>) -> Expr<'_> {
-    (x + 0.5).unary(Unary::Floor)
-}
-
 fn is_odd(whole: Expr<'_>) -> Expr<'_> {
     whole - 2.0 * (whole * 0.5).unary(Unary::Floor)
 }
 
 fn remainder<'g>(a: Expr<'g>, b: Expr<'g>) -> Expr<'g> {
-    let rest = a - b * nearest(a / b);
+    let rest = a - b * (a / b).round();
     (rest * sign(b)).less(0.0).select(rest + b, rest)
 }
 
@@ -131,7 +131,7 @@ fn odd_series(x: Expr<'_>, terms: usize, ratio: impl Fn(f64) -> f64) -> Expr<'_>
 fn sine(x: Expr<'_>, lead: f64, float: Float) -> Expr<'_> {
     /// What f64's π lacks.
     const PI_REST: f64 = 1.224_646_799_147_353_2e-16;
-    let half_turns = nearest(x * FRAC_1_PI + lead);
+    let half_turns = (x * FRAC_1_PI + lead).round();
     // Cody and Waite's reduction: π in pieces so short that their multiples are exact.
     let first = Unary::Upper.apply(PI);
     let second = Unary::Upper.apply(PI - first);

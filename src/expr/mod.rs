@@ -11,7 +11,7 @@ mod program;
 #[cfg(test)]
 mod tests;
 
-pub use graph::{Expr, Graph, Node, Var};
+pub use graph::{Expr, Graph, Node, Operand, Var};
 pub use lex::{SyntaxError, canonical_name, is_name};
 pub use lower::Float;
 pub use op::{Binary, Unary};

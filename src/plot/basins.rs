@@ -4,7 +4,7 @@ use super::Subject;
 use super::canvas::palette::{self, Colour, MIST, SILVER, WHITE};
 use super::canvas::rounded;
 use super::layers::{Layer, style};
-use crate::study::{Command, Outcome, Outcomes, Table};
+use crate::job::{Command, Outcome, Outcomes, Table};
 
 const MOST_ATTRACTORS: usize = 16;
 /// Shares of a state's range within which two attractors are one. Chaotic statistics scatter widely.

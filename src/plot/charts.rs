@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::Subject;
 use super::canvas::palette::{self, BLUE, SILVER, VERMILION};
 use super::canvas::{Arrangement, Figure, Marker, Panel, Scale, Stroke, Swatch};
+use crate::job::Table;
 use crate::store::Stored;
-use crate::study::Table;
 
 /// A point that has been recomputed.
 pub struct Checked {

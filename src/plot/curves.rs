@@ -3,8 +3,8 @@
 use super::Subject;
 use super::canvas::palette::{self, INK, SILVER, WHITE};
 use super::canvas::{Arrangement, Entry, Figure, Marker, Panel, Point, Scale, Stroke, Swatch, rounded};
+use crate::job::Table;
 use crate::scenario::Swept;
-use crate::study::Table;
 
 /// By kind, in the order of the column's labels.
 const DASHES: [&str; 5] = ["none", "7 4", "2 3", "9 3 2 3", "12 4"];

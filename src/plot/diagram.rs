@@ -5,8 +5,9 @@ use super::canvas::{Arrangement, Marker, Panel, Raster, Scale, Stroke, Swatch};
 use super::maps::exponent_axis;
 use super::sampling::cell_axis;
 use super::{Drawing, Subject};
+use crate::engine::BINS;
+use crate::job::Table;
 use crate::scenario::{Swept, Values};
-use crate::study::{BINS, Table};
 
 const WIDTH: usize = 720;
 /// Pixels to a unit, as in the PNG.

@@ -6,7 +6,7 @@ use super::Subject;
 use super::canvas::palette::{
     BLUE, Colour, GREEN, GREY, INK, MIST, ORANGE, ORDERS, PURPLE, SILVER, SKY, VERMILION, WHITE, YELLOW,
 };
-use crate::study::{Outcome, Outcomes, Table};
+use crate::job::{Outcome, Outcomes, Table};
 
 pub enum Layer {
     /// Each point's place in `classes`; none where it has not been computed.

@@ -6,7 +6,7 @@ use super::canvas::{Arrangement, Figure, Marker, Panel, Ramp, Raster, Scale, Str
 use super::layers::{Layer, outcome_layer};
 use super::sampling::{Sampling, Stage, sample};
 use super::{Drawing, Subject, curves};
-use crate::study::{Command, Outcomes, column_name};
+use crate::job::{Command, Outcomes, column_name};
 
 const STATISTICS: [(&str, &str); 3] = [("min", "least"), ("mean", "mean"), ("max", "greatest")];
 

@@ -17,9 +17,9 @@ pub use canvas::Figure;
 pub use charts::{Checked, throughput, validation};
 
 use crate::error::{Result, refuse};
+use crate::job::Command;
 use crate::scenario::Model;
 use crate::store::Stored;
-use crate::study::Command;
 
 #[derive(Default)]
 pub struct Drawing {

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::Subject;
 use super::canvas::palette::{self, Colour, WHITE};
 use super::canvas::{Entry, Panel, Point, Stroke, Swatch};
-use crate::study::Table;
+use crate::job::Table;
 
 /// One trajectory's rows: its swept values, then the time or the frequency, then the states.
 pub struct Path<'t> {

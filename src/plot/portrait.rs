@@ -8,7 +8,7 @@ use super::canvas::{Arrangement, Entry, Figure, Marker, Panel, Point, Scale, Str
 use super::flow::Plane;
 use super::paths::{Path, paths};
 use super::series::time_series;
-use crate::study::Table;
+use crate::job::Table;
 
 /// Where on a panel a vector of states is drawn.
 type Projection = Box<dyn Fn(&[f64]) -> Point>;

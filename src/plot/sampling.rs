@@ -2,8 +2,8 @@
 
 use super::Subject;
 use super::canvas::{Scale, short_number};
+use crate::job::Table;
 use crate::scenario::{Axis, Swept, Values};
-use crate::study::Table;
 
 const MOST_CELLS_A_SIDE: usize = 1024;
 const MOST_DOTS: usize = 4096;

@@ -3,7 +3,7 @@
 use super::Subject;
 use super::canvas::{Arrangement, Figure, Panel, Scale};
 use super::paths::{Path, paths};
-use crate::study::Table;
+use crate::job::Table;
 
 const MOST_STATES: usize = 6;
 /// A spectrum is shown down to this share of its peak, and out to where it stays below the second.

@@ -1,18 +1,18 @@
 //! Compares this machine's devices: throughput against the ensemble's size, and the error reached.
 
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::device::device_names;
 use super::validate::quantile;
-use super::workers::{runs_of_tiles, share_out, threads_per_run, worker_count};
 use super::{DeviceChoice, Reporter, folder, say};
-use crate::engine::gpu::adapters;
+use crate::engine::gpu::{Usage, adapters};
 use crate::error::Result;
+use crate::job::{Column, ColumnKind, Command, Device, Job, Settings, Setup, Table};
 use crate::plot;
 use crate::scenario::{Axis, Grid, Values};
+use crate::schedule::{Hardware, Solver, Urgency};
 use crate::store::write_table;
-use crate::study::{Column, ColumnKind, Command, Device, Hardware, Job, Settings, Setup, Solver, Table};
 
 const SMALLEST: usize = 128;
 const ERROR_SAMPLE: usize = 64;
@@ -20,8 +20,23 @@ const ERROR_SAMPLE: usize = 64;
 const ERROR_PULSES: usize = 2;
 const DEVICES: [(Device, &str); 3] =
     [(Device::Reference, "reference"), (Device::Cpu, "cpu"), (Device::Gpu, "gpu")];
-const MEASURES: [&str; 7] =
-    ["seconds", "points_per_second", "speed_up", "error", "host_share", "useful_share", "bytes_per_point"];
+const MEASURES: [&str; 10] = [
+    "seconds",
+    "points_per_second",
+    "speed_up",
+    "error",
+    "host_share",
+    "useful_share",
+    "bytes_per_point",
+    "host_seconds_per_point",
+    "dispatch_width",
+    "longest_chain",
+];
+const HEADINGS: &str = "  device       points   seconds     points/s  speed-up    error   host  useful  bytes  host µs    width    chain";
+/// Each size is this many times the last.
+const GROWTH: usize = 4;
+/// The reference is only there to be compared with.
+const MOST_REFERENCE_SECONDS: f64 = 2.0;
 
 /// A job whose ranges are cut as finely as each size needs.
 pub struct Workload {
@@ -48,16 +63,10 @@ pub fn bench(
     };
     let has_adapter = !adapters().is_empty();
     let mut devices = Vec::new();
-    for (index, (kind, _)) in
-        DEVICES.into_iter().enumerate().filter(|(_, (kind, _))| has_adapter || *kind != Device::Gpu)
-    {
+    for (kind, _) in DEVICES.into_iter().filter(|(kind, _)| has_adapter || *kind != Device::Gpu) {
         let hardware = DeviceChoice::from(kind).open(kind)?;
-        print(format!(
-            "{}, {} threads",
-            device_names(kind, &hardware).join(" and "),
-            worker_count(&hardware, threads)
-        ))?;
-        devices.push((index, hardware));
+        print(format!("{}, {threads} threads", device_names(kind, &hardware)?.join(" and ")))?;
+        devices.push(hardware);
     }
     if !has_adapter {
         print("gpu: no adapter; see `pulsemap devices`".into())?;
@@ -71,58 +80,87 @@ pub fn bench(
     let mut table =
         Table { columns: keys.into_iter().chain(MEASURES.map(Column::modest)).collect(), cells: Vec::new() };
 
+    let mut gains = Vec::new();
     for (number, workload) in workloads.iter().enumerate() {
-        print(format!(
-            "\n{}\n  device       points   seconds     points/s  speed-up    error   host  useful  bytes",
-            workload.name
-        ))?;
-        let (setup, mut reference_rate) = (workload.job.setup()?, f64::NAN);
-        for (index, hardware) in &devices {
-            let (device, name) = DEVICES[*index];
+        print(format!("\n{}\n{HEADINGS}", workload.name))?;
+        let setup = workload.job.setup()?;
+        // Each device's rate at the largest size that it was given.
+        let mut rates = [f64::NAN; DEVICES.len()];
+        for (index, hardware) in devices.iter().enumerate() {
+            let (device, name) = DEVICES[index];
             let job = Job { device, ..workload.job.clone() };
             let solver = Solver::new(&job, &setup, hardware)?;
             // This compiles the kernels, which is no part of the time.
-            solver.points_of(&resized(&job.grid, SMALLEST)?, 0..SMALLEST)?;
-            let error = error_reached(&job, &setup, hardware)?;
-            let sizes = std::iter::successors(Some(SMALLEST.min(largest)), |&size| {
-                (size < largest).then(|| (4 * size).min(largest))
-            });
-            for size in sizes {
+            solver.table_of(&resized(&job.grid, SMALLEST)?, threads)?;
+            let error = error_reached(&job, &setup, hardware, threads)?;
+            let allowed =
+                if device == Device::Reference { seconds.min(MOST_REFERENCE_SECONDS) } else { seconds };
+            let next = |&size: &usize| (size < largest).then(|| (GROWTH * size).min(largest));
+            for size in std::iter::successors(Some(SMALLEST.min(largest)), next) {
                 let sized = Job { grid: resized(&job.grid, size)?, ..job.clone() };
-                let points = sized.grid.count() as f64;
-                let [time, host, useful, bytes] = measure(&sized, &solver, hardware, threads)?;
-                reference_rate = if device == Device::Reference { points / time } else { reference_rate };
-                let (rate, speed_up) = (points / time, points / time / reference_rate);
-                table.cells.extend([
-                    number as f64,
-                    *index as f64,
-                    points,
-                    time,
-                    rate,
-                    speed_up,
-                    error,
-                    host,
-                    useful,
-                    bytes,
-                ]);
-                let on_card = if host.is_nan() {
-                    String::new()
-                } else {
-                    format!(" {:5.0}% {:6.0}% {bytes:6.0}", 100.0 * host, 100.0 * useful)
-                };
+                let (points, (time, on_card)) =
+                    (sized.grid.count() as f64, measure(&sized, &solver, hardware, threads)?);
+                rates[index] = points / time;
+                let (rate, speed_up) = (rates[index], rates[index] / rates[0]);
+                table.cells.extend([number as f64, index as f64, points, time, rate, speed_up, error]);
+                table.cells.extend(on_card.map_or([f64::NAN; 6], CardFigures::cells));
+                let on_card = on_card.map_or(String::new(), CardFigures::text);
                 print(format!(
                     "  {name:<9} {points:>9} {time:>9.4} {rate:>12.0} {speed_up:>9.1} {error:>8.1e}{on_card}"
                 ))?;
-                if 4.0 * time > if device == Device::Reference { seconds.min(2.0) } else { seconds } {
+                if GROWTH as f64 * time > allowed {
                     break;
                 }
             }
         }
+        let [_, on_cpu, on_gpu] = rates;
+        if has_adapter && workload.job.command != Command::Ensemble {
+            gains.push(format!("{:.2} times on `{}`", on_gpu / on_cpu, workload.job.command.name()));
+        }
+    }
+    if let Some(hardware) = devices.last().filter(|_| !gains.is_empty()) {
+        let cards = device_names(Device::Gpu, hardware)?.join(" and ");
+        print(format!("\n{cards} against the CPU engine on {threads} threads: {}", gains.join(", and ")))?;
     }
     write_table(&table, &out.join("bench.csv"))?;
-    csv.iter().try_for_each(|path| write_table(&table, path))?;
+    if let Some(path) = csv {
+        write_table(&table, &path)?;
+    }
     let files = plot::throughput(&table).save(out, "bench")?;
     print(format!("\nwrote {} and {}", out.join("bench.csv").display(), files[0].display()))
+}
+
+/// How well a run kept its cards busy.
+#[derive(Clone, Copy)]
+struct CardFigures {
+    /// Of the time that the host's threads were at work, the share not spent waiting for a card.
+    host_share: f64,
+    useful_share: f64,
+    bytes_per_point: f64,
+    host_seconds_per_point: f64,
+    /// The threads of a dispatch, averaged over the chain: the turns that no width can take side by side.
+    width: f64,
+    chain: f64,
+}
+
+impl CardFigures {
+    fn cells(self) -> [f64; 6] {
+        [
+            self.host_share,
+            self.useful_share,
+            self.bytes_per_point,
+            self.host_seconds_per_point,
+            self.width,
+            self.chain,
+        ]
+    }
+
+    fn text(self) -> String {
+        let Self { bytes_per_point, width, chain, .. } = self;
+        let (host, useful, micros) =
+            (100.0 * self.host_share, 100.0 * self.useful_share, 1e6 * self.host_seconds_per_point);
+        format!(" {host:5.0}% {useful:6.0}% {bytes_per_point:6.0} {micros:8.2} {width:8.0} {chain:8.0}")
+    }
 }
 
 /// The same ranges with about so many points in all.
@@ -141,42 +179,39 @@ fn resized(grid: &Grid, points: usize) -> Result<Grid> {
     Grid::new(grid.axes.iter().enumerate().map(resize).collect())
 }
 
-/// The seconds; and on a GPU the host's share of them, the share of useful turns, and bytes read a point.
-fn measure(job: &Job, solver: &Solver, hardware: &Hardware, threads: usize) -> Result<[f64; 4]> {
+fn measure(
+    job: &Job,
+    solver: &Solver,
+    hardware: &Hardware,
+    threads: usize,
+) -> Result<(f64, Option<CardFigures>)> {
     let tiling = folder::tiling(job, &solver.columns);
-    let tiles: Vec<usize> = (0..tiling.count()).collect();
-    let workers = worker_count(hardware, threads);
-    let runs = runs_of_tiles(&tiles, &tiling, job, workers);
-    for card in &hardware.cards {
-        card.take_usage();
-    }
-    let (begun, mut busy) = (Instant::now(), Duration::ZERO);
-    let timed = |run: usize, worker| {
-        let (begun, tiles) = (Instant::now(), runs[run]);
-        let points = tiling.span(tiles);
-        solver
-            .shared_out(&job.grid, points, worker, threads_per_run(job, runs.len(), workers))
-            .map(|_| begun.elapsed())
+    let tiles: Vec<_> = (0..tiling.count()).map(|tile| tiling.points(tile)).collect();
+    let take_usage = || {
+        let mut total = Usage::default();
+        for card in &hardware.cards {
+            total += card.take_usage();
+        }
+        total
     };
-    share_out(runs.len(), workers, timed, |_, time| {
-        busy += time;
-        Ok(())
-    })?;
-    let seconds = begun.elapsed().as_secs_f64();
-    let usages: Vec<_> = hardware.cards.iter().map(|card| card.take_usage()).collect();
-    let total = |part: &dyn Fn(&crate::engine::gpu::Usage) -> f64| {
-        usages.iter().map(part).reduce(|a, b| a + b).unwrap_or(f64::NAN)
+    take_usage();
+    let begun = Instant::now();
+    let busy = solver.solve(&job.grid, &tiles, threads, Urgency::Pooled, &|_, _| Ok(()))?;
+    let (seconds, usage, points) = (begun.elapsed().as_secs_f64(), take_usage(), job.grid.count() as f64);
+    let host = busy.saturating_sub(usage.waiting);
+    let figures = CardFigures {
+        host_share: host.div_duration_f64(busy),
+        useful_share: usage.turns as f64 / usage.offered_turns as f64,
+        bytes_per_point: usage.bytes_read as f64 / points,
+        host_seconds_per_point: host.as_secs_f64() / points,
+        width: usage.offered_turns as f64 / usage.chain as f64,
+        chain: usage.chain as f64 / hardware.cards.len() as f64,
     };
-    Ok([
-        seconds,
-        1.0 - total(&|usage| usage.waiting.as_secs_f64()) / busy.as_secs_f64(),
-        total(&|usage| usage.useful_turns) / total(&|usage| usage.offered_turns),
-        total(&|usage| usage.bytes_read as f64) / job.grid.count() as f64,
-    ])
+    Ok((seconds, (usage.turns > 0).then_some(figures)))
 }
 
 /// The 90th percentile of the relative error of the states, or of the period, against a tight reference.
-fn error_reached(job: &Job, setup: &Setup, hardware: &Hardware) -> Result<f64> {
+fn error_reached(job: &Job, setup: &Setup, hardware: &Hardware, threads: usize) -> Result<f64> {
     let settings = Settings { pulses: job.settings.pulses.map(|_| ERROR_PULSES), ..job.settings.clone() };
     let own = Job { grid: resized(&job.grid, ERROR_SAMPLE)?, settings: settings.clone(), ..job.clone() };
     let tight = Job {
@@ -185,7 +220,7 @@ fn error_reached(job: &Job, setup: &Setup, hardware: &Hardware) -> Result<f64> {
         ..own.clone()
     };
     let [found, truth] =
-        [own, tight].map(|job| Solver::new(&job, setup, hardware)?.points_of(&job.grid, 0..job.grid.count()));
+        [own, tight].map(|job| Solver::new(&job, setup, hardware)?.table_of(&job.grid, threads));
     let (found, truth) = (found?, truth?);
     let first_state = truth.find("pulses").map_or(0, |(_, offset)| offset + 1);
     let cells = match truth.find("period").filter(|_| job.command != Command::Ensemble) {

@@ -1,6 +1,6 @@
 //! Compares one stored row with the reference's row for the same point.
 
-use crate::study::{Column, ColumnKind, Command, Job, Table};
+use crate::job::{Column, ColumnKind, Command, Job, Table};
 
 const TOLERANCE: f64 = 1e-3;
 /// A multiplier's or an exponent's error, as a share of its size or of a unit multiplier.

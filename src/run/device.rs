@@ -5,11 +5,14 @@ use std::str::FromStr;
 
 use serde_json::{Value, json};
 
-use super::Reporter;
+use super::estimate::{CPU, DISCRETE, INTEGRATED, Workload};
+use super::report::Reporter;
 use crate::engine::Cpu;
 use crate::engine::gpu::{Adapter, Card, adapters, cards_in_host};
 use crate::error::{Error, Result, refuse};
-use crate::study::{Device, Hardware};
+use crate::expr::Float;
+use crate::job::{Device, Job, Setup};
+use crate::schedule::Hardware;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum DeviceChoice {
@@ -48,19 +51,13 @@ impl From<Device> for DeviceChoice {
 }
 
 impl DeviceChoice {
-    /// The kind of device, without opening any.
-    pub fn kind(self, reporter: &Reporter) -> Device {
+    /// The kind of device that the user has named, if any.
+    pub fn named(self) -> Option<Device> {
         match self {
-            Self::Gpu(_) => Device::Gpu,
-            Self::Cpu => Device::Cpu,
-            Self::Reference => Device::Reference,
-            Self::Auto if adapters().iter().any(Adapter::is_hardware) => Device::Gpu,
-            Self::Auto => {
-                for maker in cards_in_host(Path::new("/")) {
-                    reporter.warn(&format!("this host has an {maker} card that cannot be used, so the CPU runs; `pulsemap devices` says why"));
-                }
-                Device::Cpu
-            }
+            Self::Auto => None,
+            Self::Gpu(_) => Some(Device::Gpu),
+            Self::Cpu => Some(Device::Cpu),
+            Self::Reference => Some(Device::Reference),
         }
     }
 
@@ -90,24 +87,72 @@ impl DeviceChoice {
     }
 }
 
-pub(super) fn device_names(kind: Device, hardware: &Hardware) -> Vec<String> {
-    match kind {
+/// The device that `auto` takes for a job, without opening any. Where there is a choice, it says why.
+///
+/// `earlier` is the device of the same job in the result's folder, and whether that result is complete.
+pub fn choose_device(
+    job: &Job,
+    setup: &Setup,
+    earlier: Option<(Device, bool)>,
+    reporter: &Reporter,
+) -> Result<Device> {
+    let Some(card) = adapters().into_iter().find(Adapter::is_hardware) else {
+        for maker in cards_in_host(Path::new("/")) {
+            reporter.warn(&format!("this host has an {maker} card that cannot be used, so the CPU runs; `pulsemap devices` says why"));
+        }
+        return Ok(Device::Cpu);
+    };
+    let (device, reason) = match earlier {
+        Some((device @ Device::Gpu, _) | (device @ Device::Cpu, false)) => {
+            (device, "the result was begun on it".into())
+        }
+        _ => sooner(
+            &Workload::of(&Job { device: Device::Cpu, ..job.clone() }, setup)?,
+            card.is_discrete(),
+            card.has_f64(),
+        ),
+    };
+    let name = if device == Device::Gpu { card.name() } else { format!("the CPU, and not {}", card.name()) };
+    reporter.tell(
+        json!({ "event": "device", "device": device, "reason": reason }),
+        &format!("--device auto takes {name}: {reason}"),
+    );
+    Ok(device)
+}
+
+fn sooner(workload: &Workload, is_discrete: bool, has_f64: bool) -> (Device, String) {
+    if workload.float == Float::F64 && !has_f64 {
+        return (Device::Cpu, "the job is in f64, which that adapter lacks".into());
+    }
+    let (rating, kind) =
+        if is_discrete { (DISCRETE, "a discrete card") } else { (INTEGRATED, "an integrated GPU") };
+    let (on_card, on_cpu) = (workload.seconds_on(rating), workload.seconds_on(CPU));
+    let reason = format!(
+        "by a rough model the job takes {on_card:.1} s on {kind}, start-up included, and {on_cpu:.1} s on eight cores"
+    );
+    (if on_card < on_cpu { Device::Gpu } else { Device::Cpu }, reason)
+}
+
+pub(super) fn device_names(kind: Device, hardware: &Hardware) -> Result<Vec<String>> {
+    Ok(match kind {
         Device::Gpu => hardware
             .cards
             .iter()
             .map(|card| format!("gpu:{} {}", card.adapter.index, card.adapter.name()))
             .collect(),
-        Device::Cpu => vec![format!("cpu ({})", Cpu::instruction_set())],
+        Device::Cpu => vec![format!("cpu ({})", Cpu::new()?.instruction_set())],
         Device::Reference => vec!["reference (scalar f64)".into()],
-    }
+    })
 }
 
-pub fn devices_as_json() -> Value {
+pub fn devices_as_json() -> Result<Value> {
     let describe = |adapter: &Adapter| json!({ "index": adapter.index, "name": adapter.name(), "hardware": adapter.is_hardware(), "f64": adapter.has_f64() });
-    json!({ "adapters": adapters().iter().map(describe).collect::<Vec<_>>(), "cpu": Cpu::instruction_set() })
+    Ok(
+        json!({ "adapters": adapters().iter().map(describe).collect::<Vec<_>>(), "cpu": Cpu::new()?.instruction_set() }),
+    )
 }
 
-pub fn describe_devices(threads: usize) -> String {
+pub fn describe_devices(threads: usize) -> Result<String> {
     let found = adapters();
     let mut lines: Vec<String> = Vec::new();
     for adapter in &found {
@@ -120,7 +165,7 @@ pub fn describe_devices(threads: usize) -> String {
             info.driver_info
         ));
     }
-    lines.push(format!("cpu        {}, {threads} threads, f32 and f64", Cpu::instruction_set()));
+    lines.push(format!("cpu        {}, {threads} threads, f32 and f64", Cpu::new()?.instruction_set()));
     lines.push("reference  scalar f64".into());
     if !found.iter().any(Adapter::is_hardware) {
         lines.push(format!(
@@ -128,7 +173,7 @@ pub fn describe_devices(threads: usize) -> String {
             advice(Path::new("/"), !found.is_empty())
         ));
     }
-    lines.join("\n")
+    Ok(lines.join("\n"))
 }
 
 /// The likely fixes for the host whose file system is at `root`.
@@ -175,6 +220,36 @@ fn advice(root: &Path, has_software: bool) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::job::{Command, Precision, Settings};
+    use crate::scenario::{Axis, Grid, Scenario};
+
+    #[test]
+    fn auto_takes_a_card_only_for_a_job_that_repays_it() {
+        let scenario = Scenario::bundled("algae-fish").unwrap();
+        let choice = |command, points: usize, precision, is_discrete, has_f64| {
+            let grid =
+                Grid::new(vec![Axis::parse_sweep(&scenario.model, &format!("q=0:3:{points}")).unwrap()])
+                    .unwrap();
+            let settings = Settings { precision, ..Settings::default() };
+            let job = Job {
+                command,
+                scenario: scenario.source.text.clone(),
+                set: Vec::new(),
+                grid,
+                device: Device::Cpu,
+                settings,
+            };
+            sooner(&Workload::of(&job, &job.setup().unwrap()).unwrap(), is_discrete, has_f64).0
+        };
+        for is_discrete in [false, true] {
+            assert_eq!(choice(Command::Map, 100, Precision::Auto, is_discrete, true), Device::Cpu);
+            assert_eq!(choice(Command::Map, 1 << 24, Precision::Auto, is_discrete, false), Device::Gpu);
+            assert_eq!(choice(Command::Map, 1 << 24, Precision::F64, is_discrete, false), Device::Cpu);
+        }
+        assert_eq!(choice(Command::Map, 1 << 18, Precision::Auto, true, true), Device::Gpu);
+        assert_eq!(choice(Command::Map, 1 << 18, Precision::Auto, false, true), Device::Cpu);
+        assert_eq!(choice(Command::Existence, 1 << 18, Precision::Auto, true, true), Device::Cpu);
+    }
 
     #[test]
     fn advice_names_the_card_and_the_fix_for_its_setting() {

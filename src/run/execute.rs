@@ -1,6 +1,7 @@
 //! Runs a job into its folder, going on from whatever is sound there.
 
 use std::path::PathBuf;
+use std::sync::Mutex;
 use std::time::Instant;
 
 use serde_json::json;
@@ -8,11 +9,13 @@ use serde_json::json;
 use super::device::device_names;
 use super::finish::{Outputs, finish};
 use super::summary::{Tally, remedy};
-use super::workers::{runs_of_tiles, share_out, threads_per_run, with_threads, worker_count};
 use super::{DeviceChoice, Reporter, Share, folder};
 use crate::error::{Error, Result, refuse};
+use crate::job::{Column, ColumnKind, Precision, Setup, Table};
+use crate::schedule::{Hardware, Solver, Urgency};
 use crate::store::{Manifest, Stored, mark_unstorable};
-use crate::study::{self, ColumnKind, Hardware, Precision, Setup, Solver, Table};
+use crate::study;
+use crate::threads::{lock, with_threads};
 
 /// How a job is carried out. None of this changes its numbers.
 pub struct Execution {
@@ -26,7 +29,7 @@ pub struct Execution {
 }
 
 pub fn execute(manifest: Manifest, setup: &Setup, how: &Execution) -> Result<()> {
-    manifest.job.warnings(setup)?.iter().for_each(|warning| how.reporter.warn(warning));
+    study::warnings(&manifest.job, setup)?.iter().for_each(|warning| how.reporter.warn(warning));
     if manifest.job.command.is_tiled() {
         execute_tiled(manifest, setup, how)
     } else {
@@ -46,7 +49,7 @@ fn execute_whole(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
         None => {
             let tables = with_threads(how.threads, || study::tables(&job, setup))?;
             Stored::remove(&how.folder)?;
-            manifest.adapters = device_names(job.device, &Hardware::default());
+            manifest.adapters = device_names(job.device, &Hardware::default())?;
             folder::same_job(Stored::create(&how.folder, manifest.clone(), &tables)?, &job)?
         }
     };
@@ -72,7 +75,7 @@ fn execute_whole(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
 
 /// A table of a few rows is the answer itself, and is shown.
 fn short_listing(table: &Table) -> Vec<String> {
-    let cell = |(column, &value): (&study::Column, &f64)| match column.label(value) {
+    let cell = |(column, &value): (&Column, &f64)| match column.label(value) {
         _ if matches!(column.kind, ColumnKind::Flags(_)) => {
             Some(format!("{}={}", column.name, column.flagged(value))).filter(|_| value.to_bits() != 0)
         }
@@ -106,11 +109,11 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     let hardware = if only_plans { Hardware::default() } else { how.device.open(job.device)? };
     let solver = Solver::new(&job, setup, &hardware)?;
     solver.warning(&hardware).iter().for_each(|warning| reporter.warn(warning));
-    let devices = device_names(job.device, &hardware);
+    let devices = device_names(job.device, &hardware)?;
     manifest.adapters.clone_from(&devices);
     let mut stored = match folder::existing(&how.folder, &job, how.overwrite, how.share != Share::All)? {
         Some(stored) => stored.repair().map(|()| stored)?,
-        None => folder::create_tiled(&how.folder, manifest.clone(), &solver)?,
+        None => folder::create_tiled(&how.folder, manifest.clone(), &solver, how.threads)?,
     };
     stored.manifest.figure = manifest.figure;
 
@@ -129,36 +132,35 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
         stored.manifest.adapters.extend(devices.iter().cloned());
         stored.write_manifest()?;
     }
-    let workers = worker_count(&hardware, how.threads);
+
     let (name, devices) = (job.command.name(), devices.join(" and "));
     let resuming =
         if resumed > 0 { format!("; resuming, with {resumed} done already") } else { String::new() };
     reporter.tell(
         json!({ "event": "start", "command": name, "device": devices, "tiles": tiling.count(), "done": resumed, "total": resumed + fresh }),
-        &format!("{name}: {} points on {devices}, {workers} threads{resuming}", resumed + fresh),
+        &format!("{name}: {} points on {devices}, {} threads{resuming}", resumed + fresh, how.threads),
     );
 
-    let (begun, mut meter) = (Instant::now(), reporter.meter(resumed, resumed + fresh));
-    let runs = runs_of_tiles(&pending, &tiling, &job, workers);
-    let threads = threads_per_run(&job, runs.len(), workers);
-    let compute = |run: usize, worker| solver.shared_out(&job.grid, tiling.span(runs[run]), worker, threads);
-    let keep = |run: usize, mut table: Table| {
-        table.columns.iter_mut().for_each(|column| column.kind = stored.tiles.kind_of(column));
-        mark_unstorable(&mut table);
-        for &tile in runs[run] {
-            let part = table.take_rows(tiling.points(tile).len());
-            stored.tiles.write(tile, &part).map_err(|cause| {
-                Error::Run(format!(
-                    "{cause}\nFinished tiles are kept, and the same command goes on from them."
-                ))
-            })?;
-            tally.add(&job, tiling.points(tile), &part);
-            meter.advance(tile, part.rows().len());
+    let (begun, progress) = (Instant::now(), Mutex::new((tally, reporter.meter(resumed, resumed + fresh))));
+    let keep = |position: usize, mut table: Table| {
+        let tile = pending[position];
+        for column in &mut table.columns {
+            column.kind = stored.tiles.kind_of(column);
         }
+        mark_unstorable(&mut table);
+        stored.tiles.write(tile, &table).map_err(|cause| {
+            Error::Run(format!("{cause}\nFinished tiles are kept, and the same command goes on from them."))
+        })?;
+        let (tally, meter) = &mut *lock(&progress);
+        tally.add(&job, tiling.points(tile), &table);
+        meter.advance(tile, table.rows().len());
         Ok(())
     };
-    share_out(runs.len(), workers, compute, keep)?;
-    drop(meter);
+    let ranges: Vec<_> = pending.iter().map(|&tile| tiling.points(tile)).collect();
+    let urgency = if job.settings.tile.is_some() { Urgency::TileByTile } else { Urgency::Pooled };
+    solver.solve(&job.grid, &ranges, how.threads, urgency, &keep)?;
+    let tally = std::mem::take(&mut lock(&progress).0);
+    drop(progress);
     let seconds = begun.elapsed().as_secs_f64();
 
     for (doubt, count) in &tally.doubts {

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use super::Reporter;
-use super::workers::with_threads;
 use crate::error::Result;
 use crate::plot;
 use crate::store::{Stored, describe_tiles, export};
 use crate::study;
+use crate::threads::with_threads;
 
 #[derive(Clone, Default)]
 pub struct Outputs {

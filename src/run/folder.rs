@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use crate::error::{Result, refuse};
+use crate::job::{Column, ColumnKind, Command, Job, Storage};
+use crate::schedule::Solver;
 use crate::store::{Manifest, Stored, Tiling, holds};
-use crate::study::{Column, ColumnKind, Command, Job, Solver, Storage};
 
 const LARGEST_TILE: usize = 65_536;
 /// Below this, making a tile's files shows beside computing it.
@@ -39,17 +40,21 @@ pub fn same_job(stored: Stored, job: &Job) -> Result<Stored> {
 }
 
 /// An empty store. Its tiles and formats follow from the job alone, so that every shard chooses alike.
-pub fn create_tiled(folder: &Path, mut manifest: Manifest, solver: &Solver) -> Result<Stored> {
+pub fn create_tiled(
+    folder: &Path,
+    mut manifest: Manifest,
+    solver: &Solver,
+    threads: usize,
+) -> Result<Stored> {
     let job = manifest.job.clone();
     if manifest.columns.is_empty() {
-        manifest.columns = stored_columns(&job, solver)?;
+        manifest.columns = stored_columns(&job, solver, threads)?;
         manifest.tile_shape = tiling(&job, &manifest.columns).chunk;
     }
     same_job(Stored::create(folder, manifest, &[])?, &job)
 }
 
 pub fn tiling(job: &Job, columns: &[Column]) -> Tiling {
-    // A diagram's tile makes a round trip to the engine for every sample, so it has few tiles.
     let count = job.grid.count();
     let usual = match job.command {
         Command::Bifurcation => count / 4,
@@ -60,7 +65,7 @@ pub fn tiling(job: &Job, columns: &[Column]) -> Tiling {
     Tiling::new(job.grid.shape(), job.settings.tile.unwrap_or(usual.min(fits)))
 }
 
-fn stored_columns(job: &Job, solver: &Solver) -> Result<Vec<Column>> {
+fn stored_columns(job: &Job, solver: &Solver, threads: usize) -> Result<Vec<Column>> {
     let mut columns = solver.columns.clone();
     let Some(wanted) = job.settings.store.filter(|wanted| *wanted != Storage::F64) else {
         return Ok(columns);
@@ -69,7 +74,7 @@ fn stored_columns(job: &Job, solver: &Solver) -> Result<Vec<Column>> {
     let points =
         [0, count - 1].into_iter().chain((2..RANGE_SAMPLE).map(|_| random.u64(..count as u64) as usize));
     let rows: Vec<Vec<f64>> = points.map(|point| job.grid.row(point)).collect();
-    let sample = solver.points_of(&job.grid.with_rows(&rows), 0..rows.len())?;
+    let sample = solver.table_of(&job.grid.with_rows(&rows), threads)?;
     for column in columns.iter_mut().filter(|column| matches!(column.kind, ColumnKind::Float(_))) {
         let values = sample.values(&column.name);
         // Room above for what the sample has not seen; below, a value that passes through zero may stray.

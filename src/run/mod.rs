@@ -1,9 +1,10 @@
-//! Carries jobs out: chooses a device, shares out and resumes tiles, and reports. Also the tasks that
+//! Carries jobs out: chooses a device, stores and resumes tiles, and reports. Also the tasks that
 //! work on stored results.
 
 mod bench;
 mod compare;
 mod device;
+mod estimate;
 mod execute;
 mod finish;
 mod folder;
@@ -12,10 +13,9 @@ mod report;
 mod shard;
 mod summary;
 mod validate;
-mod workers;
 
 pub use bench::{Workload, bench};
-pub use device::{DeviceChoice, describe_devices, devices_as_json};
+pub use device::{DeviceChoice, choose_device, describe_devices, devices_as_json};
 pub use execute::{Execution, execute};
 pub use finish::{Outputs, draw_figures, export_csv};
 pub use merge::merge;

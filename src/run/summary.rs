@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
-use crate::study::{Job, Outcomes, Table};
+use crate::job::{Job, Outcomes, Table};
 
 const REMEDIES: [(&str, &str); 11] = [
     ("undecided", "nothing settled these; a longer --transient and --record may"),

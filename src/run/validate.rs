@@ -4,16 +4,16 @@ use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Write;
 
 use clap::Args;
-use rayon::prelude::*;
 
 use super::compare::{Comparison, Row, compare};
 use super::finish::note_figures;
 use super::say;
-use super::workers::with_threads;
+
 use crate::error::{Error, Result, refuse};
+use crate::job::{ColumnKind, Command, Device, Job, Outcomes, Settings, Table};
 use crate::plot::{self, Checked};
+use crate::schedule::{Hardware, Solver};
 use crate::store::{Stored, describe_tiles};
-use crate::study::{ColumnKind, Command, Device, Hardware, Job, Outcomes, Settings, Solver, Table};
 
 const LISTED: usize = 20;
 const PERTURBED_RTOL: f64 = 1e-6;
@@ -208,12 +208,7 @@ fn recompute(stored: &Stored, rows: &[Vec<f64>], rtol: Option<f64>, threads: usi
         settings: Settings { rtol, atol: None, dt: None, ..own.settings.clone() },
         ..own.clone()
     };
-    let solver = Solver::new(&job, &stored.setup, &Hardware::default())?;
-    let solve = |rows: &[Vec<f64>]| {
-        solver.points_of(&job.grid.with_rows(rows), 0..rows.len()).map(|table| table.cells)
-    };
-    let parts = with_threads(threads, || rows.par_chunks(8).map(solve).collect::<Result<Vec<_>>>())?;
-    Ok(Table { columns: solver.columns.clone(), cells: parts.concat() })
+    Solver::new(&job, &stored.setup, &Hardware::default())?.table_of(&job.grid.with_rows(rows), threads)
 }
 
 fn magnitudes(table: &Table, name: &str) -> Vec<f64> {

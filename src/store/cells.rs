@@ -3,7 +3,7 @@
 use half::f16;
 use zarrs::array::{DataType, data_type};
 
-use crate::study::{ColumnKind, DOUBTS, Storage, Table};
+use crate::job::{ColumnKind, DOUBTS, Storage, Table};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Encoding {

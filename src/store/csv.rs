@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::{Stored, write_atomically};
 use crate::error::{Error, Result, refuse};
-use crate::study::{Column, ColumnKind, Command, Storage, Table, column_name};
+use crate::job::{Column, ColumnKind, Command, Storage, Table, column_name};
 
 /// Writes the rows of every sound tile to `path`, or to standard output for `-`. Returns the other tiles.
 pub fn export(stored: &Stored, path: &Path) -> Result<Vec<usize>> {

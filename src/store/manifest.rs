@@ -6,8 +6,8 @@ use clap::Args;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use crate::job::{Column, Job};
 use crate::scenario::{Axis, Grid, Values};
-use crate::study::{Column, Job};
 
 pub const FORMAT: &str = "pulsemap";
 pub const FORMAT_VERSION: u32 = 1;

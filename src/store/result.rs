@@ -10,8 +10,8 @@ use super::manifest::{FORMAT, FORMAT_VERSION, TableEntry};
 use super::sheet::Sheet;
 use super::{Manifest, Tiling};
 use crate::error::{Error, Result, refuse};
+use crate::job::{Column, ColumnKind, Setup, Table, column_name};
 use crate::scenario::{Axis, Values};
-use crate::study::{Column, ColumnKind, Setup, Table, column_name};
 
 const STORE: &str = "data.zarr";
 const METADATA: &str = "zarr.json";

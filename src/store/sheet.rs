@@ -14,7 +14,7 @@ use zarrs::storage::storage_adapter::atomic_write::AtomicWriteStorageAdapter;
 use super::Tiling;
 use super::cells::Encoding;
 use crate::error::{Error, Result};
-use crate::study::{Column, ColumnKind, Table};
+use crate::job::{Column, ColumnKind, Table};
 
 type Storage = AtomicWriteStorageAdapter<FilesystemStore>;
 

@@ -38,11 +38,6 @@ impl Tiling {
         indices
     }
 
-    /// The points of neighbouring tiles.
-    pub fn span(&self, tiles: &[usize]) -> Range<usize> {
-        self.points(tiles[0]).start..self.points(tiles[tiles.len() - 1]).end
-    }
-
     pub fn points(&self, tile: usize) -> Range<usize> {
         let (mut start, mut length) = (0, 1);
         for ((index, extent), axis) in self.indices(tile).into_iter().zip(&self.chunk).zip(&self.shape) {

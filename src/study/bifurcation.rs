@@ -1,15 +1,16 @@
 //! `bifurcation`: samples of each point's attractor, as densities and, if wanted, one by one.
 
-use std::ops::Range;
-
-use super::attractor::{Fate, find_attractor, opening};
-use super::flight::Pilot;
-use super::histogram::{BINS, Histogram};
-use super::solver::{Answers, doubt_of_ending};
-use super::table::{Column, ColumnKind};
-use super::{Job, map};
-use crate::engine::{Field, Mode, Needs, Shot};
-use crate::error::Result;
+use super::tiled::{Reasoning, TiledStudy, put};
+use crate::analysis::accuracy::Accuracy;
+use crate::analysis::attractor::{self, find_attractor};
+use crate::analysis::integrator::Integrator;
+use crate::engine::{
+    BINS, Flowchart, HISTOGRAM_CELLS, Mode, NO_RANGE, Needs, SAMPLE_GROUP, Sampling, System, Trajectory,
+    count_samples,
+};
+use crate::job::{Column, ColumnKind, Job, Regime, Verdict};
+use crate::rules::diagram::DiagramRow;
+use crate::rules::{self, Brief};
 use crate::scenario::Model;
 
 const SAMPLES: usize = 1000;
@@ -18,117 +19,150 @@ const ALWAYS_KEPT: usize = 500_000;
 /// Pulses that are no maxima may outnumber those that are by this much.
 const EVENTS_PER_MAXIMUM: usize = 16;
 
-pub fn needs() -> Needs {
-    Needs { before: true, ..map::needs() }
+pub struct Bifurcation {
+    wanted: usize,
+    sampling: Sampling,
 }
 
-fn samples(job: &Job) -> usize {
-    job.settings.record.unwrap_or(SAMPLES)
-}
-
-fn kept(job: &Job) -> usize {
-    if job.settings.keep_samples || job.grid.count() * samples(job) <= ALWAYS_KEPT { samples(job) } else { 0 }
-}
-
-pub fn columns(job: &Job, model: &Model) -> Vec<Column> {
-    let mut columns = map::verdict_columns();
-    for state in model.state_names() {
-        columns.extend([Column::float(format!("{state}_low")), Column::float(format!("{state}_high"))]);
-        columns.push(Column::new(format!("{state}_density"), ColumnKind::Count).with_inner("bin", BINS));
-    }
-    if kept(job) > 0 {
-        let each = Column::for_states(model, "_before")
-            .chain(Column::for_states(model, "_after"))
-            .chain([Column::float("interval")]);
-        columns.extend(each.map(|column| column.with_inner("sample", kept(job))));
-    }
-    columns
-}
-
-/// `maxima` is the coordinate whose maxima are sampled, if the pulses are not.
-pub fn compute(
-    pilot: &Pilot,
-    job: &Job,
-    maxima: Option<usize>,
-    points: Range<usize>,
-    answers: &mut Answers,
-) -> Result<()> {
-    let task = async |shot: Shot<'_>| {
-        let point = shot.point();
-        let attractor =
-            find_attractor(pilot, Shot { layout: &pilot.system.layout, record: shot.record }).await;
-        let (mut cells, doubt) =
-            (map::verdict_cells(&attractor).to_vec(), doubt_of_ending(pilot, &attractor.shot));
-        if pilot.gives_up(doubt) {
-            return (cells, doubt);
-        }
-        // A transient that the user has chosen is taken to the letter.
-        let mut shot = attractor.shot;
-        if let Some(transient) = job.settings.transient {
-            shot = pilot.start(point);
-            pilot.fly_pulses(Mode::Plain, &mut shot, transient).await;
-        } else if matches!(attractor.fate, Fate::Ended) {
-            return (cells, doubt);
-        }
-        cells.extend(sample(pilot, job, maxima, &mut shot).await);
-        (cells, doubt.max(doubt_of_ending(pilot, &shot)))
-    };
-    pilot.each(points, opening(pilot), task, |position, (cells, doubt)| answers.put(position, &cells, doubt))
-}
-
-async fn sample<'s>(pilot: &Pilot<'s>, job: &Job, maxima: Option<usize>, shot: &mut Shot<'s>) -> Vec<f64> {
-    let (order, wanted, kept) = (pilot.system.in_file_order(), samples(job), kept(job));
-    let mut histograms = vec![Histogram::default(); order.len()];
-    let mut series = vec![f64::NAN; (2 * order.len() + 1) * kept];
-    let (mut taken, mut previous) = (0, shot.time());
-    for _ in 0..wanted * maxima.map_or(1, |_| EVENTS_PER_MAXIMUM) {
-        if taken == wanted || !pilot.fly_pulses(Mode::Plain, shot, 1).await {
-            break;
-        }
-        let Some(draws_before) =
-            maxima.map_or(Some(job.settings.before), |state| peaks_before(pilot, shot, state))
-        else {
-            continue;
+impl Bifurcation {
+    pub fn new(job: &Job, model: &Model) -> Self {
+        let (settings, wanted) = (&job.settings, job.settings.record.unwrap_or(SAMPLES));
+        let sampling = Sampling {
+            draws_before: settings.before,
+            maxima: model.pulses.last().and_then(|pulse| pulse.trigger.peak_of()),
+            is_logarithmic: settings.log_bins,
+            is_kept: settings.keep_samples || job.grid.count() * wanted <= ALWAYS_KEPT,
         };
-        for (histogram, &i) in histograms.iter_mut().zip(&order) {
-            let value = if draws_before { shot.value_before(i) } else { shot.value(i) };
-            histogram.add(if job.settings.log_bins { value.ln() } else { value });
-        }
-        if kept > 0 {
-            let values =
-                order.iter().map(|&i| shot.value_before(i)).chain(order.iter().map(|&i| shot.value(i)));
-            values
-                .chain([shot.time() - previous])
-                .enumerate()
-                .for_each(|(column, value)| series[column * kept + taken] = value);
-        }
-        (taken, previous) = (taken + 1, shot.time());
+        Self { wanted, sampling }
     }
-    let cells = |histogram: Histogram| {
-        let mut cells = histogram.into_cells();
-        cells.iter_mut().take(if job.settings.log_bins { 2 } else { 0 }).for_each(|end| *end = end.exp());
-        cells
-    };
-    histograms.into_iter().flat_map(cells).chain(series).collect()
+
+    fn write(&self, row: &DiagramRow, cells: &mut [f64]) {
+        let mut cells = put(cells, row.verdict.cells());
+        for histogram in row.histograms.chunks(HISTOGRAM_CELLS) {
+            let (own, rest) = cells.split_at_mut(HISTOGRAM_CELLS);
+            if histogram[0] <= histogram[1] {
+                own.copy_from_slice(histogram);
+            }
+            if self.sampling.is_logarithmic {
+                (own[0], own[1]) = (own[0].exp(), own[1].exp());
+            }
+            cells = rest;
+        }
+        let states = row.histograms.len() / HISTOGRAM_CELLS;
+        let samples = row.samples.chunks(self.sampling.width(states));
+        for (column, series) in cells.chunks_mut(self.wanted).enumerate() {
+            put(series, samples.clone().map(|sample| sample[states + column]));
+        }
+    }
+
+    /// The histograms, and the samples if they are kept.
+    async fn sample<'s>(
+        &self,
+        integrator: &Integrator<'s>,
+        trajectory: &mut Trajectory<'s>,
+    ) -> (Vec<f64>, Vec<f64>) {
+        let (order, sampling) = (&integrator.system.in_file_order, self.sampling);
+        let mut histograms = [&NO_RANGE[..], &[0.0; BINS]].concat().repeat(order.len());
+        let width = sampling.width(order.len());
+        let mut count = |samples: &[f64]| {
+            for (state, histogram) in histograms.chunks_mut(HISTOGRAM_CELLS).enumerate() {
+                count_samples(histogram, samples.chunks(width).map(|sample| sample[state]));
+            }
+        };
+        let (mut samples, mut taken, mut previous) = (Vec::new(), 0, trajectory.time());
+        for _ in 0..self.wanted * sampling.maxima.map_or(1, |_| EVENTS_PER_MAXIMUM) {
+            if taken == self.wanted || !integrator.advance_pulses(Mode::Plain, trajectory, 1).await {
+                break;
+            }
+            let peaks_before = |state: usize| peaks_before(integrator, trajectory, order[state]);
+            let Some(draws_before) = sampling.maxima.map_or(Some(sampling.draws_before), peaks_before) else {
+                continue;
+            };
+            let drawn = order
+                .iter()
+                .map(|&i| if draws_before { trajectory.value_before(i) } else { trajectory.value(i) });
+            samples.extend(drawn.map(|value| if sampling.is_logarithmic { value.ln() } else { value }));
+            if sampling.is_kept {
+                samples.extend(order.iter().map(|&i| trajectory.value_before(i)));
+                samples.extend(order.iter().map(|&i| trajectory.value(i)));
+                samples.push(trajectory.time() - previous);
+            } else if samples.len() == SAMPLE_GROUP * width {
+                count(&std::mem::take(&mut samples));
+            }
+            (taken, previous) = (taken + 1, trajectory.time());
+        }
+        count(&samples);
+        (histograms, samples)
+    }
 }
 
-/// Whether a state's maximum at this landing lies before the pulse or after it; none if it has none here.
-fn peaks_before(pilot: &Pilot, shot: &Shot, state: usize) -> Option<bool> {
-    let (before, after) = (shot.value_before(state), shot.value(state));
-    let now = shot.get(Field::Time);
-    let is_smooth_peak =
-        shot[Field::Last].last().is_some_and(|last| (now - last).abs() <= 4.0 * f64::EPSILON * now.abs());
-    let rises = |shot: &Shot| pilot.rates(shot)[state] * shot[Field::Sign].get(state).unwrap_or(&1.0) > 0.0;
-    let was_rising = || {
-        let mut earlier = shot.clone();
-        let states = pilot.system.layout.states;
-        earlier[Field::Y][..states].copy_from_slice(&shot[Field::Before][..states]);
-        earlier[Field::Sign].copy_from_slice(&shot[Field::SignBefore]);
-        rises(&earlier)
+impl TiledStudy for Bifurcation {
+    fn needs(&self, _: &Model) -> Needs {
+        Needs { before: true, sampling: Some(self.sampling), ..attractor::needs() }
+    }
+
+    fn columns(&self, model: &Model) -> Vec<Column> {
+        let mut columns = Verdict::columns().to_vec();
+        for state in model.state_names() {
+            columns.extend([Column::float(format!("{state}_low")), Column::float(format!("{state}_high"))]);
+            columns.push(Column::new(format!("{state}_density"), ColumnKind::Count).with_inner("bin", BINS));
+        }
+        if self.sampling.is_kept {
+            let each = Column::for_states(model, "_before")
+                .chain(Column::for_states(model, "_after"))
+                .chain([Column::float("interval")]);
+            columns.extend(each.map(|column| column.with_inner("sample", self.wanted)));
+        }
+        columns
+    }
+
+    fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
+        rules::diagram::flowchart(brief, self.wanted)
+    }
+
+    fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {
+        self.write(&rules::diagram::read(system, row), cells);
+    }
+
+    fn reason<'a, 's>(
+        &'a self,
+        integrator: &'a Integrator<'s>,
+        start: Trajectory<'s>,
+        cells: &'a mut [f64],
+    ) -> Reasoning<'a> {
+        Box::pin(async move {
+            let attractor = find_attractor(integrator, start).await;
+            let (verdict, mut trajectory) = (attractor.verdict, attractor.trajectory);
+            let (doubt, transient) = (integrator.doubt_of_ending(&trajectory), integrator.settings.transient);
+            if integrator.accuracy.will_redo(doubt)
+                || transient.is_none() && matches!(verdict.regime, Regime::Ended(_))
+            {
+                put(cells, verdict.cells());
+                return doubt;
+            }
+            // A transient that the user has chosen is taken to the letter.
+            if let Some(transient) = transient {
+                trajectory = integrator.restart(&trajectory);
+                integrator.advance_pulses(Mode::Plain, &mut trajectory, transient).await;
+            }
+            let (histograms, samples) = self.sample(integrator, &mut trajectory).await;
+            self.write(&DiagramRow { verdict, histograms: &histograms, samples: &samples }, cells);
+            doubt.max(integrator.doubt_of_ending(&trajectory))
+        })
+    }
+}
+
+/// Whether a coordinate's maximum at this event lies before the pulse or after it; none if it has none here.
+fn peaks_before(integrator: &Integrator, trajectory: &Trajectory, i: usize) -> Option<bool> {
+    let (before, after) = (trajectory.value_before(i), trajectory.value(i));
+    let is_smooth_peak = trajectory.is_on_guard(integrator.system.guards.len() - 1);
+    let rises = |trajectory: &Trajectory| {
+        integrator.rates(trajectory)[i] * trajectory.signs().get(i).unwrap_or(&1.0) > 0.0
     };
     if after > before {
-        (!rises(shot)).then_some(false)
+        (!rises(trajectory)).then_some(false)
     } else {
-        (is_smooth_peak || (was_rising() && (after < before || !rises(shot)))).then_some(true)
+        (is_smooth_peak || (rises(&trajectory.before_pulse()) && (after < before || !rises(trajectory))))
+            .then_some(true)
     }
 }

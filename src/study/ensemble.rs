@@ -1,77 +1,89 @@
 //! `ensemble`: each point's state after a time or a count of pulses.
 
-use std::ops::Range;
-
-use super::flight::Pilot;
-use super::solver::{Answers, doubt_of_ending};
-use super::table::{Column, ColumnKind, column_name, status_cell};
-use super::{Command, Settings};
-use crate::engine::{Field, Mode, Needs, Shot, Status};
-use crate::error::Result;
+use super::tiled::{Reasoning, TiledStudy, put};
+use crate::analysis::accuracy::Accuracy;
+use crate::analysis::integrator::Integrator;
+use crate::engine::{Doubt, Flowchart, Mode, Needs, Status, System, Trajectory};
+use crate::job::{Column, ColumnKind, Command, Ending, Job, column_name, status_cell};
+use crate::rules::{self, Brief};
 use crate::scenario::Model;
 
-pub fn needs(settings: &Settings) -> Needs {
-    Needs { until: settings.until.is_some(), ..Needs::default() }
+/// An end within this share of `--until` is at it. The clocks' rounding would show in the last digits.
+const ON_TIME: f64 = 1e-6;
+
+pub struct Ensemble {
+    until: Option<f64>,
+    pulses: Option<usize>,
 }
 
-pub fn columns(model: &Model) -> Vec<Column> {
-    let states =
-        model.state_names().map(|state| Column::float(column_name(Command::Ensemble, model, state, false)));
-    [Column::status(), Column::float("t"), Column::new("pulses", ColumnKind::Count)]
-        .into_iter()
-        .chain(states)
-        .collect()
+impl Ensemble {
+    pub fn new(job: &Job) -> Self {
+        Self { until: job.settings.until, pulses: job.settings.pulses }
+    }
+
+    fn write(&self, ending: Ending, states: impl Iterator<Item = f64>, cells: &mut [f64]) {
+        let is_on_time =
+            |until: &f64| ending.status == Status::Done && (ending.time - until).abs() <= ON_TIME * until;
+        let time = self.until.filter(is_on_time).unwrap_or(ending.time);
+        put(put(cells, [status_cell(ending.status), time, ending.pulses]), states);
+    }
 }
 
-pub fn compute(pilot: &Pilot, points: Range<usize>, answers: &mut Answers) -> Result<()> {
-    let (settings, layout) = (pilot.rig.settings, &pilot.system.layout);
-    let in_file_order = pilot.system.in_file_order();
-    let mut answer = |position: usize, shot: Shot<&[f64]>| {
-        let doubt = doubt_of_ending(pilot, &shot).max(pilot.starting_doubt(shot.point()));
-        let long_run =
-            if shot.status() == Status::Done { pilot.rounding_doubt(shot.get(Field::Steps)) } else { doubt };
-        // The clocks' own rounding would otherwise show in the last digits.
-        let time = settings
-            .until
-            .filter(|until| shot.status() == Status::Done && (shot.time() - until).abs() <= 1e-6 * until);
-        let cells = answers.row(position, doubt.max(long_run));
-        cells[..3].copy_from_slice(&[
-            status_cell(shot.status()),
-            time.unwrap_or(shot.time()),
-            shot.get(Field::Count),
-        ]);
-        cells[3..].iter_mut().zip(&in_file_order).for_each(|(cell, &i)| *cell = shot.value(i));
-    };
+fn doubt_of(ending: Ending, doubt: Doubt, accuracy: Accuracy) -> Doubt {
+    let of_length =
+        if ending.status == Status::Done { accuracy.rounding_doubt(ending.steps) } else { Doubt::None };
+    accuracy.doubt_of_ending(ending.status, doubt).max(of_length)
+}
 
-    if settings.pulses == Some(0) {
-        for (position, mut shot) in points.map(|point| pilot.start(point)).enumerate() {
-            shot.set_status(Status::Done);
-            answer(position, Shot { layout, record: &shot.record });
-        }
-        return Ok(());
+impl TiledStudy for Ensemble {
+    fn needs(&self, _: &Model) -> Needs {
+        Needs { until: self.until.is_some(), ..Needs::default() }
     }
-    let mut order = pilot.blank();
-    match settings.until {
-        Some(until) => pilot.order_until(&mut order, settings.pulses, until),
-        None => pilot.order(&mut order, settings.pulses),
+
+    fn columns(&self, model: &Model) -> Vec<Column> {
+        let mut columns =
+            vec![Column::status(), Column::float("t"), Column::new("pulses", ColumnKind::Count)];
+        columns.extend(
+            model
+                .state_names()
+                .map(|state| Column::float(column_name(Command::Ensemble, model, state, false))),
+        );
+        columns
     }
-    let mut records = Vec::new();
-    pilot.open(&order, points, &mut records)?;
-    // Most points are finished now, and are spared the cost of a task.
-    let (mut positions, mut weary) = (Vec::new(), Vec::new());
-    for (position, shot) in
-        records.chunks(layout.record_length()).map(|record| Shot { layout, record }).enumerate()
-    {
-        if shot.status() == Status::Weary {
-            positions.push(position);
-            weary.push(shot.owned());
-        } else {
-            answer(position, shot);
-        }
+
+    fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
+        rules::ensemble::flowchart(brief)
     }
-    let tasks = weary.into_iter().map(|mut shot| async move {
-        pilot.persist(Mode::Plain, &mut shot).await;
-        shot
-    });
-    pilot.run_all(tasks, |task, shot| answer(positions[task], Shot { layout, record: &shot.record }))
+
+    fn doubt_of(&self, system: &System, accuracy: Accuracy, doubt: Doubt, row: &[f64]) -> Doubt {
+        doubt_of(rules::ensemble::read(system, row).0, doubt, accuracy)
+    }
+
+    fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {
+        let (ending, states) = rules::ensemble::read(system, row);
+        self.write(ending, states, cells);
+    }
+
+    fn reason<'a, 's>(
+        &'a self,
+        integrator: &'a Integrator<'s>,
+        mut end: Trajectory<'s>,
+        cells: &'a mut [f64],
+    ) -> Reasoning<'a> {
+        Box::pin(async move {
+            match self.until {
+                Some(until) => integrator.begin_until(&mut end, self.pulses, until),
+                None => end.begin_segment(self.pulses),
+            }
+            if self.pulses == Some(0) {
+                end.set_status(Status::Done);
+            } else {
+                integrator.integrate(Mode::Plain, &mut end).await;
+            }
+            let ending =
+                Ending { status: end.status(), time: end.time(), pulses: end.pulses(), steps: end.steps() };
+            self.write(ending, integrator.system.in_file_order.iter().map(|&i| end.value(i)), cells);
+            doubt_of(ending, end.doubt(), integrator.accuracy)
+        })
+    }
 }

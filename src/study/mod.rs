@@ -1,33 +1,31 @@
-//! The questions that pulsemap answers, each written once for every engine, with verdicts in f64.
+//! The commands, a file each: their columns, and how the rules and the analysis fill them.
 
-mod attractor;
 mod bifurcation;
 mod boundary;
-mod cycle;
 mod ensemble;
 mod existence;
-mod flight;
-mod histogram;
-mod job;
-mod lab;
 mod map;
 mod orbit;
-mod outcome;
-mod settings;
 mod simulate;
-mod solver;
 mod spectrum;
-mod table;
-mod trace;
+mod tiled;
+mod warnings;
 
-pub use histogram::BINS;
-pub use job::{Command, Device, Job, Setup};
-pub use outcome::{Outcome, Outcomes};
-pub use settings::{Precision, Settings, Storage};
-pub use solver::{Hardware, Solver};
-pub use table::{Column, ColumnKind, DOUBTS, Table, column_name, flags_of};
+pub use tiled::TiledStudy;
+pub use warnings::warnings;
 
 use crate::error::Result;
+use crate::job::{Command, Job, Setup, Table};
+
+/// For a command whose answer is an array over the grid.
+pub fn tiled(job: &Job, setup: &Setup) -> Box<dyn TiledStudy> {
+    match job.command {
+        Command::Existence => Box::new(existence::Existence),
+        Command::Ensemble => Box::new(ensemble::Ensemble::new(job)),
+        Command::Bifurcation => Box::new(bifurcation::Bifurcation::new(job, &setup.model)),
+        _ => Box::new(map::Map),
+    }
+}
 
 /// The tables that are computed whole and not tile by tile: the answer of a study that follows single
 /// trajectories, which comes first and is called `rows`, and whatever else its figures need.

@@ -1,23 +1,25 @@
 //! `orbit`: one periodic orbit by Newton's method, stable or not, with all its multipliers.
 
-use super::cycle::{Cycle, Search};
-use super::existence::{self, Line};
-use super::flight::Pilot;
-use super::lab::Lab;
 use super::simulate::{Paths, intervals_for};
-use super::table::{Column, ColumnKind, Table};
-use super::{Command, Job, Setup, trace};
-use crate::engine::{Field, Kind, Mode, Needs, Status};
+use crate::analysis::cycle::{Cycle, Search};
+use crate::analysis::integrator::Integrator;
+use crate::analysis::orbits::{self, Line};
+use crate::analysis::reference::ReferenceSolver;
+use crate::analysis::trace;
+use crate::engine::{Kind, Mode, Needs, Status, Trajectory};
 use crate::error::{Error, Result};
+use crate::job::{Column, ColumnKind, Command, Job, Setup, Table};
 
 /// Pulses of the trajectory that are tried as starts, before a search of the whole section.
 const STARTS: usize = 48;
 const RETURN_MAP_PROBES: usize = 480;
+/// The return map is drawn beyond its fixed points by this share of their size or spread.
+const RETURN_MAP_ROOM: f64 = 0.4;
 
 pub fn orbit(job: &Job, setup: &Setup) -> Result<Vec<(&'static str, Table)>> {
     let (model, order) = (&setup.model, job.settings.order.unwrap_or(1));
-    let lab = Lab::new(job, setup, Needs { before: true, ..existence::needs(model) })?;
-    let tracer = Lab::new(job, setup, trace::needs(setup))?;
+    let solver = ReferenceSolver::new(job, setup, Needs { before: true, ..orbits::needs(model) })?;
+    let tracer = ReferenceSolver::new(job, setup, trace::needs(setup))?;
     let others = (2..=model.states.len())
         .flat_map(|rank| ["re", "im"].map(|part| Column::float(format!("multiplier_{rank}_{part}"))));
     let first = [
@@ -42,18 +44,19 @@ pub fn orbit(job: &Job, setup: &Setup) -> Result<Vec<(&'static str, Table)>> {
 
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
-        let (pilot, end) = (lab.at(&values), rows.cells.len() + rows.width());
+        let (integrator, end) = (solver.integrator(), rows.cells.len() + rows.width());
         rows.cells.extend(&values);
-        if let Some(cycle) = pilot.run(find(&pilot, order))? {
-            rows.cells.extend(describe(&pilot, &cycle));
-            let tracing = tracer.at(&values);
-            let start = tracing.transplant(&cycle.shot, pilot.phase_of(&cycle.shot));
+        if let Some(cycle) = integrator.run(find(&integrator, integrator.start(&values), order))? {
+            rows.cells.extend(describe(&integrator, &cycle));
+            let tracing = tracer.integrator();
+            let start =
+                tracing.start_from(&values, &cycle.trajectory, integrator.phase_of(&cycle.trajectory));
             let span = tracing.run(tracing.skip(&mut start.clone(), Some(order), None))?;
             let begun = start.time();
             let mut samples = tracing.run(tracing.trace(start, &span, intervals_for(&span)))?;
             samples.iter_mut().for_each(|sample| sample.time -= begun);
             paths.add(point, &values, &samples, Status::Done);
-            return_map.cells.extend(pilot.run(successors(&pilot, &cycle, point))?);
+            return_map.cells.extend(integrator.run(successors(&integrator, &cycle, point))?);
         }
         rows.cells.resize(end, f64::NAN);
     }
@@ -66,28 +69,33 @@ pub fn orbit(job: &Job, setup: &Setup) -> Result<Vec<(&'static str, Table)>> {
 }
 
 /// An orbit on which no state is extinct is preferred to one that Newton has slid down to.
-async fn find<'s>(pilot: &Pilot<'s>, order: usize) -> Option<Cycle<'s>> {
-    let mut shot = pilot.start(0);
-    pilot.fly_pulses(Mode::Plain, &mut shot, 1 + pilot.rig.settings.transient.unwrap_or(0)).await;
-    let first = shot.clone();
+async fn find<'s>(
+    integrator: &Integrator<'s>,
+    mut trajectory: Trajectory<'s>,
+    order: usize,
+) -> Option<Cycle<'s>> {
+    integrator
+        .advance_pulses(Mode::Plain, &mut trajectory, 1 + integrator.settings.transient.unwrap_or(0))
+        .await;
+    let first = trajectory.clone();
     let mut semitrivial = None;
     for attempt in 0..STARTS {
-        if shot.status() != Status::Done {
+        if trajectory.status() != Status::Done {
             break;
         }
-        if let Ok(cycle) = pilot.newton(&shot, order, Search::ANYWHERE).await
-            && pilot.visits(&cycle).await.is_some()
+        if let Ok(cycle) = integrator.newton(&trajectory, order, Search::ANYWHERE).await
+            && integrator.visits(&cycle).await.is_some()
         {
-            if cycle.is_stable() || cycle.shot[Field::Sign] == first[Field::Sign] {
+            if cycle.is_stable() || cycle.trajectory.signs() == first.signs() {
                 return Some(cycle);
             }
             semitrivial.get_or_insert(cycle);
         }
-        pilot.fly_pulses(Mode::Plain, &mut shot, 1 + attempt * attempt / 64).await;
+        integrator.advance_pulses(Mode::Plain, &mut trajectory, 1 + attempt * attempt / 64).await;
     }
-    for found in existence::search(pilot, first).await.cycles {
-        if let Ok(cycle) = pilot.newton(&found.shot, order, Search::ANYWHERE).await
-            && pilot.visits(&cycle).await.is_some()
+    for found in orbits::search(integrator, first).await.cycles {
+        if let Ok(cycle) = integrator.newton(&found.trajectory, order, Search::ANYWHERE).await
+            && integrator.visits(&cycle).await.is_some()
         {
             return Some(cycle);
         }
@@ -95,11 +103,14 @@ async fn find<'s>(pilot: &Pilot<'s>, order: usize) -> Option<Cycle<'s>> {
     semitrivial
 }
 
-fn describe(pilot: &Pilot, cycle: &Cycle) -> Vec<f64> {
-    let (order, leading) = (pilot.system.in_file_order(), cycle.leading().value());
+fn describe(integrator: &Integrator, cycle: &Cycle) -> Vec<f64> {
+    let (order, leading) = (&integrator.system.in_file_order, cycle.leading().value());
     let mut cells = vec![cycle.order as f64, cycle.period, cycle.is_stable().into(), leading.re, leading.im];
     cells.extend(
-        order.iter().map(|&i| cycle.shot.value(i)).chain(order.iter().map(|&i| cycle.shot.value_before(i))),
+        order
+            .iter()
+            .map(|&i| cycle.trajectory.value(i))
+            .chain(order.iter().map(|&i| cycle.trajectory.value_before(i))),
     );
     cells.extend(
         cycle
@@ -112,22 +123,22 @@ fn describe(pilot: &Pilot, cycle: &Cycle) -> Vec<f64> {
 }
 
 /// Rows of the return map round the orbit, and then of its fixed points, if the section is a line.
-async fn successors<'s>(pilot: &Pilot<'s>, cycle: &Cycle<'s>, trajectory: usize) -> Vec<f64> {
-    let mut on_orbit = cycle.shot.clone();
+async fn successors<'s>(integrator: &Integrator<'s>, cycle: &Cycle<'s>, trajectory: usize) -> Vec<f64> {
+    let mut on_orbit = cycle.trajectory.clone();
     on_orbit.set_status(Status::Done);
-    let Some(line) = Line::through(pilot, &on_orbit, cycle.order) else { return Vec::new() };
+    let Some(line) = Line::through(integrator, &on_orbit, cycle.order) else { return Vec::new() };
     let (free, findings) = (line.free, line.search().await);
-    let coordinate = pilot.system.coordinates[free];
+    let coordinate = integrator.system.coordinates[free];
     let fixed: Vec<(f64, bool)> = findings
         .cycles
         .iter()
         .chain(&findings.boundary_cycles)
-        .map(|found| (found.shot.value_before(free), found.is_stable()))
+        .map(|found| (found.trajectory.value_before(free), found.is_stable()))
         .collect();
-    let values = || fixed.iter().map(|(value, _)| *value).chain([cycle.shot.value_before(free)]);
+    let values = || fixed.iter().map(|(value, _)| *value).chain([cycle.trajectory.value_before(free)]);
     let (least, most) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
-    let room = match (0.4 * (most - least)).max(0.4 * most.abs().max(least.abs())) {
-        0.0 => pilot.start(0).value(free).abs().max(f64::MIN_POSITIVE),
+    let room = match RETURN_MAP_ROOM * (most - least).max(most.abs()).max(least.abs()) {
+        0.0 => integrator.restart(&cycle.trajectory).value(free).abs().max(f64::MIN_POSITIVE),
         room => room,
     };
     let from = if coordinate.kind == Kind::Log && least >= 0.0 { 0.0 } else { least - room };
@@ -136,7 +147,7 @@ async fn successors<'s>(pilot: &Pilot<'s>, cycle: &Cycle<'s>, trajectory: usize)
         if coordinate.kind == Kind::Log { value.abs().ln() } else { value }
     };
     let places: Vec<f64> = (0..RETURN_MAP_PROBES).map(place).filter(|&at| line.can_fire(at)).collect();
-    let probes = line.probe(&places, &mut cycle.shot.doubt()).await;
+    let probes = line.probe(&places, &mut cycle.trajectory.doubt()).await;
     let row = |now: f64, next: f64, mark: f64| [trajectory as f64, coordinate.state as f64, now, next, mark];
     let curve = probes.iter().map(|probe| {
         row(line.value(probe.at), line.value(probe.at + probe.excess) + 0.0 * probe.excess, 0.0)

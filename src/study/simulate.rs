@@ -1,24 +1,27 @@
 //! `simulate`: one trajectory, or a few.
 
-use super::lab::Lab;
-use super::table::{Column, ColumnKind, Table, column_name, status_cell};
-use super::trace::{self, Moment, Sample, Span};
-use super::{Command, Job, Setup};
+use crate::analysis::reference::ReferenceSolver;
+use crate::analysis::trace::{self, Moment, Sample, Span};
 use crate::engine::Status;
 use crate::error::Result;
+use crate::job::{Column, ColumnKind, Command, Job, Setup, Table, column_name, status_cell};
 use crate::scenario::Model;
 
 const PULSES: usize = 30;
 
 pub fn simulate(job: &Job, setup: &Setup) -> Result<Table> {
-    let lab = Lab::new(job, setup, trace::needs(setup))?;
+    let solver = ReferenceSolver::new(job, setup, trace::needs(setup))?;
     let mut paths = Paths::new(job, &setup.model);
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
-        let pilot = lab.at(&values);
-        let (start, span, status) = pilot.run(pilot.window(&job.settings, 0, PULSES))?;
-        let samples =
-            pilot.run(pilot.trace(start, &span, job.settings.samples.unwrap_or(intervals_for(&span))))?;
+        let integrator = solver.integrator();
+        let (start, span, status) =
+            integrator.run(integrator.window(integrator.start(&values), 0, PULSES))?;
+        let samples = integrator.run(integrator.trace(
+            start,
+            &span,
+            job.settings.samples.unwrap_or(intervals_for(&span)),
+        ))?;
         paths.add(point, &values, &samples, status);
     }
     Ok(paths.table())

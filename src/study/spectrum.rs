@@ -4,12 +4,11 @@ use std::f64::consts::PI;
 
 use realfft::RealFftPlanner;
 
-use super::lab::Lab;
-use super::table::{Column, ColumnKind, ENDINGS, Table, column_name};
-use super::trace::{self, Moment, Sample, Span};
-use super::{Command, Job, Setup};
+use crate::analysis::reference::ReferenceSolver;
+use crate::analysis::trace::{self, Moment, Sample, Span};
 use crate::engine::Status;
 use crate::error::{Error, Result};
+use crate::job::{Column, ColumnKind, Command, Job, Setup, Table, column_name, status_name};
 
 const TRANSIENT: usize = 200;
 const RECORD: usize = 1024;
@@ -18,7 +17,7 @@ const SAMPLES: usize = 65_536;
 const SEGMENT_LENGTHS: usize = 4;
 
 pub fn spectrum(job: &Job, setup: &Setup) -> Result<Table> {
-    let (lab, model) = (Lab::new(job, setup, trace::needs(setup))?, &setup.model);
+    let (solver, model) = (ReferenceSolver::new(job, setup, trace::needs(setup))?, &setup.model);
     let states =
         model.state_names().map(|state| Column::float(column_name(Command::Spectrum, model, state, false)));
     let own = [Column::float("frequency")]
@@ -29,18 +28,19 @@ pub fn spectrum(job: &Job, setup: &Setup) -> Result<Table> {
     let count = job.settings.samples.unwrap_or(SAMPLES) / (2 * SEGMENT_LENGTHS) * (2 * SEGMENT_LENGTHS);
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
-        let pilot = lab.at(&values);
-        let (start, span, status) = pilot.run(pilot.window(&job.settings, TRANSIENT, RECORD))?;
+        let integrator = solver.integrator();
+        let (start, span, status) =
+            integrator.run(integrator.window(integrator.start(&values), TRANSIENT, RECORD))?;
         let (begun, interval) = (start.time(), (span.until - start.time()) / count as f64);
         if status != Status::Done || interval <= 0.0 {
-            let ending = ENDINGS.iter().find(|(ending, _)| *ending == status).map_or("", |(_, name)| name);
+            let ending = status_name(status);
             return Err(Error::Run(format!(
                 "there is nothing to take a spectrum of: the trajectory ends as `{ending}` at t = {}; \
                  --from and --until choose a span of time",
                 span.until
             )));
         }
-        let samples = pilot.run(pilot.trace(start, &Span { pulses: None, ..span }, count))?;
+        let samples = integrator.run(integrator.trace(start, &Span { pulses: None, ..span }, count))?;
         let even = on_grid(&samples, begun, interval);
         let signal =
             |state: usize| even.iter().take(count).map(|sample| sample.states[state]).collect::<Vec<_>>();

@@ -8,9 +8,10 @@ use fearless_simd::Simd;
 use super::lanes::{Lanes, Mask, Operand, Real};
 use super::row_sets::RowSets;
 use super::tape::{Rows, Tape};
-use crate::engine::method::{Constants, STAGES, error_weight};
-use crate::engine::{Field, Layout, Mode, System, Tuning};
-use crate::expr::{Float, Var};
+use crate::engine::method::{Constants, error_weight};
+use crate::engine::tableau::STAGES;
+use crate::engine::{Field, Layout, Method, Mode, System};
+use crate::expr::Var;
 
 pub struct Kernel {
     pub row_sets: RowSets,
@@ -20,25 +21,26 @@ pub struct Kernel {
     /// The length of `Y`, and how much of it is a tangent or integrals.
     pub width: usize,
     pub tangents: usize,
-    pub surveyed: usize,
+    pub integrals: usize,
+    pub takes_samples: bool,
     /// Whether any routine reads the time.
     pub is_timed: bool,
     /// The flow, writing to each stage. The last writes to `Slope`, and assesses the state too.
     pub flows: Vec<Tape>,
     pub read_clock: Tape,
-    pub watch: Tape,
-
+    pub evaluate_guards: Tape,
     pub jump: Tape,
-    pub depart: Tape,
+    pub unshift_tangent: Tape,
     rows: Rows,
 }
 
 impl Kernel {
-    pub fn new(system: Arc<System>, mode: Mode, float: Float, tuning: Tuning) -> Self {
-        let (layout, routines) = (&system.layout, system.routines(mode, float));
+    pub fn new(system: Arc<System>, method: Method) -> Self {
+        let Method { mode, float, tuning, .. } = method;
+        let (layout, routines) = (&system.layout, system.routines(method));
         let width = layout.used(Field::Y, mode);
         let mut rows = Rows::after(layout.total_length());
-        let row_of = |var: Var| layout.start(Field::of(var)) + var.index;
+        let row_of = |var: Var| layout.offset(var);
         let mut flows = Vec::new();
         for stage in 0..STAGES - 1 {
             let staged = |var: Var| match Field::of(var) {
@@ -51,26 +53,26 @@ impl Kernel {
         let reads_time = |var: Var| matches!(Field::of(var), Field::Epoch | Field::Phase);
         let states_in = |wanted| if mode == wanted { layout.states } else { 0 };
         Self {
-            row_sets: RowSets::new(&system, mode),
+            row_sets: RowSets::new(layout, mode),
             constants: Constants::new(tuning, float, system.layout.logs > 0),
             error_weight: error_weight(layout, tuning),
             width,
             tangents: states_in(Mode::Tangent),
-            surveyed: states_in(Mode::Survey),
+            integrals: states_in(Mode::Statistics),
+            takes_samples: mode == Mode::Sampling,
             is_timed: routines.named().iter().any(|(_, routine)| routine.program.variables().any(reads_time)),
             flows,
             read_clock: Tape::new(&routines.read_clock, row_of, &mut rows, true),
-            watch: Tape::new(&routines.watch, row_of, &mut rows, true),
-
+            evaluate_guards: Tape::new(&routines.evaluate_guards, row_of, &mut rows, true),
             jump: Tape::new(&routines.jump, row_of, &mut rows, false),
-            depart: Tape::new(&routines.depart, row_of, &mut rows, false),
+            unshift_tangent: Tape::new(&routines.unshift_tangent, row_of, &mut rows, false),
             rows,
             system,
         }
     }
 }
 
-/// A shot in each lane: a row for each element of each field, then the tapes' own rows.
+/// A trajectory in each lane: a row for each element of each field, then the tapes' own rows.
 pub struct Block<'k, S: Simd, R: Real, const N: usize> {
     pub simd: S,
     pub kernel: &'k Kernel,
@@ -81,11 +83,23 @@ pub struct Block<'k, S: Simd, R: Real, const N: usize> {
 
 impl<'k, S: Simd, R: Real, const N: usize> Block<'k, S, R, N> {
     pub fn new(simd: S, kernel: &'k Kernel) -> Self {
-        let mut rows = vec![Lanes::splat(simd, 0.0); kernel.rows.count].into_boxed_slice();
-        for &(row, value) in &kernel.rows.constants {
-            rows[row] = Lanes::splat(simd, value);
-        }
+        let rows = kernel.rows.filled(simd).into_boxed_slice();
         Self { simd, kernel, layout: &kernel.system.layout, limits: &kernel.constants, rows }
+    }
+
+    /// Fills a lane from a record.
+    pub fn load(&mut self, lane: usize, record: &[R]) {
+        let rows = &mut self.rows[..self.layout.record_length()];
+        for &row in &self.kernel.row_sets.loaded {
+            rows[row].set_lane(lane, record[row]);
+        }
+    }
+
+    pub fn store(&self, lane: usize, record: &mut [R]) {
+        let rows = &self.rows[..self.layout.record_length()];
+        for &row in &self.kernel.row_sets.stored {
+            record[row] = rows[row].lane(lane);
+        }
     }
 
     #[inline(always)]

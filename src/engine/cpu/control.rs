@@ -45,36 +45,39 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
 
     #[inline(always)]
     pub fn shortest_step(&self) -> Lanes<S, R, N> {
-        self[Time].abs().mul_add(self.limits.collapse, self.limits.least_step)
+        self[Time].abs().mul_add(self.limits.singular_step, self.limits.least_step)
     }
 
     /// The square of the error, in tolerances.
     #[inline(always)]
     pub fn measure_error(&self) -> Lanes<S, R, N> {
         // Anything infinite or NaN shows in this sum. `min` and `max` would swallow it.
-        let mut witness = self[(Z, 0)];
+        let mut checksum = self[(Z, 0)];
         for i in 1..self.kernel.width {
-            witness = witness + self[(Z, i)];
+            checksum = checksum + self[(Z, i)];
         }
         for j in 0..self.layout.guards {
-            witness = witness + self[(Value, j)];
+            checksum = checksum + self[(Value, j)];
         }
-        let is_finite = witness.is_finite();
+        let is_finite = checksum.is_finite();
         if self.limits.fixed_step > 0.0 {
             return is_finite.select(0.0, FAILED);
         }
 
         let mut sum = self.all(0.0);
         for i in 0..self.layout.tracked {
-            let relative =
-                if i < self.layout.logs { self.miss(i) } else { self.miss(i) / self.error_scale(i) };
+            let relative = if i < self.layout.logs {
+                self.local_error(i)
+            } else {
+                self.local_error(i) / self.error_scale(i)
+            };
             sum = relative.mul_add(relative, sum);
         }
         let mut total = sum * self.kernel.error_weight;
         if self.kernel.tangents > 0 {
             total = total + self.tangent_error();
-        } else if self.kernel.surveyed > 0 {
-            total = total + self.survey_error();
+        } else if self.kernel.integrals > 0 {
+            total = total + self.integral_error();
         }
         (is_finite & total.lt(FAILED)).select(total, FAILED)
     }

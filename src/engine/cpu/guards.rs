@@ -10,7 +10,7 @@ use crate::engine::Field::{
     Crossed, Dt, FromRate, FromValue, Rate, Reach, Side, Size, Slope, Time, Trial, Value, Z,
 };
 
-pub struct Sighting<S: Simd, R: Real> {
+pub struct Crossings<S: Simd, R: Real> {
     /// Unset where the step must be halved.
     pub clear: Mask<S, R, 1>,
     /// The share of the step at which the first pulse falls; above 1 if there is none.
@@ -33,7 +33,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
                 .max(third.mul_add(self[(FromRate, j)], g0))
                 .max(g1)
                 .max((-third).mul_add(self[(Rate, j)], g1));
-            nears = nears | top.ge(self.extent(j) * -(self.limits.blur + self.limits.noise));
+            nears = nears | top.ge(self.extent(j) * -(self.limits.grazing_band + self.limits.noise));
         }
         nears
     }
@@ -64,8 +64,8 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
 
     /// Leaves in `Crossed` a 1 for each guard that fires, and a -1 for each that is only armed again.
     #[inline(always)]
-    pub fn look(&mut self) -> Sighting<S, R> {
-        let mut sighting = Sighting {
+    pub fn find_crossings(&mut self) -> Crossings<S, R> {
+        let mut crossings = Crossings {
             clear: self.every(true),
             share: self.all(2.0),
             jumps: self.every(false),
@@ -82,25 +82,26 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
 
             let crosses = g1.ge(0.0) & (d1.gt(0.0) | (g1 - g0).gt(noise));
             let (second, third) = (d0.mul_add(1.0 / 3.0, g0), d1.mul_add(-1.0 / 3.0, g1));
-            let wavers =
+            let is_ambiguous =
                 (crosses & second.gt(noise) & third.lt(-noise)) | (!crosses & second.max(third).gt(noise));
             let fires = crosses & self.is_armed(j);
             // The parabola through the step's end turns round within a blur of zero.
             let bend = d1 - d0;
-            let grazes =
-                (g1 * bend * 2.0 - d1 * d1).abs().lt(self.extent(j) * bend.abs() * (2.0 * self.limits.blur));
+            let grazes = (g1 * bend * 2.0 - d1 * d1)
+                .abs()
+                .lt(self.extent(j) * bend.abs() * (2.0 * self.limits.grazing_band));
 
-            sighting.clear = sighting.clear & !wavers;
-            sighting.grazes = sighting.grazes | (grazes & (fires | (d0.gt(0.0) & d1.lt(0.0))));
-            sighting.jumps =
-                sighting.jumps | (fires & (g1 - g0).gt((d0.abs() + d1.abs()).mul_add(4.0, noise)));
+            crossings.clear = crossings.clear & !is_ambiguous;
+            crossings.grazes = crossings.grazes | (grazes & (fires | (d0.gt(0.0) & d1.lt(0.0))));
+            crossings.jumps =
+                crossings.jumps | (fires & (g1 - g0).gt((d0.abs() + d1.abs()).mul_add(4.0, noise)));
             self[(Crossed, j)] = fires.select(1.0, -crosses.real());
             if fires.any() {
-                sighting.share =
-                    fires.select(sighting.share.min(self.cubic_root([g0, g1, d0, d1])), sighting.share);
+                crossings.share =
+                    fires.select(crossings.share.min(self.cubic_root([g0, g1, d0, d1])), crossings.share);
             }
         }
-        sighting
+        crossings
     }
 
     #[inline(always)]
@@ -117,40 +118,49 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     /// Moves the step's end to the first root, and leaves in `Crossed` the guards that are met there.
     /// Gives the lanes in which the cubic's root was near enough to the guard's own.
     #[inline(always)]
-    pub fn locate(&mut self, lanes: Mask<S, R, 1>, sighting: &Sighting<S, R>) -> Mask<S, R, 1> {
-        let snaps = self[Trial]
-            .le(self[Time].abs() * sighting.jumps.select(self.limits.snap, 4.0 * self.limits.collapse));
-        self.interpolate((lanes & !snaps).select(sighting.share, 1.0));
-        self.run(&self.kernel.watch);
-        let limit = self[Trial] * self.limits.nudge_limit;
-        let mut nudge = self.all(FAILED);
+    pub fn locate(&mut self, lanes: Mask<S, R, 1>, crossings: &Crossings<S, R>) -> Mask<S, R, 1> {
+        let is_bisected = self[Trial].le(self[Time].abs()
+            * crossings.jumps.select(self.limits.jump_resolution, 4.0 * self.limits.singular_step));
+        self.interpolate((lanes & !is_bisected).select(crossings.share, 1.0));
+        self.run(&self.kernel.evaluate_guards);
+        let limit = self[Trial] * self.limits.correction_limit;
+        let mut correction = self.all(FAILED);
         for j in 0..self.layout.guards {
             let rise = -self[(Side, j)] * self[(Rate, j)];
             let newton = self[(Side, j)] * self[(Value, j)] / rise;
             let is_zero = self[(Value, j)].abs().le(self.extent(j) * self.limits.noise);
             let wanted = (is_zero & newton.abs().gt(limit)).select(0.0, newton);
-            nudge = (self[(Crossed, j)].gt(0.0) & rise.gt(0.0)).select(nudge.min(wanted), nudge);
+            correction =
+                (self[(Crossed, j)].gt(0.0) & rise.gt(0.0)).select(correction.min(wanted), correction);
         }
-        let found = lanes & nudge.abs().le(limit);
-        let nudge = found.select(nudge.max(-self[Dt]), 0.0);
-        self[Dt] = self[Dt] + nudge;
+        let found = lanes & correction.abs().le(limit);
+        let correction = found.select(correction.max(-self[Dt]), 0.0);
+        self[Dt] = self[Dt] + correction;
         for i in 0..self.kernel.width {
-            self.assign(found, (Z, i), nudge.mul_add(self[(Slope, i)], self[(Z, i)]));
+            self.assign(found, (Z, i), correction.mul_add(self[(Slope, i)], self[(Z, i)]));
         }
         for j in 0..self.layout.guards {
-            self.assign(found, (Value, j), nudge.mul_add(self[(Rate, j)], self[(Value, j)]));
+            self.assign(found, (Value, j), correction.mul_add(self[(Rate, j)], self[(Value, j)]));
             let (beyond, noise) = (-self[(Side, j)] * self[(Value, j)], self.extent(j) * self.limits.noise);
             let is_met = beyond.gt(noise) | (beyond.ge(-noise) & (self[(Side, j)] * self[(Rate, j)]).lt(0.0));
             self.assign(found & !is_met, (Crossed, j), 0.0);
         }
-        self.raise(lanes & snaps & !found & self.every(self.limits.snap > self.limits.rtol), Doubt::Grazing);
-        found | (lanes & snaps)
+        self.raise(
+            lanes & is_bisected & !found & self.every(self.limits.jump_resolution > self.limits.rtol),
+            Doubt::Grazing,
+        );
+        found | (lanes & is_bisected)
     }
 
-    /// Takes note of what an accepted step saw. After a landing the sides are found afresh.
+    /// Takes note of what an accepted step saw. After an event the sides are found afresh.
     #[inline(always)]
-    pub fn heed(&mut self, accepted: Mask<S, R, 1>, sighting: &Sighting<S, R>, meets_guard: Mask<S, R, 1>) {
-        self.raise(accepted & sighting.grazes, Doubt::Grazing);
+    pub fn note_crossings(
+        &mut self,
+        accepted: Mask<S, R, 1>,
+        crossings: &Crossings<S, R>,
+        meets_guard: Mask<S, R, 1>,
+    ) {
+        self.raise(accepted & crossings.grazes, Doubt::Grazing);
         for j in 0..self.layout.guards {
             self.assign(accepted & !meets_guard & self[(Crossed, j)].is_set(), (Side, j), -self[(Side, j)]);
         }

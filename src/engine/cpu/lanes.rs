@@ -19,7 +19,10 @@ macro_rules! vectorized {
 }
 pub(super) use vectorized;
 
-pub trait Real: SimdFloatElement + Into<f64> {
+/// Vectors in a wide block. With AVX-512 its rows still fit the first-level cache.
+pub const WIDE: usize = 8;
+
+pub trait Real: SimdFloatElement + Default + Into<f64> {
     const FLOAT: Float;
     const MANTISSA_BITS: u32;
     const EXPONENT_BIAS: f64;

@@ -7,56 +7,74 @@ mod feed;
 mod guards;
 mod lanes;
 mod math;
+mod pool;
 mod pulses;
+mod queues;
 mod row_sets;
+mod rule;
+mod statistics;
 mod step;
-mod survey;
 mod tangent;
 mod tape;
 mod transfer;
 mod turn;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use fearless_simd::{Level, dispatch};
 
-use super::{Batch, Engine, System, Tuning};
-use crate::error::Result;
+use super::{Flowchart, Port, Processor, Runner, System};
+use crate::error::{Result, refuse};
 use crate::expr::Float;
-use block::Kernel;
+use pool::Compiled;
 
+#[derive(Clone, Copy)]
 pub struct Cpu {
-    system: Arc<System>,
-    float: Float,
-    tuning: Tuning,
-    level: Level,
-    kernels: [OnceLock<Kernel>; 3],
+    pub(super) level: Level,
 }
 
 impl Cpu {
-    pub fn new(system: Arc<System>, float: Float, tuning: Tuning) -> Self {
-        Self::at_level(Level::new(), system, float, tuning)
+    /// With the widest vector instructions that this processor has and `PULSEMAP_SIMD` allows.
+    pub fn new() -> Result<Self> {
+        Self::limited_to(&std::env::var("PULSEMAP_SIMD").unwrap_or_default())
     }
 
-    pub(super) fn at_level(level: Level, system: Arc<System>, float: Float, tuning: Tuning) -> Self {
-        Self { system, float, tuning, level, kernels: Default::default() }
+    fn limited_to(limit: &str) -> Result<Self> {
+        let widest = Level::new();
+        let level = match limit.to_lowercase().replace(['-', '_', ' '], "").as_str() {
+            "" | "avx512" => widest,
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            "avx2" => widest.as_avx2().map_or(widest, Level::Avx2),
+            #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+            "avx2" => widest,
+            "baseline" => Level::baseline(),
+            _ => refuse!("PULSEMAP_SIMD is `{limit}`; the choices are avx512, avx2 and baseline"),
+        };
+        Ok(Self { level })
     }
 
-    /// The name of the widest vector instructions that this processor has.
-    pub fn instruction_set() -> String {
-        let level = format!("{:?}", Level::new());
+    pub fn instruction_set(self) -> String {
+        let level = format!("{:?}", self.level);
         level.split('(').next().unwrap_or_default().to_uppercase().replace("512", "-512").replace('_', ".")
     }
 }
 
-impl Engine for Cpu {
-    fn advance(&self, batch: Batch) -> Result<()> {
-        let build = || Kernel::new(self.system.clone(), batch.mode, self.float, self.tuning);
-        let kernel = self.kernels[batch.mode as usize].get_or_init(build);
-        match self.float {
-            Float::F32 => dispatch!(self.level, simd => feed::fly::<_, f32>(simd, kernel, batch)),
-            Float::F64 => dispatch!(self.level, simd => feed::fly::<_, f64>(simd, kernel, batch)),
+impl Processor for Cpu {
+    fn runner(&self, system: Arc<System>, flowchart: Arc<Flowchart>) -> Box<dyn Runner> {
+        Box::new(CpuRunner { level: self.level, compiled: Compiled::new(system, flowchart) })
+    }
+}
+
+struct CpuRunner {
+    level: Level,
+    compiled: Compiled,
+}
+
+impl Runner for CpuRunner {
+    fn run(&self, port: &mut dyn Port) -> Result<()> {
+        match self.compiled.flowchart.float {
+            Float::F32 => dispatch!(self.level, simd => pool::run::<_, f32>(simd, &self.compiled, port)),
+            Float::F64 => dispatch!(self.level, simd => pool::run::<_, f64>(simd, &self.compiled, port)),
         }
-        Ok(())
     }
 }

@@ -5,19 +5,19 @@ use fearless_simd::Simd;
 use super::block::Block;
 use super::lanes::{Lanes, Mask, Real};
 use crate::engine::Field::{
-    self, Count, Counted, Crossed, Due, Fuel, Goal, Interval, IntervalRest, Last, Patience, Rate, Side, Size,
-    Stopped, Time, Trial, Value, Wait, WaitRest, Z,
+    self, Count, Counted, Crossed, Due, Goal, Interval, IntervalRest, Last, Patience, Rate, Side, Size,
+    StepsLeft, Stopped, Time, Trial, Value, Wait, WaitRest, Z,
 };
 use crate::engine::Status;
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
-    /// How near its time a clock rings, at a step that may be off by `share` of its length.
+    /// How near its time a clock is due, at a step that may be off by `share` of its length.
     #[inline(always)]
     fn slack(&self, share: Lanes<S, R, N>) -> Lanes<S, R, N> {
-        share.mul_add(self[Trial], self[Time].abs() * self.limits.together)
+        share.mul_add(self[Trial], self[Time].abs() * self.limits.simultaneous)
     }
 
-    /// The lanes in which a clock may ring at the step's end.
+    /// The lanes in which a clock may fall due at the step's end.
     #[inline(always)]
     pub fn nears_clock(&self) -> Mask<S, R, N> {
         let mut nears = self.every(false);
@@ -31,20 +31,20 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
 impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     /// Marks the clocks that are due, and gives the lanes in which any is.
     #[inline(always)]
-    pub fn ring(&mut self, meets_guard: Mask<S, R, 1>) -> Mask<S, R, 1> {
+    pub fn mark_due_clocks(&mut self, meets_guard: Mask<S, R, 1>) -> Mask<S, R, 1> {
         let rounding = 4.0 * self.limits.epsilon;
         let slack = self.slack(meets_guard.select(rounding.max(self.limits.rtol), rounding));
-        let mut rings = self.every(false);
+        let mut any_due = self.every(false);
         for c in 0..self.layout.clocks {
             let is_due = (self[(Wait, c)] + self[(WaitRest, c)]).le(slack);
             self[(Due, c)] = is_due.real();
-            rings = rings | is_due;
+            any_due = any_due | is_due;
         }
-        rings
+        any_due
     }
 
     #[inline(always)]
-    pub fn land(&mut self, lanes: Mask<S, R, 1>) {
+    pub fn apply_pulses(&mut self, lanes: Mask<S, R, 1>) {
         let limits = self.limits;
         let mut piles_up = self.every(false);
         for j in 0..self.layout.guards {
@@ -56,7 +56,7 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
             let fires = lanes & (self[(Crossed, j)].gt(0.0) | is_imminent);
             let interval = self[Time] - self[(Last, j)];
             let chatters = rise.gt(0.0) & (interval * rise).lt(self.extent(j) * limits.chatter);
-            let shortest = chatters.select(limits.haste, 4.0 * limits.epsilon) * self[Time].abs();
+            let shortest = chatters.select(limits.zeno_interval, 4.0 * limits.epsilon) * self[Time].abs();
             piles_up = piles_up | (fires & interval.lt(shortest));
             self[(Crossed, j)] = fires.real();
             self.assign(fires, (Last, j), self[Time]);
@@ -69,24 +69,24 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
             self.assign(is_due, (Wait, c), wait);
             self.assign(is_due, (WaitRest, c), rest);
         }
-        self.assign(lanes, Field::Status, piles_up.select(Status::Zeno.code(), Status::Landed.code()));
+        self.assign(lanes, Field::Status, piles_up.select(Status::Zeno.code(), Status::AtEvent.code()));
     }
 
-    /// Ends the shots for which this landing is the last.
+    /// Ends the trajectories for which this event is the last.
     #[inline(always)]
     pub fn count_pulse(&mut self, lanes: Mask<S, R, 1>) {
         let counted = lanes & self[Counted].is_set();
         self[Count] = self[Count] + counted.real();
-        self.assign(counted, Fuel, self[Fuel].max(self[Patience]));
+        self.assign(counted, StepsLeft, self[StepsLeft].max(self[Patience]));
         self.note_recurrence(counted);
-        let mut witness = self.all(0.0);
+        let mut checksum = self.all(0.0);
         for i in 0..self.layout.tracked {
-            witness = witness + self[(Z, i)];
+            checksum = checksum + self[(Z, i)];
         }
         let is_late =
             if self.kernel.system.needs.until { self[(Due, 0)].is_set() } else { self.every(false) };
-        self.end(lanes & self.has(Status::Landed) & (self[Count].ge(self[Goal]) | is_late), Status::Done);
+        self.end(lanes & self.has(Status::AtEvent) & (self[Count].ge(self[Goal]) | is_late), Status::Done);
         self.end(lanes & self[Stopped].is_set(), Status::Stopped);
-        self.end(lanes & !witness.is_finite(), Status::Diverged);
+        self.end(lanes & !checksum.is_finite(), Status::Diverged);
     }
 }

@@ -5,7 +5,7 @@ use fearless_simd::Simd;
 use super::block::Block;
 use super::lanes::{Lanes, Real};
 use crate::engine::Field::{Dt, Error, Slope, Trial, Y, Z};
-use crate::engine::method::{BULGE_WEIGHTS, ERROR_WEIGHTS, NODES, WEIGHTS};
+use crate::engine::tableau::{DENSE_WEIGHTS, ERROR_WEIGHTS, NODES, WEIGHTS};
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     #[inline(always)]
@@ -40,13 +40,13 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         self.take_stage::<5>();
         self.take_stage::<6>();
         self[Dt] = self[Trial];
-        self.run(&self.kernel.watch);
+        self.run(&self.kernel.evaluate_guards);
         self[Error] = self.measure_error();
     }
 
     /// The estimate of one element's error.
     #[inline(always)]
-    pub fn miss(&self, i: usize) -> Lanes<S, R, N> {
+    pub fn local_error(&self, i: usize) -> Lanes<S, R, N> {
         self.combine(&ERROR_WEIGHTS, i) * self[Trial]
     }
 }
@@ -58,16 +58,17 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
         let (s, moves) = (share, share.lt(1.0));
         let per_time = self.all(1.0) / self[Trial];
         for i in 0..self.kernel.width {
-            let (first, last, bulge) = (self.stage(0, i), self[(Slope, i)], self.combine(&BULGE_WEIGHTS, i));
+            let (first, last, dense_term) =
+                (self.stage(0, i), self[(Slope, i)], self.combine(&DENSE_WEIGHTS, i));
             let mean = (self[(Z, i)] - self[(Y, i)]) * per_time;
-            let c2 = mean * 3.0 - first * 2.0 - last + bulge;
-            let c3 = first + last - (mean + bulge) * 2.0;
-            let average = s.mul_add(s.mul_add(s.mul_add(bulge, c3), c2), first);
+            let c2 = mean * 3.0 - first * 2.0 - last + dense_term;
+            let c3 = first + last - (mean + dense_term) * 2.0;
+            let average = s.mul_add(s.mul_add(s.mul_add(dense_term, c3), c2), first);
             self.assign(moves, (Z, i), (s * self[Trial]).mul_add(average, self[(Y, i)]));
             self.assign(
                 moves,
                 (Slope, i),
-                s.mul_add(s.mul_add(s.mul_add(bulge * 4.0, c3 * 3.0), c2 * 2.0), first),
+                s.mul_add(s.mul_add(s.mul_add(dense_term * 4.0, c3 * 3.0), c2 * 2.0), first),
             );
         }
         self.assign(moves, Dt, s * self[Trial]);

@@ -6,10 +6,11 @@ use super::block::Block;
 use super::lanes::{Lanes, Mask, Real};
 use crate::engine::Doubt;
 use crate::engine::Field::{
-    Anchor, Beat, Count, Gap, Growth, Lag, Shift, Since, SinceRest, Slope, Time, TimeRest, Weight, Z,
+    Anchor, Count, Frequency, Gap, Growth, GrowthLimit, Lag, Shift, Since, SinceRest, Slope, Time, TimeRest,
+    Weight, Z,
 };
 
-pub struct Bearing<S: Simd, R: Real, const N: usize> {
+pub struct Alignment<S: Simd, R: Real, const N: usize> {
     pub is_aligned: Mask<S, R, N>,
     pub is_extreme: Mask<S, R, N>,
     along: Lanes<S, R, N>,
@@ -31,14 +32,14 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     pub fn tangent_error(&self) -> Lanes<S, R, N> {
         let mut missed = self.all(0.0);
         for i in self.layout.tracked..self.kernel.width {
-            missed = missed + self.miss(i).abs();
+            missed = missed + self.local_error(i).abs();
         }
         let relative = missed / self.tangent_size().mul_add(self.limits.tangent_rtol, self.limits.tiny);
         relative * relative
     }
 
     #[inline(always)]
-    pub fn bearing(&self) -> Bearing<S, R, N> {
+    pub fn alignment(&self) -> Alignment<S, R, N> {
         let (mut along, mut speed, mut square) = (self.all(0.0), self.all(0.0), self.all(0.0));
         for i in 0..self.kernel.tangents {
             let (tangent, slope) = (self[(Z, self.layout.tracked + i)], self[(Slope, i)]);
@@ -51,7 +52,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         let (limits, range) = (self.limits, self.limits.tangent_range.powi(2));
         let is_aligned = (along * along).gt((speed * square).mul_add(limits.aligned, limits.tiny));
         let is_extreme = square.gt(range) | square.lt(1.0 / range);
-        Bearing {
+        Alignment {
             is_aligned: is_aligned & self.every(self.kernel.system.projects_tangent()),
             is_extreme,
             along,
@@ -63,17 +64,17 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
 impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     /// Keeps the tangent's size in range, and keeps its part across the flow from drowning in its part along it.
     #[inline(always)]
-    pub fn tidy_tangent(&mut self, accepted: Mask<S, R, 1>, lands: Mask<S, R, 1>) {
+    pub fn normalise_tangent(&mut self, accepted: Mask<S, R, 1>, is_event: Mask<S, R, 1>) {
         if self.kernel.tangents == 0 {
             return;
         }
-        let bearing = self.bearing();
-        let (is_aligned, tracked) = (accepted & bearing.is_aligned & !lands, self.layout.tracked);
+        let alignment = self.alignment();
+        let (is_aligned, tracked) = (accepted & alignment.is_aligned & !is_event, self.layout.tracked);
         for i in 0..self.kernel.tangents {
-            let across = self[(Z, tracked + i)] - bearing.along / bearing.speed * self[(Slope, i)];
+            let across = self[(Z, tracked + i)] - alignment.along / alignment.speed * self[(Slope, i)];
             self.assign(is_aligned, (Z, tracked + i), across);
         }
-        let rescales = lands | is_aligned | (accepted & bearing.is_extreme);
+        let rescales = is_event | is_aligned | (accepted & alignment.is_extreme);
         let size = rescales.select((self.tangent_size() + self[Shift].abs()).max(self.limits.tiny), 1.0);
         let inverse = self.all(1.0) / size;
         for i in tracked..self.kernel.width {
@@ -89,15 +90,15 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
             return;
         }
         let mut away = self.all(0.0);
-        if self.layout.beat {
-            let beats = ((self[Time] - self[Since]) + (self[TimeRest] - self[SinceRest])) * self[Beat];
-            away = (beats - (beats + 0.5).floor()).abs();
+        if self.layout.free_phase {
+            let periods = ((self[Time] - self[Since]) + (self[TimeRest] - self[SinceRest])) * self[Frequency];
+            away = (periods - (periods + 0.5).floor()).abs();
         }
         for i in 0..self.layout.states {
             away = away.max((self[(Z, i)] - self[(Anchor, i)]).abs() * self[(Weight, i)]);
         }
         // Chaos comes near every state of its own, but stretches the tangent on the way.
-        let contracts = self[Growth].lt(1.0);
+        let contracts = self[Growth].lt(self[GrowthLimit]);
         let is_nearest = counted & contracts & self[Gap].gt(self.limits.close) & away.lt(self[Gap] * 0.7);
         self.assign(is_nearest, Gap, away);
         self.assign(is_nearest, Lag, self[Count]);

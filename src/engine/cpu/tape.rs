@@ -3,7 +3,7 @@
 use fearless_simd::Simd;
 
 use super::lanes::{Lanes, Mask, Real, vectorized};
-use crate::engine::system::Routine;
+use crate::engine::Routine;
 use crate::expr::{Binary, Node, Unary, Var};
 
 #[derive(Clone, Copy)]
@@ -77,14 +77,23 @@ pub struct Tape {
 
 /// The rows that a kernel's tapes share beyond its fields.
 pub struct Rows {
-    pub count: usize,
-    pub constants: Vec<(usize, f64)>,
+    count: usize,
+    constants: Vec<(usize, f64)>,
     free: Vec<usize>,
 }
 
 impl Rows {
     pub fn after(fields: usize) -> Self {
         Self { count: fields, constants: Vec::new(), free: Vec::new() }
+    }
+
+    /// All the rows, with the constants in theirs.
+    pub fn filled<S: Simd, R: Real, const N: usize>(&self, simd: S) -> Vec<Lanes<S, R, N>> {
+        let mut rows = vec![Lanes::splat(simd, 0.0); self.count];
+        for &(row, value) in &self.constants {
+            rows[row] = Lanes::splat(simd, value);
+        }
+        rows
     }
 
     fn fresh(&mut self) -> usize {
@@ -210,7 +219,9 @@ impl Tape {
                         Some((op, order, is_only_use))
                     });
                     let (op, order, is_only_use) = chain.unwrap_or((*op, [0, 1, 2], false));
-                    tape.instructions.last_mut().into_iter().for_each(|last| last.is_stored = !is_only_use);
+                    if let Some(last) = tape.instructions.last_mut() {
+                        last.is_stored = !is_only_use;
+                    }
                     tape.push(
                         op,
                         chain.is_some(),

@@ -4,11 +4,11 @@ use fearless_simd::prelude::*;
 
 use super::lanes::{Lanes, Native, Real, vectorized};
 
-const MOST_SLOTS: usize = 16;
+const MOST_LANES: usize = 16;
 
-/// As many lanes as one vector holds. The lane in each position goes to the slot of that number.
-pub struct Party {
-    lanes: [usize; MOST_SLOTS],
+/// As many lanes as one vector holds. They keep their order in it.
+pub struct LaneGroup {
+    lanes: [usize; MOST_LANES],
     count: usize,
 }
 
@@ -28,17 +28,17 @@ fn byte_indices<S: Simd, R: Real>(simd: S, sources: &[usize]) -> <Native<S, R> a
     SimdBase::from_slice(simd, &bytes[..size_of::<Native<S, R>>()])
 }
 
-impl Party {
-    /// Removes the party's lanes from a set.
+impl LaneGroup {
+    /// Removes the group's lanes from a set.
     #[inline(always)]
     pub fn take<S: Simd, R: Real>(set: &mut u128) -> Self {
-        let mut party = Self { lanes: [0; MOST_SLOTS], count: 0 };
-        while *set != 0 && party.count < Lanes::<S, R, 1>::COUNT {
-            party.lanes[party.count] = set.trailing_zeros() as usize;
+        let mut group = Self { lanes: [0; MOST_LANES], count: 0 };
+        while *set != 0 && group.count < Lanes::<S, R, 1>::COUNT {
+            group.lanes[group.count] = set.trailing_zeros() as usize;
             *set &= *set - 1;
-            party.count += 1;
+            group.count += 1;
         }
-        party
+        group
     }
 
     pub fn lanes(&self) -> &[usize] {
@@ -56,20 +56,23 @@ impl Party {
         if !permutes::<S, R>() {
             return rows.iter().for_each(|&row| {
                 let (from, to) = (&wide[row], &mut narrow[row]);
-                self.lanes().iter().enumerate().for_each(|(slot, &lane)| to.set_lane(slot, from.lane(lane)));
+                self.lanes()
+                    .iter()
+                    .enumerate()
+                    .for_each(|(position, &lane)| to.set_lane(position, from.lane(lane)));
             });
         }
-        let mut slots = [0; N];
+        let mut positions = [0; N];
         self.lanes()
             .iter()
             .enumerate()
-            .for_each(|(slot, lane)| slots[lane / Lanes::<S, R, 1>::COUNT] |= 1 << slot);
+            .for_each(|(position, lane)| positions[lane / Lanes::<S, R, 1>::COUNT] |= 1 << position);
         vectorized!(simd, {
             let indices = byte_indices::<S, R>(simd, &self.lanes);
             for &row in rows {
                 let (from, mut gathered) = (&wide[row], narrow[row].0[0]);
-                for (vector, &slots) in from.0.iter().zip(&slots) {
-                    let mask: <Native<S, R> as SimdBase<S>>::Mask = SimdMask::from_bitmask(simd, slots);
+                for (vector, &positions) in from.0.iter().zip(&positions) {
+                    let mask: <Native<S, R> as SimdBase<S>>::Mask = SimdMask::from_bitmask(simd, positions);
                     gathered = mask.select(vector.swizzle_dyn(indices), gathered);
                 }
                 narrow[row].0[0] = gathered;
@@ -88,18 +91,21 @@ impl Party {
         if !permutes::<S, R>() {
             return rows.iter().for_each(|&row| {
                 let (from, to) = (&narrow[row], &mut wide[row]);
-                self.lanes().iter().enumerate().for_each(|(slot, &lane)| to.set_lane(lane, from.lane(slot)));
+                self.lanes()
+                    .iter()
+                    .enumerate()
+                    .for_each(|(position, &lane)| to.set_lane(lane, from.lane(position)));
             });
         }
-        let (mut targets, mut slots, width) = ([0; N], [[0; MOST_SLOTS]; N], Lanes::<S, R, 1>::COUNT);
-        for (slot, lane) in self.lanes().iter().enumerate() {
+        let (mut targets, mut positions, width) = ([0; N], [[0; MOST_LANES]; N], Lanes::<S, R, 1>::COUNT);
+        for (position, lane) in self.lanes().iter().enumerate() {
             targets[lane / width] |= 1 << (lane % width);
-            slots[lane / width][lane % width] = slot;
+            positions[lane / width][lane % width] = position;
         }
         vectorized!(simd, {
             for v in (0..N).filter(|&v| targets[v] != 0) {
                 let mask: <Native<S, R> as SimdBase<S>>::Mask = SimdMask::from_bitmask(simd, targets[v]);
-                let indices = byte_indices::<S, R>(simd, &slots[v]);
+                let indices = byte_indices::<S, R>(simd, &positions[v]);
                 for &row in rows {
                     let vector = &mut wide[row].0[v];
                     *vector = mask.select(narrow[row].0[0].swizzle_dyn(indices), *vector);

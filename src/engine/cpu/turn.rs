@@ -1,15 +1,15 @@
 //! One step attempt and all that follows from it.
 //!
 //! Most steps are uneventful, and `turn` finishes those in a wide block. The few lanes in which
-//! something happens are left untouched; they are gathered into one vector for `resolve` and `arm`.
+//! something happens are left untouched; they are gathered into one vector for `resolve` and `begin_step`.
 
 use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Mask, Real, vectorized};
 use crate::engine::Field::{
-    self, Dt, Error, Failure, FromRate, FromValue, Fuel, Peak, Rate, Reach, Slope, Stages, Step, Steps, Time,
-    TimeRest, Trial, Value, Wait, WaitRest, Worry, Y, Z,
+    self, Counted, Dt, Error, Failure, FromRate, FromValue, Peak, Rate, Reach, Slope, Stages, Step,
+    StepDoubt, Steps, StepsLeft, Time, TimeRest, Trial, Value, Wait, WaitRest, Y, Z,
 };
 use crate::engine::{Doubt, Status};
 
@@ -23,10 +23,10 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             let (accepted, next) = (self[Error].le(1.0), self.next_step());
             let mut notable = self.nears_guard() | self.nears_clock() | self[Failure].is_set();
             if self.kernel.tangents > 0 {
-                let bearing = self.bearing();
-                notable = notable | bearing.is_aligned | bearing.is_extreme;
+                let alignment = self.alignment();
+                notable = notable | alignment.is_aligned | alignment.is_extreme;
             }
-            let eventful = (accepted & notable) | self[Fuel].le(1.0) | !next.ge(self.shortest_step());
+            let eventful = (accepted & notable) | self[StepsLeft].le(1.0) | !next.ge(self.shortest_step());
             self.spend(!eventful, next);
             let advances = accepted & !eventful;
             self.commit(advances);
@@ -52,15 +52,15 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     #[inline(always)]
     fn spend(&mut self, lanes: Mask<S, R, N>, next_step: Lanes<S, R, N>) {
         self.assign(lanes, Step, next_step);
-        self.assign(lanes, Fuel, self[Fuel] - 1.0);
+        self.assign(lanes, StepsLeft, self[StepsLeft] - 1.0);
         self.assign(lanes, Steps, self[Steps] + 1.0);
     }
 
     /// Moves everything but the state on by `Dt`.
     #[inline(always)]
     fn commit(&mut self, lanes: Mask<S, R, N>) {
-        self.survey(lanes);
-        self.assign(lanes, Field::Doubt, self[Field::Doubt].max(self[Worry]));
+        self.update_extremes(lanes);
+        self.assign(lanes, Field::Doubt, self[Field::Doubt].max(self[StepDoubt]));
         let (time, rest) = self[Time].two_part_sum(self[TimeRest], self[Dt]);
         self.assign(lanes, Time, time);
         self.assign(lanes, TimeRest, rest);
@@ -99,34 +99,34 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
         self.assign(lanes, Field::Doubt, self[Field::Doubt].max(doubt.code()));
     }
 
-    /// Finds the first slope, and after a landing the guards' sides.
+    /// Finds the first slope, and after an event the guards' sides.
     #[inline(never)]
-    pub fn arm(&mut self) {
+    pub fn begin_step(&mut self) {
         vectorized!(self.simd, {
             self.read_clock();
             self[Dt] = self.all(0.0);
             for i in 0..self.kernel.width {
                 self[(Z, i)] = self[(Y, i)];
             }
-            let landed = self.has(Status::Landed);
-            self.kernel.depart.run_for(self.simd, &mut self.rows, landed);
+            let at_event = self.has(Status::AtEvent);
+            self.kernel.unshift_tangent.run_for(self.simd, &mut self.rows, at_event);
             self.run(&self.kernel.flows[0]);
             for i in 0..self.kernel.width {
                 self[(Y, i)] = self[(Z, i)];
                 self[(Slope, i)] = self.stage(0, i);
             }
-            self.run(&self.kernel.watch);
+            self.run(&self.kernel.evaluate_guards);
             for j in 0..self.layout.guards {
                 self[(FromValue, j)] = self[(Value, j)];
                 self[(FromRate, j)] = self[(Rate, j)];
             }
-            self.find_sides(landed);
-            let is_new = landed & self[Step].eq(0.0);
+            self.find_sides(at_event);
+            let is_new = at_event & self[Step].eq(0.0);
             if is_new.any() {
                 self.assign(is_new, Step, self.first_step());
             }
-            let status = self[Fuel].le(0.0).select(Status::Weary.code(), Status::Flying.code());
-            self.assign(landed | self.has(Status::Flying), Field::Status, status);
+            let status = self[StepsLeft].le(0.0).select(Status::OutOfSteps.code(), Status::Running.code());
+            self.assign(at_event | self.has(Status::Running), Field::Status, status);
         })
     }
 
@@ -137,32 +137,33 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
             self.read_clock();
             self[Dt] = self[Trial];
             let is_accurate = self[Error].le(1.0);
-            let sighting = self.look();
-            let mut accepted = is_accurate & sighting.clear;
-            let meets_guard = accepted & sighting.share.le(1.0);
+            let crossings = self.find_crossings();
+            let mut accepted = is_accurate & crossings.clear;
+            let meets_guard = accepted & crossings.share.le(1.0);
             let mut next = self.next_step();
             if meets_guard.any() {
-                accepted = (accepted & !meets_guard) | self.locate(meets_guard, &sighting);
-                next = meets_guard.select(self.next_after_pulse(next, sighting.share), next);
+                accepted = (accepted & !meets_guard) | self.locate(meets_guard, &crossings);
+                next = meets_guard.select(self.next_after_pulse(next, crossings.share), next);
                 // The step's end, which was assessed, lies beyond the pulse and is never reached.
-                self.assign(meets_guard, Worry, 0.0);
+                self.assign(meets_guard, StepDoubt, 0.0);
                 self.assign(meets_guard, Failure, 0.0);
             }
-            self.heed(accepted, &sighting, meets_guard);
+            self.note_crossings(accepted, &crossings, meets_guard);
             let next = (is_accurate & !accepted).select(self[Trial] * 0.5, next);
             self.spend(self.every(true), next);
             self.end(!next.ge(self.shortest_step()), Status::Diverged);
 
             self.commit(accepted);
-            let lands = accepted & (self.ring(meets_guard) | meets_guard);
-            if lands.any() {
-                self.land(lands);
+            let is_event = accepted & (self.mark_due_clocks(meets_guard) | meets_guard);
+            self[Counted] = self.all(0.0);
+            if is_event.any() {
+                self.apply_pulses(is_event);
             }
-            self.tidy_tangent(accepted, lands);
+            self.normalise_tangent(accepted, is_event);
             for i in 0..self.kernel.width {
                 self.assign(accepted, (Y, i), self[(Z, i)]);
             }
-            self.count_pulse(lands);
+            self.count_pulse(is_event);
             self.assign(accepted & self[Failure].is_set(), Field::Status, self[Failure]);
         })
     }

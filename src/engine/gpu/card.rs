@@ -1,50 +1,61 @@
 //! An adapter in use: its device, which is opened again if it is lost, and its compiled kernels.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::{Adapter, adapters};
+use super::adapters::{Adapter, adapters};
+use super::source::{Binding, Kernel};
 use crate::error::{Error, Result};
+use crate::threads::lock;
 
 pub struct Card {
     pub adapter: Adapter,
-    link: Mutex<Option<Arc<Link>>>,
+    connection: Mutex<Option<Arc<Connection>>>,
     usage: Mutex<Usage>,
     #[cfg(test)]
     pub(super) faults: Mutex<Vec<super::tests::Fault>>,
 }
 
-/// Totals over a card's flights.
+/// Totals over a card's submissions.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Usage {
-    /// Step attempts made, and those that groups of 32 threads in lockstep had room for.
-    pub useful_turns: f64,
-    pub offered_turns: f64,
-    pub bytes_read: usize,
-    /// Time that host threads spent waiting for the device or its compiler.
+    /// Turns taken, and those that groups of 32 threads in lockstep had room for.
+    pub turns: u64,
+    pub offered_turns: u64,
+    /// The turns of each dispatch's longest thread: what a device of any width takes one after another.
+    pub chain: u64,
+
+    pub bytes_read: u64,
+    /// Time that host threads spent waiting for the device.
     pub waiting: Duration,
 }
 
-/// One opening of the device.
-pub(super) struct Link {
-    pub device: wgpu::Device,
-    pub queue: wgpu::Queue,
-    pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
-    trouble: Arc<Mutex<Option<String>>>,
+impl std::ops::AddAssign for Usage {
+    fn add_assign(&mut self, more: Self) {
+        self.turns += more.turns;
+        self.offered_turns += more.offered_turns;
+        self.chain += more.chain;
+
+        self.bytes_read += more.bytes_read;
+        self.waiting += more.waiting;
+    }
 }
 
-/// Nothing under these locks can be left half-changed by a panic.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+/// One opening of the device.
+pub(super) struct Connection {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pipelines: Mutex<HashMap<(String, &'static str), wgpu::ComputePipeline>>,
+    trouble: Arc<Mutex<Option<String>>>,
 }
 
 impl Card {
     pub fn open(adapter: Adapter) -> Result<Arc<Self>> {
-        let link = Mutex::new(Some(Arc::new(Link::open(&adapter)?)));
+        let connection = Mutex::new(Some(Arc::new(Connection::open(&adapter)?)));
         Ok(Arc::new(Self {
             adapter,
-            link,
+            connection,
             usage: Mutex::default(),
             #[cfg(test)]
             faults: Mutex::default(),
@@ -56,13 +67,13 @@ impl Card {
         std::mem::take(&mut lock(&self.usage))
     }
 
-    pub(super) fn usage(&self) -> MutexGuard<'_, Usage> {
-        lock(&self.usage)
+    pub(super) fn add_usage(&self, more: Usage) {
+        *lock(&self.usage) += more;
     }
 
-    pub(super) fn link(&self) -> Result<Arc<Link>> {
-        let mut link = lock(&self.link);
-        if let Some(open) = &*link {
+    pub(super) fn connection(&self) -> Result<Arc<Connection>> {
+        let mut connection = lock(&self.connection);
+        if let Some(open) = &*connection {
             return Ok(open.clone());
         }
         let is_same =
@@ -70,16 +81,16 @@ impl Card {
         let Some(adapter) = adapters().into_iter().find(is_same) else {
             return Err(Error::Run(format!("{} was lost and has not come back", self.adapter.name())));
         };
-        Ok(link.insert(Arc::new(Link::open(&adapter)?)).clone())
+        Ok(connection.insert(Arc::new(Connection::open(&adapter)?)).clone())
     }
 
-    /// Gives up a link that failed, unless another thread has replaced it already.
-    pub(super) fn abandon(&self, failed: &Arc<Link>) {
-        lock(&self.link).take_if(|link| Arc::ptr_eq(link, failed));
+    /// Gives up a connection that failed, unless another thread has replaced it already.
+    pub(super) fn abandon(&self, failed: &Arc<Connection>) {
+        lock(&self.connection).take_if(|connection| Arc::ptr_eq(connection, failed));
     }
 }
 
-impl Link {
+impl Connection {
     fn open(adapter: &Adapter) -> Result<Self> {
         let wanted = wgpu::DeviceDescriptor {
             required_features: if adapter.has_f64() {
@@ -109,28 +120,54 @@ impl Link {
         lock(&self.trouble).clone().map_or(Ok(()), Err)
     }
 
-    pub fn pipeline(&self, source: &str) -> Result<wgpu::ComputePipeline, String> {
+    pub fn pipeline(&self, kernel: &Kernel) -> Result<wgpu::ComputePipeline, String> {
+        let key = (kernel.source.clone(), kernel.entry_point);
         let mut pipelines = lock(&self.pipelines);
-        if let Some(known) = pipelines.get(source) {
+        if let Some(known) = pipelines.get(&key) {
             return Ok(known.clone());
         }
-        let described =
-            wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(source.into()) };
+        let described = wgpu::ShaderModuleDescriptor {
+            label: None,
+            source: wgpu::ShaderSource::Wgsl(kernel.source.as_str().into()),
+        };
         let checks =
             wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
-        // SAFETY: both of a kernel's loops count up to a bound, whatever the model. The guard against
+        // SAFETY: every loop of a kernel counts up to a bound, or doubles a range up to a finite number.
+        // The guard against
         // endless ones cost 5% on lavapipe, and a pair of registers on a card.
         let module = unsafe { self.device.create_shader_module_trusted(described, checks) };
         let pipeline = self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label: None,
-            layout: None,
+            layout: Some(&self.layout(&kernel.bindings)),
             module: &module,
-            entry_point: Some("main"),
+            entry_point: Some(kernel.entry_point),
             compilation_options: Default::default(),
             cache: None,
         });
         self.check()?;
-        pipelines.insert(source.into(), pipeline.clone());
+        pipelines.insert(key, pipeline.clone());
         Ok(pipeline)
+    }
+
+    fn layout(&self, bindings: &[Binding]) -> wgpu::PipelineLayout {
+        let entry = |binding: &Binding| wgpu::BindGroupLayoutEntry {
+            binding: binding.number(),
+            visibility: wgpu::ShaderStages::COMPUTE,
+            ty: wgpu::BindingType::Buffer {
+                ty: binding.kind(),
+                has_dynamic_offset: false,
+                min_binding_size: None,
+            },
+            count: None,
+        };
+        let entries: Vec<_> = bindings.iter().map(entry).collect();
+        let group = self
+            .device
+            .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
+        self.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            label: None,
+            bind_group_layouts: &[Some(&group)],
+            immediate_size: 0,
+        })
     }
 }

@@ -1,23 +1,24 @@
-//! Assembles a kernel's WGSL. No name or text of the user's enters it.
+//! Assembles the WGSL of a flowchart's kernels. No name or text of the user's enters it.
 
+use super::commands::GROUP_SIZE;
+use super::pace::{LEAST_TURNS, MOST_TURNS};
 use super::unroll::unroll;
-use super::{GROUP_SIZE, Slots};
-use crate::engine::method::{BULGE_WEIGHTS, Constants, ERROR_WEIGHTS, NODES, WEIGHTS, error_weight};
-use crate::engine::system::Routine;
-use crate::engine::{Doubt, Field, Mode, Status, System, Tuning};
+use super::wgsl::function;
+use crate::engine::flowchart::slot_offset;
+use crate::engine::method::{Constants, error_weight};
+use crate::engine::tableau::{DENSE_WEIGHTS, ERROR_WEIGHTS, NODES, WEIGHTS};
+use crate::engine::{BINS, Doubt, Field, Flowchart, Method, Mode, NEVER, Routine, Stage, Status, System};
 use crate::error::{Error, Result};
-use crate::expr::{Binary, Float, Node, Unary, Var};
+use crate::expr::{Float, Var};
 
-const SHADERS: [&str; 8] = [
-    include_str!("../../../shaders/main.wgsl"),
-    include_str!("../../../shaders/turn.wgsl"),
-    include_str!("../../../shaders/step.wgsl"),
-    include_str!("../../../shaders/control.wgsl"),
-    include_str!("../../../shaders/guards.wgsl"),
-    include_str!("../../../shaders/pulses.wgsl"),
-    include_str!("../../../shaders/tangent.wgsl"),
-    include_str!("../../../shaders/survey.wgsl"),
-];
+macro_rules! shaders {
+    ($($name:literal),*) => {
+        concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl")), "\n"),*)
+    };
+}
+
+/// An access to a slot takes as long as so many operations.
+const ACCESS_COST: usize = 10;
 
 /// What a kernel is tuned for.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,28 +28,203 @@ pub enum Target {
     Lavapipe,
 }
 
-pub fn wgsl(system: &System, mode: Mode, float: Float, tuning: Tuning, target: Target) -> String {
-    let slots = Slots::new(system, mode);
-    let mut counts = counts(system, mode, &slots);
-    // A second attempt in each turn doubles the time to compile, so only the smallest kernels have one.
-    let is_small = mode == Mode::Plain && float == Float::F32 && system.layout.states <= 4;
-    counts.push(("GLIDES", usize::from(target == Target::Lavapipe && is_small)));
-    let mut lines = vec![float.pick("", "enable wgpu_f64;").to_owned()];
-    lines.extend(counts.iter().map(|(name, count)| format!("const {name} = {count};")));
-    lines.extend(traits(system, mode));
-    lines.push(format!("const ON_LAVAPIPE = {};", target == Target::Lavapipe));
-    // Lavapipe would compile the kernel again for each value of a uniform.
-    let space = if target == Target::Lavapipe { "storage, read" } else { "uniform" };
-    lines.push(format!("@group(0) @binding(0) var<{space}> dispatch: Dispatch;"));
-    let reals = real_constants(system, float, tuning).into_iter();
-    lines.extend(reals.map(|(name, value)| format!("const {}: real = {value:?};", name.to_uppercase())));
-    lines.extend(variables(system, mode));
-    lines.extend(transfers(&slots, target));
-    lines.extend(system.routines(mode, float).named().map(|(name, routine)| function(name, routine, float)));
-    let numbers =
-        float.pick(include_str!("../../../shaders/f32.wgsl"), include_str!("../../../shaders/f64.wgsl"));
-    lines.extend(SHADERS.iter().chain([&numbers]).map(|shader| unroll(shader, &counts)));
-    lines.join("\n")
+/// What a kernel is given. The shaders declare each under its number.
+#[derive(Clone, Copy)]
+pub enum Binding {
+    Stage { is_uniform: bool },
+    Control,
+    Rings,
+    Slots,
+    GroupTurns,
+    Orders,
+    Workgroups,
+    Columns,
+    RowsIn,
+    RowsOut,
+}
+
+impl Binding {
+    pub fn number(self) -> u32 {
+        match self {
+            Self::Stage { .. } => 0,
+            Self::Control => 1,
+            Self::Rings => 2,
+            Self::Slots => 3,
+            Self::GroupTurns => 4,
+            Self::Orders => 5,
+            Self::Workgroups | Self::Columns => 6,
+            Self::RowsIn | Self::RowsOut => 7,
+        }
+    }
+
+    pub fn kind(self) -> wgpu::BufferBindingType {
+        match self {
+            Self::Stage { is_uniform: true } => wgpu::BufferBindingType::Uniform,
+            Self::Stage { .. } | Self::Columns => wgpu::BufferBindingType::Storage { read_only: true },
+            _ => wgpu::BufferBindingType::Storage { read_only: false },
+        }
+    }
+}
+
+pub struct Kernel {
+    pub source: String,
+    pub entry_point: &'static str,
+    pub bindings: Vec<Binding>,
+    /// The threads that serve one slot, and the least that they cost together, in turns.
+    pub threads: usize,
+    pub cost: f64,
+}
+
+pub struct Kernels {
+    pub admit: Kernel,
+    pub schedule: Kernel,
+    pub stages: Vec<Kernel>,
+    pub operations_per_turn: usize,
+}
+
+impl Kernels {
+    pub fn new(system: &System, flowchart: &Flowchart, target: Target) -> Self {
+        use Binding::{Columns, GroupTurns, Orders, RowsIn, RowsOut, Workgroups};
+        let writer = Writer { system, flowchart, target };
+        let operations_per_turn = system.operations_per_turn(flowchart.main_method());
+        let in_turns = |operations: usize| operations as f64 / operations_per_turn as f64;
+        let transfer = |entry_point, rows| Kernel {
+            entry_point,
+            ..writer.kernel(shaders!("orders", "transfer"), &[Orders, Columns, rows])
+        };
+        let stage = |stage: &Stage| match stage {
+            Stage::Exit(_) => transfer("release", RowsOut),
+            Stage::Integrate(segment) => Kernel {
+                cost: LEAST_TURNS as f64,
+                ..writer.kernel(&writer.integrator(segment.method), &[GroupTurns])
+            },
+            Stage::Rule(routine) => Kernel {
+                cost: in_turns(routine.program.nodes.len() + 2 * ACCESS_COST * routine.targets.len()),
+                ..writer.kernel(&writer.rule(routine), &[])
+            },
+            Stage::Count { .. } => Kernel {
+                threads: system.layout.states,
+                cost: in_turns(4 * ACCESS_COST * system.layout.states * flowchart.samples.capacity.max(BINS)),
+                ..writer.kernel(shaders!("histogram"), &[])
+            },
+        };
+        Self {
+            admit: transfer("admit", RowsIn),
+            schedule: writer.kernel(shaders!("orders", "schedule"), &[Orders, Workgroups]),
+            stages: flowchart.stages.iter().map(stage).collect(),
+            operations_per_turn,
+        }
+    }
+}
+
+/// The kernel that does most of a flowchart's work on a card.
+pub fn wgsl_of_main_segment(system: &System, flowchart: &Flowchart) -> String {
+    let writer = Writer { system, flowchart, target: Target::Card };
+    writer.kernel(&writer.integrator(flowchart.main_method()), &[]).source
+}
+
+struct Writer<'a> {
+    system: &'a System,
+    flowchart: &'a Flowchart,
+    target: Target,
+}
+
+impl Writer<'_> {
+    /// What all kernels share, and then a body.
+    fn kernel(&self, body: &str, bindings: &[Binding]) -> Kernel {
+        let (layout, flowchart) = (&self.system.layout, self.flowchart);
+        let counts = [
+            ("GROUP_SIZE", GROUP_SIZE),
+            ("LEAST_TURNS", LEAST_TURNS),
+            ("MOST_TURNS", MOST_TURNS),
+            ("STAGES", flowchart.stages.len()),
+            ("SLOT_LENGTH", flowchart.slot_length(layout)),
+            ("STATES", layout.states),
+            ("BINS", BINS),
+            ("COUNT_PLACE", layout.start(Field::Count)),
+            ("SAMPLE_WIDTH", layout.sample),
+            ("FIRST_SAMPLE", layout.record_length() + flowchart.samples.first_sample),
+            ("FIRST_HISTOGRAM", layout.record_length() + flowchart.samples.first_histogram),
+        ];
+        // Lavapipe would compile the kernel again for each value of a uniform.
+        let is_uniform = self.target == Target::Card;
+        let space = if is_uniform { "uniform" } else { "storage, read" };
+        let lines = [
+            flowchart.float.pick("", "enable wgpu_f64;"),
+            &constants(&counts),
+            &format!("const ON_LAVAPIPE = {};", self.target == Target::Lavapipe),
+            &format!("@group(0) @binding(0) var<{space}> stage: Stage;"),
+            shaders!("queues"),
+            body,
+            &unroll(flowchart.float.pick(shaders!("f32"), shaders!("f64")), &[]),
+        ];
+        let shared = [Binding::Stage { is_uniform }, Binding::Control, Binding::Rings, Binding::Slots];
+        let bindings = [&shared, bindings].concat();
+        Kernel { source: lines.join("\n"), entry_point: "main", bindings, threads: 1, cost: 1.0 }
+    }
+
+    fn in_slot(&self, var: Var) -> String {
+        format!("slots[base + {}u]", slot_offset(&self.system.layout, var))
+    }
+
+    fn rule(&self, routine: &Routine) -> String {
+        let float = self.flowchart.float;
+        let lowered = Routine { program: routine.program.lowered(float), targets: routine.targets.clone() };
+        let place = |var: Var| if Field::of(var) == Field::Route { variable(var) } else { self.in_slot(var) };
+        function("apply_rule", &lowered, float, &place) + "\n" + shaders!("rule")
+    }
+
+    fn integrator(&self, method: Method) -> String {
+        let (system, Method { mode, float, .. }) = (self.system, method);
+        let mut counts = counts(system, mode);
+        // A second attempt in each turn doubles the time to compile, so only the smallest kernels have one.
+        let is_small =
+            matches!(mode, Mode::Plain | Mode::Sampling) && float == Float::F32 && system.layout.states <= 4;
+        counts.push(("EXTRA_ATTEMPTS", usize::from(self.target == Target::Lavapipe && is_small)));
+        let mut lines = vec![constants(&counts)];
+        lines.extend(traits(system, mode));
+        let reals = real_constants(system, method).into_iter();
+        lines.extend(reals.map(|(name, value)| format!("const {name}: real = {value:?};")));
+        lines.extend(declarations(system, mode));
+        lines.extend(self.transfers(mode));
+        lines.extend(
+            system.routines(method).named().map(|(name, routine)| function(name, routine, float, &variable)),
+        );
+        let body =
+            shaders!("integrate", "turn", "step", "control", "guards", "pulses", "tangent", "statistics");
+        lines.push(unroll(body, &counts));
+        lines.join("\n")
+    }
+
+    /// `load` and `store` move what every step uses; `load_cold` and `store_cold` what only pulses use.
+    fn transfers(&self, mode: Mode) -> [String; 4] {
+        let is_cold = |field: Field| self.target == Target::Card && field.is_for_events();
+        // An autonomous system's shift is always zero, and a constant needs no register.
+        let is_held =
+            |field: Field| field.is_recorded() && !(field == Field::Shift && self.system.is_autonomous());
+        let transfer = |name: &str, cold: bool, stores: bool| {
+            let wanted =
+                |field: Field| is_held(field) && is_cold(field) == cold && (!stores || field.is_mutable());
+            let mut text = format!("\nfn {name}() {{\n");
+            for var in self.system.layout.elements(mode, wanted) {
+                let (to, from) = (variable(var), self.in_slot(var));
+                text +=
+                    &if stores { format!("    {from} = {to};\n") } else { format!("    {to} = {from};\n") };
+            }
+            text + "}"
+        };
+        [
+            ("load", false, false),
+            ("store", false, true),
+            ("load_cold", true, false),
+            ("store_cold", true, true),
+        ]
+        .map(|(name, cold, stores)| transfer(name, cold, stores))
+    }
+}
+
+fn constants(counts: &[(&str, usize)]) -> String {
+    counts.iter().map(|(name, count)| format!("const {name} = {count};\n")).collect()
 }
 
 /// A kernel's SPIR-V, for tools that inspect it.
@@ -71,23 +247,21 @@ fn not_translated(cause: impl std::fmt::Display) -> Error {
     Error::Run(format!("the kernel cannot be translated, which is a fault of pulsemap's: {cause}"))
 }
 
-fn counts(system: &System, mode: Mode, slots: &Slots) -> Vec<(&'static str, usize)> {
+fn counts(system: &System, mode: Mode) -> Vec<(&'static str, usize)> {
     let layout = &system.layout;
     let states_in = |wanted| if mode == wanted { layout.states } else { 0 };
     vec![
-        ("GROUP_SIZE", GROUP_SIZE),
-        ("RESULTS", slots.results.len()),
-        ("ORDERS", slots.orders.len()),
-        ("INPUTS", layout.inputs),
         ("LOGS", layout.logs),
         ("TRACKED", layout.tracked),
         ("WIDTH", layout.used(Field::Y, mode)),
         ("TANGENTS", states_in(Mode::Tangent)),
-        ("SURVEYED", states_in(Mode::Survey)),
+        ("INTEGRALS", states_in(Mode::Statistics)),
         ("ANCHORS", layout.used(Field::Anchor, mode)),
         ("GUARDS", layout.guards),
         ("GUARD_SLOTS", layout.guards.max(1)),
         ("CLOCKS", layout.clocks),
+        ("DEPTHS", layout.used(Field::Deepest, mode)),
+        ("SAMPLED", layout.used(Field::Sample, mode)),
     ]
 }
 
@@ -100,144 +274,52 @@ fn traits(system: &System, mode: Mode) -> Vec<String> {
         format!("const PEAK_MEMORY = array<real, TRACKED>({});", memories.collect::<String>()),
         format!("const PROJECTS = {};", system.projects_tangent()),
         format!("const HAS_DEADLINE = {};", system.needs.until),
-        format!("const HAS_BEAT = {};", system.layout.used(Field::Beat, mode) > 0),
+        format!("const HAS_FREE_PHASE = {};", system.layout.used(Field::Frequency, mode) > 0),
     ]
 }
 
-fn real_constants(system: &System, float: Float, tuning: Tuning) -> Vec<(String, f64)> {
-    let mut reals: Vec<_> = Constants::new(tuning, float, system.layout.logs > 0)
-        .named()
-        .into_iter()
-        .map(|(name, value)| (name.into(), value))
-        .collect();
-    reals.push(("error_weight".into(), error_weight(&system.layout, tuning)));
-    reals.extend(Status::ALL.map(|status| (format!("{status:?}"), status.code())));
-    reals.extend(Doubt::ALL.map(|doubt| (format!("{doubt:?}"), doubt.code())));
+fn real_constants(system: &System, method: Method) -> Vec<(String, f64)> {
+    let limits = Constants::new(method.tuning, method.float, system.layout.logs > 0).named();
+    let mut reals: Vec<_> = limits.into_iter().map(|(name, value)| (name.to_uppercase(), value)).collect();
+    reals.push(("ERROR_WEIGHT".into(), error_weight(&system.layout, method.tuning)));
+    reals.push(("NEVER".into(), NEVER));
+    reals.extend(Status::ALL.map(|status| (in_capitals(&format!("{status:?}")), status.code())));
+    reals.extend(Doubt::ALL.map(|doubt| (in_capitals(&format!("{doubt:?}")), doubt.code())));
     for (i, row) in WEIGHTS.iter().enumerate() {
         let stage = i + 1;
-        reals.extend(row.iter().enumerate().map(|(j, &weight)| (format!("a{stage}{}", j + 1), weight)));
-        let columns = [("c", NODES[i]), ("e", ERROR_WEIGHTS[i]), ("d", BULGE_WEIGHTS[i])];
+        reals.extend(row.iter().enumerate().map(|(j, &weight)| (format!("A{stage}{}", j + 1), weight)));
+        let columns = [("C", NODES[i]), ("E", ERROR_WEIGHTS[i]), ("D", DENSE_WEIGHTS[i])];
         reals.extend(columns.map(|(letter, value)| (format!("{letter}{stage}"), value)));
     }
     reals
 }
 
-fn variables(system: &System, mode: Mode) -> Vec<String> {
+/// `OutOfSteps` as `OUT_OF_STEPS`.
+fn in_capitals(name: &str) -> String {
+    let mut capitals = String::new();
+    for letter in name.chars() {
+        if letter.is_uppercase() && !capitals.is_empty() {
+            capitals.push('_');
+        }
+        capitals.push(letter.to_ascii_uppercase());
+    }
+    capitals
+}
+
+fn declarations(system: &System, mode: Mode) -> Vec<String> {
     let declare = |&field: &Field| match field.is_scalar() {
         true => format!("var<private> {}: real;", field.name()),
         false => {
             format!("var<private> {}: array<real, {}>;", field.name(), system.layout.used(field, mode).max(1))
         }
     };
-    Field::ALL.iter().filter(|field| !matches!(field, Field::Stages | Field::Fired)).map(declare).collect()
+    Field::ALL
+        .iter()
+        .filter(|field| !matches!(field, Field::Stages | Field::Fired | Field::Route | Field::Memory))
+        .map(declare)
+        .collect()
 }
 
-fn place(var: Var) -> String {
+fn variable(var: Var) -> String {
     if Field::of(var).is_scalar() { var.family.into() } else { format!("{}[{}]", var.family, var.index) }
-}
-
-/// `load` and `store` move what every step uses; `fetch` and `stow` what only pulses use.
-fn transfers(slots: &Slots, target: Target) -> [String; 4] {
-    use Field::{
-        Anchor, Beat, Count, Gap, Goal, Growth, Lag, Last, Patience, Since, SinceRest, Steps, Weight,
-    };
-    let is_rare = |field| {
-        target == Target::Card
-            && matches!(
-                field,
-                Goal | Patience
-                    | Anchor
-                    | Weight
-                    | Beat
-                    | Since
-                    | SinceRest
-                    | Count
-                    | Steps
-                    | Last
-                    | Growth
-                    | Lag
-                    | Gap
-            )
-    };
-    let pairs = |slots: &[(Field, usize)], base: &str, rare: bool| -> Vec<[String; 2]> {
-        let chosen = slots.iter().enumerate().filter(|(_, (field, _))| is_rare(*field) == rare);
-        chosen
-            .map(|(slot, (field, index))| [place(field.var(*index)), format!("records[{base} + {slot}u]")])
-            .collect()
-    };
-    let reader = |name: &str, rare: bool| {
-        let pairs = [pairs(&slots.results, "results", rare), pairs(&slots.orders, "orders", rare)].concat();
-        format!(
-            "\nfn {name}() {{\n{}}}",
-            pairs.iter().map(|[variable, slot]| format!("    {variable} = {slot};\n")).collect::<String>()
-        )
-    };
-    let writer = |name: &str, rare: bool| {
-        let pairs = pairs(&slots.results, "results", rare);
-        format!(
-            "\nfn {name}() {{\n{}}}",
-            pairs.iter().map(|[variable, slot]| format!("    {slot} = {variable};\n")).collect::<String>()
-        )
-    };
-    [reader("load", false), writer("store", false), reader("fetch", true), writer("stow", true)]
-}
-
-fn function(name: &str, routine: &Routine, float: Float) -> String {
-    let program = &routine.program;
-    let values = program
-        .nodes
-        .iter()
-        .enumerate()
-        .map(|(i, node)| format!("    let v{i} = {};\n", expression(*node, float)));
-    let assignments = routine
-        .targets
-        .iter()
-        .zip(&program.outputs)
-        .map(|(target, i)| format!("    {} = v{i};\n", place(*target)));
-    format!("\nfn {name}() {{\n{}}}", values.chain(assignments).collect::<String>())
-}
-
-fn expression(node: Node<usize>, float: Float) -> String {
-    match node {
-        Node::Const(bits) => literal(f64::from_bits(bits), float),
-        Node::Var(var) => place(var),
-        Node::Unary(Unary::Neg, a) => format!("-v{a}"),
-        Node::Unary(Unary::IsNan, a) => format!("real(is_nan(v{a}))"),
-        Node::Unary(op, a) => {
-            let name = match op {
-                Unary::Abs => "abs",
-                Unary::Floor => "floor",
-                Unary::Sqrt => "square_root",
-                Unary::Exp => "exponential",
-                Unary::Ln => "logarithm",
-                Unary::Upper => "upper",
-                _ => unreachable!("{op:?} is lowered"),
-            };
-            format!("{name}(v{a})")
-        }
-        Node::Binary(op, a, b) => match op {
-            Binary::Add => format!("v{a} + v{b}"),
-            Binary::Sub => format!("v{a} - v{b}"),
-            Binary::Mul => format!("v{a} * v{b}"),
-            Binary::Div => format!("v{a} / v{b}"),
-            Binary::Lesser => format!("min(v{a}, v{b})"),
-            Binary::Greater => format!("max(v{a}, v{b})"),
-            Binary::Less => format!("real(v{a} < v{b})"),
-            Binary::AtMost => format!("real(v{a} <= v{b})"),
-            Binary::Equal => format!("real(v{a} == v{b})"),
-            Binary::SignedExp => format!("signed_exp(v{a}, v{b})"),
-            _ => unreachable!("{op:?} is lowered"),
-        },
-        Node::Select(test, a, b) => format!("select(v{b}, v{a}, v{test} != 0.0)"),
-    }
-}
-
-/// WGSL refuses a literal that its type cannot hold.
-fn literal(value: f64, float: Float) -> String {
-    match float.pick(f64::from(value as f32), value) {
-        held if held.is_finite() => format!("real({held:?})"),
-        f64::INFINITY => "infinity()".into(),
-        f64::NEG_INFINITY => "-infinity()".into(),
-        _ => "nan()".into(),
-    }
 }

@@ -1,8 +1,14 @@
-use super::card::Link;
-use super::source::validated;
+use std::sync::Arc;
+
+use super::card::Connection;
+use super::commands::Orders;
+use super::runner::TRIES;
+use super::source::{Kernels, validated};
 use super::*;
 use crate::engine::tests::{Bench, algae_plane, card};
-use crate::engine::{NEVER, Status};
+use crate::engine::{Flowchart, Method, Mode, NEVER, SegmentEngine, Status, System, Tuning};
+use crate::error::Result;
+use crate::expr::Float;
 use crate::scenario::bundled;
 
 const TUNING: Tuning = Tuning { rtol: 1e-6, atol: 0.0, max_step: None, fixed_step: None };
@@ -15,66 +21,62 @@ pub enum Fault {
     KilledDispatch,
 }
 
-/// Commits the card's next fault, and returns the groups that the dispatch is to run.
-pub(super) fn inject_fault(card: &Card, link: &Link, groups: u32) -> u32 {
+/// Commits the card's next fault, on a submission.
+pub(super) fn inject_fault(card: &Card, connection: &Connection, orders: &mut Orders) {
     match card.faults.lock().unwrap().pop().unwrap_or(Fault::None) {
-        Fault::None => groups,
-        Fault::KilledDispatch => groups / 2,
-        Fault::LostDevice => {
-            link.device.destroy();
-            groups
-        }
+        Fault::None => {}
+        Fault::KilledDispatch => orders.stages[0].threads = 0,
+        Fault::LostDevice => connection.device.destroy(),
     }
 }
 
 /// The faults are committed from the last.
-fn fly_with(faults: &[Fault]) -> Result<Vec<Vec<f64>>> {
+fn integrate_with(faults: &[Fault]) -> Result<Vec<Vec<f64>>> {
     let (bench, card) = (algae_plane(), card());
     *card.faults.lock().unwrap() = faults.to_vec();
-    let (gpu, mut shots) =
-        (Gpu::new(card.clone(), bench.system.clone(), Float::F32, TUNING), bench.shots(NEVER, 400.0));
-    bench.fly(&gpu, Mode::Plain, &mut shots)?;
-    assert!(shots.iter().all(|shot| shot.status() == Status::Done) && card.faults.lock().unwrap().is_empty());
-    Ok(shots.into_iter().map(|shot| shot.record).collect())
+    let engine =
+        SegmentEngine::new(Arc::new(Gpu::new(card.clone())), bench.system.clone(), Float::F32, TUNING);
+    let mut trajectories = bench.trajectories(NEVER, 400.0);
+    bench.integrate(&engine, Mode::Plain, &mut trajectories)?;
+    assert!(trajectories.iter().all(|trajectory| trajectory.status() == Status::Done));
+    assert!(card.faults.lock().unwrap().is_empty());
+    Ok(trajectories.iter().map(|trajectory| trajectory.record().to_vec()).collect())
 }
 
 #[test]
 #[ignore = "needs an adapter; scripts/test runs it"]
 fn a_lost_device_and_a_killed_dispatch_are_retried_to_the_same_bits() {
-    assert!(
-        fly_with(&[Fault::LostDevice, Fault::None, Fault::KilledDispatch, Fault::None]).unwrap()
-            == fly_with(&[]).unwrap()
-    );
+    let faults = [Fault::LostDevice, Fault::None, Fault::None, Fault::KilledDispatch, Fault::None];
+    assert!(integrate_with(&faults).unwrap() == integrate_with(&[]).unwrap());
 }
 
 #[test]
 #[ignore = "needs an adapter; scripts/test runs it"]
 fn faults_that_persist_are_reported() {
     for (fault, cause) in [(Fault::KilledDispatch, "killed a dispatch"), (Fault::LostDevice, "lost")] {
-        let error = fly_with(&[fault; TRIES]).unwrap_err();
+        let error = integrate_with(&[fault; TRIES * pool::FRAMES]).unwrap_err();
+        let message = error.to_string();
         assert!(
-            error.exit_status() == 1
-                && error.to_string().contains("3 times")
-                && error.to_string().contains(cause),
+            error.exit_status() == 1 && message.contains("3 times") && message.contains(cause),
             "{error}"
         );
     }
 }
 
-#[test]
-fn every_kernel_translates_to_spirv_metal_and_hlsl() {
+fn one_segment(system: &System, mode: Mode, float: Float) -> Flowchart {
+    Flowchart::of_segment(&system.layout, Method { mode, float, tuning: TUNING, allows_depth: false })
+}
+
+/// Metal and DirectX have no f64 shaders in wgpu, so those are only translated to SPIR-V.
+pub fn assert_translates(system: &System, flowchart: &Flowchart) {
     use naga::back::{hlsl, msl};
-    let odd = "initial = { x = 1 }\nequations = { x = \"tan(x)^x + 1e300*atan2(x, t) + sqrt(-1)\" }\n\
-               pulse = [{ at = [1, 2] }, { when = \"mod(x, 2) == 1\", stop = true }]";
-    for (model, mode) in bundled::names().chain([odd]).flat_map(|model| Mode::ALL.map(|mode| (model, mode))) {
-        let system = Bench::new(model, &[], &[vec![]]).system;
-        let translated = |float| {
-            spirv(&wgsl(&system, mode, float, TUNING, Target::Card))
-                .unwrap_or_else(|error| panic!("{model}: {error}"))
-        };
-        assert!([Float::F32, Float::F64].into_iter().all(|float| translated(float).len() > 1000));
-        // Neither of these has f64 shaders in wgpu.
-        let (module, info) = validated(&wgsl(&system, mode, Float::F32, TUNING, Target::Card)).unwrap();
+    let kernels = Kernels::new(system, flowchart, Target::Card);
+    for kernel in kernels.stages.iter().chain([&kernels.admit, &kernels.schedule]) {
+        assert!(spirv(&kernel.source).unwrap_or_else(|error| panic!("{error}")).len() > 100);
+        if flowchart.float == Float::F64 {
+            continue;
+        }
+        let (module, info) = validated(&kernel.source).unwrap();
         let options = msl::Options { lang_version: (2, 0), ..Default::default() };
         assert!(
             msl::write_string(&module, &info, &options, &Default::default())
@@ -91,11 +93,23 @@ fn every_kernel_translates_to_spirv_metal_and_hlsl() {
 }
 
 #[test]
-fn only_the_two_counted_loops_are_left_in_a_kernel() {
-    let source = wgsl(&algae_plane().system, Mode::Tangent, Float::F64, TUNING, Target::Card);
-    let loops = source
-        .lines()
-        .map(str::trim_start)
-        .filter(|line| ["for ", "while ", "loop "].iter().any(|word| line.starts_with(word)));
-    assert_eq!(loops.count(), 2);
+fn every_integrating_kernel_translates_to_spirv_metal_and_hlsl() {
+    let odd = "initial = { x = 1 }\nequations = { x = \"tan(x)^x + 1e300*atan2(x, t) + sqrt(-1)\" }\n\
+               pulse = [{ at = [1, 2] }, { when = \"mod(x, 2) == 1\", stop = true }]";
+    for model in bundled::names().chain([odd]) {
+        let system = Bench::new(model, &[], &[vec![]]).system;
+        for mode in [Mode::Plain, Mode::Tangent, Mode::Statistics] {
+            for float in [Float::F32, Float::F64] {
+                assert_translates(&system, &one_segment(&system, mode, float));
+            }
+        }
+    }
+}
+
+#[test]
+fn only_the_loop_of_turns_is_left_in_a_small_kernel() {
+    let system = algae_plane().system;
+    let source = wgsl_of_main_segment(&system, &one_segment(&system, Mode::Tangent, Float::F64));
+    let is_loop = |line: &&str| ["for ", "while ", "loop "].iter().any(|word| line.starts_with(word));
+    assert_eq!(source.lines().map(str::trim_start).filter(is_loop).count(), 1);
 }

@@ -1,7 +1,7 @@
 //! Finds where a step meets a guard, by taking the step again at other lengths.
 
 use super::extrapolation::Point;
-use super::flight::Flight;
+use super::stepper::Stepper;
 use crate::engine::Field::{Reach, Side};
 use crate::expr::Dual;
 
@@ -28,7 +28,7 @@ pub struct Passage {
     pub met: Vec<usize>,
 }
 
-impl Flight<'_> {
+impl Stepper<'_> {
     pub fn read_guards(&mut self, point: &Point) -> Vec<Reading> {
         self.model.place(Dual { value: point.time, rate: 1.0 }, &point.y, &point.slope);
         let outputs = self.model.evaluate(&self.model.programs.guards);
@@ -43,21 +43,21 @@ impl Flight<'_> {
     /// The guards, signed so that each is negative on its present side.
     pub fn approaches(&mut self, point: &Point) -> Vec<Reading> {
         let mut guards = self.read_guards(point);
-        for (guard, side) in guards.iter_mut().zip(&self.shot[Side]) {
+        for (guard, side) in guards.iter_mut().zip(&self.trajectory[Side]) {
             (guard.value, guard.rate) = (-side * guard.value, -side * guard.rate);
         }
         guards
     }
 
     pub fn is_armed(&self, guard: usize) -> bool {
-        self.shot[Side][guard] < 0.0 || self.system.guards[guard].both_ways
+        self.trajectory[Side][guard] < 0.0 || self.system.guards[guard].both_ways
     }
 
     pub fn find_sides(&mut self, start: &Point) {
         for (j, guard) in self.read_guards(start).into_iter().enumerate() {
-            let on_surface = self.shot[Side][j] == 0.0 || guard.value.abs() <= guard.noise();
+            let on_surface = self.trajectory[Side][j] == 0.0 || guard.value.abs() <= guard.noise();
             let holds = if on_surface && guard.rate != 0.0 { guard.rate > 0.0 } else { guard.value >= 0.0 };
-            self.shot[Side][j] = if holds { 1.0 } else { -1.0 };
+            self.trajectory[Side][j] = if holds { 1.0 } else { -1.0 };
         }
     }
 
@@ -65,9 +65,9 @@ impl Flight<'_> {
     pub fn cross(&mut self, start: &Point, end: Point, h: f64) -> Option<Passage> {
         let mut crossing = Vec::new();
         for (j, (from, to)) in self.approaches(start).into_iter().zip(self.approaches(&end)).enumerate() {
-            self.shot[Reach][j] = self.shot[Reach][j].max(from.value.abs());
+            self.trajectory[Reach][j] = self.trajectory[Reach][j].max(from.value.abs());
             let (change, d0, d1) = (to.value - from.value, h * from.rate, h * to.rate);
-            let (swing, noise) = (d0.abs() + d1.abs(), to.noise() + NOISE * self.shot[Reach][j]);
+            let (swing, noise) = (d0.abs() + d1.abs(), to.noise() + NOISE * self.trajectory[Reach][j]);
             // Fritsch and Carlson's sufficient condition for a monotone cubic.
             let is_monotone = d0 * change >= 0.0 && d1 * change >= 0.0 && d0.hypot(d1) <= 3.0 * change.abs();
             let is_clear = from.value.max(to.value) + 0.5 * swing < 0.0;
@@ -80,7 +80,7 @@ impl Flight<'_> {
         }
         let firing: Vec<usize> = crossing.iter().copied().filter(|&j| self.is_armed(j)).collect();
         if firing.is_empty() {
-            crossing.into_iter().for_each(|j| self.shot[Side][j] *= -1.0);
+            crossing.into_iter().for_each(|j| self.trajectory[Side][j] *= -1.0);
             return Some(Passage { end, taken: h, met: firing });
         }
         Some(self.first_root(start, Passage { end, taken: h, met: firing }))

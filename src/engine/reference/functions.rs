@@ -1,6 +1,6 @@
 //! The model's expressions, evaluated on dual numbers.
 
-use crate::engine::{Field, Inputs, Layout, Mode, System};
+use crate::engine::{Field, Layout, Mode, System};
 use crate::expr::{Binary, Dual, Node, Program, Var};
 use crate::scenario::TIME;
 
@@ -51,12 +51,11 @@ pub struct Functions<'a> {
 }
 
 impl<'a> Functions<'a> {
-    pub fn new(programs: &'a Bound, layout: &'a Layout, mode: Mode, inputs: &Inputs, point: usize) -> Self {
-        let mut variables = vec![Dual::default(); layout.total_length()];
-        for (input, position) in layout.range(Field::Input).enumerate() {
-            variables[position] = inputs.get(input, point).into();
-        }
-        Self { programs, layout, mode, variables, scratch: Vec::new() }
+    pub fn new(programs: &'a Bound, layout: &'a Layout, mode: Mode, inputs: &[f64]) -> Self {
+        let variables = vec![Dual::default(); layout.total_length()];
+        let mut functions = Self { programs, layout, mode, variables, scratch: Vec::new() };
+        functions.set(Field::Input, inputs);
+        functions
     }
 
     pub fn set(&mut self, field: Field, values: &[f64]) {
@@ -91,7 +90,7 @@ impl<'a> Functions<'a> {
                 slope[tracked + i] = rate.rate;
             }
         }
-        if self.mode == Mode::Survey {
+        if self.mode == Mode::Statistics {
             (0..states).for_each(|i| slope[tracked + i] = self.in_own_units(i, y[i]));
         }
     }

@@ -5,16 +5,17 @@
 
 mod crossing;
 mod extrapolation;
-mod flight;
+
 mod functions;
-mod landing;
+mod pulses;
+mod stepper;
 
 use std::sync::Arc;
 
-use super::{Batch, Engine, Shot, System, Tuning};
+use super::{Engine, Field, Mode, System, Trajectory, Tuning};
 use crate::error::Result;
-use flight::Flight;
 use functions::{Bound, Functions};
+use stepper::Stepper;
 
 pub struct Reference {
     system: Arc<System>,
@@ -29,15 +30,12 @@ impl Reference {
 }
 
 impl Engine for Reference {
-    fn advance(&self, batch: Batch) -> Result<()> {
+    fn advance(&self, mode: Mode, records: &mut [f64]) -> Result<()> {
         let (system, layout) = (&*self.system, &self.system.layout);
-        for record in batch.records.chunks_mut(layout.record_length()) {
-            if batch.fresh {
-                batch.inputs.seed(system, record);
-            }
-            let shot = Shot { layout, record };
-            let model = Functions::new(&self.bound, layout, batch.mode, batch.inputs, shot.point());
-            Flight { system, tuning: self.tuning, mode: batch.mode, model, shot }.fly();
+        for record in records.chunks_mut(layout.record_length()) {
+            let trajectory = Trajectory::over(layout, record);
+            let model = Functions::new(&self.bound, layout, mode, &trajectory[Field::Input]);
+            Stepper { system, tuning: self.tuning, mode, model, trajectory }.integrate();
         }
         Ok(())
     }

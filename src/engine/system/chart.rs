@@ -50,11 +50,19 @@ impl<'g> Chart<'g> {
         };
         let mut coordinates: Vec<Coordinate> = (0..equations.rates.len()).map(coordinate).collect();
         if coordinates.iter().all(|coordinate| coordinate.is_passive) {
-            coordinates.iter_mut().for_each(|coordinate| coordinate.is_passive = false);
+            for coordinate in &mut coordinates {
+                coordinate.is_passive = false;
+            }
         }
         coordinates.sort_by_key(|coordinate| coordinate.kind != Kind::Log);
         let logs = coordinates.iter().filter(|coordinate| coordinate.kind == Kind::Log).count();
         Self { graph, coordinates, logs }
+    }
+
+    pub fn in_file_order(&self) -> Vec<usize> {
+        let mut order: Vec<usize> = (0..self.coordinates.len()).collect();
+        order.sort_by_key(|&coordinate| self.coordinates[coordinate].state);
+        order
     }
 
     pub fn held(&self, coordinate: usize) -> Expr<'g> {
@@ -95,7 +103,9 @@ impl<'g> Chart<'g> {
         let mut held: Vec<Expr> =
             self.coordinates.iter().map(|coordinate| states[coordinate.state]).collect();
         let signs = held[..self.logs].iter().map(|value| value.unary(Unary::Sign)).collect();
-        held[..self.logs].iter_mut().for_each(|value| *value = logarithm(*value, 0.0));
+        for value in &mut held[..self.logs] {
+            *value = logarithm(*value, 0.0);
+        }
         (held, signs)
     }
 

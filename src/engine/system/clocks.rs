@@ -1,4 +1,4 @@
-//! Everything that happens at a known time. A clock counts down, and a step never passes its ringing.
+//! Everything that happens at a known time. A clock counts down, and a step never passes its due time.
 
 use super::Needs;
 use super::hoist::is_fixed;
@@ -9,16 +9,16 @@ use crate::scenario::{Equations, TIME, Timing};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Clock {
-    /// The pulse that it sets off. Other clocks only end a step, or the shot.
+    /// The pulse that it sets off. Other clocks only end a step, or the trajectory.
     pub pulse: Option<usize>,
-    /// Its element of `Rung`, if it works through a list of times.
+    /// Its element of `Passed`, if it works through a list of times.
     pub list: Option<usize>,
 }
 
 pub struct Timetable<'g> {
     pub info: Clock,
     pub first: Expr<'g>,
-    /// From each ringing to the next. The last one repeats.
+    /// From each due time to the next. The last one repeats.
     pub intervals: Vec<Expr<'g>>,
     /// True at a point whose period is not above zero.
     pub stalls: Expr<'g>,
@@ -36,7 +36,7 @@ impl<'g> Timetable<'g> {
         }
     }
 
-    /// Rings at `offset + k * period` for those k from 1 that do not lie before time zero.
+    /// Is due at `offset + k * period` for those k from 1 that do not lie before time zero.
     fn every(pulse: Option<usize>, period: Expr<'g>, offset: Expr<'g>) -> Self {
         let first = offset + period * (-(offset / period).unary(Unary::Floor)).binary(Binary::Max, 1.0);
         let (first, interval) = (first.binary(Binary::Min, NEVER), period.binary(Binary::Min, NEVER));
@@ -59,13 +59,13 @@ impl<'g> Timetable<'g> {
         }
     }
 
-    /// `part` of the interval that follows the present ringing.
+    /// `part` of the interval that follows the present due time.
     pub fn next_interval(&self, part: impl Fn(Expr<'g>) -> Expr<'g>) -> Expr<'g> {
-        let rung = self.first.graph.var(Field::Rung.var(self.info.list.unwrap_or(0)));
+        let passed = self.first.graph.var(Field::Passed.var(self.info.list.unwrap_or(0)));
         let choices =
             self.intervals.iter().enumerate().rev().map(|(count, interval)| (count as f64, part(*interval)));
         choices
-            .reduce(|(_, later), (count, this)| (count, rung.equals(count).select(this, later)))
+            .reduce(|(_, later), (count, this)| (count, passed.equals(count).select(this, later)))
             .expect("one interval")
             .1
     }

@@ -112,6 +112,15 @@ impl<'g> Dynamics<'g> {
         })
     }
 
+    /// `roots` at another state, given as coordinates and then signs.
+    pub fn at_state(&self, roots: &[Expr<'g>], state: &[Expr<'g>]) -> Vec<Expr<'g>> {
+        self.graph.substitute(roots, |var| match var.family {
+            family if family == Field::Z.name() => Some(state[var.index]),
+            family if family == Field::Sign.name() => Some(state[self.chart.coordinates.len() + var.index]),
+            _ => None,
+        })
+    }
+
     fn find_periods(&mut self, equations: &Equations<'g>, phases: &mut Phases<'g>) {
         let without_phases = phases.rewrite(self.graph, &self.expressions());
         let mut periods: Vec<Expr> = phases.periods().collect();
@@ -181,7 +190,7 @@ impl<'g> Dynamics<'g> {
     }
 
     /// Whether section pulses can fall at different phases of the forcing.
-    pub fn has_beat(&self, needs: &Needs) -> bool {
+    pub fn has_free_phase(&self, needs: &Needs) -> bool {
         let is_timed = self
             .clocks
             .iter()

@@ -4,11 +4,14 @@ use super::Kind;
 use super::chart::at_zero;
 use super::dynamics::Dynamics;
 use super::hoist::is_fixed;
-use crate::engine::{Doubt, Field, Status};
-use crate::expr::{Binary, Expr, Float, Node, Unary, Var};
+use crate::engine::{Doubt, Field, Method, Status};
+use crate::expr::{Binary, Expr, Node, Unary, Var};
 
 /// The family of the thresholds, which stay symbolic until a kernel's format is known.
 pub const LIMIT: &str = "limit";
+
+/// The rounding of a logarithm this far down, in f32, is worth 1e-4 of its population.
+const DEEPEST_LOG: f64 = -1000.0;
 
 #[derive(Clone, Copy)]
 enum Limit {
@@ -19,8 +22,10 @@ enum Limit {
 }
 
 /// The thresholds, in the order of [`Limit`].
-pub fn limits(float: Float) -> [f64; 4] {
-    [float.tiny(), float.pick(float.tiny().ln(), f64::MIN), float.max_exponent(), float.pick(256.0, 1e9)]
+pub fn limits(method: Method) -> [f64; 4] {
+    let float = method.float;
+    let least_log = if method.allows_depth { DEEPEST_LOG } else { float.tiny().ln() };
+    [float.tiny(), float.pick(least_log, f64::MIN), float.max_exponent(), float.pick(256.0, 1e9)]
 }
 
 /// Too large or too small to multiply by safely in f32.
@@ -56,6 +61,25 @@ pub fn vanishing_divisors<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
     let mut limits = at_zero(dynamics.graph, &operands, can_vanish).into_iter();
     operands.retain(|operand| limits.next().is_some_and(Expr::is_zero) && !is_fixed(*operand));
     operands
+}
+
+/// Whether a population that has underflowed only drops out of sums. It does more where it is compared,
+/// divides something, or decides what a pulse does, other than through its logarithm.
+pub fn tolerates_depth(dynamics: &Dynamics) -> bool {
+    let graph = dynamics.graph;
+    let reads_population = |expr: Expr| {
+        graph.reachable(&[expr]).iter().any(|part| matches!(part.node(), Node::Binary(Binary::SignedExp, ..)))
+    };
+    let decides = |expr: &Expr| match expr.node() {
+        Node::Binary(op, ..) => op.compares() || op == Binary::Atan2,
+        Node::Unary(op, _) => matches!(op, Unary::Sign | Unary::Floor),
+        _ => false,
+    };
+    let decisions = graph.reachable(&dynamics.flow).into_iter().filter(decides);
+    let guards = dynamics.guards.iter().map(|guard| guard.value);
+    let pulses =
+        dynamics.pulses.iter().flat_map(|pulse| pulse.reset.iter().copied().chain([pulse.condition]));
+    vanishing_divisors(dynamics).is_empty() && !decisions.chain(guards).chain(pulses).any(reads_population)
 }
 
 /// The doubt that the state `Z` earns, and the status if it cannot go on.

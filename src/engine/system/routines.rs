@@ -3,9 +3,10 @@
 use super::dynamics::Dynamics;
 use super::hoist::{Hoister, with_reciprocals};
 use super::phases::Phases;
+use super::sampling::Event;
 use super::{Needs, hazard, in_two_parts};
-use crate::engine::{Field, Mode};
-use crate::expr::{Expr, Float, Graph, Program, Var};
+use crate::engine::{Field, Method, Mode};
+use crate::expr::{Expr, Graph, Program, Var};
 use crate::scenario::TIME;
 
 /// Assigns each output to its target. All outputs are computed before any is assigned.
@@ -22,22 +23,21 @@ pub struct Routines {
     /// Sets `Slope` at `Z` and `Dt`.
     pub flow: Routine,
     /// Sets `Value`, `Rate` and `Size` at `Z`, moving at `Slope`.
-    pub watch: Routine,
-    /// Sets `Worry` and `Failure` at `Z`.
+    pub evaluate_guards: Routine,
+    /// Sets `StepDoubt` and `Failure` at `Z`.
     pub assess: Routine,
     /// Applies to `Z` the pulses that `Crossed` and `Due` set off.
     pub jump: Routine,
     /// Turns the tangent's `Shift` in time into a displacement of `Z` along the flow.
-    pub depart: Routine,
+    pub unshift_tangent: Routine,
 }
 
 impl Routine {
-    fn lowered(&self, float: Float) -> Self {
-        let graph = Graph::default();
-        let limit = |var: Var| {
-            (var.family == hazard::LIMIT).then(|| graph.constant(hazard::limits(float)[var.index]))
-        };
-        let program = graph.freeze(&graph.substitute(&graph.thaw(&self.program), limit)).lowered(float);
+    fn lowered(&self, method: Method) -> Self {
+        let (graph, limits) = (Graph::default(), hazard::limits(method));
+        let limit = |var: Var| (var.family == hazard::LIMIT).then(|| graph.constant(limits[var.index]));
+        let program =
+            graph.freeze(&graph.substitute(&graph.thaw(&self.program), limit)).lowered(method.float);
         Self { program, targets: self.targets.clone() }
     }
 
@@ -50,21 +50,21 @@ impl Routine {
 }
 
 impl Routines {
-    pub(super) fn lowered(&self, float: Float) -> Self {
-        let [read_clock, flow, watch, assess, jump, depart] =
-            self.named().map(|(_, routine)| routine.lowered(float));
-        Self { read_clock, flow, watch, assess, jump, depart }
+    pub(super) fn lowered(&self, method: Method) -> Self {
+        let [read_clock, flow, evaluate_guards, assess, jump, unshift_tangent] =
+            self.named().map(|(_, routine)| routine.lowered(method));
+        Self { read_clock, flow, evaluate_guards, assess, jump, unshift_tangent }
     }
 
     pub fn named(&self) -> [(&'static str, &Routine); 6] {
-        let Self { read_clock, flow, watch, assess, jump, depart } = self;
+        let Self { read_clock, flow, evaluate_guards, assess, jump, unshift_tangent } = self;
         [
             ("read_clock", read_clock),
             ("flow", flow),
-            ("watch", watch),
+            ("evaluate_guards", evaluate_guards),
             ("assess", assess),
             ("jump", jump),
-            ("depart", depart),
+            ("unshift_tangent", unshift_tangent),
         ]
     }
 }
@@ -85,7 +85,7 @@ pub fn generate<'g>(
     let generator = Generator { dynamics, graph: dynamics.graph, needs, mode };
     let graph = dynamics.graph;
     let angles = hazard::angles(&phases.rewrite(graph, &dynamics.expressions()));
-    let [worry, failure] = hazard::assess(dynamics, &angles);
+    let [step_doubt, failure] = hazard::assess(dynamics, &angles);
     let now = generator.read(Field::Epoch, 0) + generator.read(Field::Dt, 0);
     let read_clock = [
         assign(Field::Epoch, 0, [generator.read(Field::Time, 0) + generator.read(Field::TimeRest, 0)]),
@@ -101,10 +101,10 @@ pub fn generate<'g>(
     Routines {
         read_clock: finish(read_clock.concat(), false),
         flow: finish(generator.flow(), true),
-        watch: finish(generator.watch(), false),
-        assess: finish(vec![(Field::Worry.var(0), worry), (Field::Failure.var(0), failure)], true),
+        evaluate_guards: finish(generator.evaluate_guards(), false),
+        assess: finish(vec![(Field::StepDoubt.var(0), step_doubt), (Field::Failure.var(0), failure)], true),
         jump: finish(generator.jump(), false),
-        depart: finish(generator.depart(), false),
+        unshift_tangent: finish(generator.unshift_tangent(), false),
     }
 }
 
@@ -143,16 +143,16 @@ impl<'g> Generator<'_, 'g> {
 
     fn flow(&self) -> Assignments<'g> {
         let extra = match self.mode {
-            Mode::Plain => Vec::new(),
+            Mode::Plain | Mode::Sampling => Vec::new(),
             Mode::Tangent => {
                 self.dynamics.along(self.state_rates(), &self.tangent(), self.graph.constant(0.0))
             }
-            Mode::Survey => (0..self.states()).map(|i| self.dynamics.chart.value(i)).collect(),
+            Mode::Statistics => (0..self.states()).map(|i| self.dynamics.chart.value(i)).collect(),
         };
         assign(Field::Slope, 0, self.dynamics.flow.iter().copied().chain(extra))
     }
 
-    fn watch(&self) -> Assignments<'g> {
+    fn evaluate_guards(&self) -> Assignments<'g> {
         let values: Vec<Expr> = self.dynamics.guards.iter().map(|guard| guard.value).collect();
         let slope: Vec<Expr> = (0..self.states()).map(|i| self.read(Field::Slope, i)).collect();
         let rates = self.dynamics.along(&values, &slope, self.graph.constant(1.0));
@@ -161,7 +161,7 @@ impl<'g> Generator<'_, 'g> {
             .concat()
     }
 
-    fn depart(&self) -> Assignments<'g> {
+    fn unshift_tangent(&self) -> Assignments<'g> {
         if self.mode != Mode::Tangent || !self.keeps_shift() || self.dynamics.guards.is_empty() {
             return Vec::new();
         }
@@ -187,15 +187,6 @@ impl<'g> Generator<'_, 'g> {
         (0..pulses.len()).map(fires).collect()
     }
 
-    /// `roots` at another state, given as coordinates and then signs.
-    fn at_state(&self, roots: &[Expr<'g>], state: &[Expr<'g>]) -> Vec<Expr<'g>> {
-        self.graph.substitute(roots, |var| match var.family {
-            family if family == Field::Z.name() => Some(state[var.index]),
-            family if family == Field::Sign.name() => Some(state[self.states() + var.index]),
-            _ => None,
-        })
-    }
-
     fn jump(&self) -> Assignments<'g> {
         let Dynamics { chart, pulses, .. } = self.dynamics;
         let fires = self.firing();
@@ -203,18 +194,30 @@ impl<'g> Generator<'_, 'g> {
             (0..self.states()).map(|i| chart.held(i)).chain((0..chart.logs).map(|i| chart.sign(i))).collect();
         let mut state = before.clone();
         for (pulse, fires) in pulses.iter().zip(&fires) {
-            let after = self.at_state(&pulse.reset, &state);
-            state.iter_mut().zip(after).for_each(|(value, after)| *value = fires.select(after, *value));
+            let after = self.dynamics.at_state(&pulse.reset, &state);
+            for (value, after) in state.iter_mut().zip(after) {
+                *value = fires.select(after, *value);
+            }
         }
         let (held, signs) = state.split_at(self.states());
         let stopping = pulses.iter().zip(&fires).filter(|(pulse, _)| pulse.stop);
+        let mut counted = self.graph.any(self.needs.section.iter().map(|&pulse| fires[pulse]));
+        let mut sample = Vec::new();
+        if let Some(sampling) = self.needs.sampling.filter(|_| self.mode == Mode::Sampling) {
+            (counted, sample) = sampling.take(&Event { dynamics: self.dynamics, after: &state, counted });
+        }
         let mut assignments = [
-            assign(Field::Z, 0, held.iter().copied().chain(self.at_state(&self.dynamics.shadows, &state))),
+            sample,
+            assign(
+                Field::Z,
+                0,
+                held.iter().copied().chain(self.dynamics.at_state(&self.dynamics.shadows, &state)),
+            ),
             assign(Field::Sign, 0, signs.iter().copied()),
-            assign(Field::Counted, 0, [self.graph.any(self.needs.section.iter().map(|&pulse| fires[pulse]))]),
+            assign(Field::Counted, 0, [counted]),
             assign(Field::Stopped, 0, [self.graph.any(stopping.map(|(_, fires)| *fires))]),
             self.mark_surfaces(&fires),
-            self.wind_clocks(),
+            self.restart_clocks(),
         ]
         .concat();
         if self.needs.before {
@@ -240,7 +243,7 @@ impl<'g> Generator<'_, 'g> {
         assign(Field::Side, 0, (0..self.dynamics.guards.len()).map(side))
     }
 
-    fn wind_clocks(&self) -> Assignments<'g> {
+    fn restart_clocks(&self) -> Assignments<'g> {
         let mut assignments = Vec::new();
         for (i, clock) in self.dynamics.clocks.iter().enumerate() {
             for (part, field) in [Field::Interval, Field::IntervalRest].into_iter().enumerate() {
@@ -248,15 +251,17 @@ impl<'g> Generator<'_, 'g> {
                     .push((field.var(i), clock.next_interval(|interval| in_two_parts(interval)[part])));
             }
             if let Some(list) = clock.info.list {
-                assignments
-                    .push((Field::Rung.var(list), self.read(Field::Rung, list) + self.read(Field::Due, i)));
+                assignments.push((
+                    Field::Passed.var(list),
+                    self.read(Field::Passed, list) + self.read(Field::Due, i),
+                ));
             }
         }
         assignments
     }
 
     /// A neighbouring trajectory meets the guard a little later. The tangent slides along the flow to
-    /// that meeting and goes through the reset; `depart` then takes the delay back out.
+    /// that meeting and goes through the reset; `unshift_tangent` then takes the delay back out.
     fn saltation(&self, after: &[Expr<'g>]) -> Assignments<'g> {
         let dynamics = self.dynamics;
         let (zero, one) = (self.graph.constant(0.0), self.graph.constant(1.0));

@@ -1,0 +1,40 @@
+// One thread integrates one segment. Its whole state is in its slot, so a dispatch may end after any turn.
+//
+// The host puts the model's constants, variables and routines before these files, and unrolls each
+// `for` loop whose bounds are constants, so that arrays stay in registers.
+
+const LOCKSTEP = 32u;
+
+// For each stage and each group of threads in lockstep, the most turns that one has taken in this round.
+@group(0) @binding(4) var<storage, read_write> group_turns: array<atomic<u32>>;
+
+@compute @workgroup_size(GROUP_SIZE)
+fn main(@builtin(global_invocation_id) id: vec3<u32>) {
+    if !take(id.x) {
+        return;
+    }
+    let budget = control.budget;
+    load();
+    while status <= RUNNING && attempts < budget {
+        turn();
+    }
+    load_cold();
+    steps += real(attempts);
+    store_cold();
+    store();
+    tally(id.x / LOCKSTEP);
+
+    // A driver may cut a loop short in silence. That slot goes nowhere, and the host will miss it.
+    if status > RUNNING || attempts >= budget {
+        send(select(select(stage.then, stage.on_stall, status == OUT_OF_STEPS), stage.id, status <= RUNNING));
+    }
+}
+
+fn tally(group: u32) {
+    atomicAdd(&control.turns, attempts);
+    let known = atomicMax(&group_turns[stage.id * (stage.ring_length / LOCKSTEP) + group], attempts);
+    if attempts > known {
+        atomicAdd(&control.offered, LOCKSTEP * (attempts - known));
+        atomicMax(&control.queues[stage.id].longest, attempts);
+    }
+}

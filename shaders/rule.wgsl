@@ -1,0 +1,11 @@
+// One thread applies a rule to one slot. The host puts the rule before this file.
+
+var<private> route: real;
+
+@compute @workgroup_size(GROUP_SIZE)
+fn main(@builtin(global_invocation_id) id: vec3<u32>) {
+    if take(id.x) {
+        apply_rule();
+        send(u32(route));
+    }
+}

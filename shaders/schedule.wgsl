@@ -1,0 +1,30 @@
+// One thread sets the width of the next dispatches, so that the host need not wait to learn it.
+//
+// A round has two halves: the segments, and then all other stages. `stage.id` is 1 for the first.
+
+// Three numbers for each stage.
+@group(0) @binding(6) var<storage, read_write> workgroups: array<u32>;
+
+@compute @workgroup_size(1)
+fn main() {
+    control.submission = orders.submission;
+    atomicAdd(&control.queues[0].tail, orders.admitted);
+    orders.admitted = 0u;
+
+    var width = 0u;
+    for (var id = 0u; id < u32(STAGES); id++) {
+        control.chain += atomicExchange(&control.queues[id].longest, 0u);
+        let order = orders.stages[id];
+        if order.is_segment == stage.id {
+            let begin = control.queues[id].end;
+            let served = min(atomicLoad(&control.queues[id].tail) - begin, order.limit);
+            control.queues[id].begin = begin;
+            control.queues[id].end = begin + served;
+            workgroups[3u * id] = (served * order.threads + u32(GROUP_SIZE) - 1u) / u32(GROUP_SIZE);
+            workgroups[3u * id + 1u] = 1u;
+            workgroups[3u * id + 2u] = 1u;
+            width += served;
+        }
+    }
+    control.budget = clamp(orders.pace / max(width, 1u), u32(LEAST_TURNS), u32(MOST_TURNS));
+}

@@ -1,0 +1,39 @@
+// Each state's extremes, and the error of its integral, which follows the tracked values in `y`.
+
+fn integral_error() -> real {
+    var sum: real = 0.0;
+    for (var i = 0; i < INTEGRALS; i++) {
+        // A state that has been nothing but zero has no size yet to measure by.
+        let typical = max(greatest[i], -least[i]);
+        // Not the step's end, which may lie far beyond a pulse and never be reached.
+        let scale = abs(y[TRACKED + i]) + trial * select(typical, UNKNOWN_SCALE, typical == 0.0);
+        let relative = local_error[TRACKED + i] / (TANGENT_RTOL * scale + TINY);
+        sum += relative * relative;
+    }
+    return sum;
+}
+
+// The value at which the cubic through a step's ends turns round; its end value if it does not.
+fn turning_value(y0: real, y1: real, d0: real, d1: real) -> real {
+    let s = d0 / (d0 - d1);
+    let inside = y0 + s * (d0 + s * (3.0 * (y1 - y0) - 2.0 * d0 - d1 + s * (d0 + d1 - 2.0 * (y1 - y0))));
+    return select(y1, inside, d0 * d1 < 0.0);
+}
+
+fn update_extremes() {
+    var turning: Vector;
+    var ending = z;
+    for (var i = 0; i < INTEGRALS; i++) {
+        turning[i] = turning_value(y[i], z[i], dt * k1[i], dt * slope[i]);
+    }
+    for (var i = 0; i < DEPTHS; i++) {
+        deepest[i] = min(deepest[i], select(-NEVER, min(y[i], min(turning[i], ending[i])), signs[i] != 0.0));
+        turning[i] = signed_exp(signs[i], turning[i]);
+        ending[i] = signed_exp(signs[i], ending[i]);
+    }
+    for (var i = 0; i < INTEGRALS; i++) {
+        // An integral's slope is the state itself.
+        least[i] = min(min(least[i], k1[TRACKED + i]), min(turning[i], ending[i]));
+        greatest[i] = max(max(greatest[i], k1[TRACKED + i]), max(turning[i], ending[i]));
+    }
+}

@@ -1,0 +1,72 @@
+//! An engine, with all that the analysis needs to know of how it has been set up.
+
+use super::batcher::Batcher;
+use crate::analysis::accuracy::Accuracy;
+use crate::analysis::criteria::FIRST_PATIENCE;
+use crate::engine::{Doubt, Engine, System, Trajectory};
+use crate::error::Result;
+use crate::job::Settings;
+
+pub struct Integrator<'s> {
+    pub system: &'s System,
+    pub settings: &'s Settings,
+    pub accuracy: Accuracy,
+    engine: &'s dyn Engine,
+    pub(super) batcher: Batcher,
+}
+
+impl<'s> Integrator<'s> {
+    pub fn new(
+        system: &'s System,
+        settings: &'s Settings,
+        accuracy: Accuracy,
+        engine: &'s dyn Engine,
+    ) -> Self {
+        Self { system, settings, accuracy, engine, batcher: Batcher::default() }
+    }
+
+    /// The trajectory at time zero of the point with these swept values.
+    pub fn start(&self, swept: &[f64]) -> Trajectory<'s> {
+        self.start_with(&self.system.inputs_at(swept))
+    }
+
+    /// The same point at time zero again.
+    pub fn restart(&self, trajectory: &Trajectory) -> Trajectory<'s> {
+        self.start_with(trajectory.inputs())
+    }
+
+    pub fn start_with(&self, inputs: &[f64]) -> Trajectory<'s> {
+        let mut start = self.system.start(inputs);
+        start.set_patience(self.first_patience());
+        start.set_doubt(self.starting_doubt(&start));
+        start
+    }
+
+    pub fn first_patience(&self) -> f64 {
+        FIRST_PATIENCE.min(self.settings.patience_limit())
+    }
+
+    pub fn starting_doubt(&self, trajectory: &Trajectory) -> Doubt {
+        self.accuracy.starting_doubt(self.system, trajectory.inputs())
+    }
+
+    pub fn doubt_of_ending(&self, trajectory: &Trajectory) -> Doubt {
+        self.accuracy.doubt_of_ending(trajectory.status(), trajectory.doubt())
+    }
+
+    /// Runs tasks to their ends, about `width` at a time, and hands over each one's position and output.
+    pub fn run_all<T>(
+        &self,
+        tasks: impl Iterator<Item = impl Future<Output = T>>,
+        width: usize,
+        receive: impl FnMut(usize, T),
+    ) -> Result<()> {
+        self.batcher.run(tasks, width, |mode, records| self.engine.advance(mode, records), receive)
+    }
+
+    pub fn run<T>(&self, task: impl Future<Output = T>) -> Result<T> {
+        let mut output = None;
+        self.run_all(std::iter::once(task), 1, |_, value| output = Some(value))?;
+        Ok(output.expect("the batcher runs every task to its end"))
+    }
+}

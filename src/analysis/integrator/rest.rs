@@ -1,0 +1,132 @@
+//! The flow's Jacobian at a trajectory's state: is the state at rest, and is it stability that limits its steps?
+
+use nalgebra::{Complex, DMatrix, DVector, Schur};
+
+use super::evaluate::evaluate;
+use super::handle::Integrator;
+use crate::analysis::criteria::{NEGLIGIBLE_LOG, STABILITY_LIMIT};
+use crate::engine::{Kind, Trajectory};
+
+/// An eigenvalue or a residual below this share of the Jacobian's size is rounding.
+const NEGLIGIBLE_SHARE: f64 = 1e-12;
+/// A rest point within this share of a guard's size is not beyond it.
+const ON_GUARD: f64 = 1e-13;
+/// Iterations that the decompositions get.
+const ITERATIONS: usize = 1000;
+
+/// The flow near a state, with each coordinate on its own scale.
+pub struct LinearFlow {
+    rates: DVector<f64>,
+    jacobian: DMatrix<f64>,
+}
+
+/// Empty if the matrix is not finite or the iteration fails.
+pub fn eigenvalues(matrix: &DMatrix<f64>) -> Vec<Complex<f64>> {
+    let size = matrix.amax();
+    if matrix.is_empty() || !matrix.iter().all(|entry| entry.is_finite()) {
+        return Vec::new();
+    } else if size == 0.0 {
+        return vec![Complex::default(); matrix.nrows()];
+    }
+    // A shift gets the iteration off matrices on which it stalls, such as permutations.
+    let shifted = |shift: f64| {
+        let schur = Schur::try_new(
+            matrix / size + DMatrix::identity(matrix.nrows(), matrix.nrows()) * shift,
+            f64::EPSILON,
+            ITERATIONS,
+        )?;
+        Some(schur.complex_eigenvalues().iter().map(|value| (value - shift) * size).collect())
+    };
+    [0.0, 0.37, -1.3].into_iter().find_map(shifted).unwrap_or_default()
+}
+
+impl LinearFlow {
+    pub fn limits_step(&self, step: f64) -> bool {
+        eigenvalues(&self.jacobian)
+            .iter()
+            .any(|value| value.re < 0.0 && value.re.hypot(value.im) * step > STABILITY_LIMIT)
+    }
+}
+
+impl Integrator<'_> {
+    pub(super) fn linearise_flow(&self, trajectory: &Trajectory) -> LinearFlow {
+        let count = self.system.layout.states;
+        let mut flow = LinearFlow { rates: DVector::zeros(count), jacobian: DMatrix::zeros(count, count) };
+        for column in 0..count {
+            let mut direction = vec![0.0; count];
+            direction[column] = trajectory.scale(column);
+            for (row, rate) in self
+                .derive(&self.system.exact.flow, trajectory, &direction)
+                .into_iter()
+                .take(count)
+                .enumerate()
+            {
+                flow.rates[row] = rate.value / trajectory.scale(row);
+                flow.jacobian[(row, column)] = rate.rate / trajectory.scale(row);
+            }
+        }
+        flow
+    }
+
+    /// The populations that are at zero, or as good as there and still falling.
+    pub fn gone(&self, trajectory: &Trajectory) -> Vec<usize> {
+        let (rates, start) = (self.rates(trajectory), self.restart(trajectory));
+        let is_gone = |&i: &usize| match self.system.coordinates[i].kind {
+            Kind::Log => {
+                trajectory.is_pinned(i) || (trajectory.coordinates()[i] < NEGLIGIBLE_LOG && rates[i] < 0.0)
+            }
+            Kind::Vanishing => (trajectory.scale(i) / start.scale(i)).ln() < NEGLIGIBLE_LOG,
+            Kind::Plain => false,
+        };
+        (0..self.system.layout.states).filter(is_gone).collect()
+    }
+
+    /// Whether the state is within its tolerance of a stable equilibrium at which no guard has been crossed.
+    /// With `loosely`, dying populations and running totals need not stand still.
+    pub(super) fn is_at_rest(&self, trajectory: &Trajectory, flow: &LinearFlow, loosely: bool) -> bool {
+        let mut gone = self.gone(trajectory);
+        gone.retain(|&i| loosely || trajectory.is_pinned(i));
+        // Two dying populations may still steer each other through their ratio.
+        if gone.iter().filter(|&&i| !trajectory.is_pinned(i)).count() > 1
+            && !self.system.exact.divisors.outputs.is_empty()
+        {
+            return false;
+        }
+        let counts = |i: &usize| !(gone.contains(i) || loosely && self.system.coordinates[*i].is_passive);
+        let moving: Vec<usize> = (0..self.system.layout.states).filter(counts).collect();
+        let mut limit = trajectory.clone();
+        for &i in &gone {
+            limit.coordinates_mut()[i] = if i < self.system.layout.logs { -1e300 } else { 0.0 };
+        }
+        gone.retain(|&i| i >= self.system.layout.logs);
+        if eigenvalues(&flow.jacobian.select_rows(&gone).select_columns(&gone))
+            .iter()
+            .any(|value| value.re >= 0.0)
+        {
+            return false;
+        }
+        if !moving.is_empty() {
+            let (jacobian, rates) =
+                (flow.jacobian.select_rows(&moving).select_columns(&moving), flow.rates.select_rows(&moving));
+            let negligible = NEGLIGIBLE_SHARE * jacobian.amax();
+            let is_finite = jacobian.iter().chain(&rates).all(|entry| entry.is_finite());
+            // Least squares, since a conserved quantity makes the Jacobian singular.
+            let svd =
+                is_finite.then(|| jacobian.clone().try_svd(true, true, f64::EPSILON, ITERATIONS)).flatten();
+            let Some(offset) = svd.and_then(|svd| svd.solve(&rates, negligible).ok()) else { return false };
+            let is_near = offset.amax() < self.accuracy.tolerance()
+                && (&jacobian * &offset - rates).amax() <= negligible;
+            if !is_near
+                || eigenvalues(&jacobian).iter().any(|value| value.re > negligible && offset.amax() > 0.0)
+            {
+                return false;
+            }
+            for (&i, offset) in moving.iter().zip(&offset) {
+                limit.coordinates_mut()[i] -= offset * trajectory.scale(i);
+            }
+        }
+        let guards = evaluate(&self.system.exact.guards, &limit);
+        let (values, sizes) = guards.split_at(guards.len() / 2);
+        (0..values.len()).all(|j| -trajectory.sides()[j] * values[j] <= ON_GUARD * sizes[j])
+    }
+}

@@ -1,0 +1,27 @@
+//! Which periodic orbits exist, stable or not. This is a root problem, not a simulation.
+
+mod findings;
+mod line;
+mod scatter;
+
+pub use findings::Findings;
+pub use line::{Line, LineShape, line_of, probe_density};
+pub use scatter::{extinction_sets, scattered_draws};
+
+use super::integrator::Integrator;
+use crate::engine::{Needs, Trajectory};
+use crate::scenario::Model;
+
+pub fn needs(model: &Model) -> Needs {
+    let may_be_line = model.pulses.len() == 1 && model.pulses[0].condition.is_none();
+    Needs { tangent: true, statistics: true, kick: may_be_line, before: may_be_line, ..Needs::default() }
+}
+
+/// `first` has gone from the initial state to its first pulse, if it has one.
+pub async fn search<'s>(integrator: &Integrator<'s>, first: Trajectory<'s>) -> Findings<'s> {
+    let order = integrator.settings.order.unwrap_or(1);
+    match Line::through(integrator, &first, order) {
+        Some(line) => line.search().await,
+        None => Box::pin(scatter::search(integrator, first, order)).await,
+    }
+}

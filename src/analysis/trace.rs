@@ -1,0 +1,193 @@
+//! One trajectory, sampled evenly and on both sides of each pulse.
+
+use super::integrator::Integrator;
+use crate::engine::{Mode, NEVER, Needs, Status, Trajectory};
+use crate::job::Setup;
+
+/// The span of a trajectory that never pulses, when the user has given none.
+const QUIET_SPAN: f64 = 100.0;
+
+/// The share of a span by which its last pulse may come later when the steps are different.
+const LATENESS: f64 = 1e-6;
+
+/// Every pulse ends a segment, so that each is seen.
+pub fn needs(setup: &Setup) -> Needs {
+    let others = (0..setup.model.pulses.len()).filter(|pulse| !setup.section.contains(pulse));
+    Needs {
+        section: setup.section.iter().copied().chain(others).collect(),
+        until: true,
+        before: true,
+        ..Needs::default()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Moment {
+    /// On the even grid, or at an end.
+    Even,
+    Before,
+    After,
+}
+
+pub struct Sample {
+    pub time: f64,
+    /// In the file's order.
+    pub states: Vec<f64>,
+    pub moment: Moment,
+    pub fired: Vec<usize>,
+}
+
+/// The part of a trajectory that is wanted.
+pub struct Span {
+    pub until: f64,
+    pub pulses: Option<usize>,
+    /// Roughly the steps it takes.
+    pub steps: f64,
+}
+
+impl<'s> Integrator<'s> {
+    fn has_pulsed(&self, trajectory: &Trajectory) -> bool {
+        trajectory.pulses() > 0.0
+    }
+
+    fn has_crossed_section(&self, trajectory: &Trajectory) -> bool {
+        self.has_pulsed(trajectory) && trajectory.has_fired(self.system.needs.section[0])
+    }
+
+    /// Integrates to the next pulse of any kind, or to `until`. Says whether the trajectory can go on.
+    async fn advance_to_event(&self, trajectory: &mut Trajectory<'s>, until: Option<f64>) -> bool {
+        match until {
+            Some(until) => self.begin_until(trajectory, Some(1), until),
+            None => {
+                trajectory.set_patience(self.first_patience().max(trajectory.patience()));
+                trajectory.set_wait(0, NEVER);
+                trajectory.begin_segment(Some(1));
+            }
+        }
+        self.integrate(Mode::Plain, trajectory).await;
+        trajectory.status() == Status::Done
+    }
+
+    /// Integrates over so many section pulses or to a time, whichever is first, and tells how far that was.
+    pub async fn skip(
+        &self,
+        trajectory: &mut Trajectory<'s>,
+        pulses: Option<usize>,
+        until: Option<f64>,
+    ) -> Span {
+        let (begun, mut last_pulse) = (trajectory.time(), trajectory.time());
+        let (mut counted, mut steps, mut quiet) = (0, 0.0, 0.0);
+        while pulses != Some(counted) {
+            let goes_on = self.advance_to_event(trajectory, until).await;
+            steps += trajectory.steps();
+            quiet = if self.has_crossed_section(trajectory) { 0.0 } else { quiet + trajectory.steps() };
+            if self.has_crossed_section(trajectory) {
+                (counted, last_pulse) = (counted + 1, trajectory.time());
+            }
+            if !goes_on || !self.has_pulsed(trajectory) {
+                break;
+            } else if steps > self.settings.step_limit() {
+                trajectory.set_status(Status::Stiff);
+            } else if until.is_none()
+                && quiet > self.settings.patience_limit()
+                && self.system.section_guard().is_some()
+            {
+                trajectory.set_status(Status::NoPulse);
+            }
+        }
+        // Where pulses cease, time may have run far past anything worth seeing.
+        let quiet_end = trajectory.time().min(last_pulse + (last_pulse - begun).max(QUIET_SPAN));
+        Span {
+            until: if trajectory.status() == Status::NoPulse { quiet_end } else { trajectory.time() },
+            pulses,
+            steps,
+        }
+    }
+
+    /// Drops the transient that the settings ask for, and finds the span that follows it.
+    pub async fn window(
+        &self,
+        mut start: Trajectory<'s>,
+        transient: usize,
+        record: usize,
+    ) -> (Trajectory<'s>, Span, Status) {
+        let settings = self.settings;
+        let has_pulses = !self.system.needs.section.is_empty();
+        match settings.from {
+            Some(from) => {
+                self.skip(&mut start, None, Some(from)).await;
+            }
+            None if has_pulses => {
+                let dropped =
+                    settings.transient.unwrap_or(if settings.until.is_some() { 0 } else { transient });
+                self.skip(&mut start, Some(dropped), settings.until).await;
+            }
+            None => {}
+        }
+        let pulses = settings
+            .pulses
+            .or(settings.record)
+            .or(settings.until.is_none().then_some(record))
+            .filter(|_| has_pulses);
+        let mut end = start.clone();
+        let span = self
+            .skip(&mut end, pulses, settings.until.or((!has_pulses).then_some(start.time() + QUIET_SPAN)))
+            .await;
+        (start, span, if end.status() == Status::AtEvent { Status::Done } else { end.status() })
+    }
+
+    /// Samples at the ends of so many even intervals of the span, and at each pulse within it.
+    pub async fn trace(&self, mut trajectory: Trajectory<'s>, span: &Span, intervals: usize) -> Vec<Sample> {
+        let order = &self.system.in_file_order;
+        let sample =
+            |trajectory: &Trajectory, time: f64, moment: Moment| Sample {
+                time,
+                states: order
+                    .iter()
+                    .map(|&i| {
+                        if moment == Moment::Before {
+                            trajectory.value_before(i)
+                        } else {
+                            trajectory.value(i)
+                        }
+                    })
+                    .collect(),
+                moment,
+                fired: (0..self.system.layout.pulses)
+                    .filter(|&pulse| moment != Moment::Even && trajectory.has_fired(pulse))
+                    .collect(),
+            };
+        let begun = trajectory.time();
+        let mut samples = vec![sample(&trajectory, begun, Moment::Even)];
+        let (mut next, mut counted) = (1, 0);
+        let mut goes_on =
+            matches!(trajectory.status(), Status::AtEvent | Status::Done) && span.pulses != Some(0);
+        while goes_on && next <= intervals {
+            let is_last = next == intervals;
+            let due = if is_last {
+                span.until
+            } else {
+                begun + (span.until - begun) * next as f64 / intervals as f64
+            };
+            // The last pulse was timed with other steps, and may now come a hair later.
+            let grace = if is_last && span.pulses.is_some() && self.settings.until != Some(due) {
+                LATENESS * (due - begun)
+            } else {
+                0.0
+            };
+            goes_on = self.advance_to_event(&mut trajectory, Some(due + grace)).await;
+            let has_arrived = trajectory.wait(0) > 0.5 * NEVER;
+            let time = if has_arrived { due + grace } else { trajectory.time() };
+            if self.has_pulsed(&trajectory) || trajectory.status() == Status::Stopped {
+                samples
+                    .extend([Moment::Before, Moment::After].map(|moment| sample(&trajectory, time, moment)));
+                counted += usize::from(self.has_crossed_section(&trajectory));
+                goes_on &= span.pulses != Some(counted);
+            } else if !goes_on || has_arrived {
+                samples.push(sample(&trajectory, time, Moment::Even));
+            }
+            next += usize::from(has_arrived);
+        }
+        samples
+    }
+}

@@ -1,0 +1,175 @@
+//! Runs a flowchart on one thread: takes points in, serves each stage's queue, and lets points out.
+
+use std::sync::{Arc, OnceLock};
+
+use fearless_simd::Simd;
+
+use super::block::Kernel;
+use super::feed::Feed;
+use super::lanes::Real;
+use super::queues::{Queues, Slots};
+use super::rule::{CompiledRule, RuleRows};
+use crate::engine::flowchart::slot_offset;
+use crate::engine::{Field, Flowchart, HISTOGRAM_CELLS, Port, Rows, Stage, StageId, System, count_samples};
+use crate::error::Result;
+use crate::expr::Var;
+
+/// Enough that every busy stage finds a wide block's worth waiting, and few enough to stay in the cache.
+const MOST_SLOTS: usize = 1024;
+/// Where slots are large there are fewer, but always enough for one wide block.
+const MOST_BYTES: usize = 16 << 20;
+const LEAST_SLOTS: usize = 128;
+
+/// A flowchart's tapes, each made when a point first needs it.
+pub struct Compiled {
+    system: Arc<System>,
+    pub flowchart: Arc<Flowchart>,
+    /// Each stage's queue is that of the first stage like it.
+    queue_of: Vec<usize>,
+    kernels: Vec<OnceLock<Kernel>>,
+    rules: Vec<OnceLock<CompiledRule>>,
+    entry: Vec<usize>,
+    exits: Vec<Vec<usize>>,
+}
+
+impl Compiled {
+    pub fn new(system: Arc<System>, flowchart: Arc<Flowchart>) -> Self {
+        let stages = &flowchart.stages;
+        let queue = |(index, stage): (usize, &Stage)| {
+            let is_alike = |other: &Stage| other.method().is_some() && other.method() == stage.method();
+            stages.iter().position(is_alike).unwrap_or(index)
+        };
+        let offsets = |vars: &[Var]| vars.iter().map(|&var| slot_offset(&system.layout, var)).collect();
+        let exit = |stage: &Stage| if let Stage::Exit(vars) = stage { offsets(vars) } else { Vec::new() };
+        Self {
+            queue_of: stages.iter().enumerate().map(queue).collect(),
+            kernels: stages.iter().map(|_| OnceLock::new()).collect(),
+            rules: stages.iter().map(|_| OnceLock::new()).collect(),
+            entry: offsets(&flowchart.entry),
+            exits: stages.iter().map(exit).collect(),
+            system,
+            flowchart,
+        }
+    }
+}
+
+pub fn run<S: Simd, R: Real>(simd: S, compiled: &Compiled, port: &mut dyn Port) -> Result<()> {
+    let stages = &compiled.flowchart.stages;
+    let mut pool = Pool::<R>::new(compiled);
+    let mut rule_rows: Vec<RuleRows<S, R>> = stages.iter().map(|_| RuleRows::default()).collect();
+    let mut feeds: Vec<Option<Feed<S, R>>> = stages.iter().map(|_| None).collect();
+    loop {
+        pool.admit(port);
+        let mut has_served = false;
+        for (index, stage) in stages.iter().enumerate() {
+            if pool.queues.waiting[index].is_empty() {
+                continue;
+            }
+            match stage {
+                Stage::Integrate(_) => continue,
+                Stage::Count { then } => pool.count(index, *then),
+                Stage::Exit(_) => pool.release(index, port)?,
+                Stage::Rule(routine) => {
+                    let compile = || CompiledRule::new(routine, &compiled.system.layout, R::FLOAT);
+                    let rule = compiled.rules[index].get_or_init(compile);
+                    rule_rows[index].serve(simd, rule, index, &mut pool.slots, &mut pool.queues);
+                }
+            }
+            has_served = true;
+        }
+        if has_served {
+            continue;
+        }
+        let load =
+            |index: usize| pool.queues.waiting[index].len() + feeds[index].as_ref().map_or(0, Feed::busy);
+        let Some(fullest) =
+            (0..stages.len()).filter(|&index| load(index) > 0).max_by_key(|&index| load(index))
+        else {
+            return Ok(());
+        };
+        let feed = feeds[fullest].get_or_insert_with(|| {
+            let method = stages[fullest].method().expect("only segments are left waiting");
+            let kernel =
+                compiled.kernels[fullest].get_or_init(|| Kernel::new(compiled.system.clone(), method));
+            Feed::new(simd, kernel, &compiled.flowchart, fullest)
+        });
+        feed.serve(&mut pool.slots, &mut pool.queues);
+    }
+}
+
+struct Pool<'c, R> {
+    compiled: &'c Compiled,
+    slots: Slots<R>,
+    queues: Queues<'c>,
+    capacity: usize,
+    /// The point in each slot that has been made, and the slots that are free again.
+    points: Vec<usize>,
+    free: Vec<usize>,
+    rows: Rows,
+}
+
+impl<'c, R: Real> Pool<'c, R> {
+    fn new(compiled: &'c Compiled) -> Self {
+        let length = compiled.flowchart.slot_length(&compiled.system.layout);
+        Self {
+            compiled,
+            slots: Slots::new(length),
+            queues: Queues::new(&compiled.queue_of),
+            capacity: (MOST_BYTES / (length * size_of::<R>())).clamp(LEAST_SLOTS, MOST_SLOTS),
+            points: Vec::new(),
+            free: Vec::new(),
+            rows: Rows::default(),
+        }
+    }
+
+    fn admit(&mut self, port: &mut dyn Port) {
+        let room = self.capacity - self.points.len() + self.free.len();
+        // Points that come in together go through their first rules together.
+        if room < self.capacity / 4 {
+            return;
+        }
+        self.rows.clear();
+        port.supply(room, &mut self.rows);
+        for (point, values) in self.rows.iter() {
+            let slot = self.free.pop().unwrap_or_else(|| {
+                self.points.push(point);
+                self.slots.add()
+            });
+            self.points[slot] = point;
+            let place = self.slots.get_mut(slot);
+            for (&offset, &value) in self.compiled.entry.iter().zip(values) {
+                place[offset] = R::of(value);
+            }
+            self.queues.send(slot, StageId(0));
+        }
+    }
+
+    fn release(&mut self, exit: usize, port: &mut dyn Port) -> Result<()> {
+        self.rows.clear();
+        for entry in self.queues.waiting[exit].drain(..) {
+            let place = self.slots.get(entry.slot);
+            self.rows.points.push(self.points[entry.slot]);
+            self.rows.values.extend(self.compiled.exits[exit].iter().map(|&offset| place[offset].into()));
+            self.free.push(entry.slot);
+        }
+        port.receive(StageId(exit), &self.rows)
+    }
+
+    fn count(&mut self, stage: usize, then: StageId) {
+        let (layout, area) = (&self.compiled.system.layout, self.compiled.flowchart.samples);
+        while let Some(entry) = self.queues.waiting[stage].pop_front() {
+            let (record, memory) = self.slots.get_mut(entry.slot).split_at_mut(layout.record_length());
+            let taken = record[layout.start(Field::Count)].into() as usize;
+            for state in 0..layout.states {
+                let mut histogram: [f64; HISTOGRAM_CELLS] =
+                    std::array::from_fn(|cell| memory[area.histogram(state) + cell].into());
+                let samples = memory[area.first_sample + state..].iter().step_by(layout.sample).take(taken);
+                count_samples(&mut histogram, samples.map(|&sample| sample.into()));
+                for (place, cell) in memory[area.histogram(state)..].iter_mut().zip(histogram) {
+                    *place = R::of(cell);
+                }
+            }
+            self.queues.send(entry.slot, then);
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Applies a rule to the slots that wait for it, a block at a time.
+
+use fearless_simd::Simd;
+
+use super::lanes::{Lanes, Real, WIDE};
+use super::queues::{Queues, Slots};
+use super::tape::{Rows, Tape};
+use crate::engine::flowchart::slot_offset;
+use crate::engine::{Field, Layout, Routine, StageId};
+use crate::expr::{Float, Var};
+
+/// The rows hold what the rule reads, then its route, then what it assigns.
+pub struct CompiledRule {
+    tape: Tape,
+    rows: Rows,
+    /// Places in a slot.
+    read: Vec<usize>,
+    assigned: Vec<usize>,
+}
+
+impl CompiledRule {
+    pub fn new(routine: &Routine, layout: &Layout, float: Float) -> Self {
+        let program = routine.program.lowered(float);
+        let read: Vec<Var> = program.variables().collect();
+        let route = Field::Route.var(0);
+        let assigned: Vec<Var> = routine.targets.iter().copied().filter(|&target| target != route).collect();
+        // A result has a row of its own, since the rule may go on to read what it replaces.
+        let result = |&target: &Var| {
+            let position = assigned.iter().position(|&other| other == target);
+            Field::Route.var(position.map_or(0, |position| 1 + position))
+        };
+        let routine = Routine { program, targets: routine.targets.iter().map(result).collect() };
+        let row_of = |var: Var| read.iter().position(|&other| other == var).unwrap_or(read.len() + var.index);
+        let mut rows = Rows::after(read.len() + 1 + assigned.len());
+        let offsets = |vars: &[Var]| vars.iter().map(|&var| slot_offset(layout, var)).collect();
+        let tape = Tape::new(&routine, row_of, &mut rows, true);
+        Self { tape, rows, read: offsets(&read), assigned: offsets(&assigned) }
+    }
+
+    /// Takes as many slots from the queue as the rows have lanes.
+    fn apply<S: Simd, R: Real, const N: usize>(
+        &self,
+        simd: S,
+        rows: &mut Vec<Lanes<S, R, N>>,
+        queue: usize,
+        slots: &mut Slots<R>,
+        queues: &mut Queues,
+    ) {
+        if rows.is_empty() {
+            *rows = self.rows.filled(simd);
+        }
+        let count = queues.waiting[queue].len().min(Lanes::<S, R, N>::COUNT);
+        for (lane, entry) in queues.waiting[queue].iter().take(count).enumerate() {
+            let place = slots.get(entry.slot);
+            for (row, &offset) in rows.iter_mut().zip(&self.read) {
+                row.set_lane(lane, place[offset]);
+            }
+        }
+        self.tape.run(simd, rows);
+        let (route, results) = rows[self.read.len()..].split_first().expect("a rule has a route");
+        for lane in 0..count {
+            let slot = queues.waiting[queue].pop_front().expect("it was counted").slot;
+            let place = slots.get_mut(slot);
+            for (row, &offset) in results.iter().zip(&self.assigned) {
+                place[offset] = row.lane(lane);
+            }
+            queues.send(slot, StageId(route.lane(lane).into() as usize));
+        }
+    }
+}
+
+pub struct RuleRows<S: Simd, R: Real> {
+    narrow: Vec<Lanes<S, R, 1>>,
+    wide: Vec<Lanes<S, R, WIDE>>,
+}
+
+impl<S: Simd, R: Real> Default for RuleRows<S, R> {
+    fn default() -> Self {
+        Self { narrow: Vec::new(), wide: Vec::new() }
+    }
+}
+
+impl<S: Simd, R: Real> RuleRows<S, R> {
+    pub fn serve(
+        &mut self,
+        simd: S,
+        rule: &CompiledRule,
+        queue: usize,
+        slots: &mut Slots<R>,
+        queues: &mut Queues,
+    ) {
+        while queues.waiting[queue].len() > Lanes::<S, R, 1>::COUNT {
+            rule.apply(simd, &mut self.wide, queue, slots, queues);
+        }
+        if !queues.waiting[queue].is_empty() {
+            rule.apply(simd, &mut self.narrow, queue, slots, queues);
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! Each state's extremes, and the error of its integral, which follows the tracked values in `Y`.
+
+use fearless_simd::Simd;
+
+use super::block::Block;
+use super::lanes::{Lanes, Mask, Real};
+use crate::engine::Field::{Deepest, Dt, Greatest, Least, Sign, Slope, Trial, Y, Z};
+use crate::engine::NEVER;
+
+impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
+    #[inline(always)]
+    pub fn integral_error(&self) -> Lanes<S, R, N> {
+        let mut sum = self.all(0.0);
+        for i in 0..self.kernel.integrals {
+            // A state that has been nothing but zero has no size yet to measure by.
+            let (integral, typical) = (self.layout.tracked + i, self[(Greatest, i)].max(-self[(Least, i)]));
+            let scale = self[Trial].mul_add(
+                typical.eq(0.0).select(self.limits.unknown_scale, typical),
+                // Not the step's end, which may lie far beyond a pulse and never be reached.
+                self[(Y, integral)].abs(),
+            );
+            let relative =
+                self.local_error(integral) / scale.mul_add(self.limits.tangent_rtol, self.limits.tiny);
+            sum = relative.mul_add(relative, sum);
+        }
+        sum
+    }
+
+    /// The value at which the cubic through a step's ends turns round; its end value if it does not.
+    #[inline(always)]
+    fn turning_value(&self, i: usize) -> Lanes<S, R, N> {
+        let (y0, y1, d0, d1) =
+            (self[(Y, i)], self[(Z, i)], self[Dt] * self.stage(0, i), self[Dt] * self[(Slope, i)]);
+        let s = d0 / (d0 - d1);
+        let inside = y0 + s * (d0 + s * ((y1 - y0) * 3.0 - d0 * 2.0 - d1 + s * (d0 + d1 - (y1 - y0) * 2.0)));
+        (d0 * d1).lt(0.0).select(inside, y1)
+    }
+
+    #[inline(always)]
+    pub fn update_extremes(&mut self, lanes: Mask<S, R, N>) {
+        for i in 0..self.kernel.integrals {
+            let (mut turning, mut ending) = (self.turning_value(i), self[(Z, i)]);
+            if i < self.layout.logs {
+                let lowest = self[(Sign, i)].is_set().select(self[(Y, i)].min(turning).min(ending), -NEVER);
+                self.assign(lanes, (Deepest, i), self[(Deepest, i)].min(lowest));
+                (turning, ending) = (self[(Sign, i)].signed_exp(turning), self[(Sign, i)].signed_exp(ending));
+            }
+            // An integral's slope is the state itself.
+            let starting = self.stage(0, self.layout.tracked + i);
+            self.assign(lanes, (Least, i), self[(Least, i)].min(starting).min(turning).min(ending));
+            self.assign(lanes, (Greatest, i), self[(Greatest, i)].max(starting).max(turning).max(ending));
+        }
+    }
+}

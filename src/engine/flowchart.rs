@@ -1,0 +1,153 @@
+//! All that happens to a point on a device, from its inputs to its row.
+//!
+//! A point has a slot: its trajectory's record, followed by the flowchart's own variables. Each stage
+//! has a queue of slots, does one thing to all that wait there, and sends each on to another queue.
+
+use super::histogram::HISTOGRAM_CELLS;
+use super::layout::{Field, Layout, Mode};
+use super::method::Method;
+use super::system::Routine;
+use crate::error::Result;
+use crate::expr::{Float, Var};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StageId(pub usize);
+
+pub enum Stage {
+    /// Assigns to the slot, and to `Route` the stage that comes next.
+    Rule(Routine),
+    Integrate(Segment),
+    /// Counts the last segment's samples into the histograms.
+    Count {
+        then: StageId,
+    },
+    /// The point leaves the device, with these variables.
+    Exit(Vec<Var>),
+}
+
+impl Stage {
+    pub fn method(&self) -> Option<Method> {
+        if let Self::Integrate(segment) = self { Some(segment.method) } else { None }
+    }
+}
+
+/// Integrates until the trajectory's goal is met, its steps run out or it fails.
+#[derive(Clone, Copy)]
+pub struct Segment {
+    pub method: Method,
+    pub then: StageId,
+    /// Where it goes instead if its steps have run out.
+    pub on_stall: StageId,
+}
+
+/// Where in `Memory` a diagram's samples and histograms lie.
+#[derive(Clone, Copy, Default)]
+pub struct SampleArea {
+    pub first_sample: usize,
+    /// The most samples that a segment may take.
+    pub capacity: usize,
+    /// There is one for each state.
+    pub first_histogram: usize,
+}
+
+pub struct Flowchart {
+    pub float: Float,
+    /// A point begins at the first.
+    pub stages: Vec<Stage>,
+    /// The variables that a point comes with.
+    pub entry: Vec<Var>,
+    /// The length of `Memory`.
+    pub memory: usize,
+    pub samples: SampleArea,
+}
+
+impl Flowchart {
+    /// One segment and nothing else, for the host's own reasoning.
+    pub fn of_segment(layout: &Layout, method: Method) -> Self {
+        let exit = StageId(1);
+        Self {
+            float: method.float,
+            stages: vec![
+                Stage::Integrate(Segment { method, then: exit, on_stall: exit }),
+                Stage::Exit(layout.elements(method.mode, Field::is_mutable)),
+            ],
+            entry: layout.elements(method.mode, Field::is_recorded),
+            memory: 0,
+            samples: SampleArea::default(),
+        }
+    }
+
+    /// The costliest of its segments' methods, which is the one that most of its steps are taken by.
+    pub fn main_method(&self) -> Method {
+        let methods = self.stages.iter().filter_map(Stage::method);
+        methods.min_by_key(|method| method.mode != Mode::Tangent).expect("a flowchart has a segment")
+    }
+
+    pub fn slot_length(&self, layout: &Layout) -> usize {
+        layout.record_length() + self.memory
+    }
+}
+
+/// Where a variable lies in a slot.
+pub fn slot_offset(layout: &Layout, var: Var) -> usize {
+    match Field::of(var) {
+        Field::Memory => layout.record_length() + var.index,
+        field if field.is_recorded() => layout.offset(var),
+        _ => unreachable!("{var:?} lives only within a kernel"),
+    }
+}
+
+impl SampleArea {
+    /// Where a state's histogram begins in `Memory`.
+    pub fn histogram(self, state: usize) -> usize {
+        self.first_histogram + state * HISTOGRAM_CELLS
+    }
+}
+
+/// Points, each with a number of the host's choosing and a row of values.
+#[derive(Default)]
+pub struct Rows {
+    pub points: Vec<usize>,
+    pub values: Vec<f64>,
+}
+
+impl Rows {
+    pub fn clear(&mut self) {
+        self.points.clear();
+        self.values.clear();
+    }
+
+    pub fn take_first(&mut self, most: usize) -> Self {
+        let (count, width) = (most.min(self.points.len()), self.width());
+        Self {
+            points: self.points.drain(..count).collect(),
+            values: self.values.drain(..count * width).collect(),
+        }
+    }
+
+    fn width(&self) -> usize {
+        self.values.len() / self.points.len().max(1)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (usize, &[f64])> {
+        let width = self.width();
+        self.points.iter().enumerate().map(move |(row, &point)| (point, &self.values[row * width..][..width]))
+    }
+}
+
+/// The host's end of a running flowchart.
+pub trait Port {
+    /// The most points that are yet to come, to size buffers by.
+    fn expected(&self) -> usize;
+
+    /// Adds up to `room` points, with the values of the flowchart's `entry`.
+    fn supply(&mut self, room: usize, rows: &mut Rows);
+
+    fn receive(&mut self, exit: StageId, rows: &Rows) -> Result<()>;
+}
+
+/// A device that runs one flowchart.
+pub trait Runner: Send + Sync {
+    /// Returns once it holds no point, and the port has none to supply.
+    fn run(&self, port: &mut dyn Port) -> Result<()>;
+}

@@ -1,0 +1,59 @@
+//! What the host and the kernels tell each other. These are the structs of queues.wgsl and orders.wgsl.
+
+use bytemuck::{Pod, Zeroable};
+
+pub const GROUP_SIZE: usize = 64;
+pub const MOST_STAGES: usize = 48;
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct StageFacts {
+    pub id: u32,
+    pub then: u32,
+    pub on_stall: u32,
+    pub ring_length: u32,
+    pub zero: u32,
+    pub first_column: u32,
+    pub width: u32,
+    pub padding: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Queue {
+    pub tail: u32,
+    pub begin: u32,
+    pub end: u32,
+    pub longest: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Control {
+    pub submission: u32,
+    pub budget: u32,
+    pub turns: u32,
+    pub offered: u32,
+    pub chain: u32,
+    pub queues: [Queue; MOST_STAGES],
+}
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct StageOrder {
+    pub is_segment: u32,
+    pub limit: u32,
+    pub threads: u32,
+    pub first_leaving: u32,
+    pub leaving: u32,
+    pub first_output: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Orders {
+    pub submission: u32,
+    pub pace: u32,
+    pub admitted: u32,
+    pub stages: [StageOrder; MOST_STAGES],
+}

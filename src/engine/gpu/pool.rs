@@ -1,0 +1,299 @@
+//! A flowchart's buffers and kernels on one device. They are made once, and serve every submission.
+
+use std::num::NonZeroU64;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
+
+use wgpu::BufferUsages as Usages;
+use wgpu::util::{BufferInitDescriptor, DeviceExt};
+
+use super::card::Connection;
+use super::commands::{Control, GROUP_SIZE, Orders, StageFacts};
+use super::source::{Binding, Kernel, Kernels};
+use crate::engine::flowchart::slot_offset;
+use crate::engine::{Flowchart, Layout, Stage};
+
+/// Every device can bind a range that begins at a multiple of this.
+const ALIGNMENT: usize = 256;
+/// Rows follow the orders in the buffer that goes up, and the control block in the one that comes back.
+const HEADER: usize = size_of::<Orders>().next_multiple_of(ALIGNMENT);
+const _: () = assert!(size_of::<Control>() <= HEADER);
+/// The most values that go one way in a submission, unless a single row has more.
+const MOST_TRANSFERRED: usize = 1 << 20;
+/// While the device works on one submission, the host reads the last and writes the next.
+pub const FRAMES: usize = 2;
+const LOCKSTEP: usize = 32;
+const WORKGROUP_COUNTS: u64 = 3 * size_of::<u32>() as u64;
+/// A device that has not answered in this time has hung. Software drivers compile on first use.
+const TIME_OUT: Duration = Duration::from_secs(600);
+
+pub struct Pool {
+    pub connection: Arc<Connection>,
+    pub capacity: usize,
+    /// The values that fit in the rows that go up, and in those that come back.
+    pub room_up: usize,
+    pub room_down: usize,
+    incoming: wgpu::Buffer,
+    outgoing: wgpu::Buffer,
+    group_turns: wgpu::Buffer,
+    workgroups: wgpu::Buffer,
+    frames: [Frame; FRAMES],
+    admit: Dispatch,
+    /// Before the stages that are not segments, and before those that are.
+    schedule: [Dispatch; 2],
+    stages: Vec<Dispatch>,
+}
+
+struct Frame {
+    upload: wgpu::Buffer,
+    download: wgpu::Buffer,
+}
+
+struct Dispatch {
+    pipeline: wgpu::ComputePipeline,
+    group: wgpu::BindGroup,
+}
+
+/// One submission, but for its orders.
+pub struct Work<'a> {
+    pub rows: &'a [u8],
+    /// The threads that move rows in, and those that move each exit's out.
+    pub admitting: usize,
+    pub releasing: Vec<(usize, usize)>,
+    pub bytes_leaving: usize,
+    /// The stages that are not segments, and those that are.
+    pub halves: &'a [Vec<usize>; 2],
+    pub rounds: usize,
+}
+
+pub struct Submitted {
+    frame: usize,
+    bytes: u64,
+    /// How long the driver held the thread, which one that works at once does.
+    blocked: Duration,
+    index: Option<wgpu::SubmissionIndex>,
+    mapped: Receiver<Result<(), wgpu::BufferAsyncError>>,
+}
+
+impl Pool {
+    pub fn new(
+        connection: Arc<Connection>,
+        kernels: &Kernels,
+        flowchart: &Flowchart,
+        layout: &Layout,
+        capacity: usize,
+    ) -> Result<Self, String> {
+        let (device, stages, real) = (&connection.device, &flowchart.stages, flowchart.float.bytes());
+        let ring_length = (2 * capacity).next_power_of_two().max(LOCKSTEP);
+        let (facts, columns) = describe_stages(flowchart, layout, ring_length);
+        let room =
+            |width: u32| (capacity * (width as usize + 1)).min(MOST_TRANSFERRED.max(width as usize + 1));
+        let (admission, schedules) = (stages.len(), stages.len() + 1);
+        let room_up = room(facts[admission].width);
+        let room_down = room(facts[..stages.len()].iter().map(|stage| stage.width).max().unwrap_or(0));
+
+        let allocate = |size: usize, usage: Usages| {
+            let mapped_at_creation = usage.contains(Usages::MAP_WRITE);
+            device.create_buffer(&wgpu::BufferDescriptor {
+                label: None,
+                size: size as u64,
+                usage,
+                mapped_at_creation,
+            })
+        };
+        let upload = |contents: &[u8], usage| {
+            device.create_buffer_init(&BufferInitDescriptor { label: None, contents, usage })
+        };
+        let mut padded = vec![0; facts.len() * ALIGNMENT];
+        for (place, stage) in padded.chunks_mut(ALIGNMENT).zip(&facts) {
+            place[..size_of::<StageFacts>()].copy_from_slice(bytemuck::bytes_of(stage));
+        }
+        let facts = upload(&padded, Usages::UNIFORM | Usages::STORAGE);
+        let columns = upload(bytemuck::cast_slice(&columns), Usages::STORAGE);
+        let slots = allocate(capacity * flowchart.slot_length(layout) * real, Usages::STORAGE);
+        let rings = allocate(stages.len() * ring_length * size_of::<u32>(), Usages::STORAGE);
+        let group_turns = allocate(rings.size() as usize / LOCKSTEP, Usages::STORAGE | Usages::COPY_DST);
+        let workgroups =
+            allocate(stages.len() * WORKGROUP_COUNTS as usize, Usages::STORAGE | Usages::INDIRECT);
+        let (up, down) = (HEADER + room_up * real, HEADER + room_down * real);
+        let incoming = allocate(up, Usages::STORAGE | Usages::COPY_DST);
+        let outgoing = allocate(down, Usages::STORAGE | Usages::COPY_SRC);
+        let frames = [(); FRAMES].map(|()| Frame {
+            upload: allocate(up, Usages::MAP_WRITE | Usages::COPY_SRC),
+            download: allocate(down, Usages::MAP_READ | Usages::COPY_DST),
+        });
+
+        let bind = |kernel: &Kernel, stage: usize| -> Result<Dispatch, String> {
+            let entry = |&binding: &Binding| {
+                let (buffer, offset, size) = match binding {
+                    Binding::Stage { .. } => (&facts, stage * ALIGNMENT, size_of::<StageFacts>()),
+                    Binding::Control => (&outgoing, 0, HEADER),
+                    Binding::RowsOut => (&outgoing, HEADER, 0),
+                    Binding::Orders => (&incoming, 0, HEADER),
+                    Binding::RowsIn => (&incoming, HEADER, 0),
+                    Binding::Rings => (&rings, 0, 0),
+                    Binding::Slots => (&slots, 0, 0),
+                    Binding::GroupTurns => (&group_turns, 0, 0),
+                    Binding::Workgroups => (&workgroups, 0, 0),
+                    Binding::Columns => (&columns, 0, 0),
+                };
+                // A size of zero stands for the rest of the buffer.
+                let range =
+                    wgpu::BufferBinding { buffer, offset: offset as u64, size: NonZeroU64::new(size as u64) };
+                wgpu::BindGroupEntry {
+                    binding: binding.number(),
+                    resource: wgpu::BindingResource::Buffer(range),
+                }
+            };
+            let pipeline = connection.pipeline(kernel)?;
+            let group = device.create_bind_group(&wgpu::BindGroupDescriptor {
+                label: None,
+                layout: &pipeline.get_bind_group_layout(0),
+                entries: &kernel.bindings.iter().map(entry).collect::<Vec<_>>(),
+            });
+            Ok(Dispatch { pipeline, group })
+        };
+        let admit = bind(&kernels.admit, admission)?;
+        let schedule = [bind(&kernels.schedule, schedules)?, bind(&kernels.schedule, schedules + 1)?];
+        let stages = kernels
+            .stages
+            .iter()
+            .enumerate()
+            .map(|(id, kernel)| bind(kernel, id))
+            .collect::<Result<_, _>>()?;
+        connection.check()?;
+        Ok(Self {
+            connection,
+            capacity,
+            room_up,
+            room_down,
+            incoming,
+            outgoing,
+            group_turns,
+            workgroups,
+            frames,
+            admit,
+            schedule,
+            stages,
+        })
+    }
+
+    pub fn submit(&self, orders: &Orders, work: &Work) -> Result<Submitted, String> {
+        let frame = orders.submission as usize % FRAMES;
+        let Frame { upload, download } = &self.frames[frame];
+        let (up, down) = ((HEADER + work.rows.len()) as u64, (HEADER + work.bytes_leaving) as u64);
+        let mut view = upload.get_mapped_range_mut(..up).map_err(|cause| cause.to_string())?;
+        view.slice(..size_of::<Orders>()).copy_from_slice(bytemuck::bytes_of(orders));
+        view.slice(HEADER..).copy_from_slice(work.rows);
+        drop(view);
+        upload.unmap();
+
+        let mut encoder = self.connection.device.create_command_encoder(&Default::default());
+        encoder.copy_buffer_to_buffer(upload, 0, &self.incoming, 0, up);
+        self.encode(&mut encoder, work);
+        encoder.copy_buffer_to_buffer(&self.outgoing, 0, download, 0, down);
+        let (commands, begun) = (encoder.finish(), Instant::now());
+        let index = self.connection.queue.submit([commands]);
+        let blocked = begun.elapsed();
+        let (sender, mapped) = channel();
+        let twin = sender.clone();
+        upload.map_async(wgpu::MapMode::Write, .., move |outcome| drop(twin.send(outcome)));
+        download.map_async(wgpu::MapMode::Read, ..down, move |outcome| drop(sender.send(outcome)));
+        self.connection.check()?;
+        Ok(Submitted { frame, bytes: down, blocked, index, mapped })
+    }
+
+    fn encode(&self, encoder: &mut wgpu::CommandEncoder, work: &Work) {
+        let mut pass = encoder.begin_compute_pass(&Default::default());
+        for &(exit, threads) in &work.releasing {
+            self.stages[exit].run(&mut pass, threads);
+        }
+        self.admit.run(&mut pass, work.admitting);
+        for _ in 0..work.rounds {
+            drop(pass);
+            encoder.clear_buffer(&self.group_turns, 0, None);
+            pass = encoder.begin_compute_pass(&Default::default());
+            for (schedule, stages) in self.schedule.iter().zip(work.halves).rev() {
+                schedule.run(&mut pass, 1);
+                for &stage in stages {
+                    self.stages[stage].choose(&mut pass);
+                    pass.dispatch_workgroups_indirect(&self.workgroups, stage as u64 * WORKGROUP_COUNTS);
+                }
+            }
+        }
+    }
+
+    /// Returns how long the submission has kept this thread waiting.
+    pub fn wait_for(&self, submitted: &Submitted) -> Result<Duration, String> {
+        let begun = Instant::now();
+        let wait =
+            wgpu::PollType::Wait { submission_index: submitted.index.clone(), timeout: Some(TIME_OUT) };
+        self.connection.device.poll(wait).map_err(|cause| cause.to_string())?;
+        self.connection.check()?;
+        for _buffer in ["upload", "download"] {
+            let outcome = submitted.mapped.recv_timeout(TIME_OUT).map_err(|cause| cause.to_string())?;
+            outcome.map_err(|cause| cause.to_string())?;
+        }
+        Ok(submitted.blocked + begun.elapsed())
+    }
+
+    /// Hands the control block and the rows of a submission that has ended to `receive`.
+    pub fn read<T>(
+        &self,
+        submitted: &Submitted,
+        receive: impl FnOnce(Control, &[u8]) -> T,
+    ) -> Result<T, String> {
+        let download = &self.frames[submitted.frame].download;
+        let view = download.get_mapped_range(..submitted.bytes).map_err(|cause| cause.to_string())?;
+        let received = receive(bytemuck::pod_read_unaligned(&view[..size_of::<Control>()]), &view[HEADER..]);
+        drop(view);
+        download.unmap();
+        Ok(received)
+    }
+}
+
+impl Dispatch {
+    fn choose(&self, pass: &mut wgpu::ComputePass) {
+        pass.set_pipeline(&self.pipeline);
+        pass.set_bind_group(0, &self.group, &[]);
+    }
+
+    fn run(&self, pass: &mut wgpu::ComputePass, threads: usize) {
+        if threads > 0 {
+            self.choose(pass);
+            pass.dispatch_workgroups(threads.div_ceil(GROUP_SIZE) as u32, 1, 1);
+        }
+    }
+}
+
+/// The facts of each stage, of admission and of the two schedules; and the columns that they refer to.
+fn describe_stages(
+    flowchart: &Flowchart,
+    layout: &Layout,
+    ring_length: usize,
+) -> (Vec<StageFacts>, Vec<u32>) {
+    let numbered =
+        |id: usize| StageFacts { id: id as u32, ring_length: ring_length as u32, ..Default::default() };
+    let mut columns: Vec<u32> = Vec::new();
+    let mut with_columns = |id: usize, vars: &[crate::expr::Var]| {
+        let first_column = columns.len() as u32;
+        columns.extend(vars.iter().map(|&var| slot_offset(layout, var) as u32));
+        StageFacts { first_column, width: vars.len() as u32, ..numbered(id) }
+    };
+    let mut facts = Vec::new();
+    for (id, stage) in flowchart.stages.iter().enumerate() {
+        facts.push(match stage {
+            Stage::Rule(_) => numbered(id),
+            Stage::Count { then } => StageFacts { then: then.0 as u32, ..numbered(id) },
+            Stage::Exit(vars) => with_columns(id, vars),
+            Stage::Integrate(segment) => StageFacts {
+                then: segment.then.0 as u32,
+                on_stall: segment.on_stall.0 as u32,
+                ..numbered(id)
+            },
+        });
+    }
+    facts.extend([with_columns(0, &flowchart.entry), numbered(0), numbered(1)]);
+    (facts, columns)
+}

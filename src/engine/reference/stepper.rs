@@ -1,0 +1,226 @@
+//! One segment of a trajectory, step by step.
+
+use super::crossing::Passage;
+use super::extrapolation::{ERROR_POWER, Point};
+use super::functions::Functions;
+use crate::engine::Field::{
+    self, Greatest, Growth, Least, Peak, Shift, Step, Steps, StepsLeft, Time, TimeRest, Wait, WaitRest, Y,
+};
+use crate::engine::{Doubt, Kind, Mode, Status, System, Trajectory, Tuning};
+use crate::expr::Float;
+
+pub struct Stepper<'a> {
+    pub system: &'a System,
+    pub tuning: Tuning,
+    pub mode: Mode,
+    pub model: Functions<'a>,
+    pub trajectory: Trajectory<'a, &'a mut [f64]>,
+}
+
+impl Stepper<'_> {
+    pub fn integrate(mut self) {
+        while matches!(self.trajectory.status(), Status::AtEvent | Status::Running) {
+            self.model.set(Field::Sign, &self.trajectory[Field::Sign]);
+            let mut start = self.here();
+            if self.trajectory.status() == Status::AtEvent {
+                start = self.resume_after_event(start);
+            }
+            if self.trajectory.get(StepsLeft) <= 0.0 {
+                return self.trajectory.set_status(Status::OutOfSteps);
+            }
+            self.trajectory[StepsLeft][0] -= 1.0;
+            self.trajectory[Steps][0] += 1.0;
+            self.attempt(&start);
+        }
+    }
+
+    fn here(&mut self) -> Point {
+        let width = self.trajectory.layout.used(Y, self.mode);
+        Point::new(&mut self.model, self.trajectory.time(), self.trajectory[Y][..width].to_vec())
+    }
+
+    fn resume_after_event(&mut self, mut start: Point) -> Point {
+        if self.mode == Mode::Tangent {
+            let shift = std::mem::take(&mut self.trajectory[Shift][0]);
+            self.trajectory
+                .tangent_mut()
+                .iter_mut()
+                .zip(&start.slope)
+                .for_each(|(tangent, slope)| *tangent -= slope * shift);
+            start = self.here();
+        }
+        self.find_sides(&start);
+        if self.trajectory.get(Step) == 0.0 {
+            let pace = (0..self.trajectory.layout.tracked)
+                .map(|i| start.slope[i].abs() / self.scale(i, &start, &start));
+            self.trajectory.set(Step, self.tuning.fixed_step.unwrap_or(0.01 / pace.fold(1.0, f64::max)));
+        }
+        self.trajectory.set_status(Status::Running);
+        start
+    }
+
+    fn attempt(&mut self, start: &Point) {
+        let planned = self.trajectory.get(Step);
+        let longest = self.model.evaluate(&self.model.programs.longest_step)[0]
+            .value
+            .min(self.tuning.max_step.unwrap_or(1e18));
+        let h = (0..self.trajectory.layout.clocks)
+            .map(|clock| self.trajectory.wait(clock).max(0.0))
+            .fold(planned.min(longest), f64::min);
+        let (end, error) = start.step(&mut self.model, h);
+        let error = self.measure(&error, start, &end);
+        let factor = (0.8 * error.powf(-1.0 / ERROR_POWER)).clamp(0.1, 4.0);
+        let mut next = h * factor;
+        if error <= 1.0 {
+            next = self.tuning.fixed_step.unwrap_or(if h < planned { next.max(planned) } else { next });
+            match self.cross(start, end, h) {
+                Some(passage) => {
+                    if !passage.met.is_empty() && self.tuning.fixed_step.is_none() {
+                        next = next.min((20.0 * passage.taken).clamp(0.1 * h, h));
+                    }
+                    self.accept(start, passage, h);
+                }
+                None => next = 0.5 * h,
+            }
+        }
+        self.trajectory.set(Step, next);
+        if self.trajectory.status() == Status::Running && next < 1e-15 * start.time.abs() + 1e-100 {
+            self.trajectory.set_status(Status::Diverged);
+        }
+    }
+
+    /// What the error of a tracked value is measured against.
+    fn scale(&self, i: usize, start: &Point, end: &Point) -> f64 {
+        let Some(plain) = i.checked_sub(self.trajectory.layout.logs) else { return 1.0 };
+        let floor = match self.trajectory[Peak][plain] {
+            0.0 => 1e-3,
+            peak => 0.01 * peak,
+        };
+        start.y[i].abs().max(end.y[i].abs()).max(floor)
+            + self.tuning.atol / self.tuning.rtol
+            + Float::F64.tiny()
+    }
+
+    /// The largest error, in tolerances; infinite if anything is not a finite number.
+    fn measure(&mut self, error: &[f64], start: &Point, end: &Point) -> f64 {
+        let guards_hold = self.read_guards(end).iter().all(|guard| guard.value.is_finite());
+        if !guards_hold || !end.y.iter().chain(error).all(|value| value.is_finite()) {
+            return f64::INFINITY;
+        }
+        if self.tuning.fixed_step.is_some() {
+            return 0.0;
+        }
+        let tracked = self.trajectory.layout.tracked;
+        let tangent_size: f64 = end.y[tracked..].iter().map(|value| value.abs()).sum();
+        let scale = |i: usize| match (i.checked_sub(tracked), self.mode) {
+            (None, _) => self.scale(i, start, end),
+            (Some(_), Mode::Tangent) => 10.0 * tangent_size + Float::F64.tiny(),
+            (Some(state), _) => {
+                let typical = self.trajectory[Greatest][state].max(-self.trajectory[Least][state]);
+                10.0 * (end.y[i].abs()
+                    + (end.time - start.time) * if typical == 0.0 { 1e-3 } else { typical })
+                    + Float::F64.tiny()
+            }
+        };
+        error.iter().enumerate().map(|(i, error)| error.abs() / scale(i)).fold(0.0, f64::max)
+            / self.tuning.rtol
+    }
+
+    fn accept(&mut self, start: &Point, passage: Passage, h: f64) {
+        let end = &passage.end;
+        if self.mode == Mode::Statistics {
+            self.update_extremes(start, end, passage.taken);
+        }
+        self.trajectory[Y][..end.y.len()].copy_from_slice(&end.y);
+        self.add_in_two([Time, TimeRest], 0, passage.taken);
+        (0..self.trajectory.layout.clocks)
+            .for_each(|clock| self.add_in_two([Wait, WaitRest], clock, -passage.taken));
+        let logs = self.trajectory.layout.logs;
+        for i in (logs..self.trajectory.layout.tracked).filter(|&i| end.y[i] != 0.0) {
+            let peak = &mut self.trajectory[Peak][i - logs];
+            *peak = end.y[i].abs().max(*peak * self.system.peak_memory(i));
+        }
+        let failure = self.check_range(end);
+        if !self.apply_pulses(&passage, h) && self.mode == Mode::Tangent {
+            self.project_tangent(&end.slope);
+            self.rescale_tangent();
+        }
+        if let Some(status) = failure {
+            self.trajectory.set_status(status);
+        }
+    }
+
+    /// Compensated addition, so that a million steps do not blur the time.
+    pub fn add_in_two(&mut self, [leading, rest]: [Field; 2], index: usize, term: f64) {
+        let before = self.trajectory[leading][index];
+        let (large, small) = if before.abs() >= term.abs() { (before, term) } else { (term, before) };
+        self.trajectory[leading][index] = large + small;
+        self.trajectory[rest][index] += small - ((large + small) - large);
+    }
+
+    fn check_range(&mut self, end: &Point) -> Option<Status> {
+        let is_tiny = |value: f64| value != 0.0 && value.abs() < Float::F64.tiny();
+        let mut vanishing = self
+            .system
+            .coordinates
+            .iter()
+            .zip(&end.y)
+            .filter(|(coordinate, _)| coordinate.kind == Kind::Vanishing);
+        if vanishing.any(|(_, &value)| is_tiny(value)) {
+            self.trajectory.raise(Doubt::Range);
+        }
+        if (0..self.trajectory.layout.logs)
+            .any(|i| !self.trajectory.is_pinned(i) && end.y[i] > Float::F64.max_exponent())
+        {
+            return Some(Status::Diverged);
+        }
+        self.model.place(end.time.into(), &end.y, &[]);
+        self.model
+            .evaluate(&self.model.programs.divisors)
+            .iter()
+            .any(|divisor| is_tiny(divisor.value))
+            .then_some(Status::Underflow)
+    }
+
+    /// In an autonomous system only the tangent's part across the flow matters.
+    fn project_tangent(&mut self, slope: &[f64]) {
+        let flow = &slope[..self.trajectory.layout.states];
+        let dot = |other: &[f64]| flow.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
+        if self.system.projects_tangent() && dot(flow) > Float::F64.tiny() {
+            let share = dot(self.trajectory.tangent()) / dot(flow);
+            self.trajectory
+                .tangent_mut()
+                .iter_mut()
+                .zip(flow)
+                .for_each(|(tangent, flow)| *tangent -= share * flow);
+        }
+    }
+
+    pub fn rescale_tangent(&mut self) {
+        let size = self.trajectory.tangent().iter().map(|value| value.abs()).sum::<f64>()
+            + self.trajectory.get(Shift).abs();
+        let size = size.max(Float::F64.tiny());
+        self.trajectory.tangent_mut().iter_mut().for_each(|value| *value /= size);
+        self.trajectory[Shift][0] /= size;
+        self.trajectory[Growth][0] += size.ln();
+    }
+
+    fn update_extremes(&mut self, start: &Point, end: &Point, taken: f64) {
+        for i in 0..self.trajectory.layout.states {
+            let mut seen = vec![start.y[i], end.y[i]];
+            // Where the state turns round, close in on the turn by false position.
+            let (mut early, mut late) = ((0.0, start.slope[i]), (taken, end.slope[i]));
+            while early.1 * late.1 < 0.0 && seen.len() < 8 {
+                let offset = early.0 + (late.0 - early.0) * early.1 / (early.1 - late.1);
+                let (inside, _) = start.step(&mut self.model, offset);
+                *(if inside.slope[i] * early.1 > 0.0 { &mut early } else { &mut late }) =
+                    (offset, inside.slope[i]);
+                seen.push(inside.y[i]);
+            }
+            for value in seen.into_iter().map(|held| self.model.in_own_units(i, held)) {
+                self.trajectory[Least][i] = self.trajectory[Least][i].min(value);
+                self.trajectory[Greatest][i] = self.trajectory[Greatest][i].max(value);
+            }
+        }
+    }
+}

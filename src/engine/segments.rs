@@ -1,0 +1,101 @@
+//! Lends a device that runs flowcharts to the host's own reasoning, which asks for one segment at a time.
+
+use std::sync::{Arc, OnceLock};
+
+use super::flowchart::{Flowchart, Port, Rows, Runner, StageId};
+use super::layout::{Field, Mode};
+use super::method::{Method, Tuning};
+use super::system::System;
+use crate::error::Result;
+use crate::expr::Float;
+
+/// Integrates trajectories, and reaches no verdict.
+pub trait Engine: Send + Sync {
+    /// Takes each record to the end of its segment.
+    fn advance(&self, mode: Mode, records: &mut [f64]) -> Result<()>;
+}
+
+/// Something that can run flowcharts.
+pub trait Processor: Send + Sync {
+    fn runner(&self, system: Arc<System>, flowchart: Arc<Flowchart>) -> Box<dyn Runner>;
+}
+
+pub struct SegmentEngine {
+    processor: Arc<dyn Processor>,
+    system: Arc<System>,
+    float: Float,
+    tuning: Tuning,
+    modes: [OnceLock<Prepared>; Mode::ALL.len()],
+}
+
+struct Prepared {
+    runner: Box<dyn Runner>,
+    /// The places in a record that go to the device, and those that come back.
+    sent: Vec<usize>,
+    returned: Vec<usize>,
+}
+
+impl SegmentEngine {
+    pub fn new(processor: Arc<dyn Processor>, system: Arc<System>, float: Float, tuning: Tuning) -> Self {
+        Self { processor, system, float, tuning, modes: Default::default() }
+    }
+
+    fn prepare(&self, mode: Mode) -> Prepared {
+        let layout = &self.system.layout;
+        let method = Method { mode, float: self.float, tuning: self.tuning, allows_depth: false };
+        let offsets = |wanted: fn(Field) -> bool| {
+            layout.elements(mode, wanted).into_iter().map(|var| layout.offset(var)).collect()
+        };
+        Prepared {
+            runner: self
+                .processor
+                .runner(self.system.clone(), Arc::new(Flowchart::of_segment(layout, method))),
+            sent: offsets(Field::is_recorded),
+            returned: offsets(Field::is_mutable),
+        }
+    }
+}
+
+impl Engine for SegmentEngine {
+    fn advance(&self, mode: Mode, records: &mut [f64]) -> Result<()> {
+        let prepared = self.modes[mode as usize].get_or_init(|| self.prepare(mode));
+        prepared.runner.run(&mut Batch {
+            prepared,
+            records,
+            length: self.system.layout.record_length(),
+            next: 0,
+        })
+    }
+}
+
+struct Batch<'a> {
+    prepared: &'a Prepared,
+    records: &'a mut [f64],
+    length: usize,
+    /// The first record that has not been supplied.
+    next: usize,
+}
+
+impl Port for Batch<'_> {
+    fn expected(&self) -> usize {
+        self.records.len() / self.length - self.next
+    }
+
+    fn supply(&mut self, room: usize, rows: &mut Rows) {
+        for record in self.records[self.next * self.length..].chunks(self.length).take(room) {
+            rows.points.push(self.next);
+            rows.values.extend(self.prepared.sent.iter().map(|&offset| record[offset]));
+            self.next += 1;
+        }
+    }
+
+    fn receive(&mut self, _: StageId, rows: &Rows) -> Result<()> {
+        for (point, values) in rows.iter() {
+            let record = &mut self.records[point * self.length..][..self.length];
+            for (&offset, &value) in self.prepared.returned.iter().zip(values) {
+                record[offset] = value;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,50 @@
+//! How a segment ended, and why its result may be wrong.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    /// At a start or just after a pulse: the guards' sides are yet to be found.
+    AtEvent,
+    Running,
+    Done,
+    Stopped,
+    /// The segment has used the steps that it was allowed, and can go on.
+    OutOfSteps,
+    Zeno,
+    Diverged,
+    Underflow,
+    /// These two are verdicts on a segment that ran out of steps.
+    NoPulse,
+    Stiff,
+}
+
+impl Status {
+    pub const ALL: [Self; 10] = {
+        use Status::*;
+        [AtEvent, Running, Done, Stopped, OutOfSteps, Zeno, Diverged, Underflow, NoPulse, Stiff]
+    };
+
+    pub const fn code(self) -> f64 {
+        self as u8 as f64
+    }
+}
+
+/// Why a result may be wrong at the precision it was computed in. A later one hides an earlier one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Doubt {
+    None,
+    /// A state or a divisor came near the end of the format's range.
+    Range,
+    /// Rounding made a cycle, or had the room to pile up.
+    Rounding,
+    /// A multiplier is near the unit circle, or nothing settled the point.
+    Marginal,
+    Grazing,
+}
+
+impl Doubt {
+    pub const ALL: [Self; 5] = [Self::None, Self::Range, Self::Rounding, Self::Marginal, Self::Grazing];
+
+    pub const fn code(self) -> f64 {
+        self as u8 as f64
+    }
+}

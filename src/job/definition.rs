@@ -1,0 +1,163 @@
+//! Everything that decides a result, and the model that it makes of its scenario.
+
+use serde::{Deserialize, Serialize};
+
+use super::command::Command;
+use super::settings::Settings;
+
+use crate::engine::{Forcing, Needs, System, Tuning};
+use crate::error::{Result, refuse, suggest};
+use crate::scenario::{Axis, Grid, Model, Pulse, Scenario, Source, Trigger};
+
+/// Studies that follow single trajectories overlay at most this many.
+const MOST_TRAJECTORIES: usize = 4096;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Device {
+    Gpu,
+    Cpu,
+    Reference,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Job {
+    pub command: Command,
+    /// The scenario's text.
+    pub scenario: String,
+    /// Names, with the expressions that replace their values.
+    pub set: Vec<(String, String)>,
+    pub grid: Grid,
+    pub device: Device,
+    pub settings: Settings,
+}
+
+/// A job's model, with its values set and its pulses chosen.
+pub struct Setup {
+    pub model: Model,
+    /// The pulses that are counted, the section first.
+    pub section: Vec<usize>,
+}
+
+impl Job {
+    pub fn setup(&self) -> Result<Setup> {
+        self.setup_from(&Scenario::parse("", Source::new("the stored scenario", &self.scenario))?)
+    }
+
+    pub fn setup_from(&self, scenario: &Scenario) -> Result<Setup> {
+        let (settings, mut model) = (&self.settings, scenario.model.clone());
+        for (name, value) in &self.set {
+            model.set(name, value)?;
+        }
+        if let Some(study) = &settings.pulses_of {
+            model.pulses = scenario.study(study)?.pulses.clone().unwrap_or(model.pulses);
+        }
+        if settings.no_pulses {
+            model.pulses.clear();
+        }
+        let mut section: Vec<usize> = match &settings.section {
+            None => (0..model.pulses.len()).take(1).collect(),
+            Some(name) => match model.pulses.iter().position(|pulse| pulse.name == *name) {
+                Some(pulse) => vec![pulse],
+                None => refuse!(
+                    "there is no pulse `{name}`; {}",
+                    suggest(name, model.pulses.iter().map(|p| &*p.name))
+                ),
+            },
+        };
+        if let Some(state) = self.maxima_of(&model)? {
+            let trigger = Trigger::Peak(state);
+            model.pulses.push(Pulse {
+                name: "maximum".into(),
+                trigger,
+                condition: None,
+                set: Vec::new(),
+                stop: false,
+            });
+            // A jump can make a maximum too, so every pulse ends a trajectory.
+            section = (0..model.pulses.len()).rev().collect();
+        }
+        let setup = Setup { model, section };
+        self.check(&setup)?;
+        Ok(setup)
+    }
+
+    /// The state whose maxima a diagram samples. A model with no pulses has nothing else to sample at.
+    fn maxima_of(&self, model: &Model) -> Result<Option<usize>> {
+        match &self.settings.maxima {
+            None => Ok((self.command == Command::Bifurcation && model.pulses.is_empty()).then_some(0)),
+            Some(name) => match model.state_position(name) {
+                None => refuse!(
+                    "--maxima takes a state, and `{name}` is none; {}",
+                    suggest(name, model.state_names())
+                ),
+                found => Ok(found),
+            },
+        }
+    }
+
+    fn check(&self, setup: &Setup) -> Result<()> {
+        let (settings, name) = (&self.settings, self.command.name());
+        let counts_pulses = match self.command {
+            Command::Ensemble if settings.until.is_none() && settings.pulses.is_none() => {
+                refuse!("`ensemble` needs to know when to stop: give --until T, --pulses N or both")
+            }
+            Command::Spectrum if setup.section.is_empty() && settings.until.is_none() => {
+                refuse!("with no pulses to count, `spectrum` needs --until T; --from T drops a transient")
+            }
+            Command::Ensemble | Command::Simulate | Command::Spectrum => {
+                settings.until.is_none() && settings.pulses.is_some()
+            }
+            _ => true,
+        };
+        if counts_pulses && setup.section.is_empty() {
+            refuse!(
+                "`{name}` counts pulses, and this model has none; a [[pulse]] with no `set` serves as a section"
+            );
+        }
+        if settings.from.zip(settings.until).is_some_and(|(from, until)| from >= until) {
+            refuse!("--from must be earlier than --until");
+        }
+        let sweeps = self
+            .grid
+            .axes
+            .iter()
+            .filter(|axis| matches!(axis, Axis::Sweep { .. }) && axis.count() > 1)
+            .count();
+        let is_plain = sweeps == self.grid.axes.len();
+        if self.command == Command::Boundary && !(is_plain && (1..=2).contains(&sweeps)) {
+            refuse!("`boundary` needs one --sweep for points, or two for curves");
+        }
+        if settings.boundaries && !(is_plain && sweeps == 2) {
+            refuse!("--boundaries needs exactly two sweeps");
+        }
+        if !self.command.is_tiled()
+            && self.command != Command::Boundary
+            && self.grid.count() > MOST_TRAJECTORIES
+        {
+            refuse!(
+                "`{name}` follows at most {MOST_TRAJECTORIES} trajectories; `ensemble` and `map` take more"
+            );
+        }
+        Ok(())
+    }
+
+    pub fn system(&self, setup: &Setup, needs: Needs) -> Result<System> {
+        let needs =
+            if needs.section.is_empty() { Needs { section: setup.section.clone(), ..needs } } else { needs };
+        let system = System::new(&setup.model, &self.grid.names(), needs)?;
+        let seeks_orbits = matches!(self.command, Command::Existence | Command::Orbit | Command::Boundary);
+        if (seeks_orbits || self.settings.boundaries) && matches!(system.forcing, Forcing::Aperiodic) {
+            refuse!(
+                "this model has no periodic orbits to solve for: it uses `at`, or `t` outside sin, cos, tan and mod; \
+                 `map` and `simulate` still apply"
+            );
+        }
+        Ok(system)
+    }
+
+    pub fn tuning(&self, rtol: f64) -> Tuning {
+        let Settings { atol, max_step, dt, .. } = self.settings;
+        Tuning { rtol, atol: atol.unwrap_or(0.0), max_step, fixed_step: dt }
+    }
+}

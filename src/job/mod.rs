@@ -1,0 +1,17 @@
+//! What a job is: a command, a scenario, a grid and settings; and the table that answers it.
+
+mod command;
+mod definition;
+mod outcome;
+mod rows;
+mod settings;
+mod table;
+
+pub use command::Command;
+pub use definition::{Device, Job, Setup};
+pub use outcome::{Outcome, Outcomes};
+pub use rows::{BestOrbit, Ending, MapRow, OrbitCounts, Regime, Statistics, Verdict};
+pub use settings::{Precision, Settings, Storage};
+pub use table::{
+    Column, ColumnKind, DOUBTS, Table, column_name, flags_cell, flags_of, status_cell, status_name,
+};

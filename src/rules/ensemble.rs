@@ -1,0 +1,46 @@
+//! `ensemble`: one segment, to a time or a count of pulses.
+
+use super::stall;
+use super::writer::{Brief, Exit, START, Writer};
+use crate::analysis::integrator::first_steps;
+use crate::engine::{Field, Flowchart, Mode, NEVER, SampleArea, Status, System, in_own_units, in_two_parts};
+use crate::expr::Graph;
+use crate::job::Ending;
+
+const SCALARS: [Field; 5] = [Field::Status, Field::Time, Field::TimeRest, Field::Count, Field::Steps];
+
+pub fn flowchart(brief: Brief) -> Option<Flowchart> {
+    let (settings, layout) = (brief.settings, &brief.system.layout);
+    let graph = Graph::default();
+    let writer = Writer::new(&graph, Some(brief).filter(|_| settings.pulses != Some(0))?);
+    let segment = writer.segment(Mode::Plain, Exit::Finished);
+    writer.define(START, |rule| {
+        rule.restart(settings);
+        rule.begin_segment(settings.pulses.map_or(NEVER, |pulses| pulses as f64));
+        if let Some(until) = settings.until {
+            rule.set_all(
+                &[Field::Wait.var(0), Field::WaitRest.var(0)],
+                in_two_parts(until).map(|part| rule.number(part)),
+            );
+            rule.set(Field::Patience, 0.0);
+            rule.set(Field::StepsLeft, first_steps(settings, until));
+        }
+        rule.enter(segment);
+    });
+    stall::define(&writer, None);
+
+    let states =
+        (0..layout.states).map(|i| Field::Y.var(i)).chain((0..layout.logs).map(|i| Field::Sign.var(i)));
+    let row: Vec<_> = SCALARS.map(|field| field.var(0)).into_iter().chain(states).collect();
+    Some(writer.finish(&row, &[], SampleArea::default()))
+}
+
+/// How the trajectory ended, and each state then, in the file's order.
+#[inline]
+pub fn read<'a>(system: &'a System, row: &'a [f64]) -> (Ending, impl Iterator<Item = f64> + 'a) {
+    let (&[status, time, time_rest, pulses, steps], rest) =
+        row.split_first_chunk().expect("a row has its scalars");
+    let (coordinates, signs) = rest.split_at(system.layout.states);
+    let states = system.in_file_order.iter().map(|&i| in_own_units(coordinates[i], signs.get(i).copied()));
+    (Ending { status: Status::ALL[status as usize], time: time + time_rest, pulses, steps }, states)
+}

@@ -1,0 +1,42 @@
+//! `existence`: a search for cycles, along a line or from scattered starts, and a census of what it finds.
+
+use nalgebra::Complex;
+
+use super::writer::{Brief, Writer};
+use super::{line, scatter, stall};
+use crate::analysis::orbits::line_of;
+use crate::engine::{Flowchart, SampleArea, System, in_own_units};
+use crate::expr::Graph;
+use crate::job::{BestOrbit, OrbitCounts};
+
+pub fn flowchart(brief: Brief) -> Option<Flowchart> {
+    let graph = Graph::default();
+    let writer = Writer::new(&graph, brief);
+    let census = match line_of(brief.system) {
+        Some(shape) => line::define(&writer, shape)?,
+        None => scatter::define(&writer)?,
+    };
+    stall::define(&writer, None);
+    let row =
+        [&[census.orbits, census.stable][..], &census.semitrivial, &census.best.all(), &census.best_state]
+            .concat();
+    Some(writer.finish(&row, &[], SampleArea::default()))
+}
+
+/// The counts, and the most stable orbit if there is any.
+#[inline]
+pub fn read<'a>(
+    system: &'a System,
+    row: &'a [f64],
+) -> (OrbitCounts, Option<BestOrbit<impl Iterator<Item = f64> + 'a>>) {
+    let (&[orbits, stable, has_semitrivial, is_stable, period, log, re, im], state) =
+        row.split_first_chunk().expect("a row has its counts and its cycle");
+    let semitrivial_is_stable = (has_semitrivial != 0.0).then_some(is_stable != 0.0);
+    let (coordinates, signs) = state.split_at(system.layout.states);
+    let best = (orbits > 0.0).then(|| BestOrbit {
+        period,
+        multiplier: Complex::new(re, im) * log.exp(),
+        states: system.in_file_order.iter().map(|&i| in_own_units(coordinates[i], signs.get(i).copied())),
+    });
+    (OrbitCounts { orbits: orbits as usize, stable: stable as usize, semitrivial_is_stable }, best)
+}

@@ -1,0 +1,188 @@
+//! Linear algebra on small matrices of expressions.
+
+use crate::analysis::attractor::general_direction;
+use crate::expr::{Expr, Graph};
+
+/// The work of these routines grows as the cube of the dimension, so rules use them only up to this.
+pub const LARGEST_DENSE: usize = 8;
+/// Stands for the logarithm of zero, since shaders need not have infinities.
+pub const LOG_OF_ZERO: f64 = -1e30;
+/// Keeps a divisor off zero.
+const TINY: f64 = 1e-30;
+/// The 256th power leaves a thousandth of a mode that is 3% weaker than the leading one.
+const SQUARINGS: usize = 8;
+/// A vector or a plane is invariant if its image leaves it by less than this share.
+const INVARIANT: f64 = 1e-3;
+
+/// Row after row.
+pub type Matrix<'g> = Vec<Vec<Expr<'g>>>;
+
+/// An eigenvalue of largest modulus; of a complex pair, the one above the axis.
+#[derive(Clone, Copy)]
+pub struct Dominant<'g> {
+    pub re: Expr<'g>,
+    pub im: Expr<'g>,
+    /// False if others of nearly its size leave it uncertain.
+    pub is_clear: Expr<'g>,
+}
+
+pub fn matrix<'g>(size: usize, entry: impl Fn(usize, usize) -> Expr<'g>) -> Matrix<'g> {
+    (0..size).map(|row| (0..size).map(|column| entry(row, column)).collect()).collect()
+}
+
+pub fn dot<'g>(a: &[Expr<'g>], b: &[Expr<'g>]) -> Expr<'g> {
+    a[0].graph.sum(a.iter().zip(b).map(|(&a, &b)| a * b))
+}
+
+pub fn largest<'g>(graph: &'g Graph, values: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
+    values.into_iter().map(Expr::abs).reduce(Expr::max).unwrap_or(graph.constant(0.0))
+}
+
+pub fn logarithm(size: Expr<'_>) -> Expr<'_> {
+    size.greater(0.0).select(size.ln(), LOG_OF_ZERO)
+}
+
+fn times<'g>(a: &Matrix<'g>, vector: &[Expr<'g>]) -> Vec<Expr<'g>> {
+    a.iter().map(|row| dot(row, vector)).collect()
+}
+
+/// `a + factor * b`.
+fn combined<'g>(a: &[Expr<'g>], factor: Expr<'g>, b: &[Expr<'g>]) -> Vec<Expr<'g>> {
+    a.iter().zip(b).map(|(&a, &b)| a + factor * b).collect()
+}
+
+fn scaled<'g>(vector: &[Expr<'g>], factor: Expr<'g>) -> Vec<Expr<'g>> {
+    vector.iter().map(|&entry| entry * factor).collect()
+}
+
+fn length<'g>(vector: &[Expr<'g>]) -> Expr<'g> {
+    dot(vector, vector).sqrt()
+}
+
+/// `x` in `a x = b`, by Gauss-Jordan elimination with pivoting. `b` has a row for each of `a`'s.
+pub fn solve<'g>(a: &Matrix<'g>, b: &Matrix<'g>) -> Matrix<'g> {
+    let size = a.len();
+    let mut rows: Matrix = a.iter().zip(b).map(|(a, b)| [&a[..], b].concat()).collect();
+    for k in 0..size {
+        for other in k + 1..size {
+            let swaps = rows[other][k].abs().greater(rows[k][k].abs());
+            let choose = |yes: usize, no: usize| -> Vec<Expr<'g>> {
+                rows[yes].iter().zip(&rows[no]).map(|(&yes, &no)| swaps.select(yes, no)).collect()
+            };
+            (rows[k], rows[other]) = (choose(other, k), choose(k, other));
+        }
+        let pivot = rows[k][k];
+        rows[k] = scaled(&rows[k], 1.0 / pivot.abs().less(TINY).select(TINY, pivot));
+        for other in (0..size).filter(|&other| other != k) {
+            rows[other] = combined(&rows[other], -rows[other][k], &rows[k]);
+        }
+    }
+    rows.into_iter().map(|row| row[size..].to_vec()).collect()
+}
+
+/// A high power of a matrix, scaled to entries of at most 1; and the logarithm of its size, for each factor.
+/// That is a little above the logarithm of the spectral radius.
+pub fn high_power<'g>(a: &Matrix<'g>, squarings: usize) -> (Matrix<'g>, Expr<'g>) {
+    let graph = a[0][0].graph;
+    let (mut power, mut log) = (a.clone(), graph.constant(0.0));
+    for done in 0..=squarings {
+        let size = largest(graph, power.concat()).max(TINY);
+        log = log + size.ln() * 0.5f64.powi(done as i32);
+        power = power.iter().map(|row| scaled(row, 1.0 / size)).collect();
+        if done < squarings {
+            power = matrix(a.len(), |row, column| {
+                graph.sum((0..a.len()).map(|k| power[row][k] * power[k][column]))
+            });
+        }
+    }
+    (power, log)
+}
+
+impl<'g> Dominant<'g> {
+    pub fn real(value: Expr<'g>) -> Self {
+        Self { re: value, im: value.graph.constant(0.0), is_clear: value.graph.constant(1.0) }
+    }
+
+    pub fn of(a: &Matrix<'g>) -> Self {
+        match a.len() {
+            1 => Self::real(a[0][0]),
+            2 => Self::of_plane([[a[0][0], a[0][1]], [a[1][0], a[1][1]]]),
+            size => {
+                let general: Vec<Expr> =
+                    (0..size).map(|i| a[0][0].graph.constant(general_direction(i))).collect();
+                let first = times(&high_power(a, SQUARINGS).0, &general);
+                let second = times(a, &first);
+                Self::of_images(&first, &second, &times(a, &second))
+            }
+        }
+    }
+
+    fn of_plane([[a, b], [c, d]]: [[Expr<'g>; 2]; 2]) -> Self {
+        let (mean, half_gap) = (0.5 * (a + d), 0.5 * (a - d));
+        let discriminant = half_gap * half_gap + b * c;
+        let (root, is_pair) = (discriminant.abs().sqrt(), discriminant.less(0.0));
+        let re = is_pair.select(mean, mean + mean.less(0.0).select(-root, root));
+        Self { im: is_pair.select(root, 0.0), ..Self::real(re) }
+    }
+
+    /// From three successive images of a vector that has settled on the leading eigenvector, or their plane.
+    pub fn of_images(first: &[Expr<'g>], second: &[Expr<'g>], third: &[Expr<'g>]) -> Self {
+        // Two steps of Arnoldi's method.
+        let unit = 1.0 / length(first).max(TINY);
+        let (along, image, next_image) = (scaled(first, unit), scaled(second, unit), scaled(third, unit));
+        let quotient = dot(&along, &image);
+        let rest = combined(&image, -quotient, &along);
+        let per_rest = 1.0 / length(&rest).max(TINY);
+        let (across, turned) =
+            (scaled(&rest, per_rest), scaled(&combined(&next_image, -quotient, &image), per_rest));
+        let (back, kept) = (dot(&along, &turned), dot(&across, &turned));
+        let pair = Self::of_plane([[quotient, back], [length(&rest), kept]]);
+        let outside = length(&combined(&combined(&turned, -back, &along), -kept, &across));
+
+        let is_line = length(&rest).at_most(INVARIANT * quotient.abs());
+        let is_plane = outside.at_most(INVARIANT * pair.modulus());
+        Self {
+            re: is_line.select(quotient, pair.re),
+            im: is_line.select(0.0, pair.im),
+            is_clear: is_line.or(is_plane),
+        }
+    }
+
+    pub fn modulus(self) -> Expr<'g> {
+        if self.im.is_zero() { self.re.abs() } else { length(&[self.re, self.im]) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::{ComplexField, DMatrix, DVector};
+
+    use super::*;
+    use crate::analysis::integrator::eigenvalues;
+
+    #[test]
+    fn solutions_and_leading_eigenvalues_match_a_library() {
+        let (mut random, mut clear) = (fastrand::Rng::with_seed(3), 0);
+        for trial in 0..200 {
+            let (graph, size) = (Graph::default(), 1 + trial % LARGEST_DENSE);
+            let numbers = DMatrix::from_fn(size, size, |_, _| random.f64() - 0.5);
+            let a = matrix(size, |row, column| graph.constant(numbers[(row, column)]));
+            let solution = solve(&a, &vec![vec![graph.constant(1.0)]; size]);
+            let solution = DVector::from_fn(size, |row, _| solution[row][0].value().unwrap());
+            assert!((&numbers * &solution).add_scalar(-1.0).amax() < 1e-12 * solution.amax().max(1.0));
+
+            let found = Dominant::of(&a);
+            let leading =
+                eigenvalues(&numbers).into_iter().max_by(|a, b| a.modulus().total_cmp(&b.modulus())).unwrap();
+            if found.is_clear.value() == Some(1.0) {
+                clear += 1;
+                let (re, im) = (found.re.value().unwrap(), found.im.value().unwrap());
+                assert!(
+                    (re - leading.re).hypot(im - leading.im.abs()) < 5e-3 * leading.modulus(),
+                    "{numbers}"
+                );
+            }
+        }
+        assert!(clear > 185, "{clear}");
+    }
+}

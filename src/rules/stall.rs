@@ -1,0 +1,166 @@
+//! What becomes of a segment that has run out of steps: it goes on, its pulses have ceased, or it is unclear.
+
+use super::linear::{LARGEST_DENSE, Matrix, high_power, largest, matrix, solve};
+use super::rule::Rule;
+use super::writer::{Exit, SEGMENT, STALLED, Writer};
+use crate::analysis::accuracy::{Accuracy, ROUNDING_STEPS};
+use crate::analysis::criteria::STABILITY_LIMIT;
+use crate::engine::{Doubt, Field, Kind, NEVER, Status};
+use crate::expr::{Expr, Var};
+use crate::job::Settings;
+
+/// A segment with an end in sight goes on unjudged for so many steps: to a given time, and to a timed pulse.
+const STEPS_TO_A_TIME: f64 = 1_048_576.0;
+const STEPS_TO_A_PULSE: f64 = 16_384.0;
+/// A state that has hardly moved for so many steps, and is not plainly at rest, is for the host to judge.
+const MOTIONLESS_STEPS: f64 = 2048.0;
+/// Hardly, here, is this many tolerances in a step.
+const MOTIONLESS: f64 = 10.0;
+/// The 4,096th power of a step's map shows a decay that is thousands of times slower than the fastest.
+const STABILITY_SQUARINGS: usize = 12;
+const CLEAR_DECAY: f64 = -1e-3;
+/// The 32nd power's size is near enough to tell a stiff step from a free one.
+const STIFFNESS_SQUARINGS: usize = 5;
+
+/// Defines the rule. It must come after all segments. Where the pulses have ceased, it sets `is_at_rest`.
+pub fn define(writer: &Writer, is_at_rest: Option<Var>) {
+    let successors = writer.successors();
+    writer.define(STALLED, |rule| {
+        let is_in = |stage: usize| rule.get(SEGMENT).equals(stage as f64);
+        let then =
+            successors.iter().enumerate().filter_map(|(stage, then)| Some(is_in(stage) * (*then)?.0 as f64));
+        let then = rule.graph.sum(then);
+        if rule.system.needs.until {
+            return go_on_to_a_time(rule, writer.settings, writer.accuracy);
+        }
+        // Without patience, a segment was meant to end when its steps did.
+        let spent = rule.get(Field::Patience);
+        rule.when(spent.equals(0.0), |rule| rule.go_to_chosen(then));
+
+        let cease = |rule: &mut Rule<'_>, at_rest: bool| {
+            rule.set(Field::Status, Status::NoPulse.code());
+            rule.when(rule.has_doubt(Doubt::Rounding), |rule| rule.set(Field::Doubt, Doubt::None.code()));
+            if let Some(is_at_rest) = is_at_rest {
+                rule.set(is_at_rest, rule.truth(at_rest));
+            }
+        };
+        let is_open_ended = next_section_time(rule).greater(0.5 * NEVER);
+        let patience = writer.settings.patience_limit().min(writer.settings.step_limit());
+        rule.when(is_open_ended, |rule| {
+            if rule.system.section_guard().is_none() {
+                cease(rule, false);
+                return rule.go_to_chosen(then);
+            }
+            let flow = LinearFlow::new(rule);
+            if rule.system.is_autonomous() {
+                rule.when(flow.is_at_rest(rule, writer.accuracy), |rule| {
+                    cease(rule, true);
+                    rule.go_to_chosen(then);
+                });
+                rule.go_to_if(
+                    flow.is_motionless(writer.accuracy).and(spent.at_least(MOTIONLESS_STEPS)),
+                    Exit::Unclear,
+                );
+            }
+            rule.when(spent.at_least(patience).and(flow.steps_freely(rule)), |rule| {
+                cease(rule, false);
+                rule.go_to_chosen(then);
+            });
+        });
+        let limit = is_open_ended.select(patience, STEPS_TO_A_PULSE.min(writer.settings.step_limit()));
+        rule.go_to_if(spent.at_least(limit), Exit::Unclear);
+        let allowed = (2.0 * spent).min(limit);
+        let piles_up = writer.accuracy.rounding_doubt(f64::INFINITY);
+        rule.raise_if(allowed.greater(ROUNDING_STEPS), piles_up);
+        rule.set(Field::Patience, allowed);
+        resume(rule, allowed - spent);
+    });
+}
+
+fn resume<'g>(rule: &mut Rule<'g>, steps: Expr<'g>) {
+    rule.set(Field::StepsLeft, steps);
+    rule.set(Field::Status, Status::Running.code());
+    rule.go_to_chosen(rule.get(SEGMENT));
+}
+
+fn go_on_to_a_time(rule: &mut Rule, settings: &Settings, accuracy: Accuracy) {
+    let limit = settings.step_limit().min(if accuracy.is_redone { ROUNDING_STEPS } else { STEPS_TO_A_TIME });
+    let (spent, time) = (rule.get(Field::Steps), rule.get(Field::Time));
+    let share_done = (time / (time + rule.wait(0))).max(rule.get(Field::Count) / rule.get(Field::Goal));
+    rule.go_to_if(!spent.less(share_done.min(1.0) * limit), Exit::Unclear);
+    resume(rule, limit - spent);
+}
+
+/// The time until a counted pulse is next due.
+fn next_section_time<'g>(rule: &Rule<'g>) -> Expr<'g> {
+    rule.system.section_clocks().map(|clock| rule.wait(clock)).fold(rule.number(NEVER), Expr::min)
+}
+
+/// The flow over one step, with each coordinate on its own scale.
+struct LinearFlow<'g> {
+    gone: Vec<Expr<'g>>,
+    /// Zero for those that are gone or passive.
+    movement: Vec<Expr<'g>>,
+    /// None for a large model.
+    jacobian: Option<Matrix<'g>>,
+}
+
+impl<'g> LinearFlow<'g> {
+    fn new(rule: &Rule<'g>) -> Self {
+        let (system, step, gone) = (rule.system, rule.get(Field::Step), rule.gone());
+        let (states, rates) = (system.layout.states, rule.evaluate(&system.exact.flow));
+        let movement = |i: usize| rule.is_free(i).and(!gone[i]).select(rates[i] * step / rule.scale(i), 0.0);
+        let jacobian = (states <= LARGEST_DENSE).then(|| {
+            let columns: Matrix = (0..states).map(|column| rule.derive(&system.exact.flow, column)).collect();
+            matrix(states, |row, column| columns[column][row] * (step * rule.scale(column) / rule.scale(row)))
+        });
+        Self { movement: (0..states).map(movement).collect(), gone, jacobian }
+    }
+
+    fn is_motionless(&self, accuracy: Accuracy) -> Expr<'g> {
+        largest(self.gone[0].graph, self.movement.clone()).less(MOTIONLESS * accuracy.tolerance())
+    }
+
+    /// Whether it is plainly not stability that limits the steps.
+    fn steps_freely(&self, rule: &Rule<'g>) -> Expr<'g> {
+        let Some(jacobian) = &self.jacobian else { return rule.truth(false) };
+        high_power(jacobian, STIFFNESS_SQUARINGS).1.less(STABILITY_LIMIT.ln())
+    }
+
+    /// Whether the state is within its tolerance of a stable equilibrium that lies well short of every guard.
+    fn is_at_rest(&self, rule: &Rule<'g>, accuracy: Accuracy) -> Expr<'g> {
+        let Some(jacobian) = &self.jacobian else { return rule.truth(false) };
+        let (graph, system, states) = (rule.graph, rule.system, jacobian.len());
+        let unit = |row: usize, column: usize| rule.truth(row == column);
+        // A coordinate that is left out decays by itself.
+        let among = |counts: &dyn Fn(usize) -> Expr<'g>| {
+            matrix(states, |row, column| {
+                counts(row).and(counts(column)).select(jacobian[row][column], -unit(row, column))
+            })
+        };
+        let moving = among(&|i| rule.is_free(i).and(!self.gone[i]));
+        let offset = solve(&moving, &self.movement.iter().map(|&entry| vec![entry]).collect());
+        let is_near = largest(graph, offset.concat()).less(accuracy.tolerance());
+
+        // The trapezoidal rule's map contracts exactly if the flow is stable.
+        let live = among(&|i| rule.is_free(i).and(!self.gone[i].and(rule.truth(rule.is_log(i)))));
+        let [implicit, explicit] =
+            [-0.5, 0.5].map(|half| matrix(states, |i, j| unit(i, j) + half * live[i][j]));
+        let is_stable = high_power(&solve(&implicit, &explicit), STABILITY_SQUARINGS).1.less(CLEAR_DECAY);
+
+        let in_the_limit = |var: Var| {
+            let i = (var.family == Field::Z.name()).then_some(var.index)?;
+            let zero = if system.coordinates[i].kind == Kind::Log { -NEVER } else { 0.0 };
+            Some(self.gone[i].select(zero, rule.coordinate(i)))
+        };
+        let guards = rule.at_state(&rule.symbolic(&system.exact.guards), in_the_limit);
+        let (values, sizes) = guards.split_at(system.guards.len());
+        let is_short =
+            |j: usize| (rule.get(Field::Side.var(j)) * values[j]).greater(accuracy.repetition() * sizes[j]);
+
+        // Two dying populations may still steer each other through their ratio.
+        let dying = graph.sum((0..states).map(|i| self.gone[i].and(!rule.is_pinned(i))));
+        let steer = rule.truth(!system.exact.divisors.outputs.is_empty()).and(dying.greater(1.0));
+        graph.all([is_near, is_stable, !steer].into_iter().chain((0..values.len()).map(is_short)))
+    }
+}

@@ -1,0 +1,185 @@
+//! What the threads of one job share: the points that wait for each pass, and the tiles that wait to be stored.
+//!
+//! Tiles are units of storage, not of work. Any thread may take any part of one.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::tile::OpenTile;
+use crate::engine::Rows;
+use crate::error::{Error, Result};
+use crate::threads::lock;
+
+/// A backlog is left to grow, since an engine is only as busy as its batch is large; but not for longer
+/// than this, since its tiles wait for it. Once no fresh point is left, the wait is shorter.
+const LONGEST_WAIT: Duration = Duration::from_secs(2);
+const CLOSING_WAIT: Duration = Duration::from_millis(100);
+
+/// How much a board lets pile up.
+pub struct Limits {
+    /// For each pass, the backlog that is worth starting on.
+    pub batches: Vec<usize>,
+    /// No further tile is begun while those that are not yet stored have so many points.
+    pub open_points: usize,
+}
+
+pub enum Task {
+    Store { tile: usize, cells: Vec<f64> },
+    Pass(usize),
+}
+
+pub struct Board<'t> {
+    tiles: &'t [Range<usize>],
+    width: usize,
+    limits: Limits,
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    next_tile: usize,
+    /// What is left of the last tile that was begun, and of all.
+    fresh: Range<usize>,
+    fresh_count: usize,
+    /// By first point.
+    open: BTreeMap<usize, Arc<OpenTile>>,
+    open_points: usize,
+    whole: Vec<(usize, Vec<f64>)>,
+    stored: usize,
+    backlogs: Vec<Backlog>,
+    failure: Option<Error>,
+}
+
+#[derive(Default)]
+struct Backlog {
+    rows: Rows,
+    since: Option<Instant>,
+    /// The threads that are at work on this pass.
+    workers: usize,
+}
+
+impl<'t> Board<'t> {
+    pub fn new(tiles: &'t [Range<usize>], width: usize, limits: Limits) -> Self {
+        let backlogs = limits.batches.iter().map(|_| Backlog::default()).collect();
+        let state = State { fresh_count: tiles.iter().map(Range::len).sum(), backlogs, ..State::default() };
+        Self { tiles, width, limits, state: Mutex::new(state), changed: Condvar::new() }
+    }
+
+    /// Waits for something to do, of the passes that `serves` picks. None once the job has ended.
+    pub fn next_task(&self, stores: bool, serves: impl Fn(usize) -> bool) -> Option<Task> {
+        let mut state = lock(&self.state);
+        loop {
+            // After a failure no pass is begun, but whole tiles are still stored.
+            if stores && let Some((tile, cells)) = state.whole.pop() {
+                return Some(Task::Store { tile, cells });
+            }
+            if state.failure.is_some() || state.stored == self.tiles.len() {
+                return None;
+            }
+            if let Some(pass) =
+                (0..state.backlogs.len()).rfind(|&pass| serves(pass) && self.is_due(&state, pass))
+            {
+                state.backlogs[pass].workers += 1;
+                return Some(Task::Pass(pass));
+            }
+            state = self.changed.wait_timeout(state, CLOSING_WAIT).unwrap_or_else(PoisonError::into_inner).0;
+        }
+    }
+
+    fn has_fresh(&self, state: &State) -> bool {
+        !state.fresh.is_empty() || state.fresh_count > 0 && state.open_points < self.limits.open_points
+    }
+
+    fn is_due(&self, state: &State, pass: usize) -> bool {
+        let backlog = &state.backlogs[pass];
+        let Some(since) = backlog.since else { return pass == 0 && self.has_fresh(state) };
+        let is_idle = |earlier: &Backlog| earlier.workers == 0 && earlier.since.is_none();
+        backlog.rows.points.len() >= self.limits.batches[pass]
+            || since.elapsed() >= if self.has_fresh(state) { LONGEST_WAIT } else { CLOSING_WAIT }
+            || !self.has_fresh(state) && state.backlogs[..pass].iter().all(is_idle)
+    }
+
+    pub fn end_pass(&self, pass: usize) {
+        lock(&self.state).backlogs[pass].workers -= 1;
+        self.changed.notify_all();
+    }
+
+    /// The points that wait for a pass.
+    pub fn waiting(&self, pass: usize) -> usize {
+        let state = lock(&self.state);
+        if pass == 0 { state.fresh_count } else { state.backlogs[pass].rows.points.len() }
+    }
+
+    /// Up to so many of a pass's points, with the values that they carry.
+    pub fn take(&self, pass: usize, most: usize) -> Rows {
+        let (mut state, mut rows) = (lock(&self.state), Rows::default());
+        if state.failure.is_some() {
+            return rows;
+        }
+        if pass > 0 {
+            let backlog = &mut state.backlogs[pass];
+            let rows = backlog.rows.take_first(most);
+            backlog.since = backlog.since.filter(|_| !backlog.rows.points.is_empty());
+            return rows;
+        }
+        while rows.points.len() < most && self.has_fresh(&state) {
+            if state.fresh.is_empty() {
+                let (number, points) = (state.next_tile, self.tiles[state.next_tile].clone());
+                state.open.insert(points.start, Arc::new(OpenTile::new(number, points.clone(), self.width)));
+                state.open_points += points.len();
+                (state.next_tile, state.fresh) = (number + 1, points);
+            }
+            let count = state.fresh.len().min(most - rows.points.len());
+            rows.points.extend(state.fresh.by_ref().take(count));
+            state.fresh_count -= count;
+        }
+        rows
+    }
+
+    /// Leaves a point to a later pass.
+    pub fn hand_on(&self, pass: usize, point: usize, carried: impl IntoIterator<Item = f64>) {
+        let backlog = &mut lock(&self.state).backlogs[pass];
+        backlog.rows.points.push(point);
+        backlog.rows.values.extend(carried);
+        backlog.since.get_or_insert_with(Instant::now);
+        if backlog.rows.points.len() == self.limits.batches[pass] {
+            self.changed.notify_all();
+        }
+    }
+
+    pub fn tile_of(&self, point: usize) -> Arc<OpenTile> {
+        let state = lock(&self.state);
+        state.open.range(..=point).next_back().expect("a point's tile is open").1.clone()
+    }
+
+    pub fn close(&self, tile: &OpenTile, cells: Vec<f64>) {
+        let mut state = lock(&self.state);
+        state.open.remove(&tile.points.start);
+        state.whole.push((tile.number, cells));
+        self.changed.notify_all();
+    }
+
+    pub fn take_whole_tile(&self) -> Option<(usize, Vec<f64>)> {
+        lock(&self.state).whole.pop()
+    }
+
+    pub fn note_stored(&self, tile: usize) {
+        let mut state = lock(&self.state);
+        state.stored += 1;
+        state.open_points -= self.tiles[tile].len();
+        self.changed.notify_all();
+    }
+
+    /// Only the first failure is kept.
+    pub fn fail(&self, error: Error) {
+        lock(&self.state).failure.get_or_insert(error);
+        self.changed.notify_all();
+    }
+
+    pub fn outcome(self) -> Result<()> {
+        lock(&self.state).failure.take().map_or(Ok(()), Err)
+    }
+}

@@ -1,0 +1,10 @@
+//! Takes a job's points through its passes, on all of a host's cores and cards at once.
+
+mod board;
+mod pass;
+mod solver;
+mod tile;
+mod worker;
+
+pub use pass::{Hardware, accuracies};
+pub use solver::{Solver, Urgency};

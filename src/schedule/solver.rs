@@ -1,0 +1,147 @@
+//! A tiled job, ready to compute: its system, its columns and its passes.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::board::{Board, Limits};
+use super::pass::{Hardware, Method, Pass, plan};
+use super::worker::{Crew, Role};
+use crate::engine::gpu::wgsl_of_main_segment;
+use crate::engine::{Inputs, System};
+use crate::error::Result;
+use crate::expr::Float;
+use crate::job::{Column, ColumnKind, DOUBTS, Device, Job, Setup, Storage, Table};
+use crate::scenario::Grid;
+use crate::study::{self, TiledStudy};
+use crate::threads::{lock, with_threads};
+
+/// A backlog that fills the CPU engine's lanes many times over, and one that fills a card.
+const CPU_BATCH: usize = 1024;
+const CARD_BATCH: usize = 32_768;
+/// The end of a run leaves lanes idle for as long as its slowest point takes, so runs are long.
+const LONGEST_RUN: usize = 32_768;
+/// The cells of unstored tiles that each host thread may have, and each card.
+const CELLS_PER_THREAD: usize = 2 << 20;
+const CELLS_PER_CARD: usize = 24 << 20;
+
+/// How soon tiles are wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Urgency {
+    /// A tile may wait, so that its doubted points go with those of others.
+    Pooled,
+    /// Each is finished as soon as it can be.
+    TileByTile,
+}
+
+pub struct Solver {
+    job: Job,
+    study: Box<dyn TiledStudy>,
+    system: Arc<System>,
+    passes: Vec<Pass>,
+    cards: usize,
+    pub columns: Vec<Column>,
+}
+
+impl Solver {
+    pub fn new(job: &Job, setup: &Setup, hardware: &Hardware) -> Result<Self> {
+        let study = study::tiled(job, setup);
+        let system = Arc::new(job.system(setup, study.needs(&setup.model))?);
+        let passes = plan(job, &*study, &system, hardware)?;
+        let mut columns = study.columns(&setup.model);
+        for column in &mut columns {
+            if let ColumnKind::Float(storage) = &mut column.kind
+                && (passes[0].accuracy.float == Float::F64 || job.settings.store == Some(Storage::F64))
+            {
+                *storage = Storage::F64;
+            }
+        }
+        columns.push(Column::category("precision", &["f32", "f64"]));
+        columns.push(Column::category("doubt", &DOUBTS));
+        Ok(Self { job: job.clone(), study, system, passes, cards: hardware.cards.len(), columns })
+    }
+
+    /// Where doubted points are redone, if they are.
+    pub fn redo_place(&self) -> Option<&'static str> {
+        let first = &self.passes[0];
+        let redo = self.passes.get(first.doubted_to).filter(|_| first.accuracy.is_redone)?;
+        Some(if redo.is_on_cards { "in shaders" } else { "on the CPU" })
+    }
+
+    /// What the user should know of how the settings were taken.
+    pub fn warning(&self, hardware: &Hardware) -> Option<String> {
+        let (first, asked) = (self.passes[0].accuracy, self.job.settings.rtol);
+        if asked.is_some_and(|rtol| rtol < first.rtol) {
+            return Some(format!(
+                "f32 cannot keep that tolerance, so rtol is {:e}; --precision auto would use f64",
+                first.rtol
+            ));
+        }
+        let lacking =
+            hardware.cards.iter().find(|card| !card.adapter.has_f64()).filter(|_| first.float == Float::F64);
+        lacking.map(|card| format!("{} has no f64, so the job runs on the CPU engine", card.adapter.name()))
+    }
+
+    /// The kernel that does most of this job's work on a card, if its points are decided there.
+    pub fn wgsl(&self) -> Option<String> {
+        let Method::Rules { flowchart, .. } = &self.passes[0].method else { return None };
+        Some(wgsl_of_main_segment(&self.system, flowchart))
+    }
+
+    /// All points of any grid that sweeps the same names as the job's.
+    pub fn table_of(&self, grid: &Grid, threads: usize) -> Result<Table> {
+        let whole = Mutex::new(Table::default());
+        let keep = |_, table| {
+            *lock(&whole) = table;
+            Ok(())
+        };
+        self.solve(grid, std::slice::from_ref(&(0..grid.count())), threads, Urgency::Pooled, &keep)?;
+        Ok(std::mem::take(&mut lock(&whole)))
+    }
+
+    /// Computes some tiles of such a grid, and hands each to `keep`, with its position in the list, from any
+    /// thread. Returns the time that the threads were at work, summed.
+    pub fn solve(
+        &self,
+        grid: &Grid,
+        tiles: &[Range<usize>],
+        threads: usize,
+        urgency: Urgency,
+        keep: &(dyn Fn(usize, Table) -> Result<()> + Sync),
+    ) -> Result<Duration> {
+        let Some(first) = tiles.first() else { return Ok(Duration::ZERO) };
+        let width = self.columns.iter().map(Column::cells).sum();
+        let batch = |pass: &Pass| match urgency {
+            Urgency::TileByTile => 1,
+            Urgency::Pooled if pass.is_on_cards => CARD_BATCH,
+            Urgency::Pooled => CPU_BATCH,
+        };
+        let open_points = ((threads + 1) * CELLS_PER_THREAD + self.cards * CELLS_PER_CARD).div_ceil(width);
+        let board = Board::new(
+            tiles,
+            width,
+            Limits { batches: self.passes.iter().map(batch).collect(), open_points },
+        );
+        let is_eager = urgency == Urgency::TileByTile && self.job.device != Device::Gpu;
+        let crew = Crew {
+            job: &self.job,
+            study: &*self.study,
+            system: &self.system,
+            passes: &self.passes,
+            inputs: Inputs::new(&self.system, grid),
+            board: &board,
+            width,
+            host_threads: threads,
+            longest_run: if is_eager { first.len().min(LONGEST_RUN) } else { LONGEST_RUN },
+            keep: &|tile, cells| keep(tile, Table { columns: self.columns.clone(), cells }),
+        };
+        let mut roles: Vec<Role> = (0..threads).map(|number| Role::Host { number }).collect();
+        for pass in (0..self.passes.len()).filter(|&pass| self.passes[pass].has_feeders()) {
+            roles.extend((0..self.cards).map(|card| Role::Card { pass, card }));
+        }
+        let busy =
+            with_threads(roles.len(), || Ok(rayon::broadcast(|thread| crew.work(roles[thread.index()]))))?;
+        drop(crew);
+        board.outcome().map(|()| busy.into_iter().sum())
+    }
+}

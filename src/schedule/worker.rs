@@ -1,0 +1,245 @@
+//! One thread of a job: it feeds one card, or else computes, reasons and stores, as the board has need.
+
+use std::time::{Duration, Instant};
+
+use super::board::{Board, Task};
+use super::pass::{Method, Pass};
+use crate::analysis::integrator::Integrator;
+use crate::engine::{Doubt, Engine, Flowchart, Inputs, Port, Rows, StageId, System};
+use crate::error::{Error, Result};
+use crate::job::{Device, Job};
+use crate::rules::Exit;
+use crate::study::TiledStudy;
+
+/// Fewer points than this take one thread no longer than two: the slowest of them sets the time.
+const LEAST_SHARE: usize = 128;
+/// The reference is scalar, and gains nothing from company.
+const REFERENCE_SHARE: usize = 8;
+/// The points that the host reasons about at once: few enough to stay in the cache, or enough to fill a card.
+const CPU_WIDTH: usize = 1024;
+const CARD_WIDTH: usize = 32_768;
+/// However wide that is, their records and cells take no more values than this.
+const MOST_VALUES: usize = 4 << 20;
+/// Few of them are at the same step, so the batches stay full for longer if there are more to begin.
+const WIDTHS_IN_A_SHARE: usize = 4;
+
+pub type Keep<'a> = dyn Fn(usize, Vec<f64>) -> Result<()> + Sync + 'a;
+
+#[derive(Clone, Copy)]
+pub enum Role {
+    Host { number: usize },
+    Card { pass: usize, card: usize },
+}
+
+/// What all the threads of a job work with.
+pub struct Crew<'a> {
+    pub job: &'a Job,
+    pub study: &'a dyn TiledStudy,
+    pub system: &'a System,
+    pub passes: &'a [Pass],
+    pub inputs: Inputs<'a>,
+    pub board: &'a Board<'a>,
+    /// The cells in a row.
+    pub width: usize,
+    pub host_threads: usize,
+    /// The most points that a host thread takes before it finishes them all and looks for other work.
+    pub longest_run: usize,
+    pub keep: &'a Keep<'a>,
+}
+
+/// Ends the job if its thread panics, since the others would wait for that thread's points.
+struct Watch<'a>(&'a Board<'a>);
+
+impl Drop for Watch<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.0.fail(Error::Run("a thread has failed".into()));
+        }
+    }
+}
+
+impl Crew<'_> {
+    /// Returns the time that was not spent waiting for something to do.
+    pub fn work(&self, role: Role) -> Duration {
+        let _watch = Watch(self.board);
+        let serves = |number: usize| match (role, &self.passes[number]) {
+            (Role::Card { pass, .. }, _) => pass == number,
+            (Role::Host { .. }, pass) => !pass.has_feeders(),
+        };
+        let mut busy = Duration::ZERO;
+        while let Some(task) = self.board.next_task(matches!(role, Role::Host { .. }), serves) {
+            let begun = Instant::now();
+            let outcome = match task {
+                Task::Store { tile, cells } => self.store(tile, cells),
+                Task::Pass(pass) => {
+                    let outcome = self.run_pass(pass, role);
+                    self.board.end_pass(pass);
+                    outcome
+                }
+            };
+            if let Err(error) = outcome {
+                self.board.fail(error);
+            }
+            busy += begun.elapsed();
+        }
+        busy
+    }
+
+    fn store(&self, tile: usize, cells: Vec<f64>) -> Result<()> {
+        (self.keep)(tile, cells)?;
+        self.board.note_stored(tile);
+        Ok(())
+    }
+
+    /// A fair part of what waits for a pass.
+    fn share(&self, pass: usize, sharers: usize) -> usize {
+        self.board.waiting(pass).div_ceil(sharers).max(LEAST_SHARE)
+    }
+
+    fn run_pass(&self, pass: usize, role: Role) -> Result<()> {
+        match (&self.passes[pass].method, role) {
+            (Method::Reasoning { engines }, Role::Host { number } | Role::Card { card: number, .. }) => {
+                self.reason(pass, &*engines[number % engines.len()])
+            }
+            (Method::Rules { flowchart, runners }, Role::Card { card, .. }) => {
+                let (share, quota) = (self.share(pass, runners.len()), usize::MAX);
+                runners[card].run(&mut PassPort { crew: self, pass, flowchart, share, quota, stores: false })
+            }
+            (Method::Rules { flowchart, runners }, Role::Host { .. }) => {
+                let share = self.share(pass, self.host_threads).min(self.longest_run);
+                runners[0].run(&mut PassPort {
+                    crew: self,
+                    pass,
+                    flowchart,
+                    share,
+                    quota: self.longest_run,
+                    stores: true,
+                })
+            }
+        }
+    }
+
+    fn reason(&self, number: usize, engine: &dyn Engine) -> Result<()> {
+        let pass = &self.passes[number];
+        let fits =
+            (MOST_VALUES / (WIDTHS_IN_A_SHARE * (self.system.layout.record_length() + self.width))).max(1);
+        let width = fits.min(if pass.is_on_cards { CARD_WIDTH } else { CPU_WIDTH });
+        let share = if self.job.device == Device::Reference {
+            REFERENCE_SHARE
+        } else {
+            self.share(number, self.host_threads)
+        };
+        let points =
+            self.board.take(number, share.min(WIDTHS_IN_A_SHARE * width).min(self.longest_run)).points;
+
+        let integrator = Integrator::new(self.system, &self.job.settings, pass.accuracy, engine);
+        let own_width = self.width - MARKS;
+        let (mut cells, mut doubts) =
+            (vec![f64::NAN; points.len() * own_width], vec![Doubt::None; points.len()]);
+        let tasks = points.iter().zip(cells.chunks_mut(own_width)).map(|(&point, cells)| {
+            let mut inputs = Vec::new();
+            self.inputs.append(point, &mut Vec::new(), &mut inputs);
+            self.study.reason(&integrator, integrator.start_with(&inputs), cells)
+        });
+        integrator.run_all(tasks, width, |position, doubt| doubts[position] = doubt)?;
+
+        let mut finished = Vec::new();
+        for ((&point, cells), doubt) in points.iter().zip(cells.chunks(own_width)).zip(doubts) {
+            if pass.accuracy.will_redo(doubt) {
+                self.board.hand_on(pass.doubted_to, point, []);
+            } else {
+                finished.push((point, doubt, cells));
+            }
+        }
+        self.file(pass, &finished, |cells, place| place.copy_from_slice(cells));
+        Ok(())
+    }
+
+    /// Writes finished points' rows into their tiles.
+    fn file(&self, pass: &Pass, mut finished: &[(usize, Doubt, &[f64])], write: impl Fn(&[f64], &mut [f64])) {
+        while let Some(&(first, ..)) = finished.first() {
+            let tile = self.board.tile_of(first);
+            let count = finished.iter().take_while(|(point, ..)| tile.points.contains(point)).count();
+            let mut rows = tile.rows();
+            for &(point, doubt, values) in &finished[..count] {
+                let (own, marks) = rows.claim(point).split_at_mut(self.width - MARKS);
+                write(values, own);
+                marks.copy_from_slice(&[pass.accuracy.float.pick(0.0, 1.0), doubt.code()]);
+            }
+            if let Some(cells) = rows.take_if_whole() {
+                self.board.close(&tile, cells);
+            }
+            finished = &finished[count..];
+        }
+    }
+}
+
+/// The last cells of a row are its precision and its doubt.
+const MARKS: usize = 2;
+
+/// Joins a running flowchart to the board.
+struct PassPort<'a> {
+    crew: &'a Crew<'a>,
+    pass: usize,
+    flowchart: &'a Flowchart,
+    /// The most points to take at once, and in all.
+    share: usize,
+    quota: usize,
+    stores: bool,
+}
+
+impl Port for PassPort<'_> {
+    fn expected(&self) -> usize {
+        self.share
+    }
+
+    fn supply(&mut self, room: usize, rows: &mut Rows) {
+        let Crew { system, inputs, board, .. } = self.crew;
+        let (accuracy, taken) = (
+            self.crew.passes[self.pass].accuracy,
+            board.take(self.pass, room.min(self.share).min(self.quota)),
+        );
+        self.quota -= taken.points.len();
+        let mut scratch = Vec::new();
+        for (point, carried) in taken.iter() {
+            let doubt = rows.values.len();
+            rows.values.push(0.0);
+            inputs.append(point, &mut scratch, &mut rows.values);
+            rows.values[doubt] = accuracy.starting_doubt(system, &rows.values[doubt + 1..]).code();
+            rows.values.extend(carried);
+        }
+        rows.points.extend(&taken.points);
+    }
+
+    fn receive(&mut self, exit: StageId, rows: &Rows) -> Result<()> {
+        let Crew { study, system, board, passes, .. } = *self.crew;
+        let (pass, mut finished) = (&passes[self.pass], Vec::with_capacity(rows.points.len()));
+        for (point, row) in rows.iter() {
+            let (doubt, row) = (Doubt::ALL[row[0] as usize], &row[1..]);
+            match Exit::of(exit) {
+                Exit::InDoubt => board.hand_on(pass.doubted_to, point, row.iter().copied()),
+                Exit::Unclear if pass.accuracy.will_redo(doubt) => {
+                    board.hand_on(passes[pass.unclear_to].doubted_to, point, [])
+                }
+                Exit::Unclear => board.hand_on(pass.unclear_to, point, []),
+                Exit::Finished => match study.doubt_of(system, pass.accuracy, doubt, row) {
+                    doubt if pass.accuracy.will_redo(doubt) => {
+                        board.hand_on(
+                            pass.doubted_to,
+                            point,
+                            std::iter::repeat_n(0.0, Exit::carried(self.flowchart)),
+                        );
+                    }
+                    doubt => finished.push((point, doubt, row)),
+                },
+            }
+        }
+        self.crew.file(pass, &finished, |row, cells| study.write_row(system, pass.accuracy, row, cells));
+        while self.stores
+            && let Some((tile, cells)) = board.take_whole_tile()
+        {
+            self.crew.store(tile, cells)?;
+        }
+        Ok(())
+    }
+}

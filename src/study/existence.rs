@@ -1,0 +1,72 @@
+//! `existence`: which orbits of an order exist, stable or not.
+
+use super::tiled::{Reasoning, TiledStudy, put};
+use crate::analysis::accuracy::Accuracy;
+use crate::analysis::integrator::Integrator;
+use crate::analysis::orbits;
+use crate::engine::{Flowchart, Mode, Needs, System, Trajectory};
+use crate::job::{BestOrbit, Column, ColumnKind, OrbitCounts};
+use crate::rules::{self, Brief};
+use crate::scenario::Model;
+
+const SEMITRIVIAL: [(Option<bool>, &str); 3] =
+    [(None, ""), (Some(true), "stable"), (Some(false), "unstable")];
+
+pub struct Existence;
+
+impl TiledStudy for Existence {
+    fn needs(&self, model: &Model) -> Needs {
+        orbits::needs(model)
+    }
+
+    fn columns(&self, model: &Model) -> Vec<Column> {
+        let mut columns = ["orbits", "stable"].map(|name| Column::new(name, ColumnKind::Count)).to_vec();
+        columns.push(Column::category("semitrivial", &SEMITRIVIAL.map(|(_, word)| word)));
+        columns.extend(["period", "multiplier_re", "multiplier_im"].map(Column::modest));
+        columns.extend(Column::for_states(model, "_after"));
+        columns
+    }
+
+    fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
+        rules::existence::flowchart(brief)
+    }
+
+    fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {
+        let (counts, best) = rules::existence::read(system, row);
+        write(counts, best, cells);
+    }
+
+    fn reason<'a, 's>(
+        &'a self,
+        integrator: &'a Integrator<'s>,
+        mut start: Trajectory<'s>,
+        cells: &'a mut [f64],
+    ) -> Reasoning<'a> {
+        Box::pin(async move {
+            integrator.advance_pulses(Mode::Plain, &mut start, 1).await;
+            let census = orbits::search(integrator, start).await.census(integrator).await;
+            let counts = OrbitCounts {
+                orbits: census.orbits.len(),
+                stable: census.orbits.iter().filter(|orbit| orbit.is_stable()).count(),
+                semitrivial_is_stable: census.semitrivial_is_stable,
+            };
+            let best = census.orbits.iter().min_by(|a, b| a.leading().log.total_cmp(&b.leading().log));
+            let best = best.map(|orbit| BestOrbit {
+                period: orbit.period,
+                multiplier: orbit.leading().value(),
+                states: integrator.system.in_file_order.iter().map(|&i| orbit.trajectory.value(i)),
+            });
+            write(counts, best, cells);
+            census.doubt
+        })
+    }
+}
+
+fn write(counts: OrbitCounts, best: Option<BestOrbit<impl Iterator<Item = f64>>>, cells: &mut [f64]) {
+    let semitrivial =
+        SEMITRIVIAL.iter().take_while(|(kind, _)| *kind != counts.semitrivial_is_stable).count();
+    let cells = put(cells, [counts.orbits, counts.stable, semitrivial].map(|count| count as f64));
+    if let Some(best) = best {
+        put(put(cells, [best.period, best.multiplier.re, best.multiplier.im]), best.states);
+    }
+}

@@ -1,0 +1,47 @@
+//! What the scheduler needs of a study that has a row for each point.
+
+use std::pin::Pin;
+
+use crate::analysis::accuracy::Accuracy;
+use crate::analysis::integrator::Integrator;
+use crate::engine::{Doubt, Flowchart, Needs, System, Trajectory};
+use crate::job::Column;
+use crate::rules::Brief;
+use crate::scenario::Model;
+
+pub type Reasoning<'a> = Pin<Box<dyn Future<Output = Doubt> + 'a>>;
+
+/// A point's cells are empty at first. A study fills those that it has a value for.
+pub trait TiledStudy: Send + Sync {
+    fn needs(&self, model: &Model) -> Needs;
+
+    fn columns(&self, model: &Model) -> Vec<Column>;
+
+    /// The rules by which a device decides plain points; none if they do not cover this job.
+    fn flowchart(&self, brief: Brief) -> Option<Flowchart>;
+
+    /// The doubt of a row that the flowchart has finished, given the one that it came with.
+    fn doubt_of(&self, _system: &System, _accuracy: Accuracy, doubt: Doubt, _row: &[f64]) -> Doubt {
+        doubt
+    }
+
+    fn write_row(&self, system: &System, accuracy: Accuracy, row: &[f64], cells: &mut [f64]);
+
+    /// The host's general reasoning about one point, from its start.
+    fn reason<'a, 's>(
+        &'a self,
+        integrator: &'a Integrator<'s>,
+        start: Trajectory<'s>,
+        cells: &'a mut [f64],
+    ) -> Reasoning<'a>;
+}
+
+/// Fills the first cells, and returns the others.
+pub fn put(cells: &mut [f64], values: impl IntoIterator<Item = f64>) -> &mut [f64] {
+    let mut filled = 0;
+    for (cell, value) in cells.iter_mut().zip(values) {
+        *cell = value;
+        filled += 1;
+    }
+    &mut cells[filled..]
+}
