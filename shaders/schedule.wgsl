@@ -1,6 +1,6 @@
 // One thread sets the width of the next dispatches, so that the host need not wait to learn it.
 //
-// A round has two halves: the segments, and then all other stages. `stage.id` is 1 for the first.
+// A round has two halves: the rules, and then the segments. `stage.id` is 1 for the second.
 
 // Three numbers for each stage.
 @group(0) @binding(6) var<storage, read_write> workgroups: array<u32>;

@@ -7,6 +7,7 @@ mod histogram;
 mod inputs;
 mod layout;
 mod method;
+mod real;
 mod reference;
 mod segments;
 mod status;

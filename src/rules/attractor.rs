@@ -11,9 +11,12 @@ use super::writer::{Exit, START, Writer};
 use super::{iteration, newton};
 use crate::analysis::attractor::general_direction;
 use crate::analysis::criteria::*;
-use crate::engine::{Doubt, Field, Forcing, Mode, StageId, Status};
+use crate::engine::{Doubt, Field, Forcing, Mode, NEVER, StageId, Status};
 use crate::expr::{Expr, Var};
 use crate::job::{Regime, Settings, Verdict};
+
+/// In a cascade the nearest return may come at as little as the true order over this.
+const MOST_DOUBLING: f64 = 8.0;
 
 /// What a device calls a regime.
 #[derive(Clone, Copy)]
@@ -96,9 +99,10 @@ pub struct Attractor<'a, 'g> {
     skips_tangent: Var,
     /// How near the last stretch came to its start.
     distance: Var,
-    /// The search has been begun again at twice its order, or at a lower one; or it polishes f32's cycle.
-    has_doubled: Var,
-    has_reduced: Var,
+    /// The highest order that the search may double to, and the lowest whose cycle it has found flipped.
+    highest_order: Var,
+    lowest_flipped: Var,
+    /// The search polishes the cycle that f32 found.
     is_polishing: Var,
     /// The order of the cycle near `saved` that a redo is to polish; zero if it must begin anew.
     order_to_polish: Var,
@@ -125,7 +129,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
         let verdict = VerdictVars { found: found_code, status, pulses, span, growth };
         let [saved_doubt, starting_doubt, pulses, length, is_measured, skips_tangent, distance] =
             writer.variables();
-        let [has_doubled, has_reduced, is_polishing, order_to_polish] = writer.variables();
+        let [highest_order, lowest_flipped, is_polishing, order_to_polish] = writer.variables();
         let (with_tangent, without_tangent) =
             (writer.segment(Mode::Tangent, stretched), writer.segment(Mode::Plain, stretched));
         let routes = Routes { found, lost, flipped };
@@ -145,8 +149,8 @@ impl<'a, 'g> Attractor<'a, 'g> {
             is_measured,
             skips_tangent,
             distance,
-            has_doubled,
-            has_reduced,
+            highest_order,
+            lowest_flipped,
             is_polishing,
             order_to_polish,
             stages: Stages { begin, judge, with_tangent, without_tangent, routes, then },
@@ -317,7 +321,8 @@ impl<'a, 'g> Attractor<'a, 'g> {
         self.saved.save(rule);
         rule.copy(&self.saved_tangent, &Self::tangent_and_growth(rule));
         rule.set(self.saved_doubt, rule.get(Field::Doubt));
-        rule.clear(&[self.has_doubled, self.has_reduced]);
+        rule.set(self.highest_order, MOST_DOUBLING * order);
+        rule.set(self.lowest_flipped, NEVER);
         self.search.begin(rule, order, radius, lets_drift);
     }
 
@@ -328,9 +333,9 @@ impl<'a, 'g> Attractor<'a, 'g> {
     fn weigh_cycle(&self, rule: &mut Rule<'g>) {
         let (search, cycle, routes) = (&self.search, self.search.cycle, self.stages.routes);
         let lower = rule.get(search.lower_order);
-        rule.when(lower.greater(0.0), |rule| {
-            rule.set(self.has_reduced, 1.0);
-            self.seek_again(rule, lower);
+        // The halves of a doubled cycle may lie too close to be told apart, but only the true cycle is stable.
+        rule.when(lower.greater(0.0).and(lower.less(rule.get(self.lowest_flipped))), |rule| {
+            self.seek_again(rule, lower)
         });
         // A population that was absent from the start cannot invade.
         let invasions = rule.get_all(&search.invasions);
@@ -358,14 +363,10 @@ impl<'a, 'g> Attractor<'a, 'g> {
     }
 
     fn double_order(&self, rule: &mut Rule<'g>) {
-        let doubled = 2.0 * rule.get(self.search.order);
-        // The two halves of a cycle that has only just doubled are too close for this precision.
-        rule.when(rule.get(self.has_reduced), |rule| {
-            rule.set(self.order_to_polish, doubled);
-            rule.go_to(if self.writer.accuracy.is_redone { Exit::InDoubt } else { Exit::Unclear });
-        });
-        rule.go_to_if(rule.get(self.has_doubled), self.stages.routes.lost);
-        rule.set(self.has_doubled, 1.0);
+        let order = rule.get(self.search.order);
+        let doubled = 2.0 * order;
+        rule.go_to_if(doubled.greater(rule.get(self.highest_order)), self.stages.routes.lost);
+        rule.set(self.lowest_flipped, rule.get(self.lowest_flipped).min(order));
         self.saved.restore(rule);
         self.seek_again(rule, doubled);
     }
@@ -390,12 +391,10 @@ impl<'a, 'g> Attractor<'a, 'g> {
         let is_last = length.at_least(LONGEST_STRETCH as f64).and(stretches.greater(RECORD_STRETCHES as f64));
         let any = |test: &dyn Fn(&Levels) -> Expr<'g>| graph.any(self.levels.iter().map(test));
 
-        // A cycle that is neutral, or whose multipliers crowd, repeats though no search finds it.
-        let repeats = distance.less(if newton::is_large(rule.system) {
-            SHARP_HINT.max(accuracy.repetition())
-        } else {
-            accuracy.repetition()
-        });
+        // A cycle may repeat though no search finds it: it is neutral, or the search cannot tell.
+        let is_blind = rule.truth(newton::is_large(rule.system)).or(!self.search.period.allows_cycles(rule));
+        let is_neutral_cycle = is_blind.or(rule.get(self.search.first_log).abs().less(accuracy.margin()));
+        let repeats = distance.less(accuracy.repetition()).and(is_neutral_cycle);
         let runs_away = any(&|levels| levels.runs_away(rule, rule.get(growth.total)));
         // A trajectory that rests on an unstable cycle is only held there by rounding.
         let is_chaotic =

@@ -81,6 +81,8 @@ pub struct CycleSearch {
     /// How far from the start the cycle may lie, and whether populations may drift farther.
     pub radius: Var,
     pub lets_drift: Var,
+    /// The leading multiplier's logarithm at the start, once the map has been taken from there.
+    pub first_log: Var,
     /// Of the cycle that was found. The multiplier leaves pinned populations out.
     pub cycle: CycleVars,
     /// For each logarithm that takes part in cycles, its growth from nothing if it is pinned.
@@ -110,7 +112,7 @@ impl<'g> Image<'g> {
 
 impl CycleSearch {
     pub fn new(writer: &Writer, is_attracting: bool) -> Self {
-        let [iterations, order, radius, lets_drift, lower_order, closeness] = writer.variables();
+        let [iterations, order, radius, lets_drift, first_log, lower_order, closeness] = writer.variables();
         let [iterate] = writer.declare();
         Self {
             is_attracting,
@@ -121,6 +123,7 @@ impl CycleSearch {
             order,
             radius,
             lets_drift,
+            first_log,
             cycle: CycleVars::new(writer),
             invasions: writer.array(writer.system.layout.logs),
             lower_order,
@@ -141,6 +144,7 @@ impl CycleSearch {
         rule.set(self.radius, radius);
         rule.set(self.lets_drift, lets_drift);
         rule.set(self.iterations, 0.0);
+        rule.set(self.first_log, NEVER);
         rule.set(self.closeness, SAME_CYCLE * self.accuracy.tolerance());
         self.iterate_from_here(rule);
     }

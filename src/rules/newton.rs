@@ -5,7 +5,7 @@ use super::linear::{Dominant, LARGEST_DENSE, LOG_OF_ZERO, Matrix, largest, logar
 use super::rule::Rule;
 use super::writer::{Exit, Writer};
 use crate::analysis::criteria::*;
-use crate::engine::{Field, Kind, Mode, StageId, Status, System};
+use crate::engine::{Field, Kind, Mode, NEVER, StageId, Status, System};
 use crate::expr::{Expr, Var};
 
 /// Keeps a population that no longer affects itself from making the matrix singular.
@@ -45,8 +45,7 @@ struct Newton<'a, 'g> {
     column: Var,
     images: Vec<Vec<Var>>,
     growths: Vec<Var>,
-    /// The leading multiplier's logarithm at the start.
-    first_log: Var,
+
     travel: Var,
     stalls: Var,
     previous_size: Var,
@@ -58,7 +57,7 @@ struct Newton<'a, 'g> {
 pub fn define(writer: &Writer, search: &CycleSearch, routes: Routes) {
     let unknowns = unknowns(writer.system);
     let [after_column, after_columns] = writer.declare();
-    let [column, first_log, travel, stalls, previous_size] = writer.variables();
+    let [column, travel, stalls, previous_size] = writer.variables();
     let newton = Newton {
         writer,
         search,
@@ -68,7 +67,6 @@ pub fn define(writer: &Writer, search: &CycleSearch, routes: Routes) {
         images: unknowns.iter().map(|_| writer.array(unknowns.len())).collect(),
         growths: writer.array(unknowns.len()),
         unknowns,
-        first_log,
         travel,
         stalls,
         previous_size,
@@ -200,9 +198,9 @@ impl<'g> Newton<'_, 'g> {
         let (scales, residual): (Vec<Expr>, Vec<Expr>) = self.unknowns.iter().zip(&live).map(measure).unzip();
         let (shape, growth) = self.jacobian(rule, &live, &scales);
         let is_clear = self.keep_multiplier(rule, &shape, growth, &live);
-        let is_first = rule.get(self.previous_size).equals(NO_STEP);
-        let log = is_first.select(rule.get(search.cycle.log), rule.get(self.first_log));
-        rule.set(self.first_log, log);
+        let is_first = rule.get(search.first_log).equals(NEVER);
+        let log = is_first.select(rule.get(search.cycle.log), rule.get(search.first_log));
+        rule.set(search.first_log, log);
         rule.go_to_if(rule.truth(search.is_attracting).and(log.greater(REPELLING)), self.routes.lost);
 
         let size_of_map = growth.min(MOST_GROWTH).exp();
@@ -278,7 +276,7 @@ impl<'g> Newton<'_, 'g> {
                     rule.extinguish(i);
                 });
             }
-            rule.set(self.previous_size, 0.5 * NO_STEP);
+            rule.set(self.previous_size, NO_STEP);
             self.search.iterate_from_here(rule);
         });
     }

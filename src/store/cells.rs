@@ -40,26 +40,40 @@ impl Encoding {
         }
     }
 
-    pub fn empty(self) -> f64 {
+    fn empty(self) -> f64 {
         if matches!(self, Self::Bits { .. }) { 0.0 } else { f64::NAN }
     }
 
-    pub fn encode(self, cells: impl Iterator<Item = f64>) -> Vec<u8> {
-        fn bytes<T: bytemuck::Pod>(values: impl Iterator<Item = T>) -> Vec<u8> {
-            bytemuck::cast_slice(&values.collect::<Vec<T>>()).to_vec()
-        }
+    /// Each row's run of cells, and then empty ones up to `length`.
+    pub fn encode<'r>(self, runs: impl Iterator<Item = &'r [f64]>, length: usize) -> Vec<u8> {
         // NaN has many spellings, and results are compared bit for bit.
         let plain = |cell: f64| if cell.is_nan() { f64::NAN } else { cell };
         let whole = |cell: f64| if cell.is_nan() { -1 } else { cell as i32 };
         match self {
-            Self::Float(Storage::F16) => bytes(cells.map(|cell| f16::from_f64(plain(cell)))),
-            Self::Float(Storage::F32) => bytes(cells.map(|cell| plain(cell) as f32)),
-            Self::Float(Storage::F64) => bytes(cells.map(plain)),
-            Self::Signed { bytes: 1 } => bytes(cells.map(|cell| whole(cell) as i8)),
-            Self::Signed { .. } => bytes(cells.map(whole)),
-            Self::Bits { bytes: 1 } => bytes(cells.map(|cell| cell.to_bits() as u8)),
-            Self::Bits { .. } => bytes(cells.map(f64::to_bits)),
+            Self::Float(Storage::F16) => {
+                self.pack(runs, length, |cell| f16::from_f64(plain(cell)).to_ne_bytes())
+            }
+            Self::Float(Storage::F32) => self.pack(runs, length, |cell| (plain(cell) as f32).to_ne_bytes()),
+            Self::Float(Storage::F64) => self.pack(runs, length, |cell| plain(cell).to_ne_bytes()),
+            Self::Signed { bytes: 1 } => self.pack(runs, length, |cell| (whole(cell) as i8).to_ne_bytes()),
+            Self::Signed { .. } => self.pack(runs, length, |cell| whole(cell).to_ne_bytes()),
+            Self::Bits { bytes: 1 } => self.pack(runs, length, |cell| [cell.to_bits() as u8]),
+            Self::Bits { .. } => self.pack(runs, length, |cell| cell.to_bits().to_ne_bytes()),
         }
+    }
+
+    fn pack<'r, const N: usize>(
+        self,
+        runs: impl Iterator<Item = &'r [f64]>,
+        length: usize,
+        convert: impl Fn(f64) -> [u8; N],
+    ) -> Vec<u8> {
+        let mut packed = Vec::with_capacity(length);
+        for run in runs {
+            packed.extend(run.iter().map(|&cell| convert(cell)));
+        }
+        packed.resize(length, convert(self.empty()));
+        packed.into_flattened()
     }
 
     pub fn decode(self, bytes: &[u8]) -> Vec<f64> {

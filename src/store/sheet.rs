@@ -45,7 +45,7 @@ impl Sheet {
                     .map(|&size| size as u64)
                     .collect::<Vec<_>>()
             };
-            let fill = FillValue::new(encoding.encode([encoding.empty()].into_iter()));
+            let fill = FillValue::new(encoding.encode(std::iter::empty(), 1));
             let mut codecs: Vec<Arc<dyn BytesToBytesCodecTraits>> = vec![Arc::new(Crc32cCodec::new())];
             // Densities are mostly zeros; other columns would not repay the time.
             if column.kind == ColumnKind::Count && inner.is_some() {
@@ -101,19 +101,15 @@ impl Sheet {
             let Some((_, offset)) = table.find(&column.name) else {
                 return Err(Error::writing(&path, "no such column was computed"));
             };
-            let cells = table.rows().flat_map(|row| &row[offset..offset + column.cells()]).copied();
-            let padded = cells
-                .chain(std::iter::repeat(encoding.empty()))
-                .take(self.tiling.chunk.iter().product::<usize>() * column.cells());
+            let runs = table.rows().map(|row| &row[offset..offset + column.cells()]);
+            let bytes = encoding.encode(runs, self.tiling.chunk.iter().product::<usize>() * column.cells());
             // zarrs will not write over what a killed run has left.
             let leftover = path.with_added_extension("tmp");
             std::fs::remove_file(&leftover).ok();
-            array.store_chunk_opt(&chunk, ArrayBytes::from(encoding.encode(padded)), &options).map_err(
-                |cause| {
-                    std::fs::remove_file(&leftover).ok();
-                    Error::writing(&path, cause)
-                },
-            )?;
+            array.store_chunk_opt(&chunk, ArrayBytes::from(bytes), &options).map_err(|cause| {
+                std::fs::remove_file(&leftover).ok();
+                Error::writing(&path, cause)
+            })?;
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! A kernel's tapes, and the rows of lanes that they work on.
 
+use std::hint::black_box;
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
@@ -127,7 +128,9 @@ impl<'k, S: Simd, R: Real, const N: usize> Block<'k, S, R, N> {
     where
         Self: IndexMut<Place, Output = Lanes<S, R, N>>,
     {
-        self[place] = lanes.select(value, self[place]);
+        // The compiler would make this a masked store, which AMD's AVX2 takes ten times as long over as a blend.
+        let old = if !Lanes::<S, R, N>::IS_AVX_512 { *black_box(&self[place]) } else { self[place] };
+        self[place] = lanes.select(value, old);
     }
 
     #[inline(always)]

@@ -11,11 +11,11 @@ use crate::engine::{Field, Flowchart, Stage, StageId, Status};
 const MOST_LANES: usize = u128::BITS as usize;
 
 /// Integrates the segments of one queue.
-pub struct Feed<'k, S: Simd, R: Real> {
-    events: Events<'k, S, R>,
+pub struct Feed<'k, S: Simd, R: Real, const NARROW: usize> {
+    events: Events<'k, S, R, NARROW>,
     wide: Option<Occupied<'k, S, R, WIDE>>,
-    /// The last few segments go faster in one vector than in eight that are mostly idle.
-    narrow: Occupied<'k, S, R, 1>,
+    /// The last few segments go faster in a narrow block than in a wide one that is mostly idle.
+    narrow: Occupied<'k, S, R, NARROW>,
 }
 
 /// A block, with the slot that each of its busy lanes integrates.
@@ -25,14 +25,14 @@ struct Occupied<'k, S: Simd, R: Real, const N: usize> {
     busy: u128,
 }
 
-/// One vector, into which lanes are gathered for all that is not a quiet step.
-struct Events<'k, S: Simd, R: Real> {
-    block: Block<'k, S, R, 1>,
+/// A narrow block, into which lanes are gathered for all that is not a quiet step.
+struct Events<'k, S: Simd, R: Real, const NARROW: usize> {
+    block: Block<'k, S, R, NARROW>,
     flowchart: &'k Flowchart,
     queue: usize,
 }
 
-impl<'k, S: Simd, R: Real> Feed<'k, S, R> {
+impl<'k, S: Simd, R: Real, const NARROW: usize> Feed<'k, S, R, NARROW> {
     pub fn new(simd: S, kernel: &'k Kernel, flowchart: &'k Flowchart, queue: usize) -> Self {
         let events = Events { block: Block::new(simd, kernel), flowchart, queue };
         Self { events, wide: None, narrow: Occupied::new(simd, kernel) }
@@ -44,7 +44,7 @@ impl<'k, S: Simd, R: Real> Feed<'k, S, R> {
 
     /// Works until the queue is empty and lanes begin to fall idle.
     pub fn serve(&mut self, slots: &mut Slots<R>, queues: &mut Queues) {
-        if self.busy() + queues.waiting[self.events.queue].len() > Lanes::<S, R, 1>::COUNT {
+        if self.busy() + queues.waiting[self.events.queue].len() > Lanes::<S, R, NARROW>::COUNT {
             self.narrow.vacate(slots, queues);
             let Block { simd, kernel, .. } = self.events.block;
             self.events.work(self.wide.get_or_insert_with(|| Occupied::new(simd, kernel)), slots, queues);
@@ -80,7 +80,7 @@ impl<'k, S: Simd, R: Real, const N: usize> Occupied<'k, S, R, N> {
     }
 }
 
-impl<S: Simd, R: Real> Events<'_, S, R> {
+impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
     fn work<const N: usize>(
         &mut self,
         lanes: &mut Occupied<S, R, N>,
@@ -90,15 +90,15 @@ impl<S: Simd, R: Real> Events<'_, S, R> {
         let mut idle = Occupied::<S, R, N>::ALL & !lanes.busy;
         while idle != 0 && !queues.waiting[self.queue].is_empty() {
             self.block[Field::Status] = self.block.all(Status::Done.code());
-            self.send_back(lanes, &LaneGroup::take::<S, R>(&mut idle), slots, queues);
+            self.send_back(lanes, &LaneGroup::take(Lanes::<S, R, NARROW>::COUNT, &mut idle), slots, queues);
         }
         let too_few = lanes.count() - lanes.count().div_ceil(WIDE);
         while lanes.count() > too_few {
             let mut eventful = lanes.block.turn() & lanes.busy;
-            // Resolving costs the same for one lane as for a vector, so a few wait for company.
-            let enough = (lanes.count() / WIDE).clamp(1, Lanes::<S, R, 1>::COUNT);
+            // Resolving costs the same for one lane as for all, so a few wait for company.
+            let enough = (lanes.count() * NARROW / WIDE).max(1);
             while eventful.count_ones() as usize >= enough {
-                let group = LaneGroup::take::<S, R>(&mut eventful);
+                let group = LaneGroup::take(Lanes::<S, R, NARROW>::COUNT, &mut eventful);
                 let in_step = &self.block.kernel.row_sets.in_step;
                 group.gather(self.block.simd, &lanes.block.rows, &mut self.block.rows, in_step);
                 self.block.resolve();

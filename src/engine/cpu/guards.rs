@@ -10,14 +10,14 @@ use crate::engine::Field::{
     Crossed, Dt, FromRate, FromValue, Rate, Reach, Side, Size, Slope, Time, Trial, Value, Z,
 };
 
-pub struct Crossings<S: Simd, R: Real> {
+pub struct Crossings<S: Simd, R: Real, const N: usize> {
     /// Unset where the step must be halved.
-    pub clear: Mask<S, R, 1>,
+    pub clear: Mask<S, R, N>,
     /// The share of the step at which the first pulse falls; above 1 if there is none.
-    pub share: Lanes<S, R, 1>,
+    pub share: Lanes<S, R, N>,
     /// A guard changes by more than its rates explain, as `floor` and `mod` can.
-    jumps: Mask<S, R, 1>,
-    grazes: Mask<S, R, 1>,
+    jumps: Mask<S, R, N>,
+    grazes: Mask<S, R, N>,
 }
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
@@ -42,18 +42,16 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     pub fn extent(&self, j: usize) -> Lanes<S, R, N> {
         self[(Size, j)] + self[(Reach, j)]
     }
-}
 
-impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     /// A condition that holds must first fail; only `==` fires both ways.
     #[inline(always)]
-    pub fn is_armed(&self, j: usize) -> Mask<S, R, 1> {
+    pub fn is_armed(&self, j: usize) -> Mask<S, R, N> {
         self[(Side, j)].lt(0.0) | self.every(self.kernel.system.guards[j].both_ways)
     }
 
     /// On its surface, a guard is on the side that it is heading for.
     #[inline(always)]
-    pub fn find_sides(&mut self, lanes: Mask<S, R, 1>) {
+    pub fn find_sides(&mut self, lanes: Mask<S, R, N>) {
         for j in 0..self.layout.guards {
             let (value, rate) = (self[(Value, j)], self[(Rate, j)]);
             let on_surface = self[(Side, j)].eq(0.0) | value.abs().le(self[(Size, j)] * self.limits.noise);
@@ -64,7 +62,7 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
 
     /// Leaves in `Crossed` a 1 for each guard that fires, and a -1 for each that is only armed again.
     #[inline(always)]
-    pub fn find_crossings(&mut self) -> Crossings<S, R> {
+    pub fn find_crossings(&mut self) -> Crossings<S, R, N> {
         let mut crossings = Crossings {
             clear: self.every(true),
             share: self.all(2.0),
@@ -105,7 +103,7 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     }
 
     #[inline(always)]
-    fn cubic_root(&self, [g0, g1, d0, d1]: [Lanes<S, R, 1>; 4]) -> Lanes<S, R, 1> {
+    fn cubic_root(&self, [g0, g1, d0, d1]: [Lanes<S, R, N>; 4]) -> Lanes<S, R, N> {
         let (c2, c3) = ((g1 - g0) * 3.0 - d0 * 2.0 - d1, d0 + d1 - (g1 - g0) * 2.0);
         let mut s = -g0 / (g1 - g0).max(self.limits.tiny);
         for _ in 0..2 {
@@ -118,7 +116,7 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     /// Moves the step's end to the first root, and leaves in `Crossed` the guards that are met there.
     /// Gives the lanes in which the cubic's root was near enough to the guard's own.
     #[inline(always)]
-    pub fn locate(&mut self, lanes: Mask<S, R, 1>, crossings: &Crossings<S, R>) -> Mask<S, R, 1> {
+    pub fn locate(&mut self, lanes: Mask<S, R, N>, crossings: &Crossings<S, R, N>) -> Mask<S, R, N> {
         let is_bisected = self[Trial].le(self[Time].abs()
             * crossings.jumps.select(self.limits.jump_resolution, 4.0 * self.limits.singular_step));
         self.interpolate((lanes & !is_bisected).select(crossings.share, 1.0));
@@ -156,9 +154,9 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     #[inline(always)]
     pub fn note_crossings(
         &mut self,
-        accepted: Mask<S, R, 1>,
-        crossings: &Crossings<S, R>,
-        meets_guard: Mask<S, R, 1>,
+        accepted: Mask<S, R, N>,
+        crossings: &Crossings<S, R, N>,
+        meets_guard: Mask<S, R, N>,
     ) {
         self.raise(accepted & crossings.grazes, Doubt::Grazing);
         for j in 0..self.layout.guards {

@@ -4,7 +4,7 @@ use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 use fearless_simd::prelude::*;
 
-use crate::expr::Float;
+pub use crate::engine::real::Real;
 
 /// Compiles a body for the instruction set of a token, as a function of its own.
 ///
@@ -21,35 +21,6 @@ pub(super) use vectorized;
 
 /// Vectors in a wide block. With AVX-512 its rows still fit the first-level cache.
 pub const WIDE: usize = 8;
-
-pub trait Real: SimdFloatElement + Default + Into<f64> {
-    const FLOAT: Float;
-    const MANTISSA_BITS: u32;
-    const EXPONENT_BIAS: f64;
-    fn of(value: f64) -> Self;
-}
-
-impl Real for f32 {
-    const FLOAT: Float = Float::F32;
-    const MANTISSA_BITS: u32 = 23;
-    const EXPONENT_BIAS: f64 = 127.0;
-
-    #[inline(always)]
-    fn of(value: f64) -> Self {
-        value as f32
-    }
-}
-
-impl Real for f64 {
-    const FLOAT: Float = Float::F64;
-    const MANTISSA_BITS: u32 = 52;
-    const EXPONENT_BIAS: f64 = 1023.0;
-
-    #[inline(always)]
-    fn of(value: f64) -> Self {
-        value
-    }
-}
 
 pub type Native<S, R> = <R as SimdFloatElement>::Native<S>;
 
@@ -111,6 +82,7 @@ macro_rules! methods {
 impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
     const WIDTH: usize = <Native<S, R> as SimdBase<S>>::LEN;
     pub const COUNT: usize = N * Self::WIDTH;
+    pub const IS_AVX_512: bool = size_of::<Native<S, R>>() == 64;
 
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
@@ -120,6 +92,11 @@ impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
     #[inline(always)]
     pub fn simd(self) -> S {
         self.0[0].token()
+    }
+
+    #[inline(always)]
+    pub fn part<const M: usize>(&self, part: usize) -> Lanes<S, R, M> {
+        Lanes(*self.0[part * M..].first_chunk().expect("it is one of the parts"))
     }
 
     #[inline(always)]

@@ -39,6 +39,17 @@ impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
     /// Numbers of this size have no fraction, so adding it rounds and leaves the whole part in the low bits.
     const WHOLE: f64 = (1u64 << R::MANTISSA_BITS) as f64;
 
+    /// By Horner's rule, with every `stride`th of the coefficients, from the first.
+    #[inline(always)]
+    fn polynomial(self, coefficients: &[f64], stride: usize) -> Self {
+        let degree = (coefficients.len() - 1) / stride;
+        let mut sum = Self::splat(self.simd(), coefficients[degree * stride]);
+        for power in (0..degree).rev() {
+            sum = sum.mul_add(self, coefficients[power * stride]);
+        }
+        sum
+    }
+
     /// `self * exp(x)`, which is zero below the format's range and stays finite above it.
     #[inline(always)]
     pub fn signed_exp(self, x: Self) -> Self {
@@ -50,11 +61,15 @@ impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
             Float::F32 => doublings.mul_add(-LN_2, x),
             Float::F64 => doublings.mul_add(-LN_2_REST, doublings.mul_add(-LN_2_LEADING, x)),
         };
-        let coefficients: &[f64] = if R::FLOAT == Float::F32 { &ECONOMISED } else { &INVERSE_FACTORIALS };
-        let mut series = Self::splat(x.simd(), coefficients[coefficients.len() - 1]);
-        for &coefficient in coefficients.iter().rev().skip(1) {
-            series = series.mul_add(rest, coefficient);
-        }
+        let series = match R::FLOAT {
+            Float::F32 => rest.polynomial(&ECONOMISED, 1),
+            // Two short chains of dependent operations, since f64 mostly serves a few slow points.
+            Float::F64 => {
+                let [even, odd] = [&INVERSE_FACTORIALS[2..], &INVERSE_FACTORIALS[1..]];
+                let square = rest * rest;
+                square.polynomial(even, 2).mul_add(rest, square.polynomial(odd, 2)).mul_add(rest, 1.0)
+            }
+        };
         series * (self * Self(each!(|v| SimdFloat::from_bits(biased.0[v].to_bits() << R::MANTISSA_BITS))))
     }
 

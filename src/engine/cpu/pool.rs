@@ -6,7 +6,7 @@ use fearless_simd::Simd;
 
 use super::block::Kernel;
 use super::feed::Feed;
-use super::lanes::Real;
+use super::lanes::{Lanes, Real};
 use super::queues::{Queues, Slots};
 use super::rule::{CompiledRule, RuleRows};
 use crate::engine::flowchart::slot_offset;
@@ -54,10 +54,24 @@ impl Compiled {
 }
 
 pub fn run<S: Simd, R: Real>(simd: S, compiled: &Compiled, port: &mut dyn Port) -> Result<()> {
+    // An event is a long chain of dependent operations, which a second short vector goes through nearly free.
+    if const { Lanes::<S, R, 1>::IS_AVX_512 } {
+        run_with::<S, R, 1>(simd, compiled, port)
+    } else {
+        run_with::<S, R, 2>(simd, compiled, port)
+    }
+}
+
+/// `NARROW` is the number of vectors in a narrow block.
+fn run_with<S: Simd, R: Real, const NARROW: usize>(
+    simd: S,
+    compiled: &Compiled,
+    port: &mut dyn Port,
+) -> Result<()> {
     let stages = &compiled.flowchart.stages;
     let mut pool = Pool::<R>::new(compiled);
-    let mut rule_rows: Vec<RuleRows<S, R>> = stages.iter().map(|_| RuleRows::default()).collect();
-    let mut feeds: Vec<Option<Feed<S, R>>> = stages.iter().map(|_| None).collect();
+    let mut rule_rows: Vec<RuleRows<S, R, NARROW>> = stages.iter().map(|_| RuleRows::default()).collect();
+    let mut feeds: Vec<Option<Feed<S, R, NARROW>>> = stages.iter().map(|_| None).collect();
     loop {
         pool.admit(port);
         let mut has_served = false;

@@ -26,12 +26,10 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         }
         nears
     }
-}
 
-impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     /// Marks the clocks that are due, and gives the lanes in which any is.
     #[inline(always)]
-    pub fn mark_due_clocks(&mut self, meets_guard: Mask<S, R, 1>) -> Mask<S, R, 1> {
+    pub fn mark_due_clocks(&mut self, meets_guard: Mask<S, R, N>) -> Mask<S, R, N> {
         let rounding = 4.0 * self.limits.epsilon;
         let slack = self.slack(meets_guard.select(rounding.max(self.limits.rtol), rounding));
         let mut any_due = self.every(false);
@@ -44,7 +42,7 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     }
 
     #[inline(always)]
-    pub fn apply_pulses(&mut self, lanes: Mask<S, R, 1>) {
+    pub fn apply_pulses(&mut self, lanes: Mask<S, R, N>) {
         let limits = self.limits;
         let mut piles_up = self.every(false);
         for j in 0..self.layout.guards {
@@ -74,7 +72,7 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
 
     /// Ends the trajectories for which this event is the last.
     #[inline(always)]
-    pub fn count_pulse(&mut self, lanes: Mask<S, R, 1>) {
+    pub fn count_pulse(&mut self, lanes: Mask<S, R, N>) {
         let counted = lanes & self[Counted].is_set();
         self[Count] = self[Count] + counted.real();
         self.assign(counted, StepsLeft, self[StepsLeft].max(self[Patience]));

@@ -69,18 +69,18 @@ impl CompiledRule {
     }
 }
 
-pub struct RuleRows<S: Simd, R: Real> {
-    narrow: Vec<Lanes<S, R, 1>>,
+pub struct RuleRows<S: Simd, R: Real, const NARROW: usize> {
+    narrow: Vec<Lanes<S, R, NARROW>>,
     wide: Vec<Lanes<S, R, WIDE>>,
 }
 
-impl<S: Simd, R: Real> Default for RuleRows<S, R> {
+impl<S: Simd, R: Real, const NARROW: usize> Default for RuleRows<S, R, NARROW> {
     fn default() -> Self {
         Self { narrow: Vec::new(), wide: Vec::new() }
     }
 }
 
-impl<S: Simd, R: Real> RuleRows<S, R> {
+impl<S: Simd, R: Real, const NARROW: usize> RuleRows<S, R, NARROW> {
     pub fn serve(
         &mut self,
         simd: S,
@@ -89,7 +89,7 @@ impl<S: Simd, R: Real> RuleRows<S, R> {
         slots: &mut Slots<R>,
         queues: &mut Queues,
     ) {
-        while queues.waiting[queue].len() > Lanes::<S, R, 1>::COUNT {
+        while queues.waiting[queue].len() > Lanes::<S, R, NARROW>::COUNT {
             rule.apply(simd, &mut self.wide, queue, slots, queues);
         }
         if !queues.waiting[queue].is_empty() {

@@ -49,12 +49,10 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     pub fn local_error(&self, i: usize) -> Lanes<S, R, N> {
         self.combine(&ERROR_WEIGHTS, i) * self[Trial]
     }
-}
 
-impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     /// Moves `Z`, `Slope` and `Dt` from the step's end back to `share` of the way, where that is below 1.
     #[inline(always)]
-    pub fn interpolate(&mut self, share: Lanes<S, R, 1>) {
+    pub fn interpolate(&mut self, share: Lanes<S, R, N>) {
         let (s, moves) = (share, share.lt(1.0));
         let per_time = self.all(1.0) / self[Trial];
         for i in 0..self.kernel.width {

@@ -59,12 +59,10 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             speed,
         }
     }
-}
 
-impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     /// Keeps the tangent's size in range, and keeps its part across the flow from drowning in its part along it.
     #[inline(always)]
-    pub fn normalise_tangent(&mut self, accepted: Mask<S, R, 1>, is_event: Mask<S, R, 1>) {
+    pub fn normalise_tangent(&mut self, accepted: Mask<S, R, N>, is_event: Mask<S, R, N>) {
         if self.kernel.tangents == 0 {
             return;
         }
@@ -85,7 +83,7 @@ impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     }
 
     #[inline(always)]
-    pub fn note_recurrence(&mut self, counted: Mask<S, R, 1>) {
+    pub fn note_recurrence(&mut self, counted: Mask<S, R, N>) {
         if self.kernel.tangents == 0 || !self.layout.recurrence {
             return;
         }

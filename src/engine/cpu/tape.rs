@@ -6,6 +6,9 @@ use super::lanes::{Lanes, Mask, Real, vectorized};
 use crate::engine::Routine;
 use crate::expr::{Binary, Node, Unary, Var};
 
+/// The vectors that a transcendental function takes at once: enough to hide latency, within sixteen registers.
+const PART: usize = 4;
+
 #[derive(Clone, Copy)]
 enum Op {
     Copy,
@@ -42,10 +45,29 @@ enum Op {
 }
 
 impl Op {
+    /// It needs so many registers that it works from row to row, a few vectors at a time.
+    fn is_transcendental(self) -> bool {
+        matches!(self, Self::Exp | Self::Ln | Self::SignedExp)
+    }
+
+    #[inline(always)]
+    fn apply_transcendental<S: Simd, R: Real, const N: usize>(
+        self,
+        a: Lanes<S, R, N>,
+        b: Lanes<S, R, N>,
+    ) -> Lanes<S, R, N> {
+        match self {
+            Self::Exp => a.exponential(),
+            Self::Ln => a.logarithm(),
+            _ => a.signed_exp(b),
+        }
+    }
+
     /// An operation that gives the same, and the order of its operands, with operand `first` leading.
     fn leading_with(self, first: usize) -> Option<(Self, [usize; 3])> {
         use Op::*;
         Some(match (self, first) {
+            _ if self.is_transcendental() => return None,
             (_, 0) => (self, [0, 1, 2]),
             (Add | Mul | MulAdd | MulSub | SubMul, 1) => (self, [1, 0, 2]),
             (Sub, 1) => (SubFrom, [1, 0, 2]),
@@ -267,39 +289,51 @@ impl Tape {
         vectorized!(simd, {
             let mut a = Lanes::<S, R, N>::splat(simd, 0.0);
             for &Instruction { op, is_chained, is_stored, output, inputs } in &self.instructions {
+                if op.is_transcendental() {
+                    let [x, y, _] = inputs.map(|input| input as usize);
+                    if N < PART {
+                        rows[output as usize] = op.apply_transcendental(rows[x], rows[y]);
+                    }
+                    for part in 0..N / PART {
+                        let result = op.apply_transcendental(rows[x].part::<PART>(part), rows[y].part(part));
+                        rows[output as usize].0[part * PART..][..PART].copy_from_slice(&result.0);
+                    }
+                    a = rows[output as usize];
+                    continue;
+                }
                 if !is_chained {
                     a = rows[inputs[0] as usize];
                 }
-                let (b, c) = (inputs[1] as usize, inputs[2] as usize);
+                // Both bounds are checked before either row is loaded, or the first would wait in registers.
+                let (b, c) = (&rows[inputs[1] as usize], &rows[inputs[2] as usize]);
                 a = match op {
-                    Op::Copy => a,
+                    Op::Copy | Op::Exp | Op::Ln | Op::SignedExp => a,
                     Op::Neg => -a,
                     Op::Abs => a.abs(),
                     Op::Sqrt => a.sqrt(),
                     Op::Floor => a.floor(),
-                    Op::Exp => a.exponential(),
-                    Op::Ln => a.logarithm(),
+
                     Op::IsNan => (!a.eq(a)).real(),
                     Op::Upper => a.upper(),
-                    Op::Add => a + rows[b],
-                    Op::Sub => a - rows[b],
-                    Op::Mul => a * rows[b],
-                    Op::Div => a / rows[b],
-                    Op::Min => a.min(rows[b]),
-                    Op::Max => a.max(rows[b]),
-                    Op::Less => a.lt(rows[b]).real(),
-                    Op::AtMost => a.le(rows[b]).real(),
-                    Op::Equal => a.eq(rows[b]).real(),
-                    Op::SignedExp => a.signed_exp(rows[b]),
-                    Op::Select => a.eq(0.0).select(rows[c], rows[b]),
-                    Op::MulAdd => a.mul_add(rows[b], rows[c]),
-                    Op::MulSub => a.mul_add(rows[b], -rows[c]),
-                    Op::SubMul => (-a).mul_add(rows[b], rows[c]),
-                    Op::SubFrom => rows[b] - a,
-                    Op::DivInto => rows[b] / a,
-                    Op::AddProduct => rows[b].mul_add(rows[c], a),
-                    Op::SubFromProduct => rows[b].mul_add(rows[c], -a),
-                    Op::SubProduct => (-rows[b]).mul_add(rows[c], a),
+                    Op::Add => a + *b,
+                    Op::Sub => a - *b,
+                    Op::Mul => a * *b,
+                    Op::Div => a / *b,
+                    Op::Min => a.min(*b),
+                    Op::Max => a.max(*b),
+                    Op::Less => a.lt(*b).real(),
+                    Op::AtMost => a.le(*b).real(),
+                    Op::Equal => a.eq(*b).real(),
+
+                    Op::Select => a.eq(0.0).select(*c, *b),
+                    Op::MulAdd => a.mul_add(*b, *c),
+                    Op::MulSub => a.mul_add(*b, -*c),
+                    Op::SubMul => (-a).mul_add(*b, *c),
+                    Op::SubFrom => *b - a,
+                    Op::DivInto => *b / a,
+                    Op::AddProduct => b.mul_add(*c, a),
+                    Op::SubFromProduct => b.mul_add(*c, -a),
+                    Op::SubProduct => (-*b).mul_add(*c, a),
                 };
                 if is_stored {
                     rows[output as usize] = a;

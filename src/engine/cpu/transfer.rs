@@ -1,4 +1,4 @@
-//! Moves some lanes of a wide block into one vector, and back.
+//! Moves some lanes of a wide block into a narrow one, and back.
 
 use fearless_simd::prelude::*;
 
@@ -6,15 +6,10 @@ use super::lanes::{Lanes, Native, Real, vectorized};
 
 const MOST_LANES: usize = 16;
 
-/// As many lanes as one vector holds. They keep their order in it.
+/// As many lanes as a narrow block holds. They keep their order in it.
 pub struct LaneGroup {
     lanes: [usize; MOST_LANES],
     count: usize,
-}
-
-/// Only with AVX-512 is one permutation of a vector faster than moving its lanes one by one.
-const fn permutes<S: Simd, R: Real>() -> bool {
-    size_of::<Native<S, R>>() == 64
 }
 
 /// Byte indices that make lane `i` of a vector read lane `sources[i]` of another.
@@ -31,9 +26,9 @@ fn byte_indices<S: Simd, R: Real>(simd: S, sources: &[usize]) -> <Native<S, R> a
 impl LaneGroup {
     /// Removes the group's lanes from a set.
     #[inline(always)]
-    pub fn take<S: Simd, R: Real>(set: &mut u128) -> Self {
+    pub fn take(most: usize, set: &mut u128) -> Self {
         let mut group = Self { lanes: [0; MOST_LANES], count: 0 };
-        while *set != 0 && group.count < Lanes::<S, R, 1>::COUNT {
+        while *set != 0 && group.count < most {
             group.lanes[group.count] = set.trailing_zeros() as usize;
             *set &= *set - 1;
             group.count += 1;
@@ -45,22 +40,37 @@ impl LaneGroup {
         &self.lanes[..self.count]
     }
 
+    /// Visits each position with its lane. A full group, which most are, gets a loop of known length.
+    #[inline(always)]
+    fn for_each(&self, full: usize, mut visit: impl FnMut(usize, usize)) {
+        if self.count == full {
+            for position in 0..full {
+                visit(position, self.lanes[position]);
+            }
+        } else {
+            for (position, &lane) in self.lanes().iter().enumerate() {
+                visit(position, lane);
+            }
+        }
+    }
+
     #[inline(never)]
-    pub fn gather<S: Simd, R: Real, const N: usize>(
+    pub fn gather<S: Simd, R: Real, const N: usize, const NARROW: usize>(
         &self,
         simd: S,
         wide: &[Lanes<S, R, N>],
-        narrow: &mut [Lanes<S, R, 1>],
+        narrow: &mut [Lanes<S, R, NARROW>],
         rows: &[usize],
     ) {
-        if !permutes::<S, R>() {
-            return rows.iter().for_each(|&row| {
+        // Only with AVX-512, whose narrow block is one vector, is a permutation faster than moving lanes singly.
+        if const { !Lanes::<S, R, N>::IS_AVX_512 } {
+            for &row in rows {
                 let (from, to) = (&wide[row], &mut narrow[row]);
-                self.lanes()
-                    .iter()
-                    .enumerate()
-                    .for_each(|(position, &lane)| to.set_lane(position, from.lane(lane)));
-            });
+                self.for_each(Lanes::<S, R, NARROW>::COUNT, |position, lane| {
+                    to.set_lane(position, from.lane(lane))
+                });
+            }
+            return;
         }
         let mut positions = [0; N];
         self.lanes()
@@ -81,21 +91,21 @@ impl LaneGroup {
     }
 
     #[inline(never)]
-    pub fn scatter<S: Simd, R: Real, const N: usize>(
+    pub fn scatter<S: Simd, R: Real, const N: usize, const NARROW: usize>(
         &self,
         simd: S,
-        narrow: &[Lanes<S, R, 1>],
+        narrow: &[Lanes<S, R, NARROW>],
         wide: &mut [Lanes<S, R, N>],
         rows: &[usize],
     ) {
-        if !permutes::<S, R>() {
-            return rows.iter().for_each(|&row| {
+        if const { !Lanes::<S, R, N>::IS_AVX_512 } {
+            for &row in rows {
                 let (from, to) = (&narrow[row], &mut wide[row]);
-                self.lanes()
-                    .iter()
-                    .enumerate()
-                    .for_each(|(position, &lane)| to.set_lane(lane, from.lane(position)));
-            });
+                self.for_each(Lanes::<S, R, NARROW>::COUNT, |position, lane| {
+                    to.set_lane(lane, from.lane(position))
+                });
+            }
+            return;
         }
         let (mut targets, mut positions, width) = ([0; N], [[0; MOST_LANES]; N], Lanes::<S, R, 1>::COUNT);
         for (position, lane) in self.lanes().iter().enumerate() {

@@ -81,21 +81,19 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             self.assign(lanes, (Reach, j), self[(Reach, j)].max(self[(FromValue, j)].abs()));
         }
     }
-}
 
-impl<S: Simd, R: Real> Block<'_, S, R, 1> {
     #[inline(always)]
-    pub fn has(&self, status: Status) -> Mask<S, R, 1> {
+    pub fn has(&self, status: Status) -> Mask<S, R, N> {
         self[Field::Status].eq(status.code())
     }
 
     #[inline(always)]
-    pub fn end(&mut self, lanes: Mask<S, R, 1>, status: Status) {
+    pub fn end(&mut self, lanes: Mask<S, R, N>, status: Status) {
         self.assign(lanes, Field::Status, status.code());
     }
 
     #[inline(always)]
-    pub fn raise(&mut self, lanes: Mask<S, R, 1>, doubt: Doubt) {
+    pub fn raise(&mut self, lanes: Mask<S, R, N>, doubt: Doubt) {
         self.assign(lanes, Field::Doubt, self[Field::Doubt].max(doubt.code()));
     }
 

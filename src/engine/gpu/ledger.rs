@@ -1,12 +1,15 @@
 //! The host's account of the points that a device holds. From it they can be begun again after a fault.
 
+use crate::engine::real::Real;
 use crate::engine::{Port, Rows};
+
+const NO_POINT: usize = usize::MAX;
 
 pub struct Ledger {
     /// The values that a point comes with.
     width: usize,
     /// For each slot that has been used, its point while it has one, and that point's values.
-    points: Vec<Option<usize>>,
+    points: Vec<usize>,
     values: Vec<f64>,
     free: Vec<usize>,
     /// Points that a device has lost.
@@ -29,8 +32,8 @@ impl Ledger {
         self.returned.points.len()
     }
 
-    /// Gives up to `room` points a slot each, and makes a row for each: its slot, then its values.
-    pub fn admit(&mut self, port: &mut dyn Port, room: usize, rows: &mut Vec<f64>) -> usize {
+    /// Gives up to `room` points a slot each, and appends a row for each: its slot, then its values.
+    pub fn admit<R: Real>(&mut self, port: &mut dyn Port, room: usize, rows: &mut Vec<R>) -> usize {
         self.supplied.clear();
         let kept = self.lost().saturating_sub(room);
         self.supplied.points.extend(self.returned.points.drain(kept..));
@@ -38,35 +41,49 @@ impl Ledger {
         if self.supplied.points.len() < room {
             port.supply(room - self.supplied.points.len(), &mut self.supplied);
         }
-        rows.clear();
         for (point, values) in self.supplied.iter() {
             let slot = self.free.pop().unwrap_or_else(|| {
-                self.points.push(None);
+                self.points.push(NO_POINT);
                 self.values.resize(self.points.len() * self.width, 0.0);
                 self.points.len() - 1
             });
-            self.points[slot] = Some(point);
-            self.values[slot * self.width..][..self.width].copy_from_slice(values);
-            rows.push(slot as f64);
-            rows.extend_from_slice(values);
+            self.points[slot] = point;
+            rows.push(R::of(slot as f64));
+            for (kept, &value) in self.values[slot * self.width..].iter_mut().zip(values) {
+                *kept = value;
+                rows.push(R::of(value));
+            }
         }
         self.supplied.points.len()
     }
 
-    pub fn point_in(&self, slot: usize) -> Option<usize> {
-        *self.points.get(slot)?
-    }
-
-    pub fn release(&mut self, slot: usize) {
-        if self.points[slot].take().is_some() {
-            self.free.push(slot);
+    /// Frees the slots of rows that have come back, and appends those rows under their points. If one is
+    /// from a slot that holds no point, none is taken.
+    pub fn release<R: Real>(
+        &mut self,
+        values: &[R],
+        row_length: usize,
+        rows: &mut Rows,
+    ) -> Result<(), String> {
+        let slot_of = |row: &[R]| row[0].into() as usize;
+        if values
+            .chunks(row_length)
+            .any(|row| self.points.get(slot_of(row)).is_none_or(|&point| point == NO_POINT))
+        {
+            return Err("a row came back from an empty slot".into());
         }
+        for row in values.chunks(row_length) {
+            rows.points.push(std::mem::replace(&mut self.points[slot_of(row)], NO_POINT));
+            rows.values.extend(row[1..].iter().map(|&value| value.into()));
+            self.free.push(slot_of(row));
+        }
+        Ok(())
     }
 
     /// The device has lost all that it held.
     pub fn take_back(&mut self) {
         for (slot, point) in self.points.drain(..).enumerate() {
-            if let Some(point) = point {
+            if point != NO_POINT {
                 self.returned.points.push(point);
                 self.returned.values.extend(&self.values[slot * self.width..][..self.width]);
             }

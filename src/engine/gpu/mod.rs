@@ -7,6 +7,7 @@ mod ledger;
 mod pace;
 mod pool;
 mod runner;
+mod session;
 mod source;
 #[cfg(test)]
 pub mod tests;

@@ -2,60 +2,93 @@
 
 use std::time::Duration;
 
-/// Windows and AMD reset a GPU after two seconds, and macOS may kill a dispatch sooner.
-const ROUND_TIME: Duration = Duration::from_millis(50);
-const SUBMISSION_TIME: Duration = Duration::from_millis(100);
-/// Loading and storing a slot costs a few turns, so a thread takes at least this many.
+/// Windows and AMD reset a GPU after two seconds, and macOS may kill a dispatch sooner. This is as the host
+/// measures it, with the wait behind the submission before; so a round's dispatches take about half of it.
+const ROUND_TIME: Duration = Duration::from_millis(100);
+const SUBMISSION_TIME: Duration = Duration::from_millis(200);
+/// Loading and storing a slot costs a few turns, so a thread may take at least this many.
 pub const LEAST_TURNS: usize = 8;
-/// Points are let in only while each would still get this many turns in a round.
+/// Points are let in only while each could still take this many in a round.
 const USUAL_TURNS: f64 = 48.0;
-/// Between rounds the threads that are still running close ranks.
-pub const MOST_TURNS: usize = 128;
+/// Between rounds the threads that are still running close ranks, which pays where segments differ in length.
+const MOST_MIXED_TURNS: usize = 128;
+/// One thread on a card takes some tens of milliseconds over so many operations, however few others there are.
+const MOST_SERIAL_OPERATIONS: usize = 2_000_000;
 /// Points come in only between submissions, and a short-lived one lasts some twenty rounds.
 const MOST_ROUNDS_WHILE_ADMITTING: usize = 4;
-const MOST_ROUNDS: usize = 32;
-/// Even the slowest adapter gets through so many threads in time.
+const MOST_ROUNDS: usize = 16;
+/// Even the slowest adapter gets through so many threads in time, and so many operations.
 const LEAST_WIDTH: usize = 64;
-/// Operations that the slowest adapter gets through in a round.
 const FIRST_OPERATIONS: f64 = 2e8;
+/// A submission with little to do shows little, so an estimate fades only by this factor.
+const MEMORY: f64 = 0.9;
+/// A late one cuts the pace at once, but by no more than this: it may have waited for a driver's compiler.
+const MOST_FALL: f64 = 0.25;
+
+/// The turns that a thread may take in one dispatch, in a flowchart with so many segments.
+pub fn most_turns(operations_per_turn: usize, segments: usize) -> usize {
+    let in_time = (MOST_SERIAL_OPERATIONS / operations_per_turn).max(LEAST_TURNS);
+    if segments > 1 { in_time.min(MOST_MIXED_TURNS) } else { in_time }
+}
 
 #[derive(Clone, Copy)]
 pub struct Pace {
-    /// The turns, of all threads together, that fit in one round.
-    turns: f64,
+    /// The work that fits in one round, in turns of one thread.
+    work: f64,
+    /// What a point makes in a round, if it is allowed the usual turns.
+    work_per_point: f64,
     round_time: Duration,
+}
+
+/// What one submission did.
+pub struct Observation {
+    pub turns: f64,
+    /// All else, as so many turns.
+    pub overhead: f64,
+    /// The turns that a thread was allowed.
+    pub budget: f64,
+    pub points: usize,
+    pub rounds: usize,
+    /// From before the submission to after its answer.
+    pub elapsed: Duration,
 }
 
 impl Pace {
     pub fn new(operations_per_turn: usize) -> Self {
-        Self { turns: FIRST_OPERATIONS / operations_per_turn as f64, round_time: SUBMISSION_TIME }
+        let work = FIRST_OPERATIONS / operations_per_turn as f64;
+        Self { work, work_per_point: USUAL_TURNS, round_time: SUBMISSION_TIME }
     }
 
-    /// The turns are those that were taken, not those that were allowed, and the time runs from before the
-    /// submission to after its answer. So a few stragglers can only make the device seem slower than it is.
-    pub fn observe(&mut self, turns: u32, rounds: usize, elapsed: Duration) {
-        if turns > 0 {
-            self.turns =
-                f64::from(turns) * ROUND_TIME.div_duration_f64(elapsed.max(Duration::from_micros(1)));
-            self.round_time = elapsed / rounds as u32;
-        }
+    /// Only work that was done counts, not work that was allowed. So a few stragglers can only make the
+    /// device seem slower than it is.
+    pub fn observe(&mut self, seen: &Observation) {
+        self.round_time = seen.elapsed.max(Duration::from_micros(1)) / seen.rounds as u32;
+        let per_round = |work: f64| work / seen.rounds as f64;
+        let shown = per_round(seen.turns + seen.overhead) * ROUND_TIME.div_duration_f64(self.round_time);
+        self.work = shown.max(self.work * if self.round_time > 2 * ROUND_TIME { MOST_FALL } else { MEMORY });
+
+        let per_point = |work: f64| per_round(work) / seen.points.max(1) as f64;
+        let usual_turns = (per_point(seen.turns) * (USUAL_TURNS / seen.budget).max(1.0)).min(USUAL_TURNS);
+        self.work_per_point =
+            (usual_turns + per_point(seen.overhead)).max(MEMORY * self.work_per_point).max(1.0);
     }
 
     pub fn slow_down(&mut self) {
-        *self = Self { turns: self.turns / 4.0, round_time: SUBMISSION_TIME };
-    }
-
-    pub fn turns(self) -> u32 {
-        self.turns as u32
+        self.work *= MOST_FALL;
     }
 
     /// The most entries that a dispatch may serve, if each costs as much as so many turns.
     pub fn width(self, cost: f64) -> usize {
-        ((self.turns / cost) as usize).max(LEAST_WIDTH)
+        ((self.work / cost) as usize).max(LEAST_WIDTH)
+    }
+
+    /// The turns that the threads of one round may take together.
+    pub fn turns(self) -> u32 {
+        self.work as u32
     }
 
     pub fn most_points(self) -> usize {
-        self.width(USUAL_TURNS)
+        self.width(self.work_per_point)
     }
 
     pub fn rounds(self, is_admitting: bool) -> usize {
@@ -72,13 +105,13 @@ mod tests {
     fn stragglers_do_not_inflate_the_pace() {
         const TURNS_PER_SECOND: f64 = 2e7;
         let mut pace = Pace::new(500);
-        for running in [20_000, 3, 3, 3, 3, 20_000] {
-            let budget = (pace.turns() as usize / running).clamp(LEAST_TURNS, MOST_TURNS);
-            let turns = running.min(pace.width(LEAST_TURNS as f64)) * budget;
-            let elapsed = Duration::from_secs_f64(turns as f64 / TURNS_PER_SECOND + 1e-4);
-            assert!(elapsed < ROUND_TIME + Duration::from_millis(1), "{elapsed:?} for {running} threads");
-            pace.observe(turns as u32, 1, elapsed);
+        for points in [20_000, 3, 3, 3, 3, 20_000] {
+            let budget = (pace.turns() as usize / points).clamp(LEAST_TURNS, most_turns(500, 1)) as f64;
+            let turns = points.min(pace.width(LEAST_TURNS as f64)) as f64 * budget;
+            let elapsed = Duration::from_secs_f64(turns / TURNS_PER_SECOND + 1e-4);
+            assert!(elapsed < ROUND_TIME + Duration::from_millis(1), "{elapsed:?} for {points} threads");
+            pace.observe(&Observation { turns, overhead: 0.0, budget, points, rounds: 1, elapsed });
         }
-        assert!(pace.most_points() > 15_000);
+        assert!(pace.most_points() > 30_000);
     }
 }

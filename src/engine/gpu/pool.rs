@@ -214,7 +214,7 @@ impl Pool {
             drop(pass);
             encoder.clear_buffer(&self.group_turns, 0, None);
             pass = encoder.begin_compute_pass(&Default::default());
-            for (schedule, stages) in self.schedule.iter().zip(work.halves).rev() {
+            for (schedule, stages) in self.schedule.iter().zip(work.halves) {
                 schedule.run(&mut pass, 1);
                 for &stage in stages {
                     self.stages[stage].choose(&mut pass);
@@ -238,18 +238,35 @@ impl Pool {
         Ok(submitted.blocked + begun.elapsed())
     }
 
-    /// Hands the control block and the rows of a submission that has ended to `receive`.
-    pub fn read<T>(
-        &self,
-        submitted: &Submitted,
-        receive: impl FnOnce(Control, &[u8]) -> T,
-    ) -> Result<T, String> {
-        let download = &self.frames[submitted.frame].download;
-        let view = download.get_mapped_range(..submitted.bytes).map_err(|cause| cause.to_string())?;
-        let received = receive(bytemuck::pod_read_unaligned(&view[..size_of::<Control>()]), &view[HEADER..]);
-        drop(view);
-        download.unmap();
-        Ok(received)
+    /// Of a submission that has ended.
+    pub fn read(&self, submitted: &Submitted) -> Result<Answer, String> {
+        let buffer = self.frames[submitted.frame].download.clone();
+        let view = buffer.get_mapped_range(..submitted.bytes).map_err(|cause| cause.to_string())?;
+        Ok(Answer { view, _mapping: Mapping(buffer) })
+    }
+}
+
+/// What a submission has sent back. Its frame is free again once this is dropped.
+pub struct Answer {
+    view: wgpu::BufferView,
+    _mapping: Mapping,
+}
+
+struct Mapping(wgpu::Buffer);
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        self.0.unmap();
+    }
+}
+
+impl Answer {
+    pub fn control(&self) -> Control {
+        bytemuck::pod_read_unaligned(&self.view[..size_of::<Control>()])
+    }
+
+    pub fn rows(&self) -> &[u8] {
+        &self.view[HEADER..]
     }
 }
 

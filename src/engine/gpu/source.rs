@@ -1,7 +1,7 @@
 //! Assembles the WGSL of a flowchart's kernels. No name or text of the user's enters it.
 
 use super::commands::GROUP_SIZE;
-use super::pace::{LEAST_TURNS, MOST_TURNS};
+use super::pace::{LEAST_TURNS, most_turns};
 use super::unroll::unroll;
 use super::wgsl::function;
 use crate::engine::flowchart::slot_offset;
@@ -70,7 +70,7 @@ pub struct Kernel {
     pub source: String,
     pub entry_point: &'static str,
     pub bindings: Vec<Binding>,
-    /// The threads that serve one slot, and the least that they cost together, in turns.
+    /// The threads that serve one slot, and what they cost together, in turns, beside any that they take.
     pub threads: usize,
     pub cost: f64,
 }
@@ -95,7 +95,9 @@ impl Kernels {
         let stage = |stage: &Stage| match stage {
             Stage::Exit(_) => transfer("release", RowsOut),
             Stage::Integrate(segment) => Kernel {
-                cost: LEAST_TURNS as f64,
+                cost: in_turns(
+                    2 * ACCESS_COST * system.layout.elements(segment.method.mode, Field::is_recorded).len(),
+                ),
                 ..writer.kernel(&writer.integrator(segment.method), &[GroupTurns])
             },
             Stage::Rule(routine) => Kernel {
@@ -108,9 +110,16 @@ impl Kernels {
                 ..writer.kernel(shaders!("histogram"), &[])
             },
         };
+        let segments = flowchart.stages.iter().filter_map(Stage::method).count();
+        let limits = [
+            ("STAGES", flowchart.stages.len()),
+            ("LEAST_TURNS", LEAST_TURNS),
+            ("MOST_TURNS", most_turns(operations_per_turn, segments)),
+        ];
         Self {
             admit: transfer("admit", RowsIn),
-            schedule: writer.kernel(shaders!("orders", "schedule"), &[Orders, Workgroups]),
+            schedule: writer
+                .kernel(&(constants(&limits) + shaders!("orders", "schedule")), &[Orders, Workgroups]),
             stages: flowchart.stages.iter().map(stage).collect(),
             operations_per_turn,
         }
@@ -135,9 +144,6 @@ impl Writer<'_> {
         let (layout, flowchart) = (&self.system.layout, self.flowchart);
         let counts = [
             ("GROUP_SIZE", GROUP_SIZE),
-            ("LEAST_TURNS", LEAST_TURNS),
-            ("MOST_TURNS", MOST_TURNS),
-            ("STAGES", flowchart.stages.len()),
             ("SLOT_LENGTH", flowchart.slot_length(layout)),
             ("STATES", layout.states),
             ("BINS", BINS),

@@ -139,8 +139,9 @@ impl<'g> Chart<'g> {
             // In logarithms the guard is linear too, and no step can be too long for its interpolant.
             let (level, sign) = (-parts.rest / parts.factor, self.sign(i));
             let (level_sign, level_log) = (level.unary(Unary::Sign), logarithm(level, 0.0));
-            let above =
-                (sign * level_sign).greater(0.0).select(sign * (self.held(i) - level_log), sign - level_sign);
+            // A state of the other sign, or at zero, is on one side of the level whatever its logarithm is.
+            let slope = (sign * level_sign).max(0.0) * level_sign;
+            let above = slope * (self.held(i) - level_log) + (sign - level_sign);
             return ([parts.factor.unary(Unary::Sign) * above, 1.0 + level_log.abs()], Some(i));
         }
         (plain, None)

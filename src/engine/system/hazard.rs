@@ -1,5 +1,7 @@
 //! Where a model can outrun a number format, worked out from its form.
 
+use std::collections::HashSet;
+
 use super::Kind;
 use super::chart::at_zero;
 use super::dynamics::Dynamics;
@@ -58,6 +60,8 @@ pub fn vanishing_divisors<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
     };
     let mut operands: Vec<Expr> =
         dynamics.graph.reachable(&dynamics.continuous()).into_iter().filter_map(sensitive).collect();
+    let mut seen = HashSet::new();
+    operands.retain(|operand| seen.insert(*operand));
     let mut limits = at_zero(dynamics.graph, &operands, can_vanish).into_iter();
     operands.retain(|operand| limits.next().is_some_and(Expr::is_zero) && !is_fixed(*operand));
     operands
@@ -105,7 +109,7 @@ pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>]) -> [Expr<'g>; 2]
         tests.fold(otherwise, |otherwise, test| test.select(code, otherwise))
     };
     let none = graph.constant(0.0);
-    let deep = mark(&mut faded.chain([is_deep]), Doubt::Range.code(), none);
+    let deep = mark(&mut { faded }, Doubt::Range.code(), is_deep * Doubt::Range.code());
     [
         mark(&mut { wound_up }, Doubt::Rounding.code(), deep),
         overflows.select(Status::Diverged.code(), mark(&mut { underflows }, Status::Underflow.code(), none)),

@@ -1,0 +1,253 @@
+//! Keeps a card fed: each submission lets finished points out, lets new ones in, and runs some rounds.
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Instant;
+
+use bytemuck::Zeroable;
+
+use super::card::{Card, Usage};
+use super::commands::{Control, GROUP_SIZE, Orders, StageOrder};
+use super::ledger::Ledger;
+use super::pace::{LEAST_TURNS, Observation, Pace};
+use super::pool::{FRAMES, Pool, Submitted, Work};
+use super::source::Kernels;
+use crate::engine::real::Real;
+use crate::engine::{Flowchart, Port, Rows, Stage, StageId};
+use crate::error::{Error, Result};
+
+/// Every device can dispatch so many threads.
+const MOST_THREADS: usize = 65_535 * GROUP_SIZE;
+
+/// The values that go to the port at once: few enough to stay in the cache.
+const PASSED_AT_ONCE: usize = 16_384;
+
+pub enum Failure {
+    Device(String),
+    Port(Error),
+}
+
+/// wgpu may panic, and not only report, when a device is lost.
+pub fn on_device<T>(call: impl FnOnce() -> Result<T, String>) -> Result<T, Failure> {
+    let outcome = catch_unwind(AssertUnwindSafe(call));
+    outcome.unwrap_or_else(|_| Err("the device was lost".into())).map_err(Failure::Device)
+}
+
+/// What a session works with in one run.
+pub struct Run<'a> {
+    pub card: &'a Card,
+    pub kernels: &'a Kernels,
+    pub ledger: &'a mut Ledger,
+    pub port: &'a mut dyn Port,
+    pub has_progressed: &'a mut bool,
+}
+
+/// A pool, and what the host knows of its queues.
+pub struct Session<R> {
+    pub pool: Pool,
+    /// The values in a row that goes up, with the slot's number.
+    entry_length: usize,
+    pace: Pace,
+    halves: [Vec<usize>; 2],
+    exits: Vec<Exit>,
+    /// As of the last submission that has been read.
+    control: Control,
+    submissions: u32,
+    /// Points that have been let in, and those of them that are known to have reached an exit.
+    admitted: u32,
+    arrived: u32,
+    /// Kept from one submission to the next, so that their memory is too.
+    rows_up: Vec<R>,
+    rows_down: Rows,
+}
+
+struct Exit {
+    stage: usize,
+    /// With the slot's number.
+    row_length: usize,
+    /// Entries of its queue that have been asked for.
+    asked: u32,
+}
+
+struct InFlight {
+    submitted: Submitted,
+    orders: Orders,
+    rounds: usize,
+    /// The points that were thought to be at work, and the total of those let in.
+    points: usize,
+    admitted: u32,
+    begun: Instant,
+}
+
+impl<R: Real> Session<R> {
+    pub fn new(pool: Pool, kernels: &Kernels, flowchart: &Flowchart, failures: usize) -> Self {
+        let (mut halves, mut exits) = ([Vec::new(), Vec::new()], Vec::new());
+        for (stage, kind) in flowchart.stages.iter().enumerate() {
+            match kind {
+                Stage::Exit(vars) => exits.push(Exit { stage, row_length: 1 + vars.len(), asked: 0 }),
+                Stage::Integrate(_) => halves[1].push(stage),
+                Stage::Rule(_) | Stage::Count { .. } => halves[0].push(stage),
+            }
+        }
+        let mut pace = Pace::new(kernels.operations_per_turn);
+        for _ in 0..failures {
+            pace.slow_down();
+        }
+        Self {
+            pool,
+            entry_length: 1 + flowchart.entry.len(),
+            pace,
+            halves,
+            exits,
+            control: Control::zeroed(),
+            submissions: 0,
+            admitted: 0,
+            arrived: 0,
+            rows_up: Vec::new(),
+            rows_down: Rows::default(),
+        }
+    }
+
+    pub fn serve(&mut self, run: &mut Run) -> Result<(), Failure> {
+        let mut in_flight = VecDeque::new();
+        loop {
+            if in_flight.len() < FRAMES
+                && let Some(submission) = self.submit(run)?
+            {
+                in_flight.push_back(submission);
+            } else if let Some(oldest) = in_flight.pop_front() {
+                self.collect(&oldest, run)?;
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
+    /// None if, for all that the host knows, there is nothing to do.
+    fn submit(&mut self, run: &mut Run) -> Result<Option<InFlight>, Failure> {
+        let at_work = self.admitted.wrapping_sub(self.arrived) as usize;
+        let room = (self.pool.capacity - run.ledger.held())
+            .min(self.pace.most_points().saturating_sub(at_work))
+            .min(self.pool.room_up / self.entry_length);
+        self.rows_up.clear();
+        let admitted = run.ledger.admit(run.port, room, &mut self.rows_up);
+        self.admitted = self.admitted.wrapping_add(admitted as u32);
+
+        let mut orders = self.orders_for_rounds(run.kernels);
+        orders.admitted = admitted as u32;
+        let (mut releasing, mut outputs) = (Vec::new(), 0);
+        for exit in &mut self.exits {
+            let waiting = self.control.queues[exit.stage].tail.wrapping_sub(exit.asked) as usize;
+            let leaving = waiting.min((self.pool.room_down - outputs) / exit.row_length);
+            let order = &mut orders.stages[exit.stage];
+            (order.first_leaving, order.leaving, order.first_output) =
+                (exit.asked, leaving as u32, outputs as u32);
+            releasing.push((exit.stage, leaving * exit.row_length));
+            exit.asked = exit.asked.wrapping_add(leaving as u32);
+            outputs += leaving * exit.row_length;
+        }
+        if at_work + admitted + outputs == 0 {
+            return Ok(None);
+        }
+        self.submissions = orders.submission;
+
+        let rounds = if at_work + admitted == 0 { 1 } else { self.pace.rounds(admitted > 0 || room == 0) };
+        let (rows, bytes_leaving) = (bytemuck::cast_slice(&self.rows_up), outputs * size_of::<R>());
+        let work = Work {
+            rows,
+            admitting: self.rows_up.len(),
+            releasing,
+            bytes_leaving,
+            halves: &self.halves,
+            rounds,
+        };
+        #[cfg(test)]
+        super::tests::inject_fault(run.card, &self.pool.connection, &mut orders);
+        let begun = Instant::now();
+        let submitted = on_device(|| self.pool.submit(&orders, &work))?;
+        Ok(Some(InFlight {
+            submitted,
+            orders,
+            rounds,
+            points: at_work + admitted,
+            admitted: self.admitted,
+            begun,
+        }))
+    }
+
+    fn orders_for_rounds(&self, kernels: &Kernels) -> Orders {
+        let submission = self.submissions.wrapping_add(1);
+        let mut orders = Orders { submission, pace: self.pace.turns(), ..Orders::zeroed() };
+        for (half, stages) in self.halves.iter().enumerate() {
+            for &stage in stages {
+                let (threads, cost) = (kernels.stages[stage].threads, kernels.stages[stage].cost);
+                let least_turns = if half == 1 { LEAST_TURNS as f64 } else { 0.0 };
+                let limit = self.pace.width(cost + least_turns).min(MOST_THREADS / threads) as u32;
+                orders.stages[stage] = StageOrder {
+                    is_segment: half as u32,
+                    limit,
+                    threads: threads as u32,
+                    ..Default::default()
+                };
+            }
+        }
+        orders
+    }
+
+    fn collect(&mut self, submission: &InFlight, run: &mut Run) -> Result<(), Failure> {
+        let waiting = on_device(|| self.pool.wait_for(&submission.submitted))?;
+        let elapsed = submission.begun.elapsed();
+        let answer = on_device(|| self.pool.read(&submission.submitted))?;
+        let (control, values) = (answer.control(), bytemuck::cast_slice::<u8, R>(answer.rows()));
+        self.audit(&control, submission).map_err(Failure::Device)?;
+
+        let since = |total: &dyn Fn(&Control) -> u32| total(&control).wrapping_sub(total(&self.control));
+        let turns = since(&|control| control.turns);
+        run.card.add_usage(Usage {
+            turns: turns.into(),
+            offered_turns: since(&|control| control.offered).into(),
+            chain: since(&|control| control.chain).into(),
+            bytes_read: size_of_val(values) as u64,
+            waiting,
+        });
+        let overhead = |&stage: &usize| {
+            f64::from(since(&|control| control.queues[stage].end)) * run.kernels.stages[stage].cost
+        };
+        self.pace.observe(&Observation {
+            turns: turns.into(),
+            overhead: self.halves.iter().flatten().map(overhead).sum(),
+            budget: control.budget.into(),
+            points: submission.points,
+            rounds: submission.rounds,
+            elapsed,
+        });
+        self.control = control;
+
+        for exit in &self.exits {
+            let order = submission.orders.stages[exit.stage];
+            let values = &values[order.first_output as usize..][..order.leaving as usize * exit.row_length];
+            for values in values.chunks((PASSED_AT_ONCE / exit.row_length).max(1) * exit.row_length) {
+                self.rows_down.clear();
+                run.ledger.release(values, exit.row_length, &mut self.rows_down).map_err(Failure::Device)?;
+                run.port.receive(StageId(exit.stage), &self.rows_down).map_err(Failure::Port)?;
+                *run.has_progressed = true;
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks that the answer is this submission's, and that every point is in some queue.
+    fn audit(&mut self, control: &Control, submission: &InFlight) -> Result<(), String> {
+        if control.submission != submission.orders.submission {
+            return Err("a submission's answer did not come back".into());
+        }
+        let queue = |stage: usize| control.queues[stage];
+        let waiting =
+            self.halves.iter().flatten().map(|&stage| queue(stage).tail.wrapping_sub(queue(stage).end));
+        self.arrived = self.exits.iter().map(|exit| queue(exit.stage).tail).fold(0, u32::wrapping_add);
+        match submission.admitted.wrapping_sub(waiting.fold(self.arrived, u32::wrapping_add)) {
+            0 => Ok(()),
+            missing => Err(format!("the driver killed a dispatch: {missing} threads did not end")),
+        }
+    }
+}
