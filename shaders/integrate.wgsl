@@ -32,7 +32,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
 
 fn tally(group: u32) {
     atomicAdd(&control.turns, attempts);
-    let known = atomicMax(&group_turns[stage.id * (stage.ring_length / LOCKSTEP) + group], attempts);
+    let known = atomicMax(&group_turns[stage.id * (stage.queue_length / LOCKSTEP) + group], attempts);
     if attempts > known {
         atomicAdd(&control.offered, LOCKSTEP * (attempts - known));
         atomicMax(&control.queues[stage.id].longest, attempts);

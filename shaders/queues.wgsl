@@ -1,6 +1,6 @@
 // The slots of the points in hand, and the stage that each waits for. Every kernel begins with this file.
 //
-// A stage's queue is a ring of slot numbers. schedule.wgsl marks off the part of it that the next
+// A stage's queue is a circular list of slot numbers. schedule.wgsl marks off the part of it that the next
 // dispatch serves, and each thread of that dispatch sends its slot on to another queue, or to the same.
 
 struct Stage {
@@ -9,7 +9,7 @@ struct Stage {
     then: u32,
     on_stall: u32,
     // A power of two, and at least twice the slots, so that no entry is overwritten before it is read.
-    ring_length: u32,
+    queue_length: u32,
     // Zero, which the compiler cannot know.
     zero: u32,
     // For a point that comes in or leaves: its variables' places in `columns`.
@@ -40,25 +40,25 @@ struct Control {
 
 // The host declares binding 0, `stage`.
 @group(0) @binding(1) var<storage, read_write> control: Control;
-@group(0) @binding(2) var<storage, read_write> rings: array<u32>;
+@group(0) @binding(2) var<storage, read_write> entries: array<u32>;
 @group(0) @binding(3) var<storage, read_write> slots: array<real>;
 
 // Where this thread's slot begins.
 var<private> base: u32;
 var<private> hidden_zero: u32;
 
-fn ring_place(queue: u32, position: u32) -> u32 {
-    return queue * stage.ring_length + (position & (stage.ring_length - 1u));
+fn entry_place(queue: u32, position: u32) -> u32 {
+    return queue * stage.queue_length + (position & (stage.queue_length - 1u));
 }
 
 // Makes an entry of this dispatch the thread's own. False if there are not so many.
 fn take(entry: u32) -> bool {
     let begin = control.queues[stage.id].begin;
-    base = rings[ring_place(stage.id, begin + entry)] * u32(SLOT_LENGTH);
+    base = entries[entry_place(stage.id, begin + entry)] * u32(SLOT_LENGTH);
     hidden_zero = stage.zero;
     return entry < control.queues[stage.id].end - begin;
 }
 
 fn send(queue: u32) {
-    rings[ring_place(queue, atomicAdd(&control.queues[queue].tail, 1u))] = base / u32(SLOT_LENGTH);
+    entries[entry_place(queue, atomicAdd(&control.queues[queue].tail, 1u))] = base / u32(SLOT_LENGTH);
 }

@@ -26,5 +26,6 @@ fn main() {
             width += served;
         }
     }
-    control.budget = clamp(orders.pace / max(width, 1u), u32(LEAST_TURNS), u32(MOST_TURNS));
+    let most = clamp(u32(SPARSE_TURNS) / max(width, 1u), u32(CROWDED_TURNS), u32(MOST_TURNS));
+    control.budget = clamp(orders.pace / max(width, 1u), u32(LEAST_TURNS), most);
 }

@@ -17,7 +17,7 @@ fn admit(@builtin(global_invocation_id) id: vec3<u32>) {
     let slot = u32(rows[id.x - column]);
     if column == 0u {
         // In the host's order, since neighbours take alike steps. The schedule then moves the tail.
-        rings[ring_place(0u, atomicLoad(&control.queues[0].tail) + row)] = slot;
+        entries[entry_place(0u, atomicLoad(&control.queues[0].tail) + row)] = slot;
     } else {
         slots[place_in_slot(slot, column)] = rows[id.x];
     }
@@ -31,7 +31,7 @@ fn release(@builtin(global_invocation_id) id: vec3<u32>) {
     if row >= order.leaving {
         return;
     }
-    let slot = rings[ring_place(stage.id, order.first_leaving + row)];
+    let slot = entries[entry_place(stage.id, order.first_leaving + row)];
     if column == 0u {
         rows[order.first_output + id.x] = real(slot);
     } else {

@@ -24,10 +24,13 @@ pub enum Found {
     Periodic,
     Quasiperiodic,
     Chaotic,
+    Undecided,
     Ended,
 }
 
 impl Found {
+    const ALL: [Self; 5] = [Self::Periodic, Self::Quasiperiodic, Self::Chaotic, Self::Undecided, Self::Ended];
+
     fn code(self) -> f64 {
         self as u8 as f64
     }
@@ -59,17 +62,17 @@ impl VerdictVars {
     pub fn read(row: &[f64]) -> (Verdict, f64) {
         let [found, status, pulses, span, growth] =
             *row.first_chunk().expect("a row begins with its verdict");
-        let regime =
-            match [Found::Periodic, Found::Quasiperiodic, Found::Chaotic, Found::Ended][found as usize] {
-                Found::Periodic => Regime::Periodic { order: pulses as usize, period: span },
-                Found::Quasiperiodic => Regime::Quasiperiodic,
-                Found::Chaotic => Regime::Chaotic,
-                Found::Ended => {
-                    let status = Status::ALL[status as usize];
-                    let rate = if status == Status::NoPulse { 0.0 } else { f64::NAN };
-                    return (Verdict { regime: Regime::Ended(status), exponent: f64::NAN }, rate);
-                }
-            };
+        let regime = match Found::ALL[found as usize] {
+            Found::Periodic => Regime::Periodic { order: pulses as usize, period: span },
+            Found::Quasiperiodic => Regime::Quasiperiodic,
+            Found::Chaotic => Regime::Chaotic,
+            Found::Undecided => Regime::Undecided,
+            Found::Ended => {
+                let status = Status::ALL[status as usize];
+                let rate = if status == Status::NoPulse { 0.0 } else { f64::NAN };
+                return (Verdict { regime: Regime::Ended(status), exponent: f64::NAN }, rate);
+            }
+        };
         let growth = if growth < 0.5 * LOG_OF_ZERO { f64::NEG_INFINITY } else { growth };
         (Verdict { regime, exponent: growth / span }, pulses / span)
     }
@@ -411,7 +414,12 @@ impl<'a, 'g> Attractor<'a, 'g> {
             .and(!any(&|levels| levels.is_drifting(rule, stretches)));
 
         rule.when(has_record, |rule| {
-            rule.go_to_if(repeats.and(rule.get(Field::Growth).at_most(MARKED_GROWTH)), Exit::Unclear);
+            rule.when(repeats.and(rule.get(Field::Growth).at_most(MARKED_GROWTH)), |rule| {
+                // What is neutral to f32 is mostly just near a bifurcation.
+                rule.raise_if(!is_blind, Doubt::Marginal);
+                rule.leave_if_doubted(accuracy);
+                rule.go_to(Exit::Unclear);
+            });
             rule.copy(
                 &[self.verdict.pulses, self.verdict.span, self.verdict.growth],
                 &[growth.pulses, growth.elapsed, growth.total],
@@ -420,7 +428,9 @@ impl<'a, 'g> Attractor<'a, 'g> {
             rule.when(is_last.and(is_torus), |rule| self.conclude(rule, Found::Quasiperiodic));
             rule.when(is_last, |rule| {
                 rule.raise_if(rule.truth(true), Doubt::Marginal);
-                rule.go_to(Exit::Unclear);
+                // The host would follow it no farther, but its search for a large model's cycles is the stronger.
+                rule.go_to_if(rule.truth(newton::is_large(rule.system)), Exit::Unclear);
+                self.conclude(rule, Found::Undecided);
             });
         });
         self.begin_stretch(rule);

@@ -89,7 +89,8 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
     writer.define(measured, |rule| {
         let expected = verdict.is(rule, Found::Ended).select(Status::OutOfSteps.code(), Status::Done.code());
         rule.set(Field::Doubt, rule.get(doubt));
-        rule.go_to_if(!rule.get(Field::Status).equals(expected), Exit::Unclear);
+        // A trajectory that ends after its verdict has no statistics.
+        rule.go_to_if(!rule.get(Field::Status).equals(expected), Exit::Finished);
         rule.set(has_statistics, 1.0);
         for (i, &[extinct, least, greatest, mean, deepest]) in cells.iter().enumerate() {
             rule.set(

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::job::{Column, ColumnKind, Command, Device, Job, Settings, Setup, Table};
 use crate::plot;
 use crate::scenario::{Axis, Grid, Values};
-use crate::schedule::{Hardware, Solver, Urgency};
+use crate::schedule::{Hardware, Sink, Solver, Urgency};
 use crate::store::write_table;
 
 const SMALLEST: usize = 128;
@@ -196,7 +196,8 @@ fn measure(
     };
     take_usage();
     let begun = Instant::now();
-    let busy = solver.solve(&job.grid, &tiles, threads, Urgency::Pooled, &|_, _| Ok(()))?;
+    let sink = Sink { keep: &|_, _| Ok(()), note_finished: &|_| () };
+    let busy = solver.solve(&job.grid, &tiles, threads, Urgency::Pooled, &sink)?.busy;
     let (seconds, usage, points) = (begun.elapsed().as_secs_f64(), take_usage(), job.grid.count() as f64);
     let host = busy.saturating_sub(usage.waiting);
     let figures = CardFigures {

@@ -12,7 +12,7 @@ use super::summary::{Tally, remedy};
 use super::{DeviceChoice, Reporter, Share, folder};
 use crate::error::{Error, Result, refuse};
 use crate::job::{Column, ColumnKind, Precision, Setup, Table};
-use crate::schedule::{Hardware, Solver, Urgency};
+use crate::schedule::{Hardware, Sink, Solver, Urgency};
 use crate::store::{Manifest, Stored, mark_unstorable};
 use crate::study;
 use crate::threads::{lock, with_threads};
@@ -153,12 +153,13 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
         })?;
         let (tally, meter) = &mut *lock(&progress);
         tally.add(&job, tiling.points(tile), &table);
-        meter.advance(tile, table.rows().len());
+        meter.note_stored(tile, table.rows().len());
         Ok(())
     };
     let ranges: Vec<_> = pending.iter().map(|&tile| tiling.points(tile)).collect();
     let urgency = if job.settings.tile.is_some() { Urgency::TileByTile } else { Urgency::Pooled };
-    solver.solve(&job.grid, &ranges, how.threads, urgency, &keep)?;
+    let sink = Sink { keep: &keep, note_finished: &|points| lock(&progress).1.note_finished(points) };
+    let effort = solver.solve(&job.grid, &ranges, how.threads, urgency, &sink)?;
     let tally = std::mem::take(&mut lock(&progress).0);
     drop(progress);
     let seconds = begun.elapsed().as_secs_f64();
@@ -182,6 +183,9 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
         .then(|| format!("computed {fresh} points in {seconds:.2} s, {:.0} points/s", fresh as f64 / seconds))
         .into_iter()
         .collect();
+    if fresh > 0 && solver.has_rules() {
+        lines.push(format!("{} of them were not plain, and took the general reasoning", effort.reasoned));
+    }
     lines.extend(tally.lines(&job, solver.redo_place()));
     if let Some(table) = stored.tiles.read(0).filter(|_| job.grid.count() == 1) {
         lines.extend(short_listing(&table));
@@ -196,6 +200,7 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     lines.push(wrote(&files));
     let mut event = json!({ "event": "done", "complete": is_complete, "folder": how.folder.to_string_lossy(), "seconds": seconds });
     event["summary"] = tally.to_json();
+    event["reasoned"] = effort.reasoned.into();
     reporter.tell(event, &lines.join("\n"));
     Ok(())
 }

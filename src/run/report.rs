@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use crate::error::{Error, Result};
 
+const BAR_INTERVAL: Duration = Duration::from_millis(250);
 const LOG_INTERVAL: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
@@ -68,17 +69,18 @@ impl Reporter {
             .expect("a sound template");
         let bar = bar.with_style(style).with_position(done as u64);
         if on_terminal {
-            bar.enable_steady_tick(Duration::from_millis(250));
+            bar.enable_steady_tick(BAR_INTERVAL);
         }
         Meter {
             reporter: *self,
             bar,
             on_terminal,
             resumed: done,
-            done,
+            finished: done,
+            stored: done,
             total,
             begun: Instant::now(),
-            logged: Instant::now(),
+            shown: Instant::now(),
         }
     }
 }
@@ -88,39 +90,50 @@ pub(super) struct Meter {
     bar: ProgressBar,
     on_terminal: bool,
     resumed: usize,
-    done: usize,
+    finished: usize,
+    stored: usize,
     total: usize,
     begun: Instant,
-    logged: Instant,
+    shown: Instant,
 }
 
 impl Meter {
-    pub fn advance(&mut self, tile: usize, points: usize) {
-        self.done += points;
-        let rate = (self.done - self.resumed) as f64 / self.begun.elapsed().as_secs_f64();
-        let seconds_left = (self.total - self.done) as f64 / rate;
-        let left =
-            format!("{} left", HumanDuration(Duration::try_from_secs_f64(seconds_left).unwrap_or_default()));
-        self.bar.set_position(self.done as u64);
-        self.bar.set_message(left.clone());
-        let mut text = String::new();
-        if !self.on_terminal
-            && self.reporter.progress != Progress::None
-            && self.logged.elapsed() >= LOG_INTERVAL
-        {
-            text = format!(
-                "{:3}%  {} of {} points, {left}",
-                100 * self.done / self.total,
-                self.done,
-                self.total
-            );
-            self.logged = Instant::now();
+    fn rate(&self) -> f64 {
+        (self.finished - self.resumed) as f64 / self.begun.elapsed().as_secs_f64()
+    }
+
+    fn seconds_left(&self) -> f64 {
+        (self.total - self.finished) as f64 / self.rate()
+    }
+
+    pub fn note_finished(&mut self, points: usize) {
+        self.finished += points;
+        let is_due = if self.on_terminal {
+            self.shown.elapsed() >= BAR_INTERVAL
+        } else {
+            self.shown.elapsed() >= LOG_INTERVAL
+        };
+        if !is_due || self.finished == self.resumed {
+            return;
         }
+        self.shown = Instant::now();
+        let left = HumanDuration(Duration::try_from_secs_f64(self.seconds_left()).unwrap_or_default());
+        if self.on_terminal {
+            self.bar.set_position(self.finished as u64);
+            self.bar.set_message(format!("{left} left"));
+        } else if self.reporter.progress == Progress::Auto && !self.reporter.quiet {
+            let (finished, total) = (self.finished, self.total);
+            log(&format!("{:3}%  {finished} of {total} points, {left} left", 100 * finished / total));
+        }
+    }
+
+    pub fn note_stored(&mut self, tile: usize, points: usize) {
+        self.stored += points;
         let event = json!({
-            "event": "progress", "tile": tile, "done": self.done, "total": self.total,
-            "points_per_second": rate, "seconds_left": seconds_left,
+            "event": "progress", "tile": tile, "done": self.stored, "total": self.total,
+            "points_per_second": self.rate(), "seconds_left": self.seconds_left(),
         });
-        self.reporter.tell(event, &text);
+        self.reporter.tell(event, "");
     }
 }
 

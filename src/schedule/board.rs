@@ -12,10 +12,17 @@ use crate::engine::Rows;
 use crate::error::{Error, Result};
 use crate::threads::lock;
 
-/// A backlog is left to grow, since an engine is only as busy as its batch is large; but not for longer
-/// than this, since its tiles wait for it. Once no fresh point is left, the wait is shorter.
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
-const CLOSING_WAIT: Duration = Duration::from_millis(100);
+/// A backlog is left to grow, since a small batch takes as long as its slowest point. But its tiles wait for
+/// it, and a job that is killed loses them. So the wait grows with the job's age, within these limits.
+const SHORTEST_WAIT: Duration = Duration::from_secs(2);
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
+const WAIT_PER_AGE: u32 = 8;
+/// Once no fresh point is left, idle threads start on this part of a batch.
+const CLOSING_PARTS: usize = 8;
+/// Backlogs stop waiting when their tiles take this share of the room, so that fresh points need not.
+const CROWDED: f64 = 0.75;
+/// How often an idle thread looks at the time.
+const TICK: Duration = Duration::from_millis(100);
 
 /// How much a board lets pile up.
 pub struct Limits {
@@ -36,6 +43,7 @@ pub struct Board<'t> {
     limits: Limits,
     state: Mutex<State>,
     changed: Condvar,
+    begun: Instant,
 }
 
 #[derive(Default)]
@@ -65,7 +73,14 @@ impl<'t> Board<'t> {
     pub fn new(tiles: &'t [Range<usize>], width: usize, limits: Limits) -> Self {
         let backlogs = limits.batches.iter().map(|_| Backlog::default()).collect();
         let state = State { fresh_count: tiles.iter().map(Range::len).sum(), backlogs, ..State::default() };
-        Self { tiles, width, limits, state: Mutex::new(state), changed: Condvar::new() }
+        Self {
+            tiles,
+            width,
+            limits,
+            state: Mutex::new(state),
+            changed: Condvar::new(),
+            begun: Instant::now(),
+        }
     }
 
     /// Waits for something to do, of the passes that `serves` picks. None once the job has ended.
@@ -85,7 +100,7 @@ impl<'t> Board<'t> {
                 state.backlogs[pass].workers += 1;
                 return Some(Task::Pass(pass));
             }
-            state = self.changed.wait_timeout(state, CLOSING_WAIT).unwrap_or_else(PoisonError::into_inner).0;
+            state = self.changed.wait_timeout(state, TICK).unwrap_or_else(PoisonError::into_inner).0;
         }
     }
 
@@ -97,9 +112,17 @@ impl<'t> Board<'t> {
         let backlog = &state.backlogs[pass];
         let Some(since) = backlog.since else { return pass == 0 && self.has_fresh(state) };
         let is_idle = |earlier: &Backlog| earlier.workers == 0 && earlier.since.is_none();
-        backlog.rows.points.len() >= self.limits.batches[pass]
-            || since.elapsed() >= if self.has_fresh(state) { LONGEST_WAIT } else { CLOSING_WAIT }
-            || !self.has_fresh(state) && state.backlogs[..pass].iter().all(is_idle)
+        let is_crowded =
+            state.fresh_count > 0 && state.open_points as f64 > CROWDED * self.limits.open_points as f64;
+        let wait = if is_crowded {
+            TICK
+        } else {
+            (WAIT_PER_AGE * (since - self.begun)).clamp(SHORTEST_WAIT, LONGEST_WAIT)
+        };
+        let (count, batch) = (backlog.rows.points.len(), self.limits.batches[pass]);
+        let is_closing = !self.has_fresh(state)
+            && (count >= batch / CLOSING_PARTS || state.backlogs[..pass].iter().all(is_idle));
+        count >= batch || is_closing || since.elapsed() >= wait
     }
 
     pub fn end_pass(&self, pass: usize) {

@@ -7,4 +7,4 @@ mod tile;
 mod worker;
 
 pub use pass::{Hardware, accuracies};
-pub use solver::{Solver, Urgency};
+pub use solver::{Sink, Solver, Urgency};

@@ -95,14 +95,13 @@ pub fn plan(
         let is_bulky = flowchart.is_none() || job.command == Command::Ensemble || rules::is_large(system);
         let (unclear_to, per_round) = (passes.len() + 1, 1 + usize::from(flowchart.is_some()));
         if let Some(flowchart) = flowchart.map(Arc::new) {
-            let is_on_cards = suits_cards && (is_bulky || !is_redo);
             let runner = |processor: &Arc<dyn Processor>| processor.runner(system.clone(), flowchart.clone());
             let method =
-                Method::Rules { runners: processors(is_on_cards).iter().map(runner).collect(), flowchart };
+                Method::Rules { runners: processors(suits_cards).iter().map(runner).collect(), flowchart };
             passes.push(Pass {
                 accuracy,
                 method,
-                is_on_cards,
+                is_on_cards: suits_cards,
                 unclear_to,
                 doubted_to: passes.len() + per_round,
             });

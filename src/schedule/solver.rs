@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::board::{Board, Limits};
 use super::pass::{Hardware, Method, Pass, plan};
-use super::worker::{Crew, Role};
+use super::worker::{Role, Workers};
 use crate::engine::gpu::wgsl_of_main_segment;
 use crate::engine::{Inputs, System};
 use crate::error::Result;
@@ -34,6 +34,22 @@ pub enum Urgency {
     TileByTile,
 }
 
+/// Where a job's results go. Both are called from any thread.
+pub struct Sink<'a> {
+    /// Takes a whole tile, with its position in the list.
+    pub keep: &'a (dyn Fn(usize, Table) -> Result<()> + Sync),
+    /// Hears of so many finished points, whose tiles may yet wait for others.
+    pub note_finished: &'a (dyn Fn(usize) + Sync),
+}
+
+#[derive(Default)]
+pub struct Effort {
+    /// The time that the threads were at work, summed.
+    pub busy: Duration,
+    /// The points that the host's reasoning finished.
+    pub reasoned: usize,
+}
+
 pub struct Solver {
     job: Job,
     study: Box<dyn TiledStudy>,
@@ -59,6 +75,10 @@ impl Solver {
         columns.push(Column::category("precision", &["f32", "f64"]));
         columns.push(Column::category("doubt", &DOUBTS));
         Ok(Self { job: job.clone(), study, system, passes, cards: hardware.cards.len(), columns })
+    }
+
+    pub fn has_rules(&self) -> bool {
+        matches!(self.passes[0].method, Method::Rules { .. })
     }
 
     /// Where doubted points are redone, if they are.
@@ -95,21 +115,21 @@ impl Solver {
             *lock(&whole) = table;
             Ok(())
         };
-        self.solve(grid, std::slice::from_ref(&(0..grid.count())), threads, Urgency::Pooled, &keep)?;
+        let sink = Sink { keep: &keep, note_finished: &|_| () };
+        self.solve(grid, std::slice::from_ref(&(0..grid.count())), threads, Urgency::Pooled, &sink)?;
         Ok(std::mem::take(&mut lock(&whole)))
     }
 
-    /// Computes some tiles of such a grid, and hands each to `keep`, with its position in the list, from any
-    /// thread. Returns the time that the threads were at work, summed.
+    /// Computes some tiles of such a grid.
     pub fn solve(
         &self,
         grid: &Grid,
         tiles: &[Range<usize>],
         threads: usize,
         urgency: Urgency,
-        keep: &(dyn Fn(usize, Table) -> Result<()> + Sync),
-    ) -> Result<Duration> {
-        let Some(first) = tiles.first() else { return Ok(Duration::ZERO) };
+        sink: &Sink,
+    ) -> Result<Effort> {
+        let Some(first) = tiles.first() else { return Ok(Effort::default()) };
         let width = self.columns.iter().map(Column::cells).sum();
         let batch = |pass: &Pass| match urgency {
             Urgency::TileByTile => 1,
@@ -123,7 +143,7 @@ impl Solver {
             Limits { batches: self.passes.iter().map(batch).collect(), open_points },
         );
         let is_eager = urgency == Urgency::TileByTile && self.job.device != Device::Gpu;
-        let crew = Crew {
+        let workers = Workers {
             job: &self.job,
             study: &*self.study,
             system: &self.system,
@@ -133,15 +153,17 @@ impl Solver {
             width,
             host_threads: threads,
             longest_run: if is_eager { first.len().min(LONGEST_RUN) } else { LONGEST_RUN },
-            keep: &|tile, cells| keep(tile, Table { columns: self.columns.clone(), cells }),
+            keep: &|tile, cells| (sink.keep)(tile, Table { columns: self.columns.clone(), cells }),
+            note_finished: sink.note_finished,
+            reasoned: Default::default(),
         };
         let mut roles: Vec<Role> = (0..threads).map(|number| Role::Host { number }).collect();
         for pass in (0..self.passes.len()).filter(|&pass| self.passes[pass].has_feeders()) {
             roles.extend((0..self.cards).map(|card| Role::Card { pass, card }));
         }
         let busy =
-            with_threads(roles.len(), || Ok(rayon::broadcast(|thread| crew.work(roles[thread.index()]))))?;
-        drop(crew);
-        board.outcome().map(|()| busy.into_iter().sum())
+            with_threads(roles.len(), || Ok(rayon::broadcast(|thread| workers.work(roles[thread.index()]))))?;
+        let effort = Effort { busy: busy.into_iter().sum(), reasoned: workers.reasoned.into_inner() };
+        board.outcome().map(|()| effort)
     }
 }

@@ -1,5 +1,6 @@
 //! One thread of a job: it feeds one card, or else computes, reasons and stores, as the board has need.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use super::board::{Board, Task};
@@ -32,7 +33,7 @@ pub enum Role {
 }
 
 /// What all the threads of a job work with.
-pub struct Crew<'a> {
+pub struct Workers<'a> {
     pub job: &'a Job,
     pub study: &'a dyn TiledStudy,
     pub system: &'a System,
@@ -45,6 +46,9 @@ pub struct Crew<'a> {
     /// The most points that a host thread takes before it finishes them all and looks for other work.
     pub longest_run: usize,
     pub keep: &'a Keep<'a>,
+    pub note_finished: &'a (dyn Fn(usize) + Sync),
+    /// The points that the host's reasoning has finished.
+    pub reasoned: AtomicUsize,
 }
 
 /// Ends the job if its thread panics, since the others would wait for that thread's points.
@@ -58,7 +62,7 @@ impl Drop for Watch<'_> {
     }
 }
 
-impl Crew<'_> {
+impl Workers<'_> {
     /// Returns the time that was not spent waiting for something to do.
     pub fn work(&self, role: Role) -> Duration {
         let _watch = Watch(self.board);
@@ -102,13 +106,22 @@ impl Crew<'_> {
                 self.reason(pass, &*engines[number % engines.len()])
             }
             (Method::Rules { flowchart, runners }, Role::Card { card, .. }) => {
-                let (share, quota) = (self.share(pass, runners.len()), usize::MAX);
-                runners[card].run(&mut PassPort { crew: self, pass, flowchart, share, quota, stores: false })
+                let share = self.share(pass, runners.len());
+                // A trickle of newcomers would keep a later pass running, and narrow, all through the job.
+                let quota = if pass == 0 { usize::MAX } else { share };
+                runners[card].run(&mut PassPort {
+                    workers: self,
+                    pass,
+                    flowchart,
+                    share,
+                    quota,
+                    stores: false,
+                })
             }
             (Method::Rules { flowchart, runners }, Role::Host { .. }) => {
                 let share = self.share(pass, self.host_threads).min(self.longest_run);
                 runners[0].run(&mut PassPort {
-                    crew: self,
+                    workers: self,
                     pass,
                     flowchart,
                     share,
@@ -151,12 +164,14 @@ impl Crew<'_> {
                 finished.push((point, doubt, cells));
             }
         }
+        self.reasoned.fetch_add(finished.len(), Ordering::Relaxed);
         self.file(pass, &finished, |cells, place| place.copy_from_slice(cells));
         Ok(())
     }
 
     /// Writes finished points' rows into their tiles.
     fn file(&self, pass: &Pass, mut finished: &[(usize, Doubt, &[f64])], write: impl Fn(&[f64], &mut [f64])) {
+        (self.note_finished)(finished.len());
         while let Some(&(first, ..)) = finished.first() {
             let tile = self.board.tile_of(first);
             let count = finished.iter().take_while(|(point, ..)| tile.points.contains(point)).count();
@@ -179,7 +194,7 @@ const MARKS: usize = 2;
 
 /// Joins a running flowchart to the board.
 struct PassPort<'a> {
-    crew: &'a Crew<'a>,
+    workers: &'a Workers<'a>,
     pass: usize,
     flowchart: &'a Flowchart,
     /// The most points to take at once, and in all.
@@ -194,9 +209,9 @@ impl Port for PassPort<'_> {
     }
 
     fn supply(&mut self, room: usize, rows: &mut Rows) {
-        let Crew { system, inputs, board, .. } = self.crew;
+        let Workers { system, inputs, board, .. } = self.workers;
         let (accuracy, taken) = (
-            self.crew.passes[self.pass].accuracy,
+            self.workers.passes[self.pass].accuracy,
             board.take(self.pass, room.min(self.share).min(self.quota)),
         );
         self.quota -= taken.points.len();
@@ -212,7 +227,7 @@ impl Port for PassPort<'_> {
     }
 
     fn receive(&mut self, exit: StageId, rows: &Rows) -> Result<()> {
-        let Crew { study, system, board, passes, .. } = *self.crew;
+        let Workers { study, system, board, passes, .. } = *self.workers;
         let (pass, mut finished) = (&passes[self.pass], Vec::with_capacity(rows.points.len()));
         for (point, row) in rows.iter() {
             let (doubt, row) = (Doubt::ALL[row[0] as usize], &row[1..]);
@@ -234,11 +249,11 @@ impl Port for PassPort<'_> {
                 },
             }
         }
-        self.crew.file(pass, &finished, |row, cells| study.write_row(system, pass.accuracy, row, cells));
+        self.workers.file(pass, &finished, |row, cells| study.write_row(system, pass.accuracy, row, cells));
         while self.stores
             && let Some((tile, cells)) = board.take_whole_tile()
         {
-            self.crew.store(tile, cells)?;
+            self.workers.store(tile, cells)?;
         }
         Ok(())
     }

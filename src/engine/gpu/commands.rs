@@ -11,7 +11,7 @@ pub struct StageFacts {
     pub id: u32,
     pub then: u32,
     pub on_stall: u32,
-    pub ring_length: u32,
+    pub queue_length: u32,
     pub zero: u32,
     pub first_column: u32,
     pub width: u32,

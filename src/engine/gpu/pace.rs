@@ -11,7 +11,9 @@ pub const LEAST_TURNS: usize = 8;
 /// Points are let in only while each could still take this many in a round.
 const USUAL_TURNS: f64 = 48.0;
 /// Between rounds the threads that are still running close ranks, which pays where segments differ in length.
+/// A few threads gain little by that, and are mostly in long segments, so they may share the second figure.
 const MOST_MIXED_TURNS: usize = 128;
+pub const SPARSE_TURNS: usize = 1 << 17;
 /// One thread on a card takes some tens of milliseconds over so many operations, however few others there are.
 const MOST_SERIAL_OPERATIONS: usize = 2_000_000;
 /// Points come in only between submissions, and a short-lived one lasts some twenty rounds.
@@ -25,10 +27,11 @@ const MEMORY: f64 = 0.9;
 /// A late one cuts the pace at once, but by no more than this: it may have waited for a driver's compiler.
 const MOST_FALL: f64 = 0.25;
 
-/// The turns that a thread may take in one dispatch, in a flowchart with so many segments.
-pub fn most_turns(operations_per_turn: usize, segments: usize) -> usize {
+/// The turns that a thread may take in one dispatch, in a flowchart with so many segments: among many
+/// threads, and among few.
+pub fn most_turns(operations_per_turn: usize, segments: usize) -> [usize; 2] {
     let in_time = (MOST_SERIAL_OPERATIONS / operations_per_turn).max(LEAST_TURNS);
-    if segments > 1 { in_time.min(MOST_MIXED_TURNS) } else { in_time }
+    [if segments > 1 { in_time.min(MOST_MIXED_TURNS) } else { in_time }, in_time]
 }
 
 #[derive(Clone, Copy)]
@@ -106,7 +109,7 @@ mod tests {
         const TURNS_PER_SECOND: f64 = 2e7;
         let mut pace = Pace::new(500);
         for points in [20_000, 3, 3, 3, 3, 20_000] {
-            let budget = (pace.turns() as usize / points).clamp(LEAST_TURNS, most_turns(500, 1)) as f64;
+            let budget = (pace.turns() as usize / points).clamp(LEAST_TURNS, most_turns(500, 1)[0]) as f64;
             let turns = points.min(pace.width(LEAST_TURNS as f64)) as f64 * budget;
             let elapsed = Duration::from_secs_f64(turns / TURNS_PER_SECOND + 1e-4);
             assert!(elapsed < ROUND_TIME + Duration::from_millis(1), "{elapsed:?} for {points} threads");

@@ -85,8 +85,8 @@ impl Pool {
         capacity: usize,
     ) -> Result<Self, String> {
         let (device, stages, real) = (&connection.device, &flowchart.stages, flowchart.float.bytes());
-        let ring_length = (2 * capacity).next_power_of_two().max(LOCKSTEP);
-        let (facts, columns) = describe_stages(flowchart, layout, ring_length);
+        let queue_length = (2 * capacity).next_power_of_two().max(LOCKSTEP);
+        let (facts, columns) = describe_stages(flowchart, layout, queue_length);
         let room =
             |width: u32| (capacity * (width as usize + 1)).min(MOST_TRANSFERRED.max(width as usize + 1));
         let (admission, schedules) = (stages.len(), stages.len() + 1);
@@ -112,8 +112,8 @@ impl Pool {
         let facts = upload(&padded, Usages::UNIFORM | Usages::STORAGE);
         let columns = upload(bytemuck::cast_slice(&columns), Usages::STORAGE);
         let slots = allocate(capacity * flowchart.slot_length(layout) * real, Usages::STORAGE);
-        let rings = allocate(stages.len() * ring_length * size_of::<u32>(), Usages::STORAGE);
-        let group_turns = allocate(rings.size() as usize / LOCKSTEP, Usages::STORAGE | Usages::COPY_DST);
+        let entries = allocate(stages.len() * queue_length * size_of::<u32>(), Usages::STORAGE);
+        let group_turns = allocate(entries.size() as usize / LOCKSTEP, Usages::STORAGE | Usages::COPY_DST);
         let workgroups =
             allocate(stages.len() * WORKGROUP_COUNTS as usize, Usages::STORAGE | Usages::INDIRECT);
         let (up, down) = (HEADER + room_up * real, HEADER + room_down * real);
@@ -132,7 +132,7 @@ impl Pool {
                     Binding::RowsOut => (&outgoing, HEADER, 0),
                     Binding::Orders => (&incoming, 0, HEADER),
                     Binding::RowsIn => (&incoming, HEADER, 0),
-                    Binding::Rings => (&rings, 0, 0),
+                    Binding::Entries => (&entries, 0, 0),
                     Binding::Slots => (&slots, 0, 0),
                     Binding::GroupTurns => (&group_turns, 0, 0),
                     Binding::Workgroups => (&workgroups, 0, 0),
@@ -288,10 +288,10 @@ impl Dispatch {
 fn describe_stages(
     flowchart: &Flowchart,
     layout: &Layout,
-    ring_length: usize,
+    queue_length: usize,
 ) -> (Vec<StageFacts>, Vec<u32>) {
     let numbered =
-        |id: usize| StageFacts { id: id as u32, ring_length: ring_length as u32, ..Default::default() };
+        |id: usize| StageFacts { id: id as u32, queue_length: queue_length as u32, ..Default::default() };
     let mut columns: Vec<u32> = Vec::new();
     let mut with_columns = |id: usize, vars: &[crate::expr::Var]| {
         let first_column = columns.len() as u32;

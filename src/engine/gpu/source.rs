@@ -1,7 +1,7 @@
 //! Assembles the WGSL of a flowchart's kernels. No name or text of the user's enters it.
 
 use super::commands::GROUP_SIZE;
-use super::pace::{LEAST_TURNS, most_turns};
+use super::pace::{LEAST_TURNS, SPARSE_TURNS, most_turns};
 use super::unroll::unroll;
 use super::wgsl::function;
 use crate::engine::flowchart::slot_offset;
@@ -33,7 +33,7 @@ pub enum Target {
 pub enum Binding {
     Stage { is_uniform: bool },
     Control,
-    Rings,
+    Entries,
     Slots,
     GroupTurns,
     Orders,
@@ -48,7 +48,7 @@ impl Binding {
         match self {
             Self::Stage { .. } => 0,
             Self::Control => 1,
-            Self::Rings => 2,
+            Self::Entries => 2,
             Self::Slots => 3,
             Self::GroupTurns => 4,
             Self::Orders => 5,
@@ -111,10 +111,13 @@ impl Kernels {
             },
         };
         let segments = flowchart.stages.iter().filter_map(Stage::method).count();
+        let [crowded_turns, most_turns] = most_turns(operations_per_turn, segments);
         let limits = [
             ("STAGES", flowchart.stages.len()),
             ("LEAST_TURNS", LEAST_TURNS),
-            ("MOST_TURNS", most_turns(operations_per_turn, segments)),
+            ("MOST_TURNS", most_turns),
+            ("CROWDED_TURNS", crowded_turns),
+            ("SPARSE_TURNS", SPARSE_TURNS),
         ];
         Self {
             admit: transfer("admit", RowsIn),
@@ -164,7 +167,7 @@ impl Writer<'_> {
             body,
             &unroll(flowchart.float.pick(shaders!("f32"), shaders!("f64")), &[]),
         ];
-        let shared = [Binding::Stage { is_uniform }, Binding::Control, Binding::Rings, Binding::Slots];
+        let shared = [Binding::Stage { is_uniform }, Binding::Control, Binding::Entries, Binding::Slots];
         let bindings = [&shared, bindings].concat();
         Kernel { source: lines.join("\n"), entry_point: "main", bindings, threads: 1, cost: 1.0 }
     }
