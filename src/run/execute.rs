@@ -142,17 +142,17 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     );
 
     let (begun, progress) = (Instant::now(), Mutex::new((tally, reporter.meter(resumed, resumed + fresh))));
-    let keep = |position: usize, mut table: Table| {
+    let keep = |position: usize, table: &mut Table| {
         let tile = pending[position];
         for column in &mut table.columns {
             column.kind = stored.tiles.kind_of(column);
         }
-        mark_unstorable(&mut table);
-        stored.tiles.write(tile, &table).map_err(|cause| {
+        mark_unstorable(table);
+        stored.tiles.write(tile, table).map_err(|cause| {
             Error::Run(format!("{cause}\nFinished tiles are kept, and the same command goes on from them."))
         })?;
         let (tally, meter) = &mut *lock(&progress);
-        tally.add(&job, tiling.points(tile), &table);
+        tally.add(&job, tiling.points(tile), table);
         meter.note_stored(tile, table.rows().len());
         Ok(())
     };

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::tile::OpenTile;
+use super::tile::{OpenTile, TileRows};
 use crate::engine::Rows;
 use crate::error::{Error, Result};
 use crate::threads::lock;
@@ -33,13 +33,12 @@ pub struct Limits {
 }
 
 pub enum Task {
-    Store { tile: usize, cells: Vec<f64> },
+    Store(TileRows),
     Pass(usize),
 }
 
 pub struct Board<'t> {
     tiles: &'t [Range<usize>],
-    width: usize,
     limits: Limits,
     state: Mutex<State>,
     changed: Condvar,
@@ -55,7 +54,7 @@ struct State {
     /// By first point.
     open: BTreeMap<usize, Arc<OpenTile>>,
     open_points: usize,
-    whole: Vec<(usize, Vec<f64>)>,
+    whole: Vec<TileRows>,
     stored: usize,
     backlogs: Vec<Backlog>,
     failure: Option<Error>,
@@ -70,17 +69,10 @@ struct Backlog {
 }
 
 impl<'t> Board<'t> {
-    pub fn new(tiles: &'t [Range<usize>], width: usize, limits: Limits) -> Self {
+    pub fn new(tiles: &'t [Range<usize>], limits: Limits) -> Self {
         let backlogs = limits.batches.iter().map(|_| Backlog::default()).collect();
         let state = State { fresh_count: tiles.iter().map(Range::len).sum(), backlogs, ..State::default() };
-        Self {
-            tiles,
-            width,
-            limits,
-            state: Mutex::new(state),
-            changed: Condvar::new(),
-            begun: Instant::now(),
-        }
+        Self { tiles, limits, state: Mutex::new(state), changed: Condvar::new(), begun: Instant::now() }
     }
 
     /// Waits for something to do, of the passes that `serves` picks. None once the job has ended.
@@ -88,8 +80,8 @@ impl<'t> Board<'t> {
         let mut state = lock(&self.state);
         loop {
             // After a failure no pass is begun, but whole tiles are still stored.
-            if stores && let Some((tile, cells)) = state.whole.pop() {
-                return Some(Task::Store { tile, cells });
+            if stores && let Some(rows) = state.whole.pop() {
+                return Some(Task::Store(rows));
             }
             if state.failure.is_some() || state.stored == self.tiles.len() {
                 return None;
@@ -151,7 +143,7 @@ impl<'t> Board<'t> {
         while rows.points.len() < most && self.has_fresh(&state) {
             if state.fresh.is_empty() {
                 let (number, points) = (state.next_tile, self.tiles[state.next_tile].clone());
-                state.open.insert(points.start, Arc::new(OpenTile::new(number, points.clone(), self.width)));
+                state.open.insert(points.start, Arc::new(OpenTile::new(number, points.clone())));
                 state.open_points += points.len();
                 (state.next_tile, state.fresh) = (number + 1, points);
             }
@@ -178,14 +170,14 @@ impl<'t> Board<'t> {
         state.open.range(..=point).next_back().expect("a point's tile is open").1.clone()
     }
 
-    pub fn close(&self, tile: &OpenTile, cells: Vec<f64>) {
+    pub fn close(&self, tile: &OpenTile, rows: TileRows) {
         let mut state = lock(&self.state);
         state.open.remove(&tile.points.start);
-        state.whole.push((tile.number, cells));
+        state.whole.push(rows);
         self.changed.notify_all();
     }
 
-    pub fn take_whole_tile(&self) -> Option<(usize, Vec<f64>)> {
+    pub fn take_whole_tile(&self) -> Option<TileRows> {
         lock(&self.state).whole.pop()
     }
 

@@ -37,7 +37,7 @@ pub enum Urgency {
 /// Where a job's results go. Both are called from any thread.
 pub struct Sink<'a> {
     /// Takes a whole tile, with its position in the list.
-    pub keep: &'a (dyn Fn(usize, Table) -> Result<()> + Sync),
+    pub keep: &'a (dyn Fn(usize, &mut Table) -> Result<()> + Sync),
     /// Hears of so many finished points, whose tiles may yet wait for others.
     pub note_finished: &'a (dyn Fn(usize) + Sync),
 }
@@ -111,8 +111,8 @@ impl Solver {
     /// All points of any grid that sweeps the same names as the job's.
     pub fn table_of(&self, grid: &Grid, threads: usize) -> Result<Table> {
         let whole = Mutex::new(Table::default());
-        let keep = |_, table| {
-            *lock(&whole) = table;
+        let keep = |_, table: &mut Table| {
+            *lock(&whole) = std::mem::take(table);
             Ok(())
         };
         let sink = Sink { keep: &keep, note_finished: &|_| () };
@@ -137,11 +137,8 @@ impl Solver {
             Urgency::Pooled => CPU_BATCH,
         };
         let open_points = ((threads + 1) * CELLS_PER_THREAD + self.cards * CELLS_PER_CARD).div_ceil(width);
-        let board = Board::new(
-            tiles,
-            width,
-            Limits { batches: self.passes.iter().map(batch).collect(), open_points },
-        );
+        let board =
+            Board::new(tiles, Limits { batches: self.passes.iter().map(batch).collect(), open_points });
         let is_eager = urgency == Urgency::TileByTile && self.job.device != Device::Gpu;
         let workers = Workers {
             job: &self.job,
@@ -153,9 +150,13 @@ impl Solver {
             width,
             host_threads: threads,
             longest_run: if is_eager { first.len().min(LONGEST_RUN) } else { LONGEST_RUN },
-            keep: &|tile, cells| (sink.keep)(tile, Table { columns: self.columns.clone(), cells }),
+            keep: &|tile, cells| {
+                let mut table = Table { columns: self.columns.clone(), cells: std::mem::take(cells) };
+                (sink.keep)(tile, &mut table).map(|()| *cells = table.cells)
+            },
             note_finished: sink.note_finished,
             reasoned: Default::default(),
+            spare_cells: Default::default(),
         };
         let mut roles: Vec<Role> = (0..threads).map(|number| Role::Host { number }).collect();
         for pass in (0..self.passes.len()).filter(|&pass| self.passes[pass].has_feeders()) {

@@ -1,48 +1,108 @@
 //! A tile whose rows are still coming in.
+//!
+//! They are kept as they come, and put in order only when the tile is whole. That takes half the memory, and
+//! leaves the work to whichever thread is free.
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::Mutex;
 
+use crate::engine::Doubt;
+use crate::expr::Float;
 use crate::threads::lock;
 
 pub struct OpenTile {
-    /// Its position among the tiles that were asked for.
-    pub number: usize,
     pub points: Range<usize>,
     rows: Mutex<TileRows>,
 }
 
+#[derive(Default)]
 pub struct TileRows {
-    first_point: usize,
-    width: usize,
+    /// The tile's position among those that were asked for.
+    pub number: usize,
     missing: usize,
-    cells: Vec<f64>,
+    piles: Vec<Pile>,
+}
+
+/// The rows that one pass has finished.
+struct Pile {
+    pass: usize,
+    /// Each row's position in the tile, and its doubt.
+    heads: Vec<(u32, Doubt)>,
+    values: Values,
+}
+
+enum Values {
+    Single(Vec<f32>),
+    Double(Vec<f64>),
+}
+
+/// A finished point, with its row as its pass gives it.
+#[derive(Clone, Copy)]
+pub struct Finished<'a> {
+    pub point: usize,
+    pub doubt: Doubt,
+    pub row: &'a [f64],
 }
 
 impl OpenTile {
-    pub fn new(number: usize, points: Range<usize>, width: usize) -> Self {
-        let rows = TileRows { first_point: points.start, width, missing: points.len(), cells: Vec::new() };
-        Self { number, points, rows: Mutex::new(rows) }
+    pub fn new(number: usize, points: Range<usize>) -> Self {
+        let rows = TileRows { number, missing: points.len(), piles: Vec::new() };
+        Self { points, rows: Mutex::new(rows) }
     }
 
-    pub fn rows(&self) -> MutexGuard<'_, TileRows> {
-        lock(&self.rows)
+    /// Adds rows of this tile, whose values `float` holds exactly. Returns all its rows if it is now whole.
+    pub fn add(&self, pass: usize, float: Float, finished: &[Finished]) -> Option<TileRows> {
+        let mut rows = lock(&self.rows);
+        // The first pass finishes nearly all.
+        let expected = if pass == 0 { self.points.len() } else { 0 };
+        let known = rows.piles.iter().position(|pile| pile.pass == pass).unwrap_or_else(|| {
+            let length = expected * finished[0].row.len();
+            let values = match float {
+                Float::F32 => Values::Single(Vec::with_capacity(length)),
+                Float::F64 => Values::Double(Vec::with_capacity(length)),
+            };
+            rows.piles.push(Pile { pass, heads: Vec::with_capacity(expected), values });
+            rows.piles.len() - 1
+        });
+        let pile = &mut rows.piles[known];
+        for &Finished { point, doubt, row } in finished {
+            pile.heads.push(((point - self.points.start) as u32, doubt));
+            match &mut pile.values {
+                Values::Single(values) => values.extend(row.iter().map(|&value| value as f32)),
+                Values::Double(values) => values.extend_from_slice(row),
+            }
+        }
+        rows.missing -= finished.len();
+        (rows.missing == 0).then(|| std::mem::take(&mut *rows))
     }
 }
 
 impl TileRows {
-    /// A point's empty cells. Each point's are asked for once.
-    #[inline]
-    pub fn claim(&mut self, point: usize) -> &mut [f64] {
-        if self.cells.is_empty() {
-            self.cells = vec![f64::NAN; self.missing * self.width];
+    /// Fills the tile's cells, `width` to a row. `write` gets each point's pass, doubt, row and empty cells.
+    pub fn fill(self, cells: &mut Vec<f64>, width: usize, write: impl Fn(usize, Doubt, &[f64], &mut [f64])) {
+        let count: usize = self.piles.iter().map(|pile| pile.heads.len()).sum();
+        let mut widened = Vec::new();
+        cells.clear();
+        cells.resize(count * width, f64::NAN);
+        for Pile { pass, heads, values } in self.piles {
+            for (index, &(position, doubt)) in heads.iter().enumerate() {
+                let row = match &values {
+                    Values::Double(values) => nth_row(values, index, heads.len()),
+                    Values::Single(values) => {
+                        widened.clear();
+                        widened.extend(
+                            nth_row(values, index, heads.len()).iter().map(|&value| f64::from(value)),
+                        );
+                        &widened
+                    }
+                };
+                write(pass, doubt, row, &mut cells[position as usize * width..][..width]);
+            }
         }
-        self.missing -= 1;
-        &mut self.cells[(point - self.first_point) * self.width..][..self.width]
     }
+}
 
-    /// All the cells, the first time that they are asked for with none missing.
-    pub fn take_if_whole(&mut self) -> Option<Vec<f64>> {
-        (self.missing == 0 && !self.cells.is_empty()).then(|| std::mem::take(&mut self.cells))
-    }
+fn nth_row<T>(values: &[T], index: usize, rows: usize) -> &[T] {
+    let length = values.len() / rows;
+    &values[index * length..][..length]
 }

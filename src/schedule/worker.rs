@@ -1,16 +1,20 @@
 //! One thread of a job: it feeds one card, or else computes, reasons and stores, as the board has need.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use super::board::{Board, Task};
 use super::pass::{Method, Pass};
+use super::tile::{Finished, TileRows};
 use crate::analysis::integrator::Integrator;
 use crate::engine::{Doubt, Engine, Flowchart, Inputs, Port, Rows, StageId, System};
 use crate::error::{Error, Result};
+use crate::expr::Float;
 use crate::job::{Device, Job};
 use crate::rules::Exit;
 use crate::study::TiledStudy;
+use crate::threads::lock;
 
 /// Fewer points than this take one thread no longer than two: the slowest of them sets the time.
 const LEAST_SHARE: usize = 128;
@@ -24,7 +28,7 @@ const MOST_VALUES: usize = 4 << 20;
 /// Few of them are at the same step, so the batches stay full for longer if there are more to begin.
 const WIDTHS_IN_A_SHARE: usize = 4;
 
-pub type Keep<'a> = dyn Fn(usize, Vec<f64>) -> Result<()> + Sync + 'a;
+pub type Keep<'a> = dyn Fn(usize, &mut Vec<f64>) -> Result<()> + Sync + 'a;
 
 #[derive(Clone, Copy)]
 pub enum Role {
@@ -49,6 +53,8 @@ pub struct Workers<'a> {
     pub note_finished: &'a (dyn Fn(usize) + Sync),
     /// The points that the host's reasoning has finished.
     pub reasoned: AtomicUsize,
+    /// Fresh memory costs as much as filling it.
+    pub spare_cells: Mutex<Vec<Vec<f64>>>,
 }
 
 /// Ends the job if its thread panics, since the others would wait for that thread's points.
@@ -74,7 +80,7 @@ impl Workers<'_> {
         while let Some(task) = self.board.next_task(matches!(role, Role::Host { .. }), serves) {
             let begun = Instant::now();
             let outcome = match task {
-                Task::Store { tile, cells } => self.store(tile, cells),
+                Task::Store(rows) => self.store(rows),
                 Task::Pass(pass) => {
                     let outcome = self.run_pass(pass, role);
                     self.board.end_pass(pass);
@@ -89,8 +95,18 @@ impl Workers<'_> {
         busy
     }
 
-    fn store(&self, tile: usize, cells: Vec<f64>) -> Result<()> {
-        (self.keep)(tile, cells)?;
+    fn store(&self, rows: TileRows) -> Result<()> {
+        let (tile, mut cells) = (rows.number, lock(&self.spare_cells).pop().unwrap_or_default());
+        rows.fill(&mut cells, self.width, |pass, doubt, row, cells| {
+            let (pass, (own, marks)) = (&self.passes[pass], cells.split_at_mut(self.width - MARKS));
+            match pass.method {
+                Method::Rules { .. } => self.study.write_row(self.system, pass.accuracy, row, own),
+                Method::Reasoning { .. } => own.copy_from_slice(row),
+            }
+            marks.copy_from_slice(&[pass.accuracy.float.pick(0.0, 1.0), doubt.code()]);
+        });
+        (self.keep)(tile, &mut cells)?;
+        lock(&self.spare_cells).push(cells);
         self.board.note_stored(tile);
         Ok(())
     }
@@ -161,28 +177,22 @@ impl Workers<'_> {
             if pass.accuracy.will_redo(doubt) {
                 self.board.hand_on(pass.doubted_to, point, []);
             } else {
-                finished.push((point, doubt, cells));
+                finished.push(Finished { point, doubt, row: cells });
             }
         }
         self.reasoned.fetch_add(finished.len(), Ordering::Relaxed);
-        self.file(pass, &finished, |cells, place| place.copy_from_slice(cells));
+        self.file(number, Float::F64, &finished);
         Ok(())
     }
 
-    /// Writes finished points' rows into their tiles.
-    fn file(&self, pass: &Pass, mut finished: &[(usize, Doubt, &[f64])], write: impl Fn(&[f64], &mut [f64])) {
+    /// Adds finished points' rows to their tiles.
+    fn file(&self, pass: usize, float: Float, mut finished: &[Finished]) {
         (self.note_finished)(finished.len());
-        while let Some(&(first, ..)) = finished.first() {
-            let tile = self.board.tile_of(first);
-            let count = finished.iter().take_while(|(point, ..)| tile.points.contains(point)).count();
-            let mut rows = tile.rows();
-            for &(point, doubt, values) in &finished[..count] {
-                let (own, marks) = rows.claim(point).split_at_mut(self.width - MARKS);
-                write(values, own);
-                marks.copy_from_slice(&[pass.accuracy.float.pick(0.0, 1.0), doubt.code()]);
-            }
-            if let Some(cells) = rows.take_if_whole() {
-                self.board.close(&tile, cells);
+        while let Some(first) = finished.first() {
+            let tile = self.board.tile_of(first.point);
+            let count = finished.iter().take_while(|row| tile.points.contains(&row.point)).count();
+            if let Some(rows) = tile.add(pass, float, &finished[..count]) {
+                self.board.close(&tile, rows);
             }
             finished = &finished[count..];
         }
@@ -245,15 +255,15 @@ impl Port for PassPort<'_> {
                             std::iter::repeat_n(0.0, Exit::carried(self.flowchart)),
                         );
                     }
-                    doubt => finished.push((point, doubt, row)),
+                    doubt => finished.push(Finished { point, doubt, row }),
                 },
             }
         }
-        self.workers.file(pass, &finished, |row, cells| study.write_row(system, pass.accuracy, row, cells));
+        self.workers.file(self.pass, pass.accuracy.float, &finished);
         while self.stores
-            && let Some((tile, cells)) = board.take_whole_tile()
+            && let Some(rows) = board.take_whole_tile()
         {
-            self.workers.store(tile, cells)?;
+            self.workers.store(rows)?;
         }
         Ok(())
     }

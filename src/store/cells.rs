@@ -40,40 +40,40 @@ impl Encoding {
         }
     }
 
-    fn empty(self) -> f64 {
-        if matches!(self, Self::Bits { .. }) { 0.0 } else { f64::NAN }
+    /// The bytes of an empty cell.
+    pub fn empty(self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let cell = if matches!(self, Self::Bits { .. }) { 0.0 } else { f64::NAN };
+        self.encode(std::iter::once(&[cell][..]), &mut bytes);
+        bytes
     }
 
-    /// Each row's run of cells, and then empty ones up to `length`.
-    pub fn encode<'r>(self, runs: impl Iterator<Item = &'r [f64]>, length: usize) -> Vec<u8> {
+    /// Appends each row's run of cells.
+    pub fn encode<'r>(self, runs: impl Iterator<Item = &'r [f64]>, bytes: &mut Vec<u8>) {
+        fn pack<'r, const N: usize>(
+            runs: impl Iterator<Item = &'r [f64]>,
+            bytes: &mut Vec<u8>,
+            convert: impl Fn(f64) -> [u8; N],
+        ) {
+            for run in runs {
+                match *run {
+                    [cell] => bytes.extend_from_slice(&convert(cell)),
+                    _ => bytes.extend(run.iter().flat_map(|&cell| convert(cell))),
+                }
+            }
+        }
         // NaN has many spellings, and results are compared bit for bit.
         let plain = |cell: f64| if cell.is_nan() { f64::NAN } else { cell };
         let whole = |cell: f64| if cell.is_nan() { -1 } else { cell as i32 };
         match self {
-            Self::Float(Storage::F16) => {
-                self.pack(runs, length, |cell| f16::from_f64(plain(cell)).to_ne_bytes())
-            }
-            Self::Float(Storage::F32) => self.pack(runs, length, |cell| (plain(cell) as f32).to_ne_bytes()),
-            Self::Float(Storage::F64) => self.pack(runs, length, |cell| plain(cell).to_ne_bytes()),
-            Self::Signed { bytes: 1 } => self.pack(runs, length, |cell| (whole(cell) as i8).to_ne_bytes()),
-            Self::Signed { .. } => self.pack(runs, length, |cell| whole(cell).to_ne_bytes()),
-            Self::Bits { bytes: 1 } => self.pack(runs, length, |cell| [cell.to_bits() as u8]),
-            Self::Bits { .. } => self.pack(runs, length, |cell| cell.to_bits().to_ne_bytes()),
+            Self::Float(Storage::F16) => pack(runs, bytes, |cell| f16::from_f64(plain(cell)).to_ne_bytes()),
+            Self::Float(Storage::F32) => pack(runs, bytes, |cell| (plain(cell) as f32).to_ne_bytes()),
+            Self::Float(Storage::F64) => pack(runs, bytes, |cell| plain(cell).to_ne_bytes()),
+            Self::Signed { bytes: 1 } => pack(runs, bytes, |cell| (whole(cell) as i8).to_ne_bytes()),
+            Self::Signed { .. } => pack(runs, bytes, |cell| whole(cell).to_ne_bytes()),
+            Self::Bits { bytes: 1 } => pack(runs, bytes, |cell| [cell.to_bits() as u8]),
+            Self::Bits { .. } => pack(runs, bytes, |cell| cell.to_bits().to_ne_bytes()),
         }
-    }
-
-    fn pack<'r, const N: usize>(
-        self,
-        runs: impl Iterator<Item = &'r [f64]>,
-        length: usize,
-        convert: impl Fn(f64) -> [u8; N],
-    ) -> Vec<u8> {
-        let mut packed = Vec::with_capacity(length);
-        for run in runs {
-            packed.extend(run.iter().map(|&cell| convert(cell)));
-        }
-        packed.resize(length, convert(self.empty()));
-        packed.into_flattened()
     }
 
     pub fn decode(self, bytes: &[u8]) -> Vec<f64> {
@@ -115,12 +115,12 @@ pub fn mark_unstorable(table: &mut Table) {
         }
         _ => None,
     });
-    for (storage, offset, cells) in narrow.collect::<Vec<_>>() {
-        for row in table
-            .cells
-            .chunks_mut(width)
-            .filter(|row| !row[offset..offset + cells].iter().all(|&value| holds(storage, value)))
-        {
+    let narrow: Vec<_> = narrow.collect();
+    for row in table.cells.chunks_mut(width) {
+        let fits = |&(storage, offset, cells): &(Storage, usize, usize)| {
+            row[offset..offset + cells].iter().all(|&value| holds(storage, value))
+        };
+        if !narrow.iter().all(fits) {
             row[width - 1] = (DOUBTS.len() - 1) as f64;
         }
     }

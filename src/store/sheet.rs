@@ -16,6 +16,9 @@ use super::cells::Encoding;
 use crate::error::{Error, Result};
 use crate::job::{Column, ColumnKind, Table};
 
+/// Cells are encoded so many at a time, which stay in the cache from one column to the next.
+const CACHED_CELLS: usize = 4096;
+
 type Storage = AtomicWriteStorageAdapter<FilesystemStore>;
 
 pub struct Sheet {
@@ -45,7 +48,7 @@ impl Sheet {
                     .map(|&size| size as u64)
                     .collect::<Vec<_>>()
             };
-            let fill = FillValue::new(encoding.encode(std::iter::empty(), 1));
+            let fill = FillValue::new(encoding.empty());
             let mut codecs: Vec<Arc<dyn BytesToBytesCodecTraits>> = vec![Arc::new(Crc32cCodec::new())];
             // Densities are mostly zeros; other columns would not repay the time.
             if column.kind == ColumnKind::Count && inner.is_some() {
@@ -92,17 +95,39 @@ impl Sheet {
             .collect()
     }
 
-    /// Columns are matched by name, so that a table from a later version, with more of them, still fits.
+    /// Each column's chunk. They are matched by name, so that a table from a later version, with more of
+    /// them, still fits.
+    fn encode(&self, table: &Table) -> Result<Vec<Vec<u8>>> {
+        let (width, rows) = (table.width(), self.tiling.chunk.iter().product::<usize>());
+        let mut chunks = Vec::new();
+        for column in &self.columns {
+            let missing = || Error::writing(&self.folder.join(&column.name), "no such column was computed");
+            let (offset, encoding) =
+                (table.find(&column.name).ok_or_else(missing)?.1, Encoding::of(&column.kind));
+            chunks.push((
+                encoding,
+                offset..offset + column.cells(),
+                Vec::with_capacity(rows * column.cells() * encoding.empty().len()),
+            ));
+        }
+        for block in table.cells.chunks(CACHED_CELLS.next_multiple_of(width)) {
+            for (encoding, cells, bytes) in &mut chunks {
+                encoding.encode(block.chunks_exact(width).map(|row| &row[cells.clone()]), bytes);
+            }
+        }
+        let spare_rows = rows - table.rows().len();
+        let padded = chunks.into_iter().map(|(encoding, cells, mut bytes)| {
+            bytes.extend(encoding.empty().repeat(spare_rows * cells.len()));
+            bytes
+        });
+        Ok(padded.collect())
+    }
+
     pub fn write(&self, tile: usize, table: &Table) -> Result<()> {
         let options = CodecOptions::default().with_store_empty_chunks(true).with_concurrent_target(1);
-        for (column, array) in self.columns.iter().zip(&self.arrays) {
-            let (encoding, chunk) = (Encoding::of(&column.kind), self.chunk(column, tile));
+        for ((column, array), bytes) in self.columns.iter().zip(&self.arrays).zip(self.encode(table)?) {
+            let chunk = self.chunk(column, tile);
             let path = self.folder.join(array.chunk_key(&chunk).as_str());
-            let Some((_, offset)) = table.find(&column.name) else {
-                return Err(Error::writing(&path, "no such column was computed"));
-            };
-            let runs = table.rows().map(|row| &row[offset..offset + column.cells()]);
-            let bytes = encoding.encode(runs, self.tiling.chunk.iter().product::<usize>() * column.cells());
             // zarrs will not write over what a killed run has left.
             let leftover = path.with_added_extension("tmp");
             std::fs::remove_file(&leftover).ok();
@@ -116,6 +141,9 @@ impl Sheet {
 
     /// None if any of the tile's chunks is missing or fails its checksum.
     pub fn read(&self, tile: usize) -> Option<Table> {
+        if !self.has_files(tile) {
+            return None;
+        }
         let mut table = Table { columns: self.columns.clone(), cells: Vec::new() };
         let (width, mut offset) = (table.width(), 0);
         table.cells = vec![f64::NAN; self.tiling.points(tile).len() * width];

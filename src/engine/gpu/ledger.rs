@@ -3,29 +3,30 @@
 use crate::engine::real::Real;
 use crate::engine::{Port, Rows};
 
-const NO_POINT: usize = usize::MAX;
+/// A grid has fewer points than this.
+const NO_POINT: u32 = u32::MAX;
 
-pub struct Ledger {
+pub struct Ledger<R> {
     /// The values that a point comes with.
     width: usize,
     /// For each slot that has been used, its point while it has one, and that point's values.
-    points: Vec<usize>,
-    values: Vec<f64>,
-    free: Vec<usize>,
+    points: Vec<u32>,
+    values: Vec<R>,
+    held: usize,
     /// Points that a device has lost.
     returned: Rows,
     supplied: Rows,
 }
 
-impl Ledger {
+impl<R: Real> Ledger<R> {
     pub fn new(width: usize) -> Self {
         let (returned, supplied) = (Rows::default(), Rows::default());
-        Self { width, points: Vec::new(), values: Vec::new(), free: Vec::new(), returned, supplied }
+        Self { width, points: Vec::new(), values: Vec::new(), held: 0, returned, supplied }
     }
 
     /// Slots that are in use.
     pub fn held(&self) -> usize {
-        self.points.len() - self.free.len()
+        self.held
     }
 
     pub fn lost(&self) -> usize {
@@ -33,7 +34,7 @@ impl Ledger {
     }
 
     /// Gives up to `room` points a slot each, and appends a row for each: its slot, then its values.
-    pub fn admit<R: Real>(&mut self, port: &mut dyn Port, room: usize, rows: &mut Vec<R>) -> usize {
+    pub fn admit(&mut self, port: &mut dyn Port, room: usize, rows: &mut Vec<R>) -> usize {
         self.supplied.clear();
         let kept = self.lost().saturating_sub(room);
         self.supplied.points.extend(self.returned.points.drain(kept..));
@@ -41,17 +42,19 @@ impl Ledger {
         if self.supplied.points.len() < room {
             port.supply(room - self.supplied.points.len(), &mut self.supplied);
         }
-        for (point, values) in self.supplied.iter() {
-            let slot = self.free.pop().unwrap_or_else(|| {
-                self.points.push(NO_POINT);
-                self.values.resize(self.points.len() * self.width, 0.0);
-                self.points.len() - 1
-            });
-            self.points[slot] = point;
+        self.held += self.supplied.points.len();
+        self.points.resize(self.points.len().max(self.held), NO_POINT);
+        self.values.resize(self.points.len() * self.width, R::default());
+
+        // Slots are filled in order, so that neighbours in a queue are neighbours in memory, here and there.
+        let slots = self.points.iter_mut().zip(self.values.chunks_exact_mut(self.width)).enumerate();
+        let free = slots.filter(|(_, (point, _))| **point == NO_POINT);
+        for ((point, values), (slot, (holder, kept))) in self.supplied.iter().zip(free) {
+            *holder = point as u32;
             rows.push(R::of(slot as f64));
-            for (kept, &value) in self.values[slot * self.width..].iter_mut().zip(values) {
-                *kept = value;
-                rows.push(R::of(value));
+            for (kept, &value) in kept.iter_mut().zip(values) {
+                *kept = R::of(value);
+                rows.push(*kept);
             }
         }
         self.supplied.points.len()
@@ -59,35 +62,28 @@ impl Ledger {
 
     /// Frees the slots of rows that have come back, and appends those rows under their points. If one is
     /// from a slot that holds no point, none is taken.
-    pub fn release<R: Real>(
-        &mut self,
-        values: &[R],
-        row_length: usize,
-        rows: &mut Rows,
-    ) -> Result<(), String> {
-        let slot_of = |row: &[R]| row[0].into() as usize;
-        if values
-            .chunks(row_length)
-            .any(|row| self.points.get(slot_of(row)).is_none_or(|&point| point == NO_POINT))
-        {
+    pub fn release(&mut self, values: &[R], row_length: usize, rows: &mut Rows) -> Result<(), String> {
+        let slot_of = |row: &[R]| row[0].into() as u32 as usize;
+        let is_stray = |row: &[R]| self.points.get(slot_of(row)).is_none_or(|&point| point == NO_POINT);
+        if values.chunks_exact(row_length).any(is_stray) {
             return Err("a row came back from an empty slot".into());
         }
-        for row in values.chunks(row_length) {
-            rows.points.push(std::mem::replace(&mut self.points[slot_of(row)], NO_POINT));
+        for row in values.chunks_exact(row_length) {
+            rows.points.push(std::mem::replace(&mut self.points[slot_of(row)], NO_POINT) as usize);
             rows.values.extend(row[1..].iter().map(|&value| value.into()));
-            self.free.push(slot_of(row));
+            self.held -= 1;
         }
         Ok(())
     }
 
     /// The device has lost all that it held.
     pub fn take_back(&mut self) {
-        for (slot, point) in self.points.drain(..).enumerate() {
+        for (point, values) in self.points.drain(..).zip(self.values.chunks_exact(self.width)) {
             if point != NO_POINT {
-                self.returned.points.push(point);
-                self.returned.values.extend(&self.values[slot * self.width..][..self.width]);
+                self.returned.points.push(point as usize);
+                self.returned.values.extend(values.iter().map(|&value| value.into()));
             }
         }
-        self.free.clear();
+        self.held = 0;
     }
 }

@@ -34,10 +34,10 @@ pub fn on_device<T>(call: impl FnOnce() -> Result<T, String>) -> Result<T, Failu
 }
 
 /// What a session works with in one run.
-pub struct Run<'a> {
+pub struct Run<'a, R> {
     pub card: &'a Card,
     pub kernels: &'a Kernels,
-    pub ledger: &'a mut Ledger,
+    pub ledger: &'a mut Ledger<R>,
     pub port: &'a mut dyn Port,
     pub has_progressed: &'a mut bool,
 }
@@ -108,7 +108,7 @@ impl<R: Real> Session<R> {
         }
     }
 
-    pub fn serve(&mut self, run: &mut Run) -> Result<(), Failure> {
+    pub fn serve(&mut self, run: &mut Run<R>) -> Result<(), Failure> {
         let mut in_flight = VecDeque::new();
         loop {
             if in_flight.len() < FRAMES
@@ -124,7 +124,7 @@ impl<R: Real> Session<R> {
     }
 
     /// None if, for all that the host knows, there is nothing to do.
-    fn submit(&mut self, run: &mut Run) -> Result<Option<InFlight>, Failure> {
+    fn submit(&mut self, run: &mut Run<R>) -> Result<Option<InFlight>, Failure> {
         let at_work = self.admitted.wrapping_sub(self.arrived) as usize;
         let room = (self.pool.capacity - run.ledger.held())
             .min(self.pace.most_points().saturating_sub(at_work))
@@ -194,7 +194,7 @@ impl<R: Real> Session<R> {
         orders
     }
 
-    fn collect(&mut self, submission: &InFlight, run: &mut Run) -> Result<(), Failure> {
+    fn collect(&mut self, submission: &InFlight, run: &mut Run<R>) -> Result<(), Failure> {
         let waiting = on_device(|| self.pool.wait_for(&submission.submitted))?;
         let elapsed = submission.begun.elapsed();
         let answer = on_device(|| self.pool.read(&submission.submitted))?;
