@@ -8,6 +8,8 @@ mod map;
 mod orbit;
 mod simulate;
 mod spectrum;
+#[cfg(test)]
+mod tests;
 mod tiled;
 mod warnings;
 

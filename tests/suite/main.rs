@@ -5,6 +5,7 @@ mod durability;
 mod figures;
 mod known_answers;
 mod results;
+mod rules;
 mod shards;
 mod studies;
 mod support;

@@ -133,8 +133,7 @@ impl Connection {
         let checks =
             wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
         // SAFETY: every loop of a kernel counts up to a bound, or doubles a range up to a finite number.
-        // The guard against
-        // endless ones cost 5% on lavapipe, and a pair of registers on a card.
+        // The guard against endless ones cost 5% on lavapipe, and a pair of registers on a card.
         let module = unsafe { self.device.create_shader_module_trusted(described, checks) };
         let pipeline = self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label: None,

@@ -183,7 +183,7 @@ impl Pool {
         let frame = orders.submission as usize % FRAMES;
         let Frame { upload, download } = &self.frames[frame];
         let (up, down) = ((HEADER + work.rows.len()) as u64, (HEADER + work.bytes_leaving) as u64);
-        let mut view = upload.get_mapped_range_mut(..up).map_err(|cause| cause.to_string())?;
+        let mut view = upload.get_mapped_range_mut(..up).map_err(|cause| self.explain(cause))?;
         view.slice(..size_of::<Orders>()).copy_from_slice(bytemuck::bytes_of(orders));
         view.slice(HEADER..).copy_from_slice(work.rows);
         drop(view);
@@ -233,15 +233,24 @@ impl Pool {
         self.connection.check()?;
         for _buffer in ["upload", "download"] {
             let outcome = submitted.mapped.recv_timeout(TIME_OUT).map_err(|cause| cause.to_string())?;
-            outcome.map_err(|cause| cause.to_string())?;
+            outcome.map_err(|cause| self.explain(cause))?;
         }
         Ok(submitted.blocked + begun.elapsed())
+    }
+
+    /// A lost device shows first as a buffer that is not mapped, and says so itself only when it is polled.
+    fn explain(&self, symptom: impl ToString) -> String {
+        self.connection
+            .device
+            .poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(TIME_OUT) })
+            .ok();
+        self.connection.check().err().unwrap_or_else(|| symptom.to_string())
     }
 
     /// Of a submission that has ended.
     pub fn read(&self, submitted: &Submitted) -> Result<Answer, String> {
         let buffer = self.frames[submitted.frame].download.clone();
-        let view = buffer.get_mapped_range(..submitted.bytes).map_err(|cause| cause.to_string())?;
+        let view = buffer.get_mapped_range(..submitted.bytes).map_err(|cause| self.explain(cause))?;
         Ok(Answer { view, _mapping: Mapping(buffer) })
     }
 }

@@ -1,0 +1,35 @@
+use super::tiled;
+use crate::analysis::accuracy::Accuracy;
+use crate::engine::gpu::tests::assert_translates;
+use crate::expr::Float;
+use crate::job::{Command, Device, Job, Settings};
+use crate::rules::Brief;
+use crate::scenario::{Grid, Scenario};
+
+#[test]
+fn every_flowchart_translates_to_spirv_metal_and_hlsl() {
+    for name in ["algae-fish", "impact-oscillator", "pest-disease", "pulse-vaccination"] {
+        for command in [Command::Ensemble, Command::Map, Command::Existence, Command::Bifurcation] {
+            let job = Job {
+                command,
+                scenario: Scenario::bundled(name).unwrap().source.text,
+                set: Vec::new(),
+                grid: Grid::new(Vec::new()).unwrap(),
+                device: Device::Gpu,
+                settings: Settings {
+                    pulses: (command == Command::Ensemble).then_some(3),
+                    ..Settings::default()
+                },
+            };
+            let setup = job.setup().unwrap();
+            let study = tiled(&job, &setup);
+            let system = job.system(&setup, study.needs(&setup.model)).unwrap();
+            for (float, is_redo) in [(Float::F32, false), (Float::F64, true)] {
+                let (accuracy, tuning) =
+                    (Accuracy { float, rtol: 1e-6, is_redone: !is_redo }, job.tuning(1e-6));
+                let brief = Brief { system: &system, settings: &job.settings, accuracy, tuning, is_redo };
+                assert_translates(&system, &study.flowchart(brief).expect(name));
+            }
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Plain points are decided by the rules alone, and as the reference's general reasoning decides them.
+
+use crate::support::{PLANE, Row, Sandbox, assert_near, number, parse_csv};
+
+/// Runs a job, and returns its rows and the count of points that took the general reasoning.
+fn decided(sandbox: &Sandbox, job: &str, device: &str) -> (Vec<Row>, u64) {
+    let run =
+        sandbox.ok(&format!("{job} --device {device} --no-plot --overwrite -o r --csv - --progress json"));
+    let done = run.err.lines().find(|line| line.contains(r#""event":"done""#)).expect("a `done` event");
+    let done: serde_json::Value = serde_json::from_str(done).unwrap();
+    (parse_csv(&run.out), done["reasoned"].as_u64().unwrap())
+}
+
+fn agree_with_the_reference(device: &str) {
+    let sandbox = Sandbox::new();
+    let jobs = [
+        ("map algae-fish --set tau=0.009 --sweep p=0.2:0.8:6 --sweep q=-0.3:3:6", ["regime", "order"]),
+        ("map impact-oscillator --sweep omega=1.8:3:6 --sweep wall=-0.4:0.1:4", ["regime", "order"]),
+        ("existence algae-fish --set tau=0 --sweep p=0.1:0.9:8 --sweep q=-0.9:3:8", ["orbits", "stable"]),
+        ("existence pest-disease --sweep T=1:6:6", ["orbits", "semitrivial"]),
+    ];
+    for (job, columns) in jobs {
+        let ((rows, reasoned), (truth, all)) =
+            (decided(&sandbox, job, device), decided(&sandbox, job, "reference"));
+        assert_eq!((reasoned, all), (0, truth.len() as u64), "{job}");
+        for (row, truth) in rows.iter().zip(&truth) {
+            assert_eq!(
+                columns.map(|column| &row[column]),
+                columns.map(|column| &truth[column]),
+                "{job}: {row:?}"
+            );
+            if !truth["period"].is_empty() {
+                assert_near(number(row, "period") / number(truth, "period"), 1.0, 1e-4);
+            }
+        }
+    }
+}
+
+/// Each state decays at its own rate, the slowest at `a`, and gets a dose of 1 every unit of time.
+fn find_a_large_models_cycle(device: &str) {
+    let states = |entry: &dyn Fn(usize) -> String| (0..20).map(entry).collect::<Vec<_>>().join(", ");
+    let sandbox = Sandbox::with(format!(
+        "parameters = {{ a = 1 }}\ninitial = {{ {} }}\nequations = {{ {} }}\npulse = [{{ every = 1, set = {{ {} }} }}]",
+        states(&|i| format!("x{i} = 0.5")),
+        states(&|i| format!("x{i} = \"0.1 - (a + {i}/8)*x{i}\"")),
+        states(&|i| format!("x{i} = \"x{i} + 1\"")),
+    ));
+    let (rows, reasoned) = decided(&sandbox, "map m.toml --sweep a=0.2:1:5", device);
+    assert_eq!(reasoned, 0);
+    for row in rows {
+        let a = number(&row, "a");
+        assert_eq!((&*row["regime"], &*row["order"]), ("periodic", "1"));
+        assert_near(number(&row, "lyapunov"), -a, 0.01 * a);
+        assert_near(number(&row, "x0_max"), 0.1 / a + 1.0 / (1.0 - (-a).exp()), 1e-3);
+        assert_near(number(&row, "x0_mean"), 1.1 / a, 1e-3);
+    }
+}
+
+#[test]
+fn rules_agree_with_the_reference_on_the_cpu() {
+    agree_with_the_reference("cpu");
+}
+
+#[test]
+#[ignore = "needs an adapter; scripts/test runs it"]
+fn rules_agree_with_the_reference_in_shaders() {
+    agree_with_the_reference("gpu");
+}
+
+#[test]
+fn rules_find_a_large_models_cycle_on_the_cpu() {
+    find_a_large_models_cycle("cpu");
+}
+
+#[test]
+#[ignore = "needs an adapter; scripts/test runs it"]
+fn rules_find_a_large_models_cycle_in_shaders() {
+    find_a_large_models_cycle("gpu");
+}
+
+#[test]
+fn a_neutral_cycle_goes_to_the_general_reasoning() {
+    let sandbox = Sandbox::with(
+        "parameters = { w = 1 }\ninitial = { x = 1, v = 0 }\nequations = { x = \"v\", v = \"-w^2*x\" }\n\
+         pulse = [{ when = \"x <= 0\", set = { v = \"-v\" } }]",
+    );
+    let (rows, reasoned) = decided(&sandbox, "map m.toml --sweep w=1:2:3", "cpu");
+    assert_eq!(reasoned, 3);
+    for row in rows {
+        assert_near(number(&row, "period"), std::f64::consts::PI / number(&row, "w"), 1e-6);
+    }
+}
+
+#[test]
+fn the_instruction_set_can_be_lowered() {
+    let sandbox = Sandbox::new();
+    let with = |level: &str| {
+        let words = format!("existence {PLANE} --device cpu --no-plot --overwrite -o r --csv -");
+        sandbox.command(&words).env("PULSEMAP_SIMD", level).output().unwrap()
+    };
+    let orbits = |out: &[u8]| {
+        parse_csv(str::from_utf8(out).unwrap()).iter().map(|row| row["orbits"].clone()).collect::<Vec<_>>()
+    };
+    let (narrow, baseline, unknown) = (with("avx2"), with("baseline"), with("avx3"));
+    assert!(!String::from_utf8_lossy(&narrow.stderr).contains("AVX-512"));
+    assert!(!String::from_utf8_lossy(&baseline.stderr).contains("AVX"));
+    assert!(orbits(&baseline.stdout).len() == 480 && orbits(&baseline.stdout) == orbits(&narrow.stdout));
+    assert!(
+        unknown.status.code() == Some(2)
+            && String::from_utf8_lossy(&unknown.stderr).contains("PULSEMAP_SIMD")
+    );
+}
+
+#[test]
+#[ignore = "needs an adapter; scripts/test runs it"]
+fn bench_shows_how_busy_a_card_is_kept() {
+    let run = Sandbox::new().ok("bench --only existence --largest 2048 --seconds 600 --csv -");
+    let row = parse_csv(&run.out).pop().unwrap();
+    assert_eq!((&*row["device"], &*row["points"]), ("gpu", "2048"));
+    assert!(number(&row, "host_seconds_per_point") > 0.0 && number(&row, "longest_chain") > 100.0, "{row:?}");
+    assert!((32.0..=2048.0).contains(&number(&row, "dispatch_width")), "{row:?}");
+    assert!(run.err.contains("times on `existence`"), "{}", run.err);
+}
