@@ -38,10 +38,10 @@ struct Control {
     queues: array<Queue>,
 }
 
-// The host declares binding 0, `stage`.
+// The host declares binding 0, `stage`, and whether an `Element` is one value or four.
 @group(0) @binding(1) var<storage, read_write> control: Control;
 @group(0) @binding(2) var<storage, read_write> entries: array<u32>;
-@group(0) @binding(3) var<storage, read_write> slots: array<real>;
+@group(0) @binding(3) var<storage, read_write> slots: array<Element>;
 
 // Where this thread's slot begins.
 var<private> base: u32;
@@ -60,5 +60,7 @@ fn take(entry: u32) -> bool {
 }
 
 fn send(queue: u32) {
-    entries[entry_place(queue, atomicAdd(&control.queues[queue].tail, 1u))] = base / u32(SLOT_LENGTH);
+    // From the offset in bytes, which is in a register anyway. A driver would keep the number in another.
+    let slot = ((4u * base) ^ hidden_zero) / (4u * u32(SLOT_LENGTH));
+    entries[entry_place(queue, atomicAdd(&control.queues[queue].tail, 1u))] = slot;
 }

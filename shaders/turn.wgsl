@@ -3,6 +3,11 @@
 var<private> attempts: u32;
 
 fn turn() {
+    // Drivers do not see that these are dead, or always zero, and would hold a register for each.
+    counted = 0.0;
+    stopped = 0.0;
+    shift = select(shift, 0.0, PROJECTS);
+
     begin_step();
     if status == RUNNING {
         attempt();

@@ -83,8 +83,9 @@ impl Flowchart {
         methods.min_by_key(|method| method.mode != Mode::Tangent).expect("a flowchart has a segment")
     }
 
+    /// A card moves values in fours.
     pub fn slot_length(&self, layout: &Layout) -> usize {
-        layout.record_length() + self.memory
+        (layout.record_length() + self.memory).next_multiple_of(4)
     }
 }
 

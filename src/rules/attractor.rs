@@ -427,7 +427,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
             rule.when(is_chaotic.and(is_last.or(!awaits_fall)), |rule| self.conclude(rule, Found::Chaotic));
             rule.when(is_last.and(is_torus), |rule| self.conclude(rule, Found::Quasiperiodic));
             rule.when(is_last, |rule| {
-                rule.raise_if(rule.truth(true), Doubt::Marginal);
+                rule.raise_if(rule.has_doubt(Doubt::None), Doubt::Marginal);
                 // The host would follow it no farther, but its search for a large model's cycles is the stronger.
                 rule.go_to_if(rule.truth(newton::is_large(rule.system)), Exit::Unclear);
                 self.conclude(rule, Found::Undecided);

@@ -6,6 +6,7 @@ mod commands;
 mod ledger;
 mod pace;
 mod pool;
+mod rule;
 mod runner;
 mod session;
 mod source;

@@ -2,8 +2,9 @@
 
 use super::commands::GROUP_SIZE;
 use super::pace::{LEAST_TURNS, SPARSE_TURNS, most_turns};
+use super::rule::rule_function;
 use super::unroll::unroll;
-use super::wgsl::function;
+use super::wgsl::{function, variable};
 use crate::engine::flowchart::slot_offset;
 use crate::engine::method::{Constants, error_weight};
 use crate::engine::tableau::{DENSE_WEIGHTS, ERROR_WEIGHTS, NODES, WEIGHTS};
@@ -102,7 +103,7 @@ impl Kernels {
             },
             Stage::Rule(routine) => Kernel {
                 cost: in_turns(routine.program.nodes.len() + 2 * ACCESS_COST * routine.targets.len()),
-                ..writer.kernel(&writer.rule(routine), &[])
+                ..writer.kernel_on("vec4<real>", &writer.rule(routine), &[])
             },
             Stage::Count { .. } => Kernel {
                 threads: system.layout.states,
@@ -144,6 +145,10 @@ struct Writer<'a> {
 impl Writer<'_> {
     /// What all kernels share, and then a body.
     fn kernel(&self, body: &str, bindings: &[Binding]) -> Kernel {
+        self.kernel_on("real", body, bindings)
+    }
+
+    fn kernel_on(&self, element: &str, body: &str, bindings: &[Binding]) -> Kernel {
         let (layout, flowchart) = (&self.system.layout, self.flowchart);
         let counts = [
             ("GROUP_SIZE", GROUP_SIZE),
@@ -163,6 +168,7 @@ impl Writer<'_> {
             &constants(&counts),
             &format!("const ON_LAVAPIPE = {};", self.target == Target::Lavapipe),
             &format!("@group(0) @binding(0) var<{space}> stage: Stage;"),
+            &format!("alias Element = {element};"),
             shaders!("queues"),
             body,
             &unroll(flowchart.float.pick(shaders!("f32"), shaders!("f64")), &[]),
@@ -177,10 +183,7 @@ impl Writer<'_> {
     }
 
     fn rule(&self, routine: &Routine) -> String {
-        let float = self.flowchart.float;
-        let lowered = Routine { program: routine.program.lowered(float), targets: routine.targets.clone() };
-        let place = |var: Var| if Field::of(var) == Field::Route { variable(var) } else { self.in_slot(var) };
-        function("apply_rule", &lowered, float, &place) + "\n" + shaders!("rule")
+        rule_function(routine, &self.system.layout, self.flowchart.float) + "\n" + shaders!("rule")
     }
 
     fn integrator(&self, method: Method) -> String {
@@ -327,8 +330,4 @@ fn declarations(system: &System, mode: Mode) -> Vec<String> {
         .filter(|field| !matches!(field, Field::Stages | Field::Fired | Field::Route | Field::Memory))
         .map(declare)
         .collect()
-}
-
-fn variable(var: Var) -> String {
-    if Field::of(var).is_scalar() { var.family.into() } else { format!("{}[{}]", var.family, var.index) }
 }

@@ -1,6 +1,6 @@
 //! A routine as a WGSL function.
 
-use crate::engine::Routine;
+use crate::engine::{Field, Routine};
 use crate::expr::{Binary, Float, Node, Unary, Var};
 
 /// `place` names what a variable is read from and assigned to.
@@ -14,6 +14,10 @@ pub fn function(name: &str, routine: &Routine, float: Float, place: &dyn Fn(Var)
         text += &format!("    {} = v{i};\n", place(*target));
     }
     text + "}"
+}
+
+pub fn variable(var: Var) -> String {
+    if Field::of(var).is_scalar() { var.family.into() } else { format!("{}[{}]", var.family, var.index) }
 }
 
 fn expression(node: Node<usize>, float: Float, place: &dyn Fn(Var) -> String) -> String {

@@ -1,0 +1,31 @@
+//! A rule as a WGSL function on a slot.
+//!
+//! It reads and writes four values at a time: lavapipe's time to compile a kernel grows faster than the
+//! number of its accesses to a buffer.
+
+use std::collections::BTreeSet;
+
+use super::wgsl::{function, variable};
+use crate::engine::flowchart::slot_offset;
+use crate::engine::{Field, Layout, Routine};
+use crate::expr::{Float, Var};
+
+pub fn rule_function(routine: &Routine, layout: &Layout, float: Float) -> String {
+    let lowered = Routine { program: routine.program.lowered(float), targets: routine.targets.clone() };
+    let offset = |var: Var| (Field::of(var) != Field::Route).then(|| slot_offset(layout, var));
+    let written: BTreeSet<usize> =
+        lowered.targets.iter().copied().filter_map(offset).map(|at| at / 4).collect();
+    let mut used = written.clone();
+    used.extend(lowered.program.variables().filter_map(offset).map(|at| at / 4));
+
+    let place =
+        |var: Var| offset(var).map_or_else(|| variable(var), |at| format!("quad{}[{}]", at / 4, at % 4));
+    let declarations: String =
+        used.iter().map(|quad| format!("var<private> quad{quad}: vec4<real>;\n")).collect();
+    let loads: String =
+        used.iter().map(|quad| format!("    quad{quad} = slots[base / 4u + {quad}u];\n")).collect();
+    let stores: String =
+        written.iter().map(|quad| format!("    slots[base / 4u + {quad}u] = quad{quad};\n")).collect();
+    let evaluate = function("evaluate_rule", &lowered, float, &place);
+    format!("{declarations}{evaluate}\n\nfn apply_rule() {{\n{loads}    evaluate_rule();\n{stores}}}")
+}
