@@ -6,12 +6,14 @@ use super::period::ForcingPeriod;
 use super::rule::Rule;
 use super::state::Snapshot;
 use super::writer::{Exit, Writer};
-use crate::engine::{Field, Kind, Mode, NEVER, StageId, Status};
+use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status};
 use crate::expr::{Expr, Var};
 
 /// A point with more orbits than this, for each pulse of the order, is unclear.
 const ORBITS_PER_ORDER: usize = 4;
 const MOST_ORBITS: usize = 16;
+/// A cycle that comes within so many resolutions of itself at a lower order is doubted.
+const NEAR_MISS: f64 = 20.0;
 
 pub struct Census {
     /// The stage that takes a cycle: the record is on it, and `cycle` and `is_boundary` describe it.
@@ -75,8 +77,11 @@ impl Census {
         inspection.define_consider();
         if let Some(stage) = at_next_pulse {
             writer.define(stage, |rule| {
-                let repeats_sooner = inspection.is_at(rule, &inspection.own);
+                let apart = inspection.distance_to(rule, &inspection.own) / writer.accuracy.resolution();
+                let repeats_sooner = apart.less(1.0);
                 rule.go_to_if((!rule.has_status(Status::Done)).or(repeats_sooner), then);
+                // A steep map takes a root of lower order this far on its error alone.
+                census.raise(rule, apart.less(NEAR_MISS) * Doubt::Marginal.code());
                 inspection.visit(rule);
             });
         }
@@ -156,6 +161,10 @@ impl<'g> Inspection<'_, 'g> {
     }
 
     fn is_at(&self, rule: &Rule<'g>, place: &[Var]) -> Expr<'g> {
+        self.distance_to(rule, place).less(self.writer.accuracy.resolution())
+    }
+
+    fn distance_to(&self, rule: &Rule<'g>, place: &[Var]) -> Expr<'g> {
         let mut apart: Vec<Expr> =
             self.place(rule).into_iter().zip(place).map(|(here, &there)| here - rule.get(there)).collect();
         for (i, apart) in apart.iter_mut().enumerate().take(rule.system.layout.states) {
@@ -163,7 +172,6 @@ impl<'g> Inspection<'_, 'g> {
         }
         let phase = apart.pop().expect("a place has a phase");
         largest(rule.graph, apart.into_iter().chain([phase - phase.round()]))
-            .less(self.writer.accuracy.resolution())
     }
 
     fn classify(&self, rule: &mut Rule<'g>, has_extinct: Expr<'g>) {

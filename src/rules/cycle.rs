@@ -208,6 +208,11 @@ impl CycleSearch {
         image
     }
 
+    /// From now on, a return at a lower order is seen though the guess be off by so much.
+    pub fn allow_for<'g>(&self, rule: &mut Rule<'g>, error: Expr<'g>) {
+        rule.set(self.closeness, rule.get(self.closeness).max(2.0 * STEPS_APART * error));
+    }
+
     /// Ends the search. The last segment began `error` away from the cycle.
     pub fn accept<'g>(&self, rule: &mut Rule<'g>, image: &Image<'g>, error: Expr<'g>, routes: Routes) {
         if rule.system.layout.recurrence {
@@ -216,7 +221,7 @@ impl CycleSearch {
             rule.when(
                 order.greater(1.0).and((STEPS_APART * error).greater(rule.get(self.closeness))),
                 |rule| {
-                    rule.set(self.closeness, 2.0 * STEPS_APART * error);
+                    self.allow_for(rule, error);
                     self.iterate_from_here(rule);
                 },
             );

@@ -40,6 +40,10 @@ pub fn define(writer: &Writer, search: &CycleSearch, routes: Routes) {
             &third_in_scale.collect::<Vec<_>>(),
         );
         let log = logarithm(leading.modulus()) + rule.get(second_growth);
+        // At worst the error falls as one over the count of images, and is then that many times its last change.
+        let images = rule.get(Field::Time) / rule.time_since(search.guess.time());
+        let change = (log - rule.get(search.cycle.log)).abs() + writer.accuracy.float.epsilon();
+        let leading = Dominant { error: images * change, ..leading };
         search.cycle.set_multiplier(rule, log, leading);
         rule.copy(&first, &second);
         rule.set_all(&second, third);
@@ -52,7 +56,8 @@ pub fn define(writer: &Writer, search: &CycleSearch, routes: Routes) {
         let error = residual / (1.0 - log.min(-writer.accuracy.margin()).exp());
         let tolerance = writer.accuracy.tolerance();
         let has_settled = error.less(tolerance).or(residual.less(NOISY_RESIDUAL * tolerance));
-        let has_multiplier = rule.get(search.iterations).at_least(IMAGES).and(leading.is_clear);
+        let has_multiplier =
+            rule.get(search.iterations).greater(IMAGES).and(leading.is_sure(log, writer.accuracy.noise()));
         rule.go_to_if(residual.greater(rule.get(search.radius)), routes.lost);
         rule.when(!has_settled.and(has_multiplier), |rule| search.iterate_from_here(rule));
         let image = search.turn_back(rule);

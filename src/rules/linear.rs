@@ -13,6 +13,8 @@ const TINY: f64 = 1e-30;
 const SQUARINGS: usize = 8;
 /// A vector or a plane is invariant if its image leaves it by less than this share.
 const INVARIANT: f64 = 1e-3;
+/// The share by which the search for the leading multiplier may leave an exponent wrong.
+const EXPONENT_ERROR: f64 = 1e-3;
 
 /// Row after row.
 pub type Matrix<'g> = Vec<Vec<Expr<'g>>>;
@@ -24,6 +26,8 @@ pub struct Dominant<'g> {
     pub im: Expr<'g>,
     /// False if others of nearly its size leave it uncertain.
     pub is_clear: Expr<'g>,
+    /// The share by which its modulus may yet be off. Equal eigenvalues in a chain leave a large one.
+    pub error: Expr<'g>,
 }
 
 pub fn matrix<'g>(size: usize, entry: impl Fn(usize, usize) -> Expr<'g>) -> Matrix<'g> {
@@ -100,7 +104,8 @@ pub fn high_power<'g>(a: &Matrix<'g>, squarings: usize) -> (Matrix<'g>, Expr<'g>
 
 impl<'g> Dominant<'g> {
     pub fn real(value: Expr<'g>) -> Self {
-        Self { re: value, im: value.graph.constant(0.0), is_clear: value.graph.constant(1.0) }
+        let zero = value.graph.constant(0.0);
+        Self { re: value, im: zero, is_clear: value.graph.constant(1.0), error: zero }
     }
 
     pub fn of(a: &Matrix<'g>) -> Self {
@@ -110,9 +115,19 @@ impl<'g> Dominant<'g> {
             size => {
                 let general: Vec<Expr> =
                     (0..size).map(|i| a[0][0].graph.constant(general_direction(i))).collect();
-                let first = times(&high_power(a, SQUARINGS).0, &general);
-                let second = times(a, &first);
-                Self::of_images(&first, &second, &times(a, &second))
+                let power = high_power(a, SQUARINGS).0;
+                let raised = |vector: &[Expr<'g>]| {
+                    let image = times(&power, vector);
+                    scaled(&image, 1.0 / length(&image).max(TINY))
+                };
+                let estimate = |first: &[Expr<'g>]| {
+                    let second = times(a, first);
+                    Self::of_images(first, &second, &times(a, &second))
+                };
+                // At worst the error falls as one over the power, and then it equals the change from half that.
+                let half_way = raised(&general);
+                let (rough, fine) = (estimate(&half_way), estimate(&raised(&half_way)));
+                Self { error: (fine.modulus() - rough.modulus()).abs() / fine.modulus().max(TINY), ..fine }
             }
         }
     }
@@ -145,7 +160,13 @@ impl<'g> Dominant<'g> {
             re: is_line.select(quotient, pair.re),
             im: is_line.select(0.0, pair.im),
             is_clear: is_line.or(is_plane),
+            ..Self::real(quotient)
         }
+    }
+
+    /// Whether it is clear, and near enough to give an exponent. `log` is that of the multiplier.
+    pub fn is_sure(self, log: Expr<'g>, noise: f64) -> Expr<'g> {
+        self.is_clear.and(self.error.at_most(EXPONENT_ERROR * log.abs() + noise))
     }
 
     pub fn modulus(self) -> Expr<'g> {
@@ -174,7 +195,7 @@ mod tests {
             let found = Dominant::of(&a);
             let leading =
                 eigenvalues(&numbers).into_iter().max_by(|a, b| a.modulus().total_cmp(&b.modulus())).unwrap();
-            if found.is_clear.value() == Some(1.0) {
+            if found.is_sure(graph.constant(1.0), 0.0).value() == Some(1.0) {
                 clear += 1;
                 let (re, im) = (found.re.value().unwrap(), found.im.value().unwrap());
                 assert!(

@@ -14,6 +14,8 @@ const REGULARISATION: f64 = 1e-9;
 const MOST_GROWTH: f64 = 30.0;
 /// Stands for a step so long that any other is shorter.
 const NO_STEP: f64 = 1e30;
+/// Noise is taken to move a root by no more than this.
+const MOST_BLUR: f64 = 2e-3;
 
 /// What is solved for.
 #[derive(Clone, Copy)]
@@ -169,7 +171,7 @@ impl<'g> Newton<'_, 'g> {
         let has_any = rule.graph.sum(live.iter().copied()).greater(rule.truth(trivial));
         let log = has_any.select(logarithm(leading.modulus()) + growth, LOG_OF_ZERO);
         self.search.cycle.set_multiplier(rule, log, leading);
-        leading.is_clear.or(!has_any)
+        leading.is_sure(log, self.writer.accuracy.noise()).or(!has_any)
     }
 
     /// The record is at the end of the last column's segment.
@@ -238,7 +240,13 @@ impl<'g> Newton<'_, 'g> {
         let radius = stretches.select(STRETCHING, rule.get(search.radius));
         rule.go_to_if(rule.get(self.travel).greater(radius), self.routes.lost);
         end.lend_scales(rule);
-        rule.when(!has_converged, |rule| search.iterate_from_here(rule));
+        // Near a multiplier of 1 noise moves the root far. Just before a flip, twice the true order has one.
+        let gap = (1.0 - rule.get(search.cycle.re) * rule.get(search.cycle.log).min(0.0).exp()).abs();
+        let blur = (accuracy.tolerance() / gap.max(accuracy.tolerance())).min(MOST_BLUR);
+        rule.when(!has_converged, |rule| {
+            search.allow_for(rule, blur);
+            search.iterate_from_here(rule)
+        });
 
         // A population still far from its limiting rate may yet settle above zero.
         let is_saturated = |(i, &fall): (usize, &Var)| {
@@ -249,7 +257,7 @@ impl<'g> Newton<'_, 'g> {
             rule.get(search.lets_drift).or(graph.all(self.falls.iter().enumerate().map(is_saturated)));
         rule.go_to_if(rule.truth(search.is_attracting).and(!is_sure), self.routes.lost);
         rule.go_to_if(!is_clear, Exit::Unclear);
-        search.accept(rule, &end, size, self.routes);
+        search.accept(rule, &end, size.max(blur), self.routes);
     }
 
     /// Pins the falling population that the step would move farthest, if that is very far, and begins again.

@@ -78,6 +78,50 @@ fn rules_find_a_large_models_cycle_in_shaders() {
     find_a_large_models_cycle("gpu");
 }
 
+/// A dose passes down a chain whose slowest rate is `k`, and the others' not far from it, or equal.
+#[test]
+fn close_multipliers_do_not_spoil_the_exponent() {
+    for (length, spread) in [(3, 0.2), (6, 0.0), (10, 0.2)] {
+        let rate = |i: usize| format!("{}*k*c{i}", 1.0 + spread * i as f64);
+        let inflow = |i: usize| if i == 0 { String::new() } else { rate(i - 1) };
+        let lines = |line: &dyn Fn(usize) -> String| (0..length).map(line).collect::<String>();
+        let sandbox = Sandbox::with(format!(
+            "parameters = {{ k = 1 }}\npulse = [{{ every = 0.47, set = {{ c0 = \"c0 + 1\" }} }}]\n[initial]\n{}[equations]\n{}",
+            lines(&|i| format!("c{i} = 0\n")),
+            lines(&|i| format!("c{i} = \"{} - {}\"\n", inflow(i), rate(i))),
+        ));
+        for row in sandbox.rows("map m.toml --sweep k=0.05:2:8:log --device cpu") {
+            assert_near(number(&row, "lyapunov") / number(&row, "k"), -1.0, 0.01);
+        }
+    }
+}
+
+#[test]
+fn a_cycle_that_is_about_to_flip_keeps_its_order() {
+    let sandbox = Sandbox::with(
+        "parameters = { r = 3 }\ninitial = { x = 0.4 }\nequations = { x = \"0\" }\npulse = [{ every = 1, set = { x = \"r*x*(1 - x)\" } }]",
+    );
+    // The logistic map's cycles of order 1 and 2 flip at 3 and at 1 + sqrt(6).
+    for (range, order) in [("2.95:2.9995", "1"), ("3.43:3.4493", "2")] {
+        let rows = sandbox.rows(&format!("map m.toml --sweep r={range}:400 --device cpu"));
+        assert!(rows.iter().all(|row| row["order"] == order));
+    }
+    let job = "map algae-fish --set tau=0 --set p=0.7521917808219178 --sweep q=2.24:2.2505:50";
+    assert!(sandbox.rows(&format!("{job} --device cpu")).iter().all(|row| row["order"] == "2"));
+}
+
+/// Each point has an orbit of order 1 with a multiplier of about 4, close to where the pulses cease.
+#[test]
+fn a_steep_orbit_does_not_count_at_twice_its_order() {
+    let sandbox = Sandbox::with(
+        "parameters = { p = 0.5, tau = 0.132 }\ninitial = { x = 0.5, y = 0.5 }\n\
+         equations = { x = \"x*(1 - x/10) - 0.5*x*y/(1 + 0.1*x)\", y = \"0.3*x*y/(1 + 0.1*x) - 0.4*y\" }\n\
+         pulse = [{ when = \"x >= 2\", set = { x = \"(1 - p)*x\", y = \"0.8*y + tau\" } }]",
+    );
+    let rows = sandbox.rows("existence m.toml --order 2 --sweep p=0.18,0.28 --device cpu");
+    assert!(rows.iter().all(|row| row["orbits"] == "0"), "{rows:?}");
+}
+
 #[test]
 fn a_neutral_cycle_goes_to_the_general_reasoning() {
     let sandbox = Sandbox::with(
