@@ -16,6 +16,8 @@ const MOST_GROWTH: f64 = 30.0;
 const NO_STEP: f64 = 1e30;
 /// Noise is taken to move a root by no more than this.
 const MOST_BLUR: f64 = 2e-3;
+/// A multiplier within so many tolerances of 1 may be that of a conserved quantity.
+const NEUTRAL: f64 = 10.0;
 
 /// What is solved for.
 #[derive(Clone, Copy)]
@@ -213,6 +215,14 @@ impl<'g> Newton<'_, 'g> {
         let step = solve(&matrix(live.len(), less_map), &residual.iter().map(|&entry| vec![entry]).collect())
             .concat();
         self.pin_runaway(rule, &step, &residual, &can_die);
+        // A step would slide along a family of cycles, and off the trajectory's own.
+        let is_neutral = rule
+            .get(search.cycle.log)
+            .abs()
+            .less(NEUTRAL * accuracy.tolerance())
+            .and(rule.get(search.cycle.im).equals(0.0))
+            .and(rule.get(search.cycle.re).greater(0.0));
+        rule.go_to_if(rule.truth(search.is_attracting).and(is_neutral), self.routes.lost);
 
         let size = largest(graph, step.clone());
         rule.go_to_if(!size.less(NO_STEP), self.routes.lost);

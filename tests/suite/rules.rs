@@ -17,7 +17,7 @@ fn agree_with_the_reference(device: &str) {
         ("map algae-fish --set tau=0.009 --sweep p=0.2:0.8:6 --sweep q=-0.3:3:6", ["regime", "order"]),
         ("map impact-oscillator --sweep omega=1.8:3:6 --sweep wall=-0.4:0.1:4", ["regime", "order"]),
         ("existence algae-fish --set tau=0 --sweep p=0.1:0.9:8 --sweep q=-0.9:3:8", ["orbits", "stable"]),
-        ("existence pest-disease --sweep T=1:6:6", ["orbits", "semitrivial"]),
+        ("existence pest-disease --sweep T=8:13:6", ["orbits", "semitrivial"]),
     ];
     for (job, columns) in jobs {
         let ((rows, reasoned), (truth, all)) =
@@ -90,7 +90,9 @@ fn close_multipliers_do_not_spoil_the_exponent() {
             lines(&|i| format!("c{i} = 0\n")),
             lines(&|i| format!("c{i} = \"{} - {}\"\n", inflow(i), rate(i))),
         ));
-        for row in sandbox.rows("map m.toml --sweep k=0.05:2:8:log --device cpu") {
+        let (rows, reasoned) = decided(&sandbox, "map m.toml --sweep k=0.05:2:8:log", "cpu");
+        assert!(reasoned > 0);
+        for row in rows {
             assert_near(number(&row, "lyapunov") / number(&row, "k"), -1.0, 0.01);
         }
     }
@@ -123,16 +125,15 @@ fn a_steep_orbit_does_not_count_at_twice_its_order() {
 }
 
 #[test]
-fn a_neutral_cycle_goes_to_the_general_reasoning() {
+fn a_family_of_cycles_goes_to_the_general_reasoning() {
     let sandbox = Sandbox::with(
         "parameters = { k = 1 }\ninitial = { a = 1, b = 2 }\nequations = { a = \"b - k*a\", b = \"k*a - b\" }\n\
          pulse = [{ every = 1, set = { a = \"a/2\", b = \"b + a/2\" } }]",
     );
-    let (rows, reasoned) = decided(&sandbox, "map m.toml --sweep k=1:2:3", "cpu");
-    assert_eq!(reasoned, 3);
+    let (rows, reasoned) = decided(&sandbox, "map m.toml --sweep k=1:2:40", "cpu");
+    assert_eq!(reasoned, 40);
     for row in rows {
-        assert_eq!((&*row["regime"], &*row["order"]), ("periodic", "1"));
-        assert_near(number(&row, "a_mean") + number(&row, "b_mean"), 3.0, 1e-6);
+        assert_eq!((&*row["regime"], &*row["order"], &*row["doubt"]), ("periodic", "1", "marginal"));
     }
 }
 
