@@ -7,7 +7,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 // SAFETY: this is the C library's declaration of `_exit`, which has no preconditions.
 unsafe extern "C" {
-    /// Unlike `exit`, it runs no driver's destructors, which crash while a kernel is in flight.
+    /// Unlike `exit`, it runs no driver's destructors, which crash while a kernel runs.
     safe fn _exit(status: i32) -> !;
 }
 

@@ -1,4 +1,4 @@
-//! The trajectories in a stored table, split into flights and jumps.
+//! The trajectories in a stored table, split into arcs and jumps.
 
 use std::collections::HashSet;
 
@@ -50,28 +50,28 @@ impl Path<'_> {
         (!self.name.is_empty()).then(|| (Swatch::Line(Stroke::solid(self.colour, 2.0)), self.name.clone()))
     }
 
-    /// Draws flights as solid lines and jumps as dashed ones. Says whether there was a jump to see.
+    /// Draws arcs as solid lines and jumps as dashed ones. Says whether there was a jump to see.
     pub fn draw(&self, panel: &mut Panel, place: impl Fn(f64, &[f64]) -> Point) -> bool {
-        let (mut flight, mut jumps): (Vec<Point>, Vec<[Point; 2]>) = (Vec::new(), Vec::new());
+        let (mut arcs, mut jumps): (Vec<Point>, Vec<[Point; 2]>) = (Vec::new(), Vec::new());
         for (row, (time, states)) in self.rows.iter().zip(self.samples()) {
             let point = place(time, states);
             if let Some(&from) =
-                flight.last().filter(|from| self.side.is_some_and(|side| row[side] == 2.0) && **from != point)
+                arcs.last().filter(|from| self.side.is_some_and(|side| row[side] == 2.0) && **from != point)
             {
                 jumps.push([from, point]);
-                flight.push([f64::NAN; 2]);
+                arcs.push([f64::NAN; 2]);
             }
-            flight.push(point);
+            arcs.push(point);
         }
         // The more of the panel a trajectory covers, the finer its pen.
         let cells: HashSet<[i32; 2]> =
-            flight.iter().map(|point| panel.place(*point).map(|part| (part / 3.0) as i32)).collect();
+            arcs.iter().map(|point| panel.place(*point).map(|part| (part / 3.0) as i32)).collect();
         let width = (45.0 / (cells.len() as f64).sqrt()).clamp(0.45, 1.5);
         panel.segments(
             jumps.iter().copied(),
             Stroke::solid(self.colour.towards(WHITE, 0.35), 0.7 * width).dashed("4 3"),
         );
-        panel.line(flight, Stroke::solid(self.colour, width));
+        panel.line(arcs, Stroke::solid(self.colour, width));
         !jumps.is_empty()
     }
 }

@@ -23,9 +23,9 @@ pub struct Rating {
     start_up: f64,
 }
 
-/// Eight cores with AVX2, each as measured in docs/performance.md.
+/// Eight cores with AVX2. A nominal figure, like the others: only their ratios decide.
 pub const CPU: Rating = Rating { operations_per_second: 2.4e11, f64_cost: 2.0, width: 256.0, start_up: 0.0 };
-/// These two are modelled from published peak rates, at about a third of which a kernel runs.
+/// These two come from published peak rates, at about a third of which a kernel runs.
 pub const DISCRETE: Rating =
     Rating { operations_per_second: 3e12, f64_cost: 16.0, width: 32_768.0, start_up: 1.5 };
 pub const INTEGRATED: Rating =

@@ -1,4 +1,4 @@
-//! `N` native vectors that compute as one number. Several in flight hide each instruction's latency.
+//! `N` native vectors that compute as one number. Several at once hide each instruction's latency.
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 

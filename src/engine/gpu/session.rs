@@ -69,7 +69,7 @@ struct Exit {
     asked: u32,
 }
 
-struct InFlight {
+struct Pending {
     submitted: Submitted,
     orders: Orders,
     rounds: usize,
@@ -109,13 +109,13 @@ impl<R: Real> Session<R> {
     }
 
     pub fn serve(&mut self, run: &mut Run<R>) -> Result<(), Failure> {
-        let mut in_flight = VecDeque::new();
+        let mut pending = VecDeque::new();
         loop {
-            if in_flight.len() < FRAMES
+            if pending.len() < FRAMES
                 && let Some(submission) = self.submit(run)?
             {
-                in_flight.push_back(submission);
-            } else if let Some(oldest) = in_flight.pop_front() {
+                pending.push_back(submission);
+            } else if let Some(oldest) = pending.pop_front() {
                 self.collect(&oldest, run)?;
             } else {
                 return Ok(());
@@ -124,7 +124,7 @@ impl<R: Real> Session<R> {
     }
 
     /// None if, for all that the host knows, there is nothing to do.
-    fn submit(&mut self, run: &mut Run<R>) -> Result<Option<InFlight>, Failure> {
+    fn submit(&mut self, run: &mut Run<R>) -> Result<Option<Pending>, Failure> {
         let at_work = self.admitted.wrapping_sub(self.arrived) as usize;
         let room = (self.pool.capacity - run.ledger.held())
             .min(self.pace.most_points().saturating_sub(at_work))
@@ -165,7 +165,7 @@ impl<R: Real> Session<R> {
         super::tests::inject_fault(run.card, &self.pool.connection, &mut orders);
         let begun = Instant::now();
         let submitted = on_device(|| self.pool.submit(&orders, &work))?;
-        Ok(Some(InFlight {
+        Ok(Some(Pending {
             submitted,
             orders,
             rounds,
@@ -194,7 +194,7 @@ impl<R: Real> Session<R> {
         orders
     }
 
-    fn collect(&mut self, submission: &InFlight, run: &mut Run<R>) -> Result<(), Failure> {
+    fn collect(&mut self, submission: &Pending, run: &mut Run<R>) -> Result<(), Failure> {
         let waiting = on_device(|| self.pool.wait_for(&submission.submitted))?;
         let elapsed = submission.begun.elapsed();
         let answer = on_device(|| self.pool.read(&submission.submitted))?;
@@ -237,7 +237,7 @@ impl<R: Real> Session<R> {
     }
 
     /// Checks that the answer is this submission's, and that every point is in some queue.
-    fn audit(&mut self, control: &Control, submission: &InFlight) -> Result<(), String> {
+    fn audit(&mut self, control: &Control, submission: &Pending) -> Result<(), String> {
         if control.submission != submission.orders.submission {
             return Err("a submission's answer did not come back".into());
         }

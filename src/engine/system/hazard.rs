@@ -1,7 +1,5 @@
 //! Where a model can outrun a number format, worked out from its form.
 
-use std::collections::HashSet;
-
 use super::Kind;
 use super::chart::at_zero;
 use super::dynamics::Dynamics;
@@ -58,10 +56,12 @@ pub fn vanishing_divisors<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
         var.family == Field::Sign.name()
             || (var.family == Field::Z.name() && coordinates[var.index].kind == Kind::Vanishing)
     };
-    let mut operands: Vec<Expr> =
-        dynamics.graph.reachable(&dynamics.continuous()).into_iter().filter_map(sensitive).collect();
-    let mut seen = HashSet::new();
-    operands.retain(|operand| seen.insert(*operand));
+    let mut operands: Vec<Expr> = Vec::new();
+    for operand in dynamics.graph.reachable(&dynamics.continuous()).into_iter().filter_map(sensitive) {
+        if !operands.contains(&operand) {
+            operands.push(operand);
+        }
+    }
     let mut limits = at_zero(dynamics.graph, &operands, can_vanish).into_iter();
     operands.retain(|operand| limits.next().is_some_and(Expr::is_zero) && !is_fixed(*operand));
     operands
