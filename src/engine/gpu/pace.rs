@@ -12,8 +12,10 @@ pub const LEAST_TURNS: usize = 8;
 const USUAL_TURNS: f64 = 48.0;
 /// Between rounds the threads that are still running close ranks, which pays where segments differ in length.
 /// A few threads gain little by that, and are mostly in long segments, so they may share the second figure.
+/// But each waits for the slowest of every other stage, which the third limits.
 const MOST_MIXED_TURNS: usize = 128;
 pub const SPARSE_TURNS: usize = 1 << 17;
+const MOST_SPARSE_TURNS: usize = 512;
 /// One thread on a card takes some tens of milliseconds over so many operations, however few others there are.
 const MOST_SERIAL_OPERATIONS: usize = 2_000_000;
 /// Points come in only between submissions, and a short-lived one lasts some twenty rounds.
@@ -31,7 +33,7 @@ const MOST_FALL: f64 = 0.25;
 /// threads, and among few.
 pub fn most_turns(operations_per_turn: usize, segments: usize) -> [usize; 2] {
     let in_time = (MOST_SERIAL_OPERATIONS / operations_per_turn).max(LEAST_TURNS);
-    [if segments > 1 { in_time.min(MOST_MIXED_TURNS) } else { in_time }, in_time]
+    [MOST_MIXED_TURNS, MOST_SPARSE_TURNS].map(|most| if segments > 1 { in_time.min(most) } else { in_time })
 }
 
 #[derive(Clone, Copy)]
