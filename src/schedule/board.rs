@@ -118,7 +118,10 @@ impl<'t> Board<'t> {
     }
 
     pub fn end_pass(&self, pass: usize) {
-        lock(&self.state).backlogs[pass].workers -= 1;
+        let backlog = &mut lock(&self.state).backlogs[pass];
+        backlog.workers -= 1;
+        // What came in meanwhile waits anew, or each small batch would be followed by another.
+        backlog.since = backlog.since.map(|_| Instant::now());
         self.changed.notify_all();
     }
 
