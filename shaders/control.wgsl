@@ -54,7 +54,7 @@ fn measure_error() -> real {
         sum += relative * relative;
     }
     let total = sum * ERROR_WEIGHT + tangent_error() + integral_error();
-    return select(FAILED, total, is_finite(total + checksum));
+    return select(FAILED, select(total, max(total, coarseness), HAS_NARROW_TERMS), is_finite(total + checksum));
 }
 
 fn next_step() -> real {

@@ -2,7 +2,17 @@
 
 // Marks the clocks that are due, and says whether any is.
 fn mark_due_clocks(meets_guard: bool) -> bool {
-    let slack = select(4.0 * EPSILON, max(4.0 * EPSILON, RTOL), meets_guard) * trial + SIMULTANEOUS * abs(time);
+    var slack = select(4.0 * EPSILON, max(4.0 * EPSILON, RTOL), meets_guard) * trial;
+    // A window may be shorter than the step's rounding. So time goes to the first clock, and no farther.
+    if SWITCHES_IN_TIME {
+        var first = NEVER;
+        for (var c = 0; c < CLOCKS; c++) {
+            first = min(first, wait[c] + wait_rest[c]);
+        }
+        pass_time(select(0.0, first, abs(first) <= slack));
+        slack = 0.0;
+    }
+    slack += SIMULTANEOUS * abs(time);
     var any_due = false;
     for (var c = 0; c < CLOCKS; c++) {
         let is_due = wait[c] + wait_rest[c] <= slack;
@@ -18,11 +28,12 @@ fn apply_pulses() {
         // A guard that is about to be met fires now: another pulse might move it out of reach.
         let rise = -side[j] * guard_rate[j];
         let is_imminent = side[j] * guard_value[j] <= 2.0 * NOISE * guard_size[j] + RTOL * trial * rise;
-        if crossed[j] != 0.0 || (is_imminent && rise > 0.0 && is_armed(side[j], BOTH_WAYS[j])) {
+        let fires = crossed[j] != 0.0 || (SETS_OFF_PULSE[j] && is_imminent && rise > 0.0 && is_armed(side[j], BOTH_WAYS[j]));
+        crossed[j] = real(fires);
+        if fires && !IS_SWITCH[j] {
             let interval = time - last[j];
-            let chatters = rise > 0.0 && interval * rise < CHATTER * (guard_size[j] + reach[j]);
-            piles_up |= interval < select(4.0 * EPSILON, ZENO_INTERVAL, chatters) * abs(time);
-            crossed[j] = 1.0;
+            let is_lost = rise > 0.0 && interval * rise < ZENO_EXCURSION * (guard_size[j] + reach[j]);
+            piles_up |= interval < select(4.0 * EPSILON, ZENO_INTERVAL, is_lost) * abs(time);
             last[j] = time;
         }
     }
@@ -32,7 +43,29 @@ fn apply_pulses() {
         wait[c] = wound.x;
         wait_rest[c] = wound.y;
     }
+    if HAS_ROUNDS {
+        piles_up |= !fire_in_rounds();
+    }
     status = select(AT_EVENT, ZENO, piles_up);
+}
+
+// Fires the pulses that are due, and then those that they set off. False if that does not end.
+fn fire_in_rounds() -> bool {
+    read_clock();
+    dt = 0.0;
+    cause = BY_SWITCH;
+    var rounds = 0;
+    loop {
+        settle();
+        if pending == 0.0 || rounds == MOST_ROUNDS {
+            break;
+        }
+        fire();
+        cause = BY_PULSE;
+        rounds++;
+    }
+    take_sample();
+    return pending == 0.0;
 }
 
 // Ends the trajectory if this event is its last.

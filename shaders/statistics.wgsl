@@ -1,12 +1,18 @@
 // Each state's extremes, and the error of its integral, which follows the tracked values in `y`.
 
 fn integral_error() -> real {
+    var typical: Vector;
+    for (var i = 0; i < INTEGRALS; i++) {
+        typical[i] = max(greatest[i], -least[i]);
+    }
+    // A state may begin at a section through zero, where it has shown nothing of its size yet.
+    for (var i = LOGS; i < INTEGRALS; i++) {
+        typical[i] = max(typical[i], PEAK_SHARE * peak[i - LOGS]);
+    }
     var sum: real = 0.0;
     for (var i = 0; i < INTEGRALS; i++) {
-        // A state that has been nothing but zero has no size yet to measure by.
-        let typical = max(greatest[i], -least[i]);
         // Not the step's end, which may lie far beyond a pulse and never be reached.
-        let scale = abs(y[TRACKED + i]) + trial * select(typical, UNKNOWN_SCALE, typical == 0.0);
+        let scale = abs(y[TRACKED + i]) + trial * select(typical[i], UNKNOWN_SCALE, typical[i] == 0.0);
         let relative = local_error[TRACKED + i] / (TANGENT_RTOL * scale + TINY);
         sum += relative * relative;
     }

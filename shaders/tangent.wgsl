@@ -32,7 +32,9 @@ fn normalise_tangent(is_event: bool) {
         square += z[TRACKED + i] * z[TRACKED + i];
     }
     let is_aligned = PROJECTS && !is_event && along * along > ALIGNED * speed * square + TINY;
-    let is_extreme = square > TANGENT_RANGE * TANGENT_RANGE || square * TANGENT_RANGE * TANGENT_RANGE < 1.0;
+    // Sliding can leave nothing of a tangent.
+    let is_small = square * TANGENT_RANGE * TANGENT_RANGE < 1.0 && !(IS_SETTLED && square == 0.0);
+    let is_extreme = square > TANGENT_RANGE * TANGENT_RANGE || is_small;
     if is_event || is_aligned || is_extreme {
         let share = select(0.0, along / speed, is_aligned);
         for (var i = 0; i < TANGENTS; i++) {

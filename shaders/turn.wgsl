@@ -59,6 +59,12 @@ fn begin_step() {
     dt = 0.0;
     let at_event = status == AT_EVENT;
     if at_event {
+        if IS_SETTLED {
+            load_cold();
+            cause = BY_START;
+            settle();
+            store_cold();
+        }
         unshift_tangent();
         y = z;
     }
@@ -129,20 +135,24 @@ fn resolve() {
 fn commit() {
     update_extremes();
     doubt = max(doubt, step_doubt);
-    let now = two_part_sum(time, time_rest, dt);
-    time = now.x;
-    time_rest = now.y;
-    for (var c = 0; c < CLOCKS; c++) {
-        let left = two_part_sum(wait[c], wait_rest[c], -dt);
-        wait[c] = left.x;
-        wait_rest[c] = left.y;
-    }
+    pass_time(dt);
     for (var i = LOGS; i < TRACKED; i++) {
         let known = peak[i - LOGS];
         peak[i - LOGS] = select(max(abs(z[i]), PEAK_MEMORY[i] * known), known, z[i] == 0.0);
     }
     for (var j = 0; j < GUARDS; j++) {
         reach[j] = max(reach[j], abs(from_value[j]));
+    }
+}
+
+fn pass_time(span: real) {
+    let now = two_part_sum(time, time_rest, span);
+    time = now.x;
+    time_rest = now.y;
+    for (var c = 0; c < CLOCKS; c++) {
+        let left = two_part_sum(wait[c], wait_rest[c], -span);
+        wait[c] = left.x;
+        wait_rest[c] = left.y;
     }
 }
 

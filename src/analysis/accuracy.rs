@@ -61,9 +61,9 @@ impl Accuracy {
     pub fn doubt_of_ending(self, status: Status, doubt: Doubt) -> Doubt {
         match (status, self.float) {
             (Status::Diverged | Status::Underflow, Float::F32) => Doubt::Range,
-            (Status::Zeno, Float::F32) => doubt.max(Doubt::Rounding),
+            (Status::Zeno | Status::Chatter, Float::F32) => doubt.max(Doubt::Rounding),
             // Bounces that pile up all graze, and the status has said so.
-            (Status::Zeno, Float::F64) => Doubt::None,
+            (Status::Zeno | Status::Chatter, Float::F64) => Doubt::None,
             _ => doubt,
         }
     }

@@ -1,7 +1,7 @@
-//! One trajectory, sampled evenly and on both sides of each pulse.
+//! One trajectory, sampled evenly, at each switching and on both sides of each pulse.
 
 use super::integrator::Integrator;
-use crate::engine::{Mode, NEVER, Needs, Status, Trajectory};
+use crate::engine::{Doubt, Mode, NEVER, Needs, Status, Trajectory};
 use crate::job::Setup;
 
 /// The span of a trajectory that never pulses, when the user has given none.
@@ -10,13 +10,14 @@ const QUIET_SPAN: f64 = 100.0;
 /// The share of a span by which its last pulse may come later when the steps are different.
 const LATENESS: f64 = 1e-6;
 
-/// Every pulse ends a segment, so that each is seen.
+/// Every pulse and every switching ends a segment, so that each is seen.
 pub fn needs(setup: &Setup) -> Needs {
     let others = (0..setup.model.pulses.len()).filter(|pulse| !setup.section.contains(pulse));
     Needs {
         section: setup.section.iter().copied().chain(others).collect(),
         until: true,
         before: true,
+        switchings: true,
         ..Needs::default()
     }
 }
@@ -27,6 +28,8 @@ pub enum Moment {
     Even,
     Before,
     After,
+    /// A switch changes, and no pulse fires.
+    Switching,
 }
 
 pub struct Sample {
@@ -35,6 +38,10 @@ pub struct Sample {
     pub states: Vec<f64>,
     pub moment: Moment,
     pub fired: Vec<usize>,
+    /// The switches that change here, and those that the state slides on from here.
+    pub switched: Vec<usize>,
+    pub sliding: Vec<usize>,
+    pub doubt: Doubt,
 }
 
 /// The part of a trajectory that is wanted.
@@ -54,8 +61,14 @@ impl<'s> Integrator<'s> {
         self.has_pulsed(trajectory) && trajectory.has_fired(self.system.needs.section[0])
     }
 
-    /// Integrates to the next pulse of any kind, or to `until`. Says whether the trajectory can go on.
-    async fn advance_to_event(&self, trajectory: &mut Trajectory<'s>, until: Option<f64>) -> bool {
+    /// Integrates to the next pulse or switching, or to `until`. Says whether the trajectory can go on, and
+    /// which switches changed.
+    async fn advance_to_event(
+        &self,
+        trajectory: &mut Trajectory<'s>,
+        until: Option<f64>,
+    ) -> (bool, Vec<usize>) {
+        let tally = trajectory.tally().to_vec();
         match until {
             Some(until) => self.begin_until(trajectory, Some(1), until),
             None => {
@@ -65,7 +78,28 @@ impl<'s> Integrator<'s> {
             }
         }
         self.integrate(Mode::Plain, trajectory).await;
-        trajectory.status() == Status::Done
+        let switched = (0..self.system.switches.len()).filter(|&k| trajectory.tally()[k] != tally[k]);
+        (trajectory.status() == Status::Done, switched.collect())
+    }
+
+    fn sample(&self, trajectory: &Trajectory, time: f64, moment: Moment, switched: &[usize]) -> Sample {
+        let system = self.system;
+        let value = |&i: &usize| {
+            if moment == Moment::Before { trajectory.value_before(i) } else { trajectory.value(i) }
+        };
+        let is_at_pulse = matches!(moment, Moment::Before | Moment::After);
+        let slides = |&k: &usize| system.switches[k].slide.is_some_and(|slide| trajectory.slides(slide));
+        Sample {
+            time,
+            states: system.in_file_order.iter().map(value).collect(),
+            moment,
+            fired: (0..system.layout.pulses)
+                .filter(|&pulse| is_at_pulse && trajectory.has_fired(pulse))
+                .collect(),
+            switched: switched.to_vec(),
+            sliding: (0..system.switches.len()).filter(slides).collect(),
+            doubt: trajectory.doubt(),
+        }
     }
 
     /// Integrates over so many section pulses or to a time, whichever is first, and tells how far that was.
@@ -78,19 +112,20 @@ impl<'s> Integrator<'s> {
         let (begun, mut last_pulse) = (trajectory.time(), trajectory.time());
         let (mut counted, mut steps, mut quiet) = (0, 0.0, 0.0);
         while pulses != Some(counted) {
-            let goes_on = self.advance_to_event(trajectory, until).await;
+            let (goes_on, switched) = self.advance_to_event(trajectory, until).await;
             steps += trajectory.steps();
             quiet = if self.has_crossed_section(trajectory) { 0.0 } else { quiet + trajectory.steps() };
             if self.has_crossed_section(trajectory) {
                 (counted, last_pulse) = (counted + 1, trajectory.time());
             }
-            if !goes_on || !self.has_pulsed(trajectory) {
+            if !goes_on || !self.has_pulsed(trajectory) && switched.is_empty() {
                 break;
             } else if steps > self.settings.step_limit() {
                 trajectory.set_status(Status::Stiff);
             } else if until.is_none()
                 && quiet > self.settings.patience_limit()
-                && self.system.section_guard().is_some()
+                && !(self.system.is_timed
+                    && self.system.section_clocks().any(|clock| trajectory.wait(clock) < 0.5 * NEVER))
             {
                 trajectory.set_status(Status::NoPulse);
             }
@@ -138,27 +173,13 @@ impl<'s> Integrator<'s> {
 
     /// Samples at the ends of so many even intervals of the span, and at each pulse within it.
     pub async fn trace(&self, mut trajectory: Trajectory<'s>, span: &Span, intervals: usize) -> Vec<Sample> {
-        let order = &self.system.in_file_order;
-        let sample =
-            |trajectory: &Trajectory, time: f64, moment: Moment| Sample {
-                time,
-                states: order
-                    .iter()
-                    .map(|&i| {
-                        if moment == Moment::Before {
-                            trajectory.value_before(i)
-                        } else {
-                            trajectory.value(i)
-                        }
-                    })
-                    .collect(),
-                moment,
-                fired: (0..self.system.layout.pulses)
-                    .filter(|&pulse| moment != Moment::Even && trajectory.has_fired(pulse))
-                    .collect(),
-            };
         let begun = trajectory.time();
-        let mut samples = vec![sample(&trajectory, begun, Moment::Even)];
+        // A segment of no steps finds whether the state starts by sliding.
+        let mut settled = trajectory.clone();
+        settled.begin_segment(None);
+        settled.set_steps_left(0.0);
+        self.integrate_within_budget(Mode::Plain, &mut settled).await;
+        let mut samples = vec![self.sample(&settled, begun, Moment::Even, &[])];
         let (mut next, mut counted) = (1, 0);
         let mut goes_on =
             matches!(trajectory.status(), Status::AtEvent | Status::Done) && span.pulses != Some(0);
@@ -175,16 +196,20 @@ impl<'s> Integrator<'s> {
             } else {
                 0.0
             };
-            goes_on = self.advance_to_event(&mut trajectory, Some(due + grace)).await;
+            let switched;
+            (goes_on, switched) = self.advance_to_event(&mut trajectory, Some(due + grace)).await;
             let has_arrived = trajectory.wait(0) > 0.5 * NEVER;
             let time = if has_arrived { due + grace } else { trajectory.time() };
             if self.has_pulsed(&trajectory) || trajectory.status() == Status::Stopped {
-                samples
-                    .extend([Moment::Before, Moment::After].map(|moment| sample(&trajectory, time, moment)));
+                let sliding = samples[samples.len() - 1].sliding.clone();
+                samples.push(Sample { sliding, ..self.sample(&trajectory, time, Moment::Before, &[]) });
+                samples.push(self.sample(&trajectory, time, Moment::After, &switched));
                 counted += usize::from(self.has_crossed_section(&trajectory));
                 goes_on &= span.pulses != Some(counted);
             } else if !goes_on || has_arrived {
-                samples.push(sample(&trajectory, time, Moment::Even));
+                samples.push(self.sample(&trajectory, time, Moment::Even, &switched));
+            } else {
+                samples.push(self.sample(&trajectory, time, Moment::Switching, &switched));
             }
             next += usize::from(has_arrived);
         }

@@ -98,6 +98,9 @@ fn describe(scenario: &Scenario, model: &Model) -> Result<String> {
         let trigger = match &pulse.trigger {
             Trigger::Every { .. } => "at even intervals".into(),
             Trigger::At(times) => format!("at {} given times", times.len()),
+            Trigger::When(condition) if condition.relation().is_none() => {
+                "when its whole condition turns true".into()
+            }
             _ => "at a threshold".into(),
         };
         let changed: Vec<&str> =
@@ -108,12 +111,33 @@ fn describe(scenario: &Scenario, model: &Model) -> Result<String> {
             (false, stops) => format!("sets {}{}", changed.join(", "), if stops { " and stops" } else { "" }),
         };
         lines.push(format!(
-            "  {}: fires {trigger}{}, and {effect}",
+            "  {}: fires {trigger}{}{}, and {effect}",
             pulse.name,
+            if pulse.cascade == Some(true) { " or when another pulse carries it there" } else { "" },
             if pulse.condition.is_some() { " if its condition holds" } else { "" }
         ));
     }
+    lines.extend(switch_lines(&system));
     lines.push(format!("{} studies", scenario.studies.len()));
     lines.extend(scenario.studies.iter().map(|study| format!("  {}: {}", study.name, study.command)));
     Ok(lines.join("\n") + "\n")
+}
+
+fn switch_lines(system: &System) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for switch in &system.switches {
+        let what = if switch.is_kink {
+            "a kink"
+        } else if switch.is_in_flow {
+            "a jump"
+        } else {
+            "part of a trigger"
+        };
+        let place = if switch.is_timed { "at known times" } else { "located as the trajectory goes" };
+        let sliding = if switch.slide.is_some() { "; the state may slide on it" } else { "" };
+        let line = format!("  {}: {what}, {place}{sliding}", switch.name);
+        lines.extend((!lines.contains(&line)).then_some(line));
+    }
+    lines.insert(0, format!("{} switches", lines.len()));
+    lines
 }

@@ -21,6 +21,22 @@ impl Mode {
     pub const ALL: [Self; 4] = [Self::Plain, Self::Tangent, Self::Statistics, Self::Sampling];
 }
 
+/// Why the switches are being settled. It decides what becomes of a trigger that turns true by that.
+#[derive(Clone, Copy, Debug)]
+pub enum Cause {
+    Start,
+    Switch,
+    Pulse,
+}
+
+impl Cause {
+    pub const ALL: [Self; 3] = [Self::Start, Self::Switch, Self::Pulse];
+
+    pub const fn code(self) -> f64 {
+        self as u8 as f64
+    }
+}
+
 macro_rules! fields {
     ($($(#[$doc:meta])* $field:ident $name:literal,)*) => {
         /// An array of reals. Those before `Epoch` make up a trajectory's record; the rest live within a kernel.
@@ -83,6 +99,17 @@ fields! {
     Reach "reach",
     /// When each guard was last crossed.
     Last "last",
+    /// The side that each switch is held on: 1, -1, or 0 on its surface.
+    Branch "branch",
+    /// For each switch on stairs, the whole number that its surface is at.
+    Whole "whole",
+    /// For each switch that the state can slide on, whether it does.
+    Slides "slides",
+    /// Whether each pulse's trigger holds.
+    Holds "holds",
+    /// The switchings in a row that went nowhere, and the longest time between two.
+    Chatter "chatter_count",
+    Lull "lull",
     /// The tangent's component in time, and the logarithm of what it has been divided by.
     Shift "shift",
     Growth "growth",
@@ -100,16 +127,21 @@ fields! {
     Sampled "sampled",
     /// Which pulses fired at the last instant. Only the reference fills this in.
     Fired "fired",
+    /// How often each switch has changed, and each pulse has fired. Only the reference keeps these.
+    Tally "tally",
 
     /// The time at the start of the step, the forcing's phases then, and the longest step they allow.
     Epoch "epoch",
     Phase "phase",
     Longest "longest",
+    /// The time since each sawtooth dropped.
+    Elapsed "elapsed",
     /// The state at `Dt` into the step, and its rate of change.
     Dt "dt",
     Z "z",
     Slope "slope",
-    /// Each guard at `Z`: its value, its rate, and the size of the terms that cancel in it.
+    /// Each guard at `Z`: its value, its rate, and the size of the terms that cancel in it. The narrow terms'
+    /// arguments follow the values and the rates.
     Value "guard_value",
     Rate "guard_rate",
     Size "guard_size",
@@ -120,12 +152,17 @@ fields! {
     Trial "trial",
     Stages "stages",
     Error "error",
+    /// What the narrow terms make of its size, as such an error.
+    Coarseness "coarseness",
     /// The doubt and the status that `Z` earns, or zero.
     StepDoubt "step_doubt",
     Failure "failure",
     /// What sets pulses off at an event, and what comes of them.
     Crossed "crossed",
     Due "due",
+    Firing "firing",
+    Pending "pending",
+    Cause "cause",
     Counted "counted",
     Stopped "stopped",
     Interval "interval",
@@ -164,6 +201,12 @@ impl Field {
             self,
             Goal | Patience | Count | Steps | Last | Before | SignBefore | Sampled | Growth | GrowthLimit
         ) || matches!(self, Anchor | Weight | Frequency | Since | SinceRest | Lag | Gap)
+            || matches!(self, Holds | Chatter | Lull)
+    }
+
+    /// Whether only the reference uses it.
+    pub fn is_for_reference(self) -> bool {
+        matches!(self, Self::Fired | Self::Tally)
     }
 
     pub fn is_scalar(self) -> bool {
@@ -182,6 +225,7 @@ impl Field {
                 | Steps
         ) || matches!(self, Step | Time | TimeRest | Shift | Growth | Lag | Gap | Epoch | Longest | Dt)
             || matches!(self, Trial | Error | StepDoubt | Failure | Counted | Stopped | Route)
+            || matches!(self, Chatter | Lull | Coarseness | Pending | Cause)
     }
 }
 
@@ -202,6 +246,15 @@ pub struct Layout {
     pub clocks: usize,
     pub lists: usize,
     pub pulses: usize,
+    /// An event may take several rounds of pulses.
+    pub has_rounds: bool,
+    /// All switches; those with guards; and of these, those on stairs and those that can be slid on.
+    pub switches: usize,
+    pub surfaces: usize,
+    pub stairs: usize,
+    pub slides: usize,
+    pub teeth: usize,
+    pub narrow_terms: usize,
     pub phases: usize,
     pub inputs: usize,
     pub tangent: bool,
@@ -247,7 +300,15 @@ impl Layout {
             Stages => (STAGES - 1) * self.length(Y, tangent, statistics, samples),
             Sign => self.logs,
             Peak => self.tracked - self.logs,
-            Side | Reach | Last | Value | Rate | Size | FromValue | FromRate | Crossed => self.guards,
+            Side | Reach | Last | Size | Crossed => self.guards,
+            Value | Rate | FromValue | FromRate => self.watched(),
+            Branch => self.switches,
+            Whole => self.stairs,
+            Slides => self.slides,
+            Elapsed => self.teeth,
+            Holds | Firing => only(self.has_rounds, self.pulses),
+            Chatter | Lull => only(self.surfaces > 0, 1),
+            Tally => only(self.is_settled() || self.teeth > 0, self.switches + self.teeth + self.pulses),
             Before => only(self.before, self.states + only(tangent, self.states + 1)),
             SignBefore => only(self.before, self.logs),
             Least | Greatest => only(statistics, self.states),
@@ -255,16 +316,28 @@ impl Layout {
             Sampled => only(samples, 2),
             Sample => only(samples, self.sample),
             Route | Memory => 0,
-            Fired => self.pulses,
+            Fired => only(self.before, self.pulses),
             Input => self.inputs,
             Phase => self.phases,
             _ => 1,
         }
     }
 
+    /// The guards and the narrow terms.
+    #[inline(always)]
+    pub fn watched(&self) -> usize {
+        self.guards + self.narrow_terms
+    }
+
+    /// Whether there is anything to settle after an event.
+    #[inline(always)]
+    pub fn is_settled(&self) -> bool {
+        self.switches > 0 || self.has_rounds
+    }
+
     /// How much of a field a vector kernel uses.
     pub fn used(&self, field: Field, mode: Mode) -> usize {
-        if field == Field::Fired {
+        if field.is_for_reference() {
             0
         } else {
             self.length(field, mode == Mode::Tangent, mode == Mode::Statistics, mode == Mode::Sampling)

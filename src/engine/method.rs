@@ -6,6 +6,9 @@ use crate::expr::Float;
 /// A state this near its anchor has recurred, in the weights that its segment was given.
 pub const RECURRED: f64 = 1e-3;
 
+/// A cascade of more rounds than this does not end.
+pub const MOST_ROUNDS: usize = 512;
+
 /// What the user may set of the step control.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tuning {
@@ -74,14 +77,18 @@ constants! { |tuning, float, has_logs|
     noise = 8.0 * float.epsilon();
     /// A guard that turns round within this share of its size and reach is grazed.
     grazing_band = 8.0 * tuning.rtol;
+    /// The time that a state spends beyond a switch is the more sensitive, so that has a wider band.
+    switch_grazing_band = 64.0 * tuning.rtol;
     /// A root is accepted if one Newton step of at most this share of the step finishes it.
     correction_limit = 0.5 * tuning.rtol.sqrt();
     /// A guard that jumps has no root to refine; it is bisected to this share of the time.
     jump_resolution = 64.0 * float.epsilon();
+    /// A switch's guard that starts back from zero at this share of its later rise has not left it.
+    slight_retreat = 1e-4;
     /// Clocks within this share of the time of each other are due together.
     simultaneous = float.pick(1e-12, 1e-14);
     /// Pulses have piled up when the guard moves less than this share of its reach between them,
-    chatter = 256.0 * float.epsilon();
+    zeno_excursion = 256.0 * float.epsilon();
     /// and they are less than this share of the time apart.
     zeno_interval = 128.0 * float.epsilon().sqrt();
     /// Once the state has recurred, later counts need not be looked at.

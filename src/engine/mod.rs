@@ -21,7 +21,7 @@ pub use cpu::Cpu;
 pub use flowchart::{Flowchart, Port, Rows, Runner, SampleArea, Segment, Stage, StageId};
 pub use histogram::{BINS, HISTOGRAM_CELLS, NO_RANGE, SAMPLE_GROUP, count_samples};
 pub use inputs::Inputs;
-pub use layout::{Field, Layout, Mode};
+pub use layout::{Cause, Field, Layout, Mode};
 pub use method::{Method, RECURRED, Tuning};
 pub use reference::Reference;
 pub use segments::{Engine, Processor, SegmentEngine};

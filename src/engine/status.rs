@@ -15,12 +15,14 @@ pub enum Status {
     /// These two are verdicts on a segment that ran out of steps.
     NoPulse,
     Stiff,
+    /// A switch flips ever faster, and the state does not slide on it.
+    Chatter,
 }
 
 impl Status {
-    pub const ALL: [Self; 10] = {
+    pub const ALL: [Self; 11] = {
         use Status::*;
-        [AtEvent, Running, Done, Stopped, OutOfSteps, Zeno, Diverged, Underflow, NoPulse, Stiff]
+        [AtEvent, Running, Done, Stopped, OutOfSteps, Zeno, Diverged, Underflow, NoPulse, Stiff, Chatter]
     };
 
     pub const fn code(self) -> f64 {
@@ -39,10 +41,13 @@ pub enum Doubt {
     /// A multiplier is near the unit circle, or nothing settled the point.
     Marginal,
     Grazing,
+    /// A pulse turned another's condition true, and the file does not say whether that one then fires.
+    Cascade,
 }
 
 impl Doubt {
-    pub const ALL: [Self; 5] = [Self::None, Self::Range, Self::Rounding, Self::Marginal, Self::Grazing];
+    pub const ALL: [Self; 6] =
+        [Self::None, Self::Range, Self::Rounding, Self::Marginal, Self::Grazing, Self::Cascade];
 
     pub const fn code(self) -> f64 {
         self as u8 as f64

@@ -181,6 +181,15 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         (now - self[Field::Last][guard]).abs() <= 4.0 * f64::EPSILON * now.abs()
     }
 
+    /// How often each switch has changed, and then each pulse has fired. Only the reference keeps this.
+    pub fn tally(&self) -> &[f64] {
+        &self[Field::Tally]
+    }
+
+    pub fn slides(&self, slide: usize) -> bool {
+        self[Field::Slides][slide] != 0.0
+    }
+
     /// Whether a pulse fired at the last event. Only the reference keeps this.
     pub fn has_fired(&self, pulse: usize) -> bool {
         self[Field::Fired][pulse] != 0.0
@@ -299,7 +308,7 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
     pub fn take_state(&mut self, from: &Trajectory) {
         let tracked = self.layout.tracked;
         self[Field::Y][..tracked].copy_from_slice(&from[Field::Y][..tracked]);
-        self.copy(&[Field::Sign, Field::Peak, Field::Side], from);
+        self.copy(&[Field::Sign, Field::Peak, Field::Side, Field::Branch, Field::Whole, Field::Slides], from);
     }
 
     /// Takes what another trajectory has learnt of the states' sizes and of the steps between pulses.
@@ -325,7 +334,7 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
     /// Puts the trajectory at its section, with the pulse about to be set off by the system's last clock.
     pub fn prepare_kick(&mut self) {
         self.set_status(Status::AtEvent);
-        self.set(Field::Side, 1.0);
+        self.forget_sides();
         self.set(Field::Last, -NEVER);
         self.set_wait(self.layout.clocks - 1, 0.0);
     }

@@ -2,6 +2,8 @@
 
 use super::{Binary, Expr, Graph, Node, Unary, Var};
 
+const NEGLIGIBLE_QUOTIENT: f64 = 1e-30;
+
 impl Graph {
     /// The rate of change of each root while each variable changes at the rate `rate_of` gives it.
     pub fn derive<'g>(
@@ -49,6 +51,10 @@ fn binary_rate<'g>(op: Binary, value: Expr<'g>, [a, b]: [Expr<'g>; 2], [da, db]:
         Binary::Add => da + db,
         Binary::Sub => da - db,
         Binary::Mul => da * b + a * db,
+        // The divisor of a logistic curve may overflow, and zero times its rate would be NaN.
+        Binary::Div if !db.is_zero() && can_overflow(b) => {
+            (da - value.abs().less(NEGLIGIBLE_QUOTIENT).select(0.0, value * db)) / b
+        }
         // Not over b², which would underflow long before b does.
         Binary::Div => (da - value * db) / b,
         Binary::Pow => {
@@ -63,4 +69,8 @@ fn binary_rate<'g>(op: Binary, value: Expr<'g>, [a, b]: [Expr<'g>; 2], [da, db]:
         // The first operand is a sign, which does not vary.
         Binary::SignedExp => value * db,
     }
+}
+
+fn can_overflow(divisor: Expr) -> bool {
+    divisor.parts().iter().any(|part| matches!(part.node(), Node::Unary(Unary::Exp | Unary::Cosh, _)))
 }

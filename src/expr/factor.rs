@@ -1,6 +1,9 @@
-//! Takes a variable out of an expression as a factor.
+//! Takes factors out of an expression.
 
 use super::{Binary, Expr, Node, Unary, Var};
+
+/// A product is taken apart into no more factors than this.
+const MOST_FACTORS: usize = 16;
 
 /// An expression written as `x * factor + rest`. Either part may still hold `x`.
 #[derive(Clone, Copy)]
@@ -10,6 +13,31 @@ pub struct Factored<'g> {
 }
 
 impl<'g> Expr<'g> {
+    /// The factors above the line, and those below it. A square stays whole.
+    pub fn factors(self) -> [Vec<Self>; 2] {
+        let (mut factors, mut pending) = ([Vec::new(), Vec::new()], vec![(self, 0)]);
+        while let Some((expr, side)) = pending.pop() {
+            match expr.node() {
+                _ if pending.len() + factors[0].len() + factors[1].len() >= MOST_FACTORS => {
+                    factors[side].push(expr)
+                }
+                Node::Unary(Unary::Neg, a) => pending.extend([(a, side), (self.graph.constant(-1.0), 0)]),
+                Node::Binary(Binary::Mul, a, b) if a != b => pending.extend([(b, side), (a, side)]),
+                Node::Binary(Binary::Div, a, b) => pending.extend([(b, 1 - side), (a, side)]),
+                _ => factors[side].push(expr),
+            }
+        }
+        factors
+    }
+
+    /// As [`Self::factor_out`], for any part of the expression.
+    pub fn factor_out_part(self, part: Self) -> Factored<'g> {
+        const MARK: Var = Var { family: "part", index: 0 };
+        let Factored { factor, rest } = self.replaced(part, self.graph.var(MARK)).factor_out(MARK);
+        let [factor, rest] = [factor, rest].map(|expr| expr.replaced(self.graph.var(MARK), part));
+        Factored { factor, rest }
+    }
+
     /// Moves into the factor every term that is a multiple of `x` by its form.
     pub fn factor_out(self, x: Var) -> Factored<'g> {
         let zero = self.graph.constant(0.0);

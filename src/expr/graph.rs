@@ -201,6 +201,18 @@ impl<'g> Expr<'g> {
         self.graph.variables(&[self])
     }
 
+    pub fn parts(self) -> Vec<Self> {
+        self.graph.reachable(&[self])
+    }
+
+    pub fn replaced(self, part: Self, with: Self) -> Self {
+        self.graph.reduce(&[self], |whole, node| if whole == part { with } else { self.graph.make(node) })[0]
+    }
+
+    pub fn sign(self) -> Self {
+        self.unary(Unary::Sign)
+    }
+
     pub fn unary(self, op: Unary) -> Self {
         self.graph.make(Node::Unary(op, self))
     }

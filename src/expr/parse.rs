@@ -8,6 +8,8 @@ use super::{Binary, Expr, Graph, SyntaxError, Unary};
 use crate::error::suggest;
 
 const MAX_NESTING: usize = 256;
+/// A quotation is cut after so many characters.
+const LONGEST_QUOTE: usize = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Relation {
@@ -36,7 +38,11 @@ enum Item {
 
 /// A parsed expression.
 #[derive(Clone, Debug)]
-pub struct Formula(Vec<Item>);
+pub struct Formula {
+    items: Vec<Item>,
+    /// The text of each comparison, call and power, by the position of its last item.
+    quotes: Vec<(usize, String)>,
+}
 
 #[rustfmt::skip]
 const FUNCTIONS: &[(&str, Item)] = {
@@ -63,46 +69,63 @@ const POWER: u8 = 6;
 
 impl Formula {
     pub fn parse(text: &str) -> Result<Self, SyntaxError> {
-        let mut parser = Parser { text, tokens: tokens(text)?, next: 0, items: Vec::new() };
+        Self::parse_among(text, &[])
+    }
+
+    /// The names of the states serve only for better messages.
+    pub fn parse_among(text: &str, states: &[String]) -> Result<Self, SyntaxError> {
+        let mut parser =
+            Parser { text, states, tokens: tokens(text)?, next: 0, items: Vec::new(), quotes: Vec::new() };
         parser.expression(OR, 0)?;
         match parser.peek() {
-            Token::End => Ok(Self(parser.items)),
+            Token::End => Ok(Self { items: parser.items, quotes: parser.quotes }),
             _ => Err(parser.unexpected()),
         }
     }
 
     pub fn number(value: f64) -> Self {
-        Self(vec![Item::Number(value)])
+        Self { items: vec![Item::Number(value)], quotes: Vec::new() }
     }
 
     /// The count of numbers, names and operations.
     pub fn size(&self) -> usize {
-        self.0.len()
+        self.items.len()
     }
 
     pub fn names(&self) -> impl Iterator<Item = (&str, Range<usize>)> {
-        self.0.iter().filter_map(|item| match item {
+        self.items.iter().filter_map(|item| match item {
             Item::Name(name, span) => Some((name.as_str(), span.clone())),
             _ => None,
         })
     }
 
     pub fn is_condition(&self) -> bool {
-        matches!(self.0.last(), Some(Item::Compare(_) | Item::And | Item::Or | Item::Not))
+        matches!(self.items.last(), Some(Item::Compare(_) | Item::And | Item::Or | Item::Not))
     }
 
     /// The relation, if the whole is one comparison.
     pub fn relation(&self) -> Option<Relation> {
-        if let Some(Item::Compare(relation)) = self.0.last() { Some(*relation) } else { None }
+        if let Some(Item::Compare(relation)) = self.items.last() { Some(*relation) } else { None }
     }
 
     pub fn build<'g>(&self, graph: &'g Graph, value_of: &impl Fn(&str) -> Expr<'g>) -> Expr<'g> {
-        build(&self.0, graph, value_of)[0]
+        build(&self.items, graph, value_of, drop)[0]
+    }
+
+    /// Each comparison, call and power, with its text.
+    pub fn quotes<'g>(
+        &self,
+        graph: &'g Graph,
+        value_of: &impl Fn(&str) -> Expr<'g>,
+    ) -> Vec<(Expr<'g>, &str)> {
+        let mut values = Vec::new();
+        build(&self.items, graph, value_of, |value| values.push(value));
+        self.quotes.iter().map(|(item, text)| (values[*item], text.as_str())).collect()
     }
 
     /// The two sides of a formula that has a [`relation`](Self::relation).
     pub fn build_sides<'g>(&self, graph: &'g Graph, value_of: &impl Fn(&str) -> Expr<'g>) -> [Expr<'g>; 2] {
-        let sides = build(&self.0[..self.0.len() - 1], graph, value_of);
+        let sides = build(&self.items[..self.items.len() - 1], graph, value_of, drop);
         [sides[0], sides[1]]
     }
 }
@@ -118,7 +141,13 @@ impl Item {
     }
 }
 
-fn build<'g>(items: &[Item], graph: &'g Graph, value_of: &impl Fn(&str) -> Expr<'g>) -> Vec<Expr<'g>> {
+/// `note` sees each item's value.
+fn build<'g>(
+    items: &[Item],
+    graph: &'g Graph,
+    value_of: &impl Fn(&str) -> Expr<'g>,
+    mut note: impl FnMut(Expr<'g>),
+) -> Vec<Expr<'g>> {
     let mut stack: Vec<Expr<'g>> = Vec::new();
     for item in items {
         let x = stack.split_off(stack.len() - item.arity());
@@ -140,18 +169,29 @@ fn build<'g>(items: &[Item], graph: &'g Graph, value_of: &impl Fn(&str) -> Expr<
             Item::Or => x[0].select(1.0, x[1].select(1.0, 0.0)),
             Item::Not => x[0].select(0.0, 1.0),
         });
+        note(stack[stack.len() - 1]);
     }
     stack
 }
 
 struct Parser<'t> {
     text: &'t str,
+    states: &'t [String],
     tokens: Vec<(Token, Range<usize>)>,
     next: usize,
     items: Vec<Item>,
+    quotes: Vec<(usize, String)>,
 }
 
 impl Parser<'_> {
+    /// Notes the text of the last item, which began at this byte.
+    fn quote(&mut self, start: usize) {
+        let mut letters = self.text[start..self.tokens[self.next - 1].1.end].chars();
+        let kept: String = letters.by_ref().take(LONGEST_QUOTE).collect();
+        let words: Vec<&str> = kept.split_whitespace().collect();
+        self.quotes.push((self.items.len() - 1, words.join(" ") + letters.next().map_or("", |_| "…")));
+    }
+
     fn peek(&self) -> &Token {
         &self.tokens[self.next].0
     }
@@ -196,6 +236,7 @@ impl Parser<'_> {
             let message = format!("this is nested more than {MAX_NESTING} deep");
             return Err(SyntaxError::new(self.span(), message, "name some parts under [definitions]"));
         }
+        let start = self.span().start;
         self.operand(depth)?;
         let mut compared = false;
         while let Some((strength, item)) = self.infix().filter(|(strength, _)| *strength >= loosest) {
@@ -209,6 +250,9 @@ impl Parser<'_> {
                 _ => self.expression(strength + 1, depth)?,
             }
             self.items.push(item);
+            if matches!(strength, COMPARISON | POWER) {
+                self.quote(start);
+            }
         }
         Ok(())
     }
@@ -258,9 +302,7 @@ impl Parser<'_> {
 
     fn call(&mut self, name: &str, span: Range<usize>, depth: usize) -> Result<(), SyntaxError> {
         let Some((_, item)) = FUNCTIONS.iter().find(|(known, _)| *known == name) else {
-            let nearest = suggest(name, FUNCTIONS.iter().map(|(known, _)| *known));
-            let help = format!("to multiply, write `{name}*(...)`; for a function, {nearest}");
-            return Err(SyntaxError::new(span, format!("`{name}` is not a function"), help));
+            return Err(self.no_function(name, span));
         };
         let mut count = 0;
         while count == 0 || self.take(",") {
@@ -275,7 +317,28 @@ impl Parser<'_> {
             return Err(SyntaxError::new(span, message, format!("write `{name}({form})`")));
         }
         self.items.extend(std::iter::repeat_n(item.clone(), count + 1 - item.arity()));
+        self.quote(span.start);
         Ok(())
+    }
+
+    /// The error for a name that is followed by a bracket, which has just been taken.
+    fn no_function(&self, name: &str, span: Range<usize>) -> SyntaxError {
+        let is_state = self.states.iter().any(|state| state == name);
+        let is_of_time = is_state && matches!(self.peek(), Token::Name(first) if first == "t");
+        let (message, help) = match self.tokens.get(self.next + 1).filter(|_| is_of_time) {
+            Some((Token::Symbol(")"), _)) => ("a state takes no argument".into(), format!("write `{name}`")),
+            Some((Token::Symbol("-" | "+"), _)) => (
+                format!("this is `{name}` at another time, and there are no delays"),
+                "equations see only the present; a chain of states, each relaxing to the last, can stand for a delay"
+                    .into(),
+            ),
+            _ => {
+                let nearest = suggest(name, FUNCTIONS.iter().map(|(known, _)| *known));
+                let help = format!("to multiply, write `{name}*(...)`; for a function, {nearest}");
+                (format!("`{name}` is not a function"), help)
+            }
+        };
+        SyntaxError::new(span, message, help)
     }
 
     fn close(&mut self, opening: Range<usize>) -> Result<(), SyntaxError> {

@@ -144,6 +144,7 @@ impl Number for Dual {
             Binary::Add => left.rate + right.rate,
             Binary::Sub => left.rate - right.rate,
             Binary::Mul => left.rate * b + a * right.rate,
+            Binary::Div if !right.rate.is_finite() && b.abs() > f64::MAX.sqrt() => left.rate / b,
             Binary::Div => (left.rate - value * right.rate) / b,
             Binary::Pow if a == 0.0 => left.through(|| f64::from(b == 1.0)),
             Binary::Pow => left.through(|| b * a.powf(b - 1.0)) + right.through(|| value * a.ln()),
@@ -160,5 +161,45 @@ impl Number for Dual {
             Binary::SignedExp => value * right.rate,
         };
         Self { value, rate }
+    }
+}
+
+/// A number with a bound on the error that the operations' rounding has left in it.
+#[derive(Clone, Copy, Debug)]
+pub struct Rounded {
+    pub value: f64,
+    pub error: f64,
+}
+
+impl From<f64> for Rounded {
+    fn from(value: f64) -> Self {
+        Self { value, error: 0.0 }
+    }
+}
+
+impl Rounded {
+    fn varied(self) -> Dual {
+        Dual { value: self.value, rate: self.error }
+    }
+
+    fn of(value: f64, inherited: f64) -> Self {
+        Self { value, error: inherited + f64::EPSILON * value.abs() }
+    }
+}
+
+impl Number for Rounded {
+    fn value(self) -> f64 {
+        self.value
+    }
+
+    fn unary(op: Unary, a: Self) -> Self {
+        let result = Dual::unary(op, a.varied());
+        Self::of(result.value, result.rate.abs())
+    }
+
+    fn binary(op: Binary, a: Self, b: Self) -> Self {
+        let (by_a, by_b) =
+            (Dual::binary(op, a.varied(), b.value.into()), Dual::binary(op, a.value.into(), b.varied()));
+        Self::of(by_a.value, by_a.rate.abs() + by_b.rate.abs())
     }
 }

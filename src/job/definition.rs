@@ -73,6 +73,7 @@ impl Job {
                 condition: None,
                 set: Vec::new(),
                 stop: false,
+                cascade: Some(false),
             });
             // A jump can make a maximum too, so every pulse ends a trajectory.
             section = (0..model.pulses.len()).rev().collect();

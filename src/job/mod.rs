@@ -13,5 +13,6 @@ pub use outcome::{Outcome, Outcomes};
 pub use rows::{BestOrbit, Ending, MapRow, OrbitCounts, Regime, Statistics, Verdict};
 pub use settings::{Precision, Settings, Storage};
 pub use table::{
-    Column, ColumnKind, DOUBTS, Table, column_name, flags_cell, flags_of, status_cell, status_name,
+    Column, ColumnKind, STORAGE_DOUBT, Table, column_name, doubt_cell, flags_cell, flags_of, status_cell,
+    status_name,
 };

@@ -1,5 +1,7 @@
 //! The columns of an answer, and rows of them. Every cell is an f64; NaN is an empty one.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Command, Storage};
@@ -70,6 +72,16 @@ impl Column {
         }
     }
 
+    /// Whether this is the other column, with perhaps more words after its own.
+    pub fn extends(&self, other: &Self) -> bool {
+        match (&self.kind, &other.kind) {
+            (ColumnKind::Category(own), ColumnKind::Category(others)) => {
+                self.name == other.name && own.starts_with(others)
+            }
+            _ => self == other,
+        }
+    }
+
     /// The label of a category's cell; empty if the cell is.
     pub fn label(&self, cell: f64) -> &str {
         self.labels().get(cell as usize).filter(|_| cell >= 0.0).map_or("", String::as_str)
@@ -86,13 +98,17 @@ impl Column {
         model.state_names().map(move |state| Self::float(format!("{state}{suffix}")))
     }
 
+    pub fn doubt() -> Self {
+        Self::category("doubt", &DOUBTS)
+    }
+
     pub fn status() -> Self {
         Self::category("status", &ENDINGS.map(|(_, name)| name))
     }
 }
 
 /// The statuses that a user sees.
-pub const ENDINGS: [(Status, &str); 7] = [
+pub const ENDINGS: [(Status, &str); 8] = [
     (Status::Done, "done"),
     (Status::Stopped, "stopped"),
     (Status::NoPulse, "no-pulse"),
@@ -100,6 +116,7 @@ pub const ENDINGS: [(Status, &str); 7] = [
     (Status::Diverged, "diverged"),
     (Status::Underflow, "underflow"),
     (Status::Stiff, "stiff"),
+    (Status::Chatter, "chatter"),
 ];
 
 pub fn status_cell(status: Status) -> f64 {
@@ -110,8 +127,14 @@ pub fn status_name(status: Status) -> &'static str {
     ENDINGS.iter().find(|(ending, _)| *ending == status).map_or("", |(_, name)| name)
 }
 
-/// The engines' doubts in their order, then that of a value which its stored format cannot hold.
-pub const DOUBTS: [&str; Doubt::ALL.len() + 1] = ["", "range", "rounding", "marginal", "grazing", "storage"];
+/// `storage` is no engine's doubt, but that of a value which its stored format cannot hold.
+pub const DOUBTS: [&str; Doubt::ALL.len() + 1] =
+    ["", "range", "rounding", "marginal", "grazing", "storage", "cascade"];
+pub const STORAGE_DOUBT: f64 = 5.0;
+
+pub fn doubt_cell(doubt: Doubt) -> f64 {
+    doubt.code() + f64::from(doubt.code() >= STORAGE_DOUBT)
+}
 
 /// The name under which a swept parameter or state, or with `as_swept` unset a state's own value,
 /// appears in a command's results. A name that is taken gets underscores until it is free.
@@ -182,6 +205,22 @@ impl Table {
             .into_iter()
             .map(|name| Column::new(column_name(command, model, name, true), ColumnKind::Coordinate));
         Self { columns: swept.chain(own).collect(), cells: Vec::new() }
+    }
+
+    /// Adds a column to an empty table. Its name gives way to any that is there, a state's too.
+    pub fn append(&mut self, mut column: Column) {
+        while self.find(&column.name).is_some() {
+            column.name.push('_');
+        }
+        self.columns.push(column);
+    }
+
+    /// The doubts that the last column holds, if it is for those.
+    pub fn doubts(&self) -> BTreeSet<&str> {
+        let column = self.columns.last().filter(|column| column.labels() == DOUBTS);
+        let labels =
+            column.into_iter().flat_map(|column| self.rows().map(|row| column.label(row[row.len() - 1])));
+        labels.filter(|label| !label.is_empty()).collect()
     }
 
     pub fn width(&self) -> usize {

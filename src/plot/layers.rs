@@ -83,6 +83,7 @@ pub fn style(outcome: Outcome) -> (Colour, String) {
         "diverged" => VERMILION,
         "zeno" => PURPLE.towards(WHITE, 0.4),
         "stiff" => GREY,
+        "chatter" => ORANGE.towards(INK, 0.45),
         _ => GREEN.towards(WHITE, 0.5),
     };
     (colour, outcome.name.into())

@@ -3,9 +3,12 @@
 use std::collections::HashSet;
 
 use super::Subject;
-use super::canvas::palette::{self, Colour, WHITE};
-use super::canvas::{Entry, Panel, Point, Stroke, Swatch};
+use super::canvas::palette::{self, Colour, GREY, INK, SILVER, WHITE};
+use super::canvas::{Entry, Marker, Panel, Point, Stroke, Swatch};
 use crate::job::Table;
+
+/// More marks than this are drawn small.
+const FEW_SWITCHINGS: usize = 120;
 
 /// One trajectory's rows: its swept values, then the time or the frequency, then the states.
 pub struct Path<'t> {
@@ -15,21 +18,25 @@ pub struct Path<'t> {
     rows: Vec<&'t [f64]>,
     swept: usize,
     side: Option<usize>,
+    /// The places of the columns `switch` and `sliding`, which older results lack.
+    switching: Option<[usize; 2]>,
 }
 
 pub fn paths<'t>(subject: Subject, table: &'t Table) -> Vec<Path<'t>> {
     let (names, side) =
         (subject.stored.manifest.job.grid.names(), table.find("side").map(|(_, offset)| offset));
-    let (rows, last): (Vec<&[f64]>, usize) = (table.rows().collect(), table.width() - 1);
+    let (rows, number): (Vec<&[f64]>, usize) =
+        (table.rows().collect(), table.find("trajectory").map_or(0, |(_, offset)| offset));
     let path = |(index, rows): (usize, &[&'t [f64]])| Path {
-        number: rows[0][last] as usize,
+        number: rows[0][number] as usize,
         colour: palette::series(index),
         name: subject.describe(names.iter().copied().zip(rows[0].iter().copied())),
         rows: rows.to_vec(),
         swept: names.len(),
         side: side.filter(|&offset| offset > names.len() + subject.model.states.len()),
+        switching: (number + 2 < table.width()).then_some([number + 1, number + 2]),
     };
-    rows.chunk_by(|a, b| a[last] == b[last]).enumerate().map(path).collect()
+    rows.chunk_by(|a, b| a[number] == b[number]).enumerate().map(path).collect()
 }
 
 impl Path<'_> {
@@ -48,6 +55,37 @@ impl Path<'_> {
 
     pub fn entry(&self) -> Option<Entry> {
         (!self.name.is_empty()).then(|| (Swatch::Line(Stroke::solid(self.colour, 2.0)), self.name.clone()))
+    }
+
+    /// Marks where switches change, and lays a band under the stretches that slide. Returns what to explain.
+    pub fn draw_switching(&self, panel: &mut Panel, place: impl Fn(f64, &[f64]) -> Point) -> Vec<Entry> {
+        let Some([switch, sliding]) = self.switching else { return Vec::new() };
+        let points = self.samples().map(|(time, states)| place(time, states));
+        let (mut slid, mut switchings, mut was_sliding) = (Vec::new(), Vec::new(), false);
+        for (row, point) in self.rows.iter().zip(points) {
+            let is_sliding = row[sliding] > 0.0;
+            let has_jumped = self.side.is_some_and(|side| row[side] == 2.0);
+            slid.extend((was_sliding && has_jumped).then_some([f64::NAN; 2]));
+            slid.extend((is_sliding || was_sliding && !has_jumped).then_some(point));
+            slid.extend((was_sliding && !is_sliding).then_some([f64::NAN; 2]));
+            switchings.extend((row[switch] > 0.0).then_some(point));
+            was_sliding = is_sliding;
+        }
+        let mut entries = Vec::new();
+        if !slid.is_empty() {
+            panel.line(slid, Stroke::solid(self.colour.towards(WHITE, 0.6), 6.0));
+            entries.push((Swatch::Line(Stroke::solid(SILVER, 6.0)), "sliding".into()));
+        }
+        let distinct: HashSet<[i32; 2]> =
+            switchings.iter().map(|point| panel.place(*point).map(|part| part as i32)).collect();
+        if !switchings.is_empty() {
+            let radius = if distinct.len() > FEW_SWITCHINGS { 1.1 } else { 2.4 };
+            for point in switchings {
+                panel.marker(point, Marker::Dot(self.colour.towards(INK, 0.5), radius));
+            }
+            entries.push((Swatch::Marker(Marker::Dot(GREY, 2.4)), "switching".into()));
+        }
+        entries
     }
 
     /// Draws arcs as solid lines and jumps as dashed ones. Says whether there was a jump to see.

@@ -76,6 +76,7 @@ fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Option<Fig
             _ => return None,
         };
         for path in *group {
+            entries.extend(path.draw_switching(&mut panel, |_, states| place(states)));
             if path.draw(&mut panel, |_, states| place(states)) {
                 entries.push((Swatch::Line(Stroke::solid(GREY, 1.2).dashed("4 3")), "jump".into()));
             }

@@ -35,7 +35,8 @@ fn by_state(
 }
 
 pub fn time_series(subject: Subject, paths: &[Path]) -> Figure {
-    by_state(subject, paths, |size, state, paths| {
+    let mut entries = Vec::new();
+    let mut figure = by_state(subject, paths, |size, state, paths| {
         let time = Scale::tight(
             subject.model.labels.get("t").map_or("time", String::as_str),
             paths.iter().flat_map(Path::samples).map(|(t, _)| t),
@@ -47,10 +48,13 @@ pub fn time_series(subject: Subject, paths: &[Path]) -> Figure {
             subject.state_axis(state, paths.iter().flat_map(|path| path.state(state))),
         );
         for path in paths {
+            entries.extend(path.draw_switching(&mut panel, |time, states| [time, states[state]]));
             path.draw(&mut panel, |time, states| [time, states[state]]);
         }
         panel
-    })
+    });
+    figure.explain(entries);
+    figure
 }
 
 pub fn spectra(subject: Subject, table: &Table) -> Figure {

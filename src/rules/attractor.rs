@@ -311,7 +311,12 @@ impl<'a, 'g> Attractor<'a, 'g> {
         let is_deep =
             rule.has_doubt(Doubt::Range).and(rule.graph.any((0..rule.system.layout.logs).map(is_sinking)));
         // Where errors grow markedly, a trajectory is only a sample, and one that grazes is as good as another.
-        let is_sample = rule.get(Field::Growth).greater(MARKED_GROWTH).or(rule.get(self.skips_tangent));
+        // So is one that has not settled by the end of its transient: a cycle's own segments show if that grazes.
+        let is_sample = rule
+            .get(Field::Growth)
+            .greater(MARKED_GROWTH)
+            .or(rule.get(self.skips_tangent))
+            .or(rule.get(self.is_measured).and(rule.truth(rule.system.layout.surfaces > 0)));
         let is_excused = is_deep.or(rule.has_doubt(Doubt::Grazing).and(is_sample));
         rule.when(is_excused, |rule| rule.set(Field::Doubt, rule.get(self.starting_doubt)));
     }

@@ -183,7 +183,7 @@ impl CycleSearch {
 
     /// Leaves unless the segment has ended with the guess's signs, and a timed one in its phase.
     pub fn check_signs_and_phase(&self, rule: &mut Rule, routes: Routes) {
-        let is_timed = rule.truth(rule.system.section_guard().is_none());
+        let is_timed = rule.truth(rule.system.is_timed);
         rule.go_to_if(is_timed.and(self.phase(rule).abs().greater(IN_PHASE)), routes.lost);
         let signs = (0..rule.system.layout.logs).map(|i| Field::Sign.var(i));
         let has_flipped =

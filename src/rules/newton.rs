@@ -30,7 +30,7 @@ enum Unknown {
 /// The map does not vary in a coordinate that the pulse fixes, which saves that direction's segment.
 fn unknowns(system: &System) -> Vec<Unknown> {
     let coordinates = system.active_coordinates().filter(|&i| Some(i) != system.fixed_by_pulse);
-    let has_time = !system.is_autonomous() && system.section_guard().is_some();
+    let has_time = !system.is_autonomous() && !system.is_timed;
     coordinates.map(Unknown::Coordinate).chain(has_time.then_some(Unknown::Time)).collect()
 }
 
@@ -164,7 +164,7 @@ impl<'g> Newton<'_, 'g> {
         live: &[Expr<'g>],
     ) -> Expr<'g> {
         // At a guard the flow's own direction maps to nothing, which is no multiplier.
-        let trivial = rule.system.section_guard().is_some() && rule.system.fixed_by_pulse.is_none();
+        let trivial = !rule.system.is_timed && rule.system.fixed_by_pulse.is_none();
         let leading = match shape.len() {
             0 => Dominant::real(rule.number(0.0)),
             2 if trivial => Dominant::real(shape[0][0] + shape[1][1]),
@@ -311,8 +311,14 @@ impl<'g> Newton<'_, 'g> {
         for ((unknown, &step), &scale) in self.unknowns.iter().zip(step).zip(scales) {
             let Unknown::Coordinate(i) = *unknown else {
                 rule.add(Field::TimeRest, step * scale);
-                for clock in 0..rule.system.layout.clocks {
+                for (clock, interval) in rule.evaluate(&rule.system.exact.intervals).into_iter().enumerate() {
                     rule.add(Field::Wait.var(clock), -(step * scale));
+                    // A switch's branch follows from its clock, which must therefore stay in step with the time.
+                    let turns = rule.wait(clock) / interval;
+                    let is_out =
+                        (turns - 0.5).abs().greater(0.5 + IN_PHASE).and(rule.wait(clock).less(0.5 * NEVER));
+                    let is_wound = rule.truth(rule.system.clocks[clock].is_switch).and(is_out);
+                    rule.add(Field::Wait.var(clock), is_wound.select(-turns.floor() * interval, 0.0));
                 }
                 travel = travel.max(step.abs());
                 continue;

@@ -37,13 +37,10 @@ impl ForcingPeriod {
 
     /// Leaves to the host a point where a term's amplitude may be zero, which can halve the period.
     pub fn check(self, rule: &mut Rule) {
-        let Some(periods) = periods(rule).filter(|_| !self.is_halved && !rule.system.switches_in_time())
-        else {
+        let Some(periods) = periods(rule).filter(|_| !self.is_halved) else {
             return;
         };
-        let mut terms: Vec<Expr> =
-            rule.system.exact.expressions().flat_map(|program| rule.symbolic(program)).collect();
-        terms.retain(|term| term.variables().contains(&TIME));
+        let terms = rule.symbolic(&rule.system.exact.forced);
         let at = |phase: f64| {
             let general = |var: Var| match var {
                 TIME => Some(periods.half_wave * phase),

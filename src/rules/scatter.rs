@@ -146,9 +146,9 @@ impl<'g> Scatter<'_, 'g> {
         rule.when(is_boundary, |rule| self.extinguish(rule, set));
 
         // Any state will do at a timed pulse; one that has been moved must first go on to a guard.
-        let is_timed = rule.truth(rule.system.section_guard().is_none());
+        let is_timed = rule.truth(rule.system.is_timed);
         rule.when(is_timed.and(rule.get(self.has_pulsed)), |rule| self.solve(rule));
-        for j in 0..rule.system.guards.len() {
+        for j in 0..rule.system.layout.guards {
             rule.set(Field::Side.var(j), -1.0);
         }
         rule.integrate(self.onto_section, 1.0);

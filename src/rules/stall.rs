@@ -47,7 +47,7 @@ pub fn define(writer: &Writer, is_at_rest: Option<Var>) {
         let is_open_ended = next_section_time(rule).greater(0.5 * NEVER);
         let patience = writer.settings.patience_limit().min(writer.settings.step_limit());
         rule.when(is_open_ended, |rule| {
-            if rule.system.section_guard().is_none() {
+            if rule.system.is_timed {
                 cease(rule, false);
                 return rule.go_to_chosen(then);
             }
@@ -154,7 +154,7 @@ impl<'g> LinearFlow<'g> {
             Some(self.gone[i].select(zero, rule.coordinate(i)))
         };
         let guards = rule.at_state(&rule.symbolic(&system.exact.guards), in_the_limit);
-        let (values, sizes) = guards.split_at(system.guards.len());
+        let (values, sizes) = guards.split_at(system.layout.guards);
         let is_short =
             |j: usize| (rule.get(Field::Side.var(j)) * values[j]).greater(accuracy.repetition() * sizes[j]);
 

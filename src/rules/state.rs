@@ -249,26 +249,10 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub fn new(writer: &Writer) -> Self {
-        use Field::{
-            Last, Passed, Patience, Peak, Reach, Side, Sign, Step, Time, TimeRest, Wait, WaitRest, Y,
-        };
+        use Field::*;
         let is_kept = |field| {
-            matches!(
-                field,
-                Patience
-                    | Step
-                    | Time
-                    | TimeRest
-                    | Wait
-                    | WaitRest
-                    | Passed
-                    | Y
-                    | Sign
-                    | Peak
-                    | Side
-                    | Reach
-                    | Last
-            )
+            matches!(field, Patience | Step | Time | TimeRest | Wait | WaitRest | Passed | Y | Sign | Peak)
+                || matches!(field, Side | Reach | Last | Branch | Whole | Slides | Chatter | Lull)
         };
         let fields = writer.system.layout.elements(Mode::Plain, is_kept);
         Self { copies: writer.array(fields.len()), fields }

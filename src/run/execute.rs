@@ -62,6 +62,10 @@ fn execute_whole(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     endings.iter().for_each(|status| {
         how.reporter.warn(&format!("a trajectory ended as `{status}`: {}", remedy(status)))
     });
+    let path = stored.table("path").unwrap_or_default();
+    for doubt in rows.doubts().union(&path.doubts()) {
+        how.reporter.warn(&format!("a trajectory is flagged `{doubt}`: {}", remedy(doubt)));
+    }
     let (name, seconds) = (job.command.name(), begun.elapsed().as_secs_f64());
     let mut lines = vec![format!("{name}: {} rows on the reference in {seconds:.2} s", rows.rows().len())];
     lines.extend(short_listing(&rows));
@@ -128,6 +132,7 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     let (resumed, fresh) =
         (tally.points, pending.iter().map(|&tile| tiling.points(tile).len()).sum::<usize>());
     if !pending.is_empty() {
+        stored.learn_words(&solver.columns)?;
         stored.manifest.complete = false;
         stored.manifest.adapters.extend(devices.iter().cloned());
         stored.write_manifest()?;

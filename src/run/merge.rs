@@ -25,7 +25,9 @@ pub fn merge(
     }
     let check = |other: &Stored| {
         let mut differences = first.manifest.differences(&other.manifest.job);
-        let is_stored_alike = first.manifest.columns == other.manifest.columns
+        let (own, others) = (&first.manifest.columns, &other.manifest.columns);
+        let is_stored_alike = own.len() == others.len()
+            && own.iter().zip(others).all(|(a, b)| a.extends(b) || b.extends(a))
             && first.manifest.tile_shape == other.manifest.tile_shape;
         differences.extend(
             (differences.is_empty() && !is_stored_alike)
@@ -47,6 +49,7 @@ pub fn merge(
         None => Stored::create(out, first.manifest.clone(), &[])?,
     };
     check(&merged)?;
+    parts.iter().try_for_each(|part| merged.learn_words(&part.manifest.columns))?;
 
     let mut missing = Vec::new();
     for tile in 0..merged.tiles.tiling.count() {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::job::{Job, Outcomes, Table};
 
-const REMEDIES: [(&str, &str); 11] = [
+const REMEDIES: [(&str, &str); 13] = [
     ("undecided", "nothing settled these; a longer --transient and --record may"),
     ("no-pulse", "the pulses ceased; if they are only far apart, raise --patience"),
     ("zeno", "pulses pile up at a finite time; add a pulse that stops or holds the state there"),
@@ -23,9 +23,20 @@ const REMEDIES: [(&str, &str); 11] = [
         "stiff",
         "steps are too short for the span; remove the fast variable, shorten the span, or raise --max-steps",
     ),
+    (
+        "chatter",
+        "a switch flips ever faster, and the state does not slide on it; give the switch hysteresis, or smooth it",
+    ),
+    (
+        "cascade",
+        "one pulse carried the state past another's threshold, which did not fire; give that pulse `cascade = true`, or `cascade = false` if this is meant",
+    ),
     ("rounding", "rounding made a cycle, or had the room to pile up"),
     ("marginal", "a multiplier is near the unit circle, or no verdict was reached"),
-    ("grazing", "a threshold was touched within the tolerance, so a pulse may be missing or spurious"),
+    (
+        "grazing",
+        "a threshold or a switch was touched within the tolerance, so an event may be missing or spurious",
+    ),
     ("range", "a value came near the end of the number format's range"),
     ("storage", "a value does not fit the format of --store, and was rounded to zero or infinity"),
 ];

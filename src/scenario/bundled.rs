@@ -14,6 +14,8 @@ const BUNDLED: &[(&str, &str)] = embed![
     "izhikevich",
     "pulse-vaccination",
     "impact-oscillator",
+    "buck-converter",
+    "stick-slip",
     "lorenz",
 ];
 

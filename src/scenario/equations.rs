@@ -16,24 +16,35 @@ pub fn state_var(index: usize) -> Var {
     Var { family: "x", index }
 }
 
+#[derive(Clone)]
 pub struct Equations<'g> {
     pub parameters: Vec<Expr<'g>>,
     pub initial: Vec<Expr<'g>>,
     pub rates: Vec<Expr<'g>>,
     pub pulses: Vec<PulseTerms<'g>>,
+    /// How the file writes each comparison, call and power.
+    pub quotes: HashMap<Expr<'g>, String>,
 }
 
+#[derive(Clone)]
 pub struct PulseTerms<'g> {
     pub timing: Timing<'g>,
     pub condition: Expr<'g>,
     /// Every state's value after the pulse.
     pub after: Vec<Expr<'g>>,
     pub stop: bool,
+    pub cascade: Option<bool>,
 }
 
+#[derive(Clone)]
 pub enum Timing<'g> {
     Crossing(Guard<'g>),
-    Every { period: Expr<'g>, offset: Expr<'g> },
+    /// Fires when this turns true.
+    Condition(Expr<'g>),
+    Every {
+        period: Expr<'g>,
+        offset: Expr<'g>,
+    },
     At(Vec<Expr<'g>>),
 }
 
@@ -44,6 +55,22 @@ pub struct Guard<'g> {
     pub below: Expr<'g>,
     pub strict: bool,
     pub both_ways: bool,
+    /// The state whose maxima it marks, if that is what it is for.
+    pub peak_of: Option<usize>,
+}
+
+impl<'g> Guard<'g> {
+    pub fn rising(above: Expr<'g>, below: Expr<'g>) -> Self {
+        Self { above, below, strict: false, both_ways: false, peak_of: None }
+    }
+
+    pub fn comparison(self) -> Expr<'g> {
+        match (self.both_ways, self.strict) {
+            (true, _) => self.above.equals(self.below),
+            (_, true) => self.above.greater(self.below),
+            _ => self.above.at_least(self.below),
+        }
+    }
 }
 
 impl Model {
@@ -69,6 +96,7 @@ impl Model {
             initial: initial.collect(),
             pulses: self.pulses.iter().map(|pulse| terms.pulse(pulse, &rates)).collect::<Result<_>>()?,
             rates,
+            quotes: terms.quotes(self),
         };
         let names = self.parameter_names().chain(self.state_names());
         for (name, value) in names.zip(equations.parameters.iter().chain(&equations.initial)) {
@@ -90,13 +118,34 @@ impl<'g> Terms<'g, '_> {
         formula.build(self.graph, &|name| self.values[name])
     }
 
+    fn quotes(&self, model: &Model) -> HashMap<Expr<'g>, String> {
+        let triggers = model.pulses.iter().filter_map(|pulse| match &pulse.trigger {
+            Trigger::When(condition) => Some(condition),
+            _ => None,
+        });
+        let definitions = model.definitions.iter().map(|named| &named.formula);
+        let mut quotes = HashMap::new();
+        for formula in definitions.chain(model.states.iter().map(|state| &state.rate)).chain(triggers) {
+            for (expr, text) in formula.quotes(self.graph, &|name| self.values[name]) {
+                quotes.entry(expr).or_insert_with(|| text.to_owned());
+            }
+        }
+        quotes
+    }
+
     fn pulse(&self, pulse: &Pulse, rates: &[Expr<'g>]) -> Result<PulseTerms<'g>> {
         let mut after: Vec<Expr> = (0..rates.len()).map(|i| self.graph.var(state_var(i))).collect();
         for (position, formula) in &pulse.set {
             after[*position] = self.build(formula);
         }
         let condition = pulse.condition.as_ref().map_or(self.graph.constant(1.0), |test| self.build(test));
-        Ok(PulseTerms { timing: self.timing(pulse, rates)?, condition, after, stop: pulse.stop })
+        Ok(PulseTerms {
+            timing: self.timing(pulse, rates)?,
+            condition,
+            after,
+            stop: pulse.stop,
+            cascade: pulse.cascade,
+        })
     }
 
     fn timing(&self, pulse: &Pulse, rates: &[Expr<'g>]) -> Result<Timing<'g>> {
@@ -110,6 +159,9 @@ impl<'g> Terms<'g, '_> {
             }
         };
         Ok(match &pulse.trigger {
+            Trigger::When(condition) if matches!(condition.relation(), None | Some(Relation::Unequal)) => {
+                Timing::Condition(self.build(condition))
+            }
             Trigger::When(condition) => {
                 use Relation::{AtMost, Equal, Greater, Less};
                 let [left, right] = condition.build_sides(self.graph, &|name| self.values[name]);
@@ -117,12 +169,18 @@ impl<'g> Terms<'g, '_> {
                 let (above, below) =
                     if matches!(relation, Some(Less | AtMost)) { (right, left) } else { (left, right) };
                 let strict = matches!(relation, Some(Less | Greater));
-                Timing::Crossing(Guard { above, below, strict, both_ways: relation == Some(Equal) })
+                Timing::Crossing(Guard {
+                    above,
+                    below,
+                    strict,
+                    both_ways: relation == Some(Equal),
+                    peak_of: None,
+                })
             }
-            Trigger::Peak(state) => {
-                let above = self.graph.constant(0.0);
-                Timing::Crossing(Guard { above, below: rates[*state], strict: false, both_ways: false })
-            }
+            Trigger::Peak(state) => Timing::Crossing(Guard {
+                peak_of: Some(*state),
+                ..Guard::rising(self.graph.constant(0.0), rates[*state])
+            }),
             Trigger::Every { period, offset } => Timing::Every {
                 period: checked(period, "`every` must be above zero", |period| period > 0.0)?,
                 offset: checked(offset, "`offset` must be finite", |_| true)?,

@@ -38,6 +38,8 @@ pub struct Pulse {
     /// New values, by the state's position.
     pub set: Vec<(usize, Formula)>,
     pub stop: bool,
+    /// Whether it fires when another pulse turns its condition true. Unless the file says, that is doubted.
+    pub cascade: Option<bool>,
 }
 
 #[derive(Clone, Debug)]

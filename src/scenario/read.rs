@@ -177,13 +177,18 @@ impl Names {
     pub fn state(&self, entry: &Entry) -> Result<usize> {
         let name = name_of(entry);
         self.states.iter().position(|state| *state == name).ok_or_else(|| {
-            let hint = suggest(&name, self.states.iter().map(String::as_str));
+            let hint = match self.scopes.get(&name) {
+                Some(Scope::Fixed) => format!(
+                    "only a state can change; make it one, with its value under [initial] and `{name} = 0` under [equations]"
+                ),
+                _ => suggest(&name, self.states.iter().map(String::as_str)),
+            };
             entry.key_fault(&format!("`{name}` is not a state: it has no equation"), &hint)
         })
     }
 
     pub fn formula(&self, entry: &Entry, scope: Scope) -> Result<Formula> {
-        let formula = entry.formula()?;
+        let formula = entry.formula(&self.states)?;
         self.terms.set(self.terms.get() + formula.size());
         if self.terms.get() > MAX_TERMS {
             let message = format!("the model has more than {MAX_TERMS} numbers, names and operations");

@@ -4,7 +4,7 @@ use super::read::{Names, Scope};
 use super::table::Entry;
 use super::{Pulse, Trigger};
 use crate::error::Result;
-use crate::expr::{Formula, Relation};
+use crate::expr::Formula;
 
 const MAX_PULSES: usize = 256;
 const MAX_TIMES: usize = 4096;
@@ -25,14 +25,17 @@ pub fn read_pulses(names: &Names, list: &Entry) -> Result<Vec<Pulse>> {
 }
 
 fn read_pulse(names: &Names, entry: &Entry, number: usize) -> Result<Pulse> {
-    let [name, when, every, offset, at, condition, set, stop] =
-        entry.fields(["name", "when", "every", "offset", "at", "if", "set", "stop"])?;
+    let [name, when, every, offset, at, condition, set, stop, cascade] =
+        entry.fields(["name", "when", "every", "offset", "at", "if", "set", "stop", "cascade"])?;
+    if let (Some(cascade), None) = (&cascade, &when) {
+        return Err(cascade.key_fault("`cascade` goes with `when`", "put it on the pulse that is set off"));
+    }
     if let (Some(offset), None) = (&offset, &every) {
         return Err(offset.key_fault("`offset` goes with `every`", ""));
     }
     let fixed = |entry: &Entry| names.formula(entry, Scope::Fixed);
     let trigger = match (when, every, at) {
-        (Some(when), None, None) => Trigger::When(read_crossing(names, &when)?),
+        (Some(when), None, None) => Trigger::When(read_condition(names, &when)?),
         (None, Some(every), None) => Trigger::Every {
             period: fixed(&every)?,
             offset: offset.as_ref().map_or(Ok(Formula::number(0.0)), fixed)?,
@@ -59,6 +62,7 @@ fn read_pulse(names: &Names, entry: &Entry, number: usize) -> Result<Pulse> {
             .map(assignment)
             .collect::<Result<_>>()?,
         stop: stop.map_or(Ok(false), |stop| stop.boolean())?,
+        cascade: cascade.map(|cascade| cascade.boolean()).transpose()?,
     })
 }
 
@@ -67,16 +71,5 @@ fn read_condition(names: &Names, entry: &Entry) -> Result<Formula> {
     match formula.is_condition() {
         true => Ok(formula),
         false => Err(entry.fault(&format!("`{}` needs a comparison", entry.key), "write it as \"x >= h\"")),
-    }
-}
-
-fn read_crossing(names: &Names, entry: &Entry) -> Result<Formula> {
-    let formula = read_condition(names, entry)?;
-    match formula.relation() {
-        None | Some(Relation::Unequal) => {
-            let help = "use one of >=, >, <=, < and ==; a further condition goes in `if`";
-            Err(entry.fault("`when` takes one comparison", help))
-        }
-        Some(_) => Ok(formula),
     }
 }

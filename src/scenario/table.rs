@@ -146,8 +146,9 @@ impl<'a> Entry<'a> {
             .ok_or_else(|| self.fault("this number is not finite", ""))
     }
 
-    pub fn formula(&self) -> Result<Formula> {
+    pub fn formula(&self, states: &[String]) -> Result<Formula> {
         let DeValue::String(text) = self.value() else { return self.number().map(Formula::number) };
-        Formula::parse(text).map_err(|error| self.fault_inside(error.span, &error.message, &error.help))
+        Formula::parse_among(text, states)
+            .map_err(|error| self.fault_inside(error.span, &error.message, &error.help))
     }
 }

@@ -11,7 +11,7 @@ use crate::engine::gpu::wgsl_of_main_segment;
 use crate::engine::{Inputs, System};
 use crate::error::Result;
 use crate::expr::Float;
-use crate::job::{Column, ColumnKind, DOUBTS, Device, Job, Setup, Storage, Table};
+use crate::job::{Column, ColumnKind, Device, Job, Setup, Storage, Table};
 use crate::scenario::Grid;
 use crate::study::{self, TiledStudy};
 use crate::threads::{lock, with_threads};
@@ -73,7 +73,7 @@ impl Solver {
             }
         }
         columns.push(Column::category("precision", &["f32", "f64"]));
-        columns.push(Column::category("doubt", &DOUBTS));
+        columns.push(Column::doubt());
         Ok(Self { job: job.clone(), study, system, passes, cards: hardware.cards.len(), columns })
     }
 

@@ -11,7 +11,7 @@ use crate::analysis::integrator::Integrator;
 use crate::engine::{Doubt, Engine, Flowchart, Inputs, Port, Rows, StageId, System};
 use crate::error::{Error, Result};
 use crate::expr::Float;
-use crate::job::{Device, Job};
+use crate::job::{Device, Job, doubt_cell};
 use crate::rules::Exit;
 use crate::study::TiledStudy;
 use crate::threads::lock;
@@ -103,7 +103,7 @@ impl Workers<'_> {
                 Method::Rules { .. } => self.study.write_row(self.system, pass.accuracy, row, own),
                 Method::Reasoning { .. } => own.copy_from_slice(row),
             }
-            marks.copy_from_slice(&[pass.accuracy.float.pick(0.0, 1.0), doubt.code()]);
+            marks.copy_from_slice(&[pass.accuracy.float.pick(0.0, 1.0), doubt_cell(doubt)]);
         });
         (self.keep)(tile, &mut cells)?;
         lock(&self.spare_cells).push(cells);

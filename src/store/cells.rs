@@ -3,7 +3,7 @@
 use half::f16;
 use zarrs::array::{DataType, data_type};
 
-use crate::job::{ColumnKind, DOUBTS, Storage, Table};
+use crate::job::{ColumnKind, STORAGE_DOUBT, Storage, Table};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Encoding {
@@ -121,7 +121,7 @@ pub fn mark_unstorable(table: &mut Table) {
             row[offset..offset + cells].iter().all(|&value| holds(storage, value))
         };
         if !narrow.iter().all(fits) {
-            row[width - 1] = (DOUBTS.len() - 1) as f64;
+            row[width - 1] = STORAGE_DOUBT;
         }
     }
 }

@@ -118,6 +118,21 @@ impl Stored {
         Self::open(folder)
     }
 
+    /// Lets coded columns hold the words that have been added since the store was made.
+    pub fn learn_words(&mut self, columns: &[Column]) -> Result<()> {
+        let mut manifest = self.manifest.clone();
+        for stored in &mut manifest.columns {
+            if let Some(wider) = columns.iter().find(|column| column.extends(stored)) {
+                stored.clone_from(wider);
+            }
+        }
+        if manifest.columns != self.manifest.columns {
+            *self = Self::at(&self.folder, &self.store, manifest, self.manifest.job.setup()?)?;
+            write_array_metadata(&self.store, &self.tiles)?;
+        }
+        Ok(())
+    }
+
     /// Removes the store and the figures that it lists, and nothing else.
     pub fn remove(folder: &Path) -> Result<()> {
         let store = folder.join(STORE);

@@ -16,7 +16,7 @@ use crate::analysis::reference::ReferenceSolver;
 use crate::engine::{Cpu, SegmentEngine};
 use crate::error::Result;
 use crate::expr::Float;
-use crate::job::{Column, ColumnKind, Command, Job, Setup, Table};
+use crate::job::{Column, ColumnKind, Command, Job, Setup, Table, doubt_cell};
 
 const HIGHEST_ORDER: usize = 32;
 const HIGHEST_ORDER_OF_CURVES: usize = 4;
@@ -70,6 +70,7 @@ pub fn boundary(job: &Job, setup: &Setup) -> Result<Table> {
         Column::new("curve", ColumnKind::Count),
     ];
     let mut table = Table::after_swept(Command::Boundary, &setup.model, &job.grid, own);
+    table.append(Column::doubt());
     let groups = if is_plane {
         curves(&follower, events)?
     } else {
@@ -80,6 +81,7 @@ pub fn boundary(job: &Job, setup: &Setup) -> Result<Table> {
             let cycle = &event.last.cycle;
             table.cells.extend(follower.values(event.place));
             table.cells.extend([event.kind as u8 as f64, cycle.order as f64, cycle.period, number as f64]);
+            table.cells.push(doubt_cell(cycle.trajectory.doubt()));
         }
     }
     Ok(table)

@@ -34,7 +34,7 @@ pub fn orbit(job: &Job, setup: &Setup) -> Result<Vec<(&'static str, Table)>> {
         .chain(states)
         .chain(others);
     let mut rows = Table::after_swept(Command::Orbit, model, &job.grid, own);
-    let mut paths = Paths::new(job, model);
+    let mut paths = Paths::new(job, model, &tracer.system);
     let counts = ["trajectory", "state"].map(|name| Column::new(name, ColumnKind::Count));
     let columns = counts
         .into_iter()

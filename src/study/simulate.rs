@@ -2,16 +2,16 @@
 
 use crate::analysis::reference::ReferenceSolver;
 use crate::analysis::trace::{self, Moment, Sample, Span};
-use crate::engine::Status;
+use crate::engine::{Status, System};
 use crate::error::Result;
-use crate::job::{Column, ColumnKind, Command, Job, Setup, Table, column_name, status_cell};
+use crate::job::{Column, ColumnKind, Command, Job, Setup, Table, column_name, doubt_cell, status_cell};
 use crate::scenario::Model;
 
 const PULSES: usize = 30;
 
 pub fn simulate(job: &Job, setup: &Setup) -> Result<Table> {
     let solver = ReferenceSolver::new(job, setup, trace::needs(setup))?;
-    let mut paths = Paths::new(job, &setup.model);
+    let mut paths = Paths::new(job, &setup.model, &solver.system);
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
         let integrator = solver.integrator();
@@ -35,13 +35,14 @@ pub fn intervals_for(span: &Span) -> usize {
 /// Trajectories as rows of a table.
 pub struct Paths<'m> {
     model: &'m Model,
+    system: &'m System,
     table: Table,
-    /// What the `pulse` column can say: nothing, or the names of pulses that fired together.
-    firings: Vec<String>,
+    /// What the columns `pulse`, `switch` and `sliding` can say: nothing, or names that came together.
+    words: [Vec<String>; 3],
 }
 
 impl<'m> Paths<'m> {
-    pub fn new(job: &Job, model: &'m Model) -> Self {
+    pub fn new(job: &Job, model: &'m Model, system: &'m System) -> Self {
         let states = model
             .state_names()
             .map(|state| Column::float(column_name(Command::Simulate, model, state, false)));
@@ -49,41 +50,64 @@ impl<'m> Paths<'m> {
             Column::category("pulse", &[""]),
             Column::category("side", &["", "before", "after"]),
             Column::status(),
+            Column::new("trajectory", ColumnKind::Count),
         ];
-        let own = [Column::float("t")]
-            .into_iter()
-            .chain(states)
-            .chain(marks)
-            .chain([Column::new("trajectory", ColumnKind::Count)]);
-        Self {
-            model,
-            table: Table::after_swept(Command::Simulate, model, &job.grid, own),
-            firings: vec![String::new()],
+        let own = [Column::float("t")].into_iter().chain(states).chain(marks);
+        let mut table = Table::after_swept(Command::Simulate, model, &job.grid, own);
+        for column in [Column::category("switch", &[""]), Column::category("sliding", &[""]), Column::doubt()]
+        {
+            table.append(column);
         }
+        Self { model, system, table, words: std::array::from_fn(|_| vec![String::new()]) }
     }
 
-    /// The status stands in a trajectory's last row.
+    fn names_of_switches(&self, switches: &[usize]) -> String {
+        let mut names: Vec<&str> = switches.iter().map(|&k| self.system.switches[k].name.as_str()).collect();
+        names.dedup();
+        names.join("; ")
+    }
+
+    /// The status and the doubt stand in a trajectory's last row.
     pub fn add(&mut self, trajectory: usize, swept: &[f64], samples: &[Sample], status: Status) {
         for (position, sample) in samples.iter().enumerate() {
-            let names: Vec<&str> =
+            let pulses: Vec<&str> =
                 sample.fired.iter().map(|&pulse| self.model.pulses[pulse].name.as_str()).collect();
-            let names = names.join(" ");
-            let firing = self.firings.iter().position(|known| *known == names).unwrap_or_else(|| {
-                self.firings.push(names);
-                self.firings.len() - 1
-            });
-            let side = [Moment::Even, Moment::Before, Moment::After]
-                .iter()
-                .position(|moment| *moment == sample.moment);
-            let status = if position + 1 == samples.len() { status_cell(status) } else { f64::NAN };
-            let marks = [firing as f64, side.unwrap_or(0) as f64, status, trajectory as f64];
+            let texts = [
+                pulses.join(" "),
+                self.names_of_switches(&sample.switched),
+                self.names_of_switches(&sample.sliding),
+            ];
+            let [pulse, switch, sliding] = [0, 1, 2].map(|k| cell_of(&mut self.words[k], &texts[k]));
+            let side = match sample.moment {
+                Moment::Even | Moment::Switching => 0.0,
+                Moment::Before => 1.0,
+                Moment::After => 2.0,
+            };
+            let [status, doubt] = match position + 1 == samples.len() {
+                true => [status_cell(status), doubt_cell(sample.doubt)],
+                false => [f64::NAN, 0.0],
+            };
+            let marks = [pulse, side, status, trajectory as f64, switch, sliding, doubt];
             self.table.cells.extend(swept.iter().chain([&sample.time]).chain(&sample.states).chain(&marks));
         }
     }
 
     pub fn table(mut self) -> Table {
-        let pulse = self.table.columns.len() - 4;
-        self.table.columns[pulse].kind = ColumnKind::Category(self.firings);
+        let [.., pulse, _, _, _, switch, sliding, _] = &mut self.table.columns[..] else {
+            unreachable!("`new` made these")
+        };
+        for (column, words) in [pulse, switch, sliding].into_iter().zip(self.words) {
+            column.kind = ColumnKind::Category(words);
+        }
         self.table
     }
+}
+
+/// A word's place among a column's, which gain it if it is new.
+fn cell_of(words: &mut Vec<String>, word: &str) -> f64 {
+    let place = words.iter().position(|known| known == word).unwrap_or_else(|| {
+        words.push(word.into());
+        words.len() - 1
+    });
+    place as f64
 }

@@ -8,7 +8,7 @@ use crate::analysis::reference::ReferenceSolver;
 use crate::analysis::trace::{self, Moment, Sample, Span};
 use crate::engine::Status;
 use crate::error::{Error, Result};
-use crate::job::{Column, ColumnKind, Command, Job, Setup, Table, column_name, status_name};
+use crate::job::{Column, ColumnKind, Command, Job, Setup, Table, column_name, doubt_cell, status_name};
 
 const TRANSIENT: usize = 200;
 const RECORD: usize = 1024;
@@ -25,6 +25,7 @@ pub fn spectrum(job: &Job, setup: &Setup) -> Result<Table> {
         .chain(states)
         .chain([Column::new("trajectory", ColumnKind::Count)]);
     let mut table = Table::after_swept(Command::Spectrum, model, &job.grid, own);
+    table.append(Column::doubt());
     let count = job.settings.samples.unwrap_or(SAMPLES) / (2 * SEGMENT_LENGTHS) * (2 * SEGMENT_LENGTHS);
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
@@ -41,6 +42,7 @@ pub fn spectrum(job: &Job, setup: &Setup) -> Result<Table> {
             )));
         }
         let samples = integrator.run(integrator.trace(start, &Span { pulses: None, ..span }, count))?;
+        let doubt = doubt_cell(samples[samples.len() - 1].doubt);
         let even = on_grid(&samples, begun, interval);
         let signal =
             |state: usize| even.iter().take(count).map(|sample| sample.states[state]).collect::<Vec<_>>();
@@ -49,7 +51,7 @@ pub fn spectrum(job: &Job, setup: &Setup) -> Result<Table> {
         let resolution = SEGMENT_LENGTHS as f64 / (count as f64 * interval);
         for line in 0..densities[0].len() {
             table.cells.extend(values.iter().copied().chain([line as f64 * resolution]));
-            table.cells.extend(densities.iter().map(|density| density[line]).chain([point as f64]));
+            table.cells.extend(densities.iter().map(|density| density[line]).chain([point as f64, doubt]));
         }
     }
     Ok(table)

@@ -1,7 +1,7 @@
 //! What the user should know of a model before trusting a result.
 
 use crate::analysis::integrator::evaluate;
-use crate::engine::{Needs, System};
+use crate::engine::{Needs, System, Trajectory, in_own_units};
 use crate::error::Result;
 use crate::job::{Command, Job, Setup};
 use crate::scenario::{Grid, Model};
@@ -19,13 +19,6 @@ pub fn warnings(job: &Job, setup: &Setup) -> Result<Vec<String>> {
     if matches!(job.command, Command::Ensemble | Command::Simulate | Command::Spectrum) {
         return Ok(warnings);
     }
-    if system.has_switches {
-        warnings.push(
-            "an equation switches with the state (if, step, sign, floor or mod). Where it jumps, exponents and \
-             multipliers miss the jump; a [[pulse]] that sets a state as a switch keeps them right"
-                .into(),
-        );
-    }
     for coordinate in system.coordinates.iter().filter(|coordinate| coordinate.is_passive) {
         let name = &setup.model.states[coordinate.state].name;
         warnings.push(format!("`{name}` is a constant or a running total, so cycles are judged without it"));
@@ -35,14 +28,16 @@ pub fn warnings(job: &Job, setup: &Setup) -> Result<Vec<String>> {
 
 fn starts_beyond_thresholds(system: &System, grid: &Grid, model: &Model) -> Vec<String> {
     let points = (0..STARTS_CHECKED).map(|k| k * CHECKED_STRIDE % grid.count()).chain([grid.count() - 1]);
-    let guards_at =
-        |point| evaluate(&system.exact.guards, &system.start(&system.inputs_at(&grid.row(point))));
-    let readings: Vec<Vec<f64>> = points.map(guards_at).collect();
+    let starts: Vec<Trajectory> =
+        points.map(|point| system.start(&system.inputs_at(&grid.row(point)))).collect();
     let mut warnings = Vec::new();
     for (j, guard) in system.guards.iter().enumerate() {
         let pulse = &model.pulses[guard.pulse];
-        let is_beyond =
-            readings.iter().any(|guards| guards[j] > ON_THRESHOLD * guards[system.guards.len() + j]);
+        let is_beyond = starts.iter().any(|start| {
+            let guards = evaluate(&system.exact.guards, start);
+            guards[j] > ON_THRESHOLD * guards[system.layout.guards + j]
+                && !is_done_already(system, model, guard.pulse, start)
+        });
         if is_beyond && !guard.both_ways && (!pulse.set.is_empty() || pulse.stop) {
             warnings.push(format!(
                 "a start lies beyond the threshold of pulse {}, which cannot fire until its condition has been false",
@@ -51,4 +46,18 @@ fn starts_beyond_thresholds(system: &System, grid: &Grid, model: &Model) -> Vec<
         }
     }
     warnings
+}
+
+/// Of two pulses that turn something on and off, one's condition may always hold. That does no harm if
+/// the start has it turned that way.
+fn is_done_already(system: &System, model: &Model, pulse: usize, start: &Trajectory) -> bool {
+    let sets = |pulse: usize, state: usize| model.pulses[pulse].set.iter().any(|(known, _)| *known == state);
+    let is_shared =
+        |&state: &usize| (0..model.pulses.len()).any(|other| other != pulse && sets(other, state));
+    let after = evaluate(&system.exact.resets[pulse], start);
+    let is_kept = |state: usize| {
+        let i = system.in_file_order[state];
+        in_own_units(after[i], after.get(system.layout.states + i).copied()) == start.value(i)
+    };
+    model.pulses[pulse].set.iter().map(|(state, _)| *state).filter(is_shared).any(is_kept)
 }

@@ -42,6 +42,20 @@ fn the_tutorial_runs_as_written() {
 }
 
 #[test]
+fn the_recipes_run_as_written_and_earn_no_warning_about_the_model() {
+    let recipes = fs::read_to_string(project_file("docs/recipes.md")).unwrap();
+    let blocks =
+        |language: &'static str| recipes.split("```").filter_map(move |block| block.strip_prefix(language));
+    assert_eq!(blocks("toml").count(), 6);
+    for (model, command) in blocks("toml").zip(blocks("sh")) {
+        let sandbox = Sandbox::new();
+        sandbox.write("model.toml", model);
+        let report = sandbox.ok(&command.replace("pulsemap ", "").replace(":32", ":5")).err;
+        assert!(!report.contains("beyond the threshold") && !report.contains("`cascade`"), "{report}");
+    }
+}
+
+#[test]
 fn the_legend_lists_what_is_present_and_the_image_has_it_in_its_place() {
     let sandbox = Sandbox::new();
     sandbox.ok(&format!("existence {PLANE} --set tau=0 --device cpu -o r"));

@@ -138,7 +138,13 @@ groups! {
     published_precision = "published" "precision",
     awkward_maps = "awkward" "maps",
     awkward_pulses = "awkward" "pulses",
-    awkward_precision = "awkward" "precision"
+    awkward_precision = "awkward" "precision",
+    switches_of_papers = "switches" "papers",
+    switches_in_time = "switches" "time",
+    switches_in_states = "switches" "states",
+    sliding = "switches" "sliding",
+    narrow_terms = "switches" "narrow",
+    triggers = "switches" "triggers"
 }
 
 #[test]
@@ -149,4 +155,9 @@ fn published_orbits() {
 #[test]
 fn awkward_orbits() {
     check("awkward", "orbits", "reference");
+}
+
+#[test]
+fn switched_orbits() {
+    check("switches", "orbits", "reference");
 }

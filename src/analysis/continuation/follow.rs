@@ -46,8 +46,9 @@ pub struct Seed<'s> {
     pub cycle: Cycle<'s>,
     phase: f64,
     extinct: u64,
-    /// Which guards it crosses.
+    /// Which pulses' guards it crosses; and for each section pulse, how often it meets each switch and pulse.
     touches: Vec<bool>,
+    itinerary: Vec<f64>,
 }
 
 #[derive(Clone)]
@@ -139,7 +140,8 @@ impl<'s> Follower<'s> {
                 cycle = integrator.at_least_order(cycle).await;
             }
             let mut round = cycle.trajectory.clone();
-            if integrator.system.guards.len() > usize::from(integrator.system.section_guard().is_some()) {
+            let system = integrator.system;
+            if system.guards.len() > usize::from(!system.is_timed) || system.layout.is_settled() {
                 integrator.advance_pulses(Mode::Plain, &mut round, cycle.order).await;
             }
             let touches = round
@@ -147,12 +149,22 @@ impl<'s> Follower<'s> {
                 .iter()
                 .zip(cycle.trajectory.crossing_times())
                 .map(|(now, then)| now > then)
+                .take(system.guards.len())
+                .collect();
+            let matters =
+                |k: usize| system.switches.get(k).is_none_or(|switch| switch.is_in_flow && !switch.is_kink);
+            let counts = round.tally().iter().zip(cycle.trajectory.tally()).map(|(now, then)| now - then);
+            let itinerary = counts
+                .enumerate()
+                .filter(|&(k, _)| matters(k))
+                .map(|(_, count)| count / cycle.order as f64)
                 .collect();
             Some(Seed {
                 place,
                 phase: integrator.phase_of(&cycle.trajectory),
                 extinct: integrator.extinct_on(&cycle).await,
                 touches,
+                itinerary,
                 cycle,
             })
         })
@@ -169,7 +181,9 @@ impl<'s> Follower<'s> {
     pub fn continued(&self, from: &Seed<'s>, place: Place) -> Result<Option<Seed<'s>>> {
         let interval = |seed: &Seed| seed.cycle.period / seed.cycle.order as f64;
         let is_same_branch = |to: &Seed| {
-            to.touches == from.touches && (interval(to) / interval(from)).ln().abs() < SAME_BRANCH
+            to.touches == from.touches
+                && to.itinerary == from.itinerary
+                && (interval(to) / interval(from)).ln().abs() < SAME_BRANCH
         };
         Ok(self.solve(place, &from.cycle.trajectory, from.cycle.order, from.phase)?.filter(is_same_branch))
     }

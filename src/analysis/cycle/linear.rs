@@ -40,7 +40,7 @@ impl<'s> Integrator<'s> {
         let mut free = self.free_coordinates(start);
         let fixed = free.extract_if(.., |i| Some(*i) == self.system.fixed_by_pulse).next();
         let mut scales: Vec<f64> = free.iter().map(|&i| start.scale(i)).collect();
-        let (forcing, at_guard) = (self.forcing_period(start), self.system.section_guard().is_some());
+        let (forcing, at_guard) = (self.forcing_period(start), !self.system.is_timed);
         scales.extend(forcing.filter(|_| at_guard));
 
         let mut start = start.clone();

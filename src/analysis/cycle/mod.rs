@@ -130,7 +130,7 @@ impl<'s> Integrator<'s> {
         {
             let (origin, turns) = (self.time_origin(&trajectory), 1.0 + phase);
             // A timed section must stay on one of its pulses, however rounding has moved the phase.
-            let on_pulse = self.system.section_guard().is_none();
+            let on_pulse = self.system.is_timed;
             let mut probe = trajectory.clone();
             self.set_clocks_to(&mut probe, origin);
             let interval = self.system.section_clock().filter(|_| on_pulse).map(|clock| probe.wait(clock));

@@ -6,7 +6,7 @@ use super::linear::LinearMap;
 use super::multiplier::Cycle;
 use crate::analysis::criteria::*;
 use crate::analysis::integrator::{Integrator, evaluate};
-use crate::engine::{Kind, Trajectory};
+use crate::engine::{Kind, NEVER, Trajectory};
 
 #[derive(Clone, Copy)]
 pub struct Search {
@@ -148,8 +148,14 @@ impl<'s> Integrator<'s> {
         for (unknown, (&step, &scale)) in step.iter().zip(&map.scales).enumerate() {
             let Some(&i) = map.free.get(unknown) else {
                 trajectory.set_time(trajectory.time() + step * scale);
-                for clock in 0..self.system.layout.clocks {
-                    trajectory.set_wait(clock, trajectory.wait(clock) - step * scale);
+                let intervals = evaluate(&self.system.exact.intervals, trajectory);
+                for (clock, info) in self.system.clocks.iter().enumerate() {
+                    let (wait, interval) = (trajectory.wait(clock) - step * scale, intervals[clock]);
+                    // A switch's branch follows from its clock, which must therefore stay in step with the time.
+                    let is_out = info.is_switch
+                        && (wait / interval - 0.5).abs() > 0.5 + IN_PHASE
+                        && wait < 0.5 * NEVER;
+                    trajectory.set_wait(clock, if is_out { wait.rem_euclid(interval) } else { wait });
                 }
                 travel = travel.max(step.abs());
                 continue;

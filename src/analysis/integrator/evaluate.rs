@@ -32,10 +32,9 @@ pub fn repeats_after(system: &System, trajectory: &Trajectory, span: f64) -> boo
         let [now, later] = [time, time + span].map(|time| evaluate_at_time(program, &general, time));
         now.into_iter().zip(later).all(|(a, b)| (a - b).abs() <= SYMMETRY_TOLERANCE * (a.abs() + b.abs()))
     };
-    let times =
+    let mut times =
         (0..SYMMETRY_TIMES).map(|k| span * (f64::from(k) / f64::from(SYMMETRY_TIMES) + GENERAL_OFFSET));
-    !system.switches_in_time()
-        && system.exact.expressions().all(|program| times.clone().all(|time| agrees(program, time)))
+    times.all(|time| agrees(&system.exact.forced, time))
 }
 
 impl Integrator<'_> {
@@ -50,9 +49,7 @@ impl Integrator<'_> {
 
     /// The rate of each coordinate.
     pub fn rates(&self, trajectory: &Trajectory) -> Vec<f64> {
-        let mut rates = evaluate(&self.system.exact.flow, trajectory);
-        rates.truncate(self.system.layout.states);
-        rates
+        evaluate(&self.system.exact.rates, trajectory)
     }
 
     /// The time after which everything that depends on time repeats, if there is one.

@@ -66,7 +66,7 @@ impl<'s> Integrator<'s> {
         let next_due = system.section_clocks().map(|clock| trajectory.wait(clock)).fold(NEVER, f64::min);
         let time_left = if has_deadline { trajectory.wait(0) } else { next_due };
         let is_open_ended = time_left > 0.5 * NEVER;
-        if is_open_ended && system.section_guard().is_none() {
+        if is_open_ended && system.is_timed {
             return Some(Status::NoPulse);
         }
         let linear = self.linearise_flow(trajectory);

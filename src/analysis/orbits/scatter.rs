@@ -50,7 +50,7 @@ async fn onto_section<'s>(
     integrator: &Integrator<'s>,
     mut trajectory: Trajectory<'s>,
 ) -> Option<Trajectory<'s>> {
-    if integrator.system.section_guard().is_none() && trajectory.status() == Status::Done {
+    if integrator.system.is_timed && trajectory.status() == Status::Done {
         return Some(trajectory);
     }
     trajectory.forget_sides();

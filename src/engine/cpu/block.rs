@@ -26,11 +26,15 @@ pub struct Kernel {
     pub takes_samples: bool,
     /// Whether any routine reads the time.
     pub is_timed: bool,
+    pub switches_in_time: bool,
     /// The flow, writing to each stage. The last writes to `Slope`, and assesses the state too.
     pub flows: Vec<Tape>,
     pub read_clock: Tape,
     pub evaluate_guards: Tape,
     pub jump: Tape,
+    pub settle: Tape,
+    pub fire: Tape,
+    pub take_sample: Tape,
     pub unshift_tangent: Tape,
     rows: Rows,
 }
@@ -51,7 +55,7 @@ impl Kernel {
             flows.push(Tape::new(&routines.flow, staged, &mut rows, true));
         }
         flows.push(Tape::new(&routines.flow.joined(&routines.assess), row_of, &mut rows, true));
-        let reads_time = |var: Var| matches!(Field::of(var), Field::Epoch | Field::Phase);
+        let reads_time = |var: Var| matches!(Field::of(var), Field::Epoch | Field::Phase | Field::Elapsed);
         let states_in = |wanted| if mode == wanted { layout.states } else { 0 };
         Self {
             row_sets: RowSets::new(layout, mode),
@@ -62,10 +66,14 @@ impl Kernel {
             integrals: states_in(Mode::Statistics),
             takes_samples: mode == Mode::Sampling,
             is_timed: routines.named().iter().any(|(_, routine)| routine.program.variables().any(reads_time)),
+            switches_in_time: system.switches_in_time(),
             flows,
             read_clock: Tape::new(&routines.read_clock, row_of, &mut rows, true),
             evaluate_guards: Tape::new(&routines.evaluate_guards, row_of, &mut rows, true),
             jump: Tape::new(&routines.jump, row_of, &mut rows, false),
+            settle: Tape::new(&routines.settle, row_of, &mut rows, false),
+            fire: Tape::new(&routines.fire, row_of, &mut rows, false),
+            take_sample: Tape::new(&routines.take_sample, row_of, &mut rows, false),
             unshift_tangent: Tape::new(&routines.unshift_tangent, row_of, &mut rows, false),
             rows,
             system,

@@ -4,7 +4,9 @@ use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Real};
-use crate::engine::Field::{Error, Longest, Peak, Step, Time, Trial, Value, Wait, WaitRest, Y, Z};
+use crate::engine::Field::{
+    Coarseness, Error, Longest, Peak, Step, Time, Trial, Value, Wait, WaitRest, Y, Z,
+};
 
 pub const FAILED: f64 = 1e30;
 
@@ -79,7 +81,11 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         } else if self.kernel.integrals > 0 {
             total = total + self.integral_error();
         }
-        (is_finite & total.lt(FAILED)).select(total, FAILED)
+        let is_finite = is_finite & total.lt(FAILED);
+        if self.layout.narrow_terms > 0 {
+            total = total.max(self[Coarseness]);
+        }
+        is_finite.select(total, FAILED)
     }
 
     #[inline(always)]

@@ -9,6 +9,7 @@ use crate::engine::Doubt;
 use crate::engine::Field::{
     Crossed, Dt, FromRate, FromValue, Rate, Reach, Side, Size, Slope, Time, Trial, Value, Z,
 };
+use crate::engine::system::GuardTraits;
 
 pub struct Crossings<S: Simd, R: Real, const N: usize> {
     /// Unset where the step must be halved.
@@ -18,6 +19,8 @@ pub struct Crossings<S: Simd, R: Real, const N: usize> {
     /// A guard changes by more than its rates explain, as `floor` and `mod` can.
     jumps: Mask<S, R, N>,
     grazes: Mask<S, R, N>,
+    /// A switch must change where the step begins.
+    is_immediate: Mask<S, R, N>,
 }
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
@@ -33,7 +36,12 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
                 .max(third.mul_add(self[(FromRate, j)], g0))
                 .max(g1)
                 .max((-third).mul_add(self[(Rate, j)], g1));
-            nears = nears | top.ge(self.extent(j) * -(self.limits.grazing_band + self.limits.noise));
+            let mut is_near = top.ge(self.extent(j) * -(self.grazing_band(j) + self.limits.noise));
+            // A state may rest on a switch for long.
+            if self.traits(j).is_switch {
+                is_near = is_near & (top.gt(0.0) | !g0.eq(g1) | self[(Rate, j)].is_set());
+            }
+            nears = nears | is_near;
         }
         nears
     }
@@ -43,16 +51,36 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         self[(Size, j)] + self[(Reach, j)]
     }
 
+    #[inline(always)]
+    fn traits(&self, j: usize) -> GuardTraits {
+        self.kernel.system.guard_traits[j]
+    }
+
+    #[inline(always)]
+    fn grazing_band(&self, j: usize) -> f64 {
+        if self.traits(j).is_switch { self.limits.switch_grazing_band } else { self.limits.grazing_band }
+    }
+
+    /// Two switches may lie closer together than the rounding of their reach, and must still be told apart.
+    #[inline(always)]
+    fn noise_at_root(&self, j: usize) -> Lanes<S, R, N> {
+        (if self.traits(j).is_switch { self[(Size, j)] } else { self.extent(j) }) * self.limits.noise
+    }
+
     /// A condition that holds must first fail; only `==` fires both ways.
     #[inline(always)]
     pub fn is_armed(&self, j: usize) -> Mask<S, R, N> {
-        self[(Side, j)].lt(0.0) | self.every(self.kernel.system.guards[j].both_ways)
+        self[(Side, j)].lt(0.0) | self.every(self.traits(j).both_ways)
     }
 
     /// On its surface, a guard is on the side that it is heading for.
     #[inline(always)]
     pub fn find_sides(&mut self, lanes: Mask<S, R, N>) {
-        for j in 0..self.layout.guards {
+        let thresholds = self.kernel.system.guards.len();
+        for j in thresholds..self.layout.guards {
+            self.assign(lanes, (Side, j), -1.0);
+        }
+        for j in 0..thresholds {
             let (value, rate) = (self[(Value, j)], self[(Rate, j)]);
             let on_surface = self[(Side, j)].eq(0.0) | value.abs().le(self[(Size, j)] * self.limits.noise);
             let lead = (on_surface & rate.is_set()).select(rate, value);
@@ -60,7 +88,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         }
     }
 
-    /// Leaves in `Crossed` a 1 for each guard that fires, and a -1 for each that is only armed again.
+    /// Leaves in `Crossed` a 1 for each guard that fires, a 2 if at once, and a -1 if it is only armed again.
     #[inline(always)]
     pub fn find_crossings(&mut self) -> Crossings<S, R, N> {
         let mut crossings = Crossings {
@@ -68,6 +96,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             share: self.all(2.0),
             jumps: self.every(false),
             grazes: self.every(false),
+            is_immediate: self.every(false),
         };
         for j in 0..self.layout.guards {
             // Signed so that the guard starts at or below zero, and crosses upwards.
@@ -78,7 +107,14 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
                 (towards * self[Trial] * self[(FromRate, j)], towards * self[Trial] * self[(Rate, j)]);
             let noise = self.extent(j) * self.limits.noise;
 
-            let crosses = g1.ge(0.0) & (d1.gt(0.0) | (g1 - g0).gt(noise));
+            let (traits, mut is_immediate) = (self.traits(j), self.every(false));
+            let mut crosses = g1.ge(0.0) & (d1.gt(0.0) | (g1 - g0).gt(noise));
+            if traits.is_switch {
+                let is_overdue = overlap.gt(0.0) & self.every(traits.is_exit);
+                crosses = crosses | (g0.lt(0.0) & g1.gt(0.0)) | is_overdue;
+                is_immediate = is_overdue | (crosses & g0.eq(0.0) & d0.ge(g1 * -self.limits.slight_retreat));
+                crossings.is_immediate = crossings.is_immediate | is_immediate;
+            }
             let (second, third) = (d0.mul_add(1.0 / 3.0, g0), d1.mul_add(-1.0 / 3.0, g1));
             let is_ambiguous =
                 (crosses & second.gt(noise) & third.lt(-noise)) | (!crosses & second.max(third).gt(noise));
@@ -87,16 +123,26 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             let bend = d1 - d0;
             let grazes = (g1 * bend * 2.0 - d1 * d1)
                 .abs()
-                .lt(self.extent(j) * bend.abs() * (2.0 * self.limits.grazing_band));
+                .lt(self.extent(j) * bend.abs() * (2.0 * self.grazing_band(j)));
 
             crossings.clear = crossings.clear & !is_ambiguous;
-            crossings.grazes = crossings.grazes | (grazes & (fires | (d0.gt(0.0) & d1.lt(0.0))));
+            crossings.grazes = crossings.grazes
+                | (grazes & self.every(traits.can_graze) & (fires | (d0.gt(0.0) & d1.lt(0.0))));
             crossings.jumps =
                 crossings.jumps | (fires & (g1 - g0).gt((d0.abs() + d1.abs()).mul_add(4.0, noise)));
-            self[(Crossed, j)] = fires.select(1.0, -crosses.real());
+            self[(Crossed, j)] = fires.select(is_immediate.real() + 1.0, -crosses.real());
             if fires.any() {
                 crossings.share =
                     fires.select(crossings.share.min(self.cubic_root([g0, g1, d0, d1])), crossings.share);
+            }
+        }
+        let immediate = crossings.is_immediate;
+        if self.layout.surfaces > 0 && immediate.any() {
+            crossings.clear = crossings.clear | immediate;
+            crossings.grazes = crossings.grazes & !immediate;
+            crossings.share = immediate.select(0.0, crossings.share);
+            for j in 0..self.layout.guards {
+                self.assign(immediate & self[(Crossed, j)].lt(2.0), (Crossed, j), 0.0);
             }
         }
         crossings
@@ -117,8 +163,9 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     /// Gives the lanes in which the cubic's root was near enough to the guard's own.
     #[inline(always)]
     pub fn locate(&mut self, lanes: Mask<S, R, N>, crossings: &Crossings<S, R, N>) -> Mask<S, R, N> {
-        let is_bisected = self[Trial].le(self[Time].abs()
-            * crossings.jumps.select(self.limits.jump_resolution, 4.0 * self.limits.singular_step));
+        let is_bisected = !crossings.is_immediate
+            & self[Trial].le(self[Time].abs()
+                * crossings.jumps.select(self.limits.jump_resolution, 4.0 * self.limits.singular_step));
         self.interpolate((lanes & !is_bisected).select(crossings.share, 1.0));
         self.run(&self.kernel.evaluate_guards);
         let limit = self[Trial] * self.limits.correction_limit;
@@ -126,12 +173,12 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         for j in 0..self.layout.guards {
             let rise = -self[(Side, j)] * self[(Rate, j)];
             let newton = self[(Side, j)] * self[(Value, j)] / rise;
-            let is_zero = self[(Value, j)].abs().le(self.extent(j) * self.limits.noise);
+            let is_zero = self[(Value, j)].abs().le(self.noise_at_root(j));
             let wanted = (is_zero & newton.abs().gt(limit)).select(0.0, newton);
             correction =
                 (self[(Crossed, j)].gt(0.0) & rise.gt(0.0)).select(correction.min(wanted), correction);
         }
-        let found = lanes & correction.abs().le(limit);
+        let found = lanes & correction.abs().le(limit) & !crossings.is_immediate;
         let correction = found.select(correction.max(-self[Dt]), 0.0);
         self[Dt] = self[Dt] + correction;
         for i in 0..self.kernel.width {
@@ -139,7 +186,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         }
         for j in 0..self.layout.guards {
             self.assign(found, (Value, j), correction.mul_add(self[(Rate, j)], self[(Value, j)]));
-            let (beyond, noise) = (-self[(Side, j)] * self[(Value, j)], self.extent(j) * self.limits.noise);
+            let (beyond, noise) = (-self[(Side, j)] * self[(Value, j)], self.noise_at_root(j));
             let is_met = beyond.gt(noise) | (beyond.ge(-noise) & (self[(Side, j)] * self[(Rate, j)]).lt(0.0));
             self.assign(found & !is_met, (Crossed, j), 0.0);
         }
@@ -147,7 +194,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             lanes & is_bisected & !found & self.every(self.limits.jump_resolution > self.limits.rtol),
             Doubt::Grazing,
         );
-        found | (lanes & is_bisected)
+        found | (lanes & (is_bisected | crossings.is_immediate))
     }
 
     /// Takes note of what an accepted step saw. After an event the sides are found afresh.

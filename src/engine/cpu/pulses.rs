@@ -5,10 +5,11 @@ use fearless_simd::Simd;
 use super::block::Block;
 use super::lanes::{Lanes, Mask, Real};
 use crate::engine::Field::{
-    self, Count, Counted, Crossed, Due, Goal, Interval, IntervalRest, Last, Patience, Rate, Side, Size,
-    StepsLeft, Stopped, Time, Trial, Value, Wait, WaitRest, Z,
+    self, Count, Counted, Crossed, Dt, Due, Goal, Interval, IntervalRest, Last, Patience, Pending, Rate,
+    Side, Size, StepsLeft, Stopped, Time, Trial, Value, Wait, WaitRest, Z,
 };
-use crate::engine::Status;
+use crate::engine::method::MOST_ROUNDS;
+use crate::engine::{Cause, NEVER, Status};
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     /// How near its time a clock is due, at a step that may be off by `share` of its length.
@@ -29,9 +30,19 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
 
     /// Marks the clocks that are due, and gives the lanes in which any is.
     #[inline(always)]
-    pub fn mark_due_clocks(&mut self, meets_guard: Mask<S, R, N>) -> Mask<S, R, N> {
+    pub fn mark_due_clocks(&mut self, accepted: Mask<S, R, N>, meets_guard: Mask<S, R, N>) -> Mask<S, R, N> {
         let rounding = 4.0 * self.limits.epsilon;
-        let slack = self.slack(meets_guard.select(rounding.max(self.limits.rtol), rounding));
+        let mut share = meets_guard.select(rounding.max(self.limits.rtol), rounding);
+        // A window may be shorter than the step's rounding. So time goes to the first clock, and no farther.
+        if self.kernel.switches_in_time {
+            let mut first = self.all(NEVER);
+            for c in 0..self.layout.clocks {
+                first = first.min(self[(Wait, c)] + self[(WaitRest, c)]);
+            }
+            self.pass_time(accepted & first.abs().le(share * self[Trial]), first);
+            share = self.all(0.0);
+        }
+        let slack = self.slack(share);
         let mut any_due = self.every(false);
         for c in 0..self.layout.clocks {
             let is_due = (self[(Wait, c)] + self[(WaitRest, c)]).le(slack);
@@ -51,12 +62,17 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             let window = self[(Size, j)].mul_add(2.0 * limits.noise, self[Trial] * rise * limits.rtol);
             let is_imminent =
                 (self[(Side, j)] * self[(Value, j)]).le(window) & rise.gt(0.0) & self.is_armed(j);
-            let fires = lanes & (self[(Crossed, j)].gt(0.0) | is_imminent);
-            let interval = self[Time] - self[(Last, j)];
-            let chatters = rise.gt(0.0) & (interval * rise).lt(self.extent(j) * limits.chatter);
-            let shortest = chatters.select(limits.zeno_interval, 4.0 * limits.epsilon) * self[Time].abs();
-            piles_up = piles_up | (fires & interval.lt(shortest));
+            let traits = self.kernel.system.guard_traits[j];
+            let fires =
+                lanes & (self[(Crossed, j)].gt(0.0) | (is_imminent & self.every(traits.sets_off_pulse)));
             self[(Crossed, j)] = fires.real();
+            if traits.is_switch {
+                continue;
+            }
+            let interval = self[Time] - self[(Last, j)];
+            let is_lost = rise.gt(0.0) & (interval * rise).lt(self.extent(j) * limits.zeno_excursion);
+            let shortest = is_lost.select(limits.zeno_interval, 4.0 * limits.epsilon) * self[Time].abs();
+            piles_up = piles_up | (fires & interval.lt(shortest));
             self.assign(fires, (Last, j), self[Time]);
         }
         self.kernel.jump.run_for(self.simd, &mut self.rows, lanes);
@@ -67,7 +83,30 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             self.assign(is_due, (Wait, c), wait);
             self.assign(is_due, (WaitRest, c), rest);
         }
+        if self.layout.has_rounds {
+            piles_up = piles_up | self.fire_in_rounds(lanes);
+        }
         self.assign(lanes, Field::Status, piles_up.select(Status::Zeno.code(), Status::AtEvent.code()));
+    }
+
+    /// Fires the pulses that are due, and then those that they set off. Gives the lanes in which that does not end.
+    #[inline(always)]
+    fn fire_in_rounds(&mut self, lanes: Mask<S, R, N>) -> Mask<S, R, N> {
+        self.read_clock();
+        self[Dt] = self.all(0.0);
+        self[Field::Cause] = self.all(Cause::Switch.code());
+        let mut pending = lanes;
+        for round in 0.. {
+            self.kernel.settle.run_for(self.simd, &mut self.rows, pending);
+            pending = pending & self[Pending].is_set();
+            if !pending.any() || round == MOST_ROUNDS {
+                break;
+            }
+            self.kernel.fire.run_for(self.simd, &mut self.rows, pending);
+            self[Field::Cause] = self.all(Cause::Pulse.code());
+        }
+        self.kernel.take_sample.run_for(self.simd, &mut self.rows, lanes);
+        pending
     }
 
     /// Ends the trajectories for which this event is the last.

@@ -4,7 +4,7 @@ use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Mask, Real};
-use crate::engine::Field::{Deepest, Dt, Greatest, Least, Sign, Slope, Trial, Y, Z};
+use crate::engine::Field::{Deepest, Dt, Greatest, Least, Peak, Sign, Slope, Trial, Y, Z};
 use crate::engine::NEVER;
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
@@ -12,8 +12,12 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     pub fn integral_error(&self) -> Lanes<S, R, N> {
         let mut sum = self.all(0.0);
         for i in 0..self.kernel.integrals {
-            // A state that has been nothing but zero has no size yet to measure by.
-            let (integral, typical) = (self.layout.tracked + i, self[(Greatest, i)].max(-self[(Least, i)]));
+            let (integral, mut typical) =
+                (self.layout.tracked + i, self[(Greatest, i)].max(-self[(Least, i)]));
+            // A state may begin at a section through zero, where it has shown nothing of its size yet.
+            if let Some(plain) = i.checked_sub(self.layout.logs) {
+                typical = typical.max(self[(Peak, plain)] * self.limits.peak_share);
+            }
             let scale = self[Trial].mul_add(
                 typical.eq(0.0).select(self.limits.unknown_scale, typical),
                 // Not the step's end, which may lie far beyond a pulse and never be reached.

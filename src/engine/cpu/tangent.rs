@@ -51,7 +51,9 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         }
         let (limits, range) = (self.limits, self.limits.tangent_range.powi(2));
         let is_aligned = (along * along).gt((speed * square).mul_add(limits.aligned, limits.tiny));
-        let is_extreme = square.gt(range) | square.lt(1.0 / range);
+        // Sliding can leave nothing of a tangent.
+        let is_gone = square.eq(0.0) & self.every(self.layout.is_settled());
+        let is_extreme = square.gt(range) | (square.lt(1.0 / range) & !is_gone);
         Alignment {
             is_aligned: is_aligned & self.every(self.kernel.system.projects_tangent()),
             is_extreme,

@@ -11,7 +11,7 @@ use crate::engine::Field::{
     self, Counted, Dt, Error, Failure, FromRate, FromValue, Peak, Rate, Reach, Slope, Stages, Step,
     StepDoubt, Steps, StepsLeft, Time, TimeRest, Trial, Value, Wait, WaitRest, Y, Z,
 };
-use crate::engine::{Doubt, Status};
+use crate::engine::{Cause, Doubt, Status};
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     /// Gives the eventful lanes, a bit each. They repeat the same attempt until they are resolved.
@@ -34,7 +34,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
                 self.assign(advances, (Y, i), self[(Z, i)]);
                 self.assign(advances, (Stages, i), self[(Slope, i)]);
             }
-            for j in 0..self.layout.guards {
+            for j in 0..self.layout.watched() {
                 self.assign(advances, (FromValue, j), self[(Value, j)]);
                 self.assign(advances, (FromRate, j), self[(Rate, j)]);
             }
@@ -43,7 +43,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     }
 
     #[inline(always)]
-    fn read_clock(&mut self) {
+    pub fn read_clock(&mut self) {
         if self.kernel.is_timed {
             self.run(&self.kernel.read_clock);
         }
@@ -61,14 +61,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     fn commit(&mut self, lanes: Mask<S, R, N>) {
         self.update_extremes(lanes);
         self.assign(lanes, Field::Doubt, self[Field::Doubt].max(self[StepDoubt]));
-        let (time, rest) = self[Time].two_part_sum(self[TimeRest], self[Dt]);
-        self.assign(lanes, Time, time);
-        self.assign(lanes, TimeRest, rest);
-        for c in 0..self.layout.clocks {
-            let (wait, rest) = self[(Wait, c)].two_part_sum(self[(WaitRest, c)], -self[Dt]);
-            self.assign(lanes, (Wait, c), wait);
-            self.assign(lanes, (WaitRest, c), rest);
-        }
+        self.pass_time(lanes, self[Dt]);
         for i in self.layout.logs..self.layout.tracked {
             let (peak, size) = ((Peak, i - self.layout.logs), self[(Z, i)].abs());
             self.assign(
@@ -79,6 +72,18 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         }
         for j in 0..self.layout.guards {
             self.assign(lanes, (Reach, j), self[(Reach, j)].max(self[(FromValue, j)].abs()));
+        }
+    }
+
+    #[inline(always)]
+    pub fn pass_time(&mut self, lanes: Mask<S, R, N>, span: Lanes<S, R, N>) {
+        let (time, rest) = self[Time].two_part_sum(self[TimeRest], span);
+        self.assign(lanes, Time, time);
+        self.assign(lanes, TimeRest, rest);
+        for c in 0..self.layout.clocks {
+            let (wait, rest) = self[(Wait, c)].two_part_sum(self[(WaitRest, c)], -span);
+            self.assign(lanes, (Wait, c), wait);
+            self.assign(lanes, (WaitRest, c), rest);
         }
     }
 
@@ -107,6 +112,10 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
                 self[(Z, i)] = self[(Y, i)];
             }
             let at_event = self.has(Status::AtEvent);
+            if self.layout.is_settled() && at_event.any() {
+                self[Field::Cause] = self.all(Cause::Start.code());
+                self.kernel.settle.run_for(self.simd, &mut self.rows, at_event);
+            }
             self.kernel.unshift_tangent.run_for(self.simd, &mut self.rows, at_event);
             self.run(&self.kernel.flows[0]);
             for i in 0..self.kernel.width {
@@ -114,7 +123,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
                 self[(Slope, i)] = self.stage(0, i);
             }
             self.run(&self.kernel.evaluate_guards);
-            for j in 0..self.layout.guards {
+            for j in 0..self.layout.watched() {
                 self[(FromValue, j)] = self[(Value, j)];
                 self[(FromRate, j)] = self[(Rate, j)];
             }
@@ -152,7 +161,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             self.end(!next.ge(self.shortest_step()), Status::Diverged);
 
             self.commit(accepted);
-            let is_event = accepted & (self.mark_due_clocks(meets_guard) | meets_guard);
+            let is_event = accepted & (self.mark_due_clocks(accepted, meets_guard) | meets_guard);
             self[Counted] = self.all(0.0);
             if is_event.any() {
                 self.apply_pulses(is_event);

@@ -6,9 +6,12 @@ use super::rule::rule_function;
 use super::unroll::unroll;
 use super::wgsl::{function, variable};
 use crate::engine::flowchart::slot_offset;
-use crate::engine::method::{Constants, error_weight};
+use crate::engine::method::{Constants, MOST_ROUNDS, error_weight};
+use crate::engine::system::GuardTraits;
 use crate::engine::tableau::{DENSE_WEIGHTS, ERROR_WEIGHTS, NODES, WEIGHTS};
-use crate::engine::{BINS, Doubt, Field, Flowchart, Method, Mode, NEVER, Routine, Stage, Status, System};
+use crate::engine::{
+    BINS, Cause, Doubt, Field, Flowchart, Method, Mode, NEVER, Routine, Stage, Status, System,
+};
 use crate::error::{Error, Result};
 use crate::expr::{Float, Var};
 
@@ -200,7 +203,11 @@ impl Writer<'_> {
         lines.extend(declarations(system, mode));
         lines.extend(self.transfers(mode));
         lines.extend(
-            system.routines(method).named().map(|(name, routine)| function(name, routine, float, &variable)),
+            system
+                .routines(method)
+                .named()
+                .into_iter()
+                .map(|(name, routine)| function(name, routine, float, &variable)),
         );
         let body =
             shaders!("integrate", "turn", "step", "control", "guards", "pulses", "tangent", "statistics");
@@ -270,6 +277,8 @@ fn counts(system: &System, mode: Mode) -> Vec<(&'static str, usize)> {
         ("INTEGRALS", states_in(Mode::Statistics)),
         ("ANCHORS", layout.used(Field::Anchor, mode)),
         ("GUARDS", layout.guards),
+        ("THRESHOLDS", system.guards.len()),
+        ("MOST_ROUNDS", MOST_ROUNDS),
         ("GUARD_SLOTS", layout.guards.max(1)),
         ("CLOCKS", layout.clocks),
         ("DEPTHS", layout.used(Field::Deepest, mode)),
@@ -279,10 +288,21 @@ fn counts(system: &System, mode: Mode) -> Vec<(&'static str, usize)> {
 
 fn traits(system: &System, mode: Mode) -> Vec<String> {
     // WGSL has no empty arrays, hence the spare element.
-    let both_ways = system.guards.iter().map(|guard| format!("{}, ", guard.both_ways));
+    let of_guards = |name: &str, has: fn(&GuardTraits) -> bool| {
+        let values: String = system.guard_traits.iter().map(|guard| format!("{}, ", has(guard))).collect();
+        format!("const {name} = array({values}false);")
+    };
     let memories = (0..system.layout.tracked).map(|i| format!("{:?}, ", system.peak_memory(i)));
     vec![
-        format!("const BOTH_WAYS = array({}false);", both_ways.collect::<String>()),
+        of_guards("BOTH_WAYS", |guard| guard.both_ways),
+        of_guards("IS_SWITCH", |guard| guard.is_switch),
+        of_guards("IS_EXIT", |guard| guard.is_exit),
+        of_guards("SETS_OFF_PULSE", |guard| guard.sets_off_pulse),
+        of_guards("CAN_GRAZE", |guard| guard.can_graze),
+        format!("const IS_SETTLED = {};", system.layout.is_settled()),
+        format!("const HAS_ROUNDS = {};", system.layout.has_rounds),
+        format!("const SWITCHES_IN_TIME = {};", system.switches_in_time()),
+        format!("const HAS_NARROW_TERMS = {};", system.layout.narrow_terms > 0),
         format!("const PEAK_MEMORY = array<real, TRACKED>({});", memories.collect::<String>()),
         format!("const PROJECTS = {};", system.projects_tangent()),
         format!("const HAS_DEADLINE = {};", system.needs.until),
@@ -297,6 +317,7 @@ fn real_constants(system: &System, method: Method) -> Vec<(String, f64)> {
     reals.push(("NEVER".into(), NEVER));
     reals.extend(Status::ALL.map(|status| (in_capitals(&format!("{status:?}")), status.code())));
     reals.extend(Doubt::ALL.map(|doubt| (in_capitals(&format!("{doubt:?}")), doubt.code())));
+    reals.extend(Cause::ALL.map(|cause| (in_capitals(&format!("By{cause:?}")), cause.code())));
     for (i, row) in WEIGHTS.iter().enumerate() {
         let stage = i + 1;
         reals.extend(row.iter().enumerate().map(|(j, &weight)| (format!("A{stage}{}", j + 1), weight)));
@@ -327,7 +348,9 @@ fn declarations(system: &System, mode: Mode) -> Vec<String> {
     };
     Field::ALL
         .iter()
-        .filter(|field| !matches!(field, Field::Stages | Field::Fired | Field::Route | Field::Memory))
+        .filter(|field| {
+            !field.is_for_reference() && !matches!(field, Field::Stages | Field::Route | Field::Memory)
+        })
         .map(declare)
         .collect()
 }

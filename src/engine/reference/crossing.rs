@@ -6,6 +6,8 @@ use crate::engine::Field::{Reach, Side};
 use crate::expr::Dual;
 
 const NOISE: f64 = 8.0 * f64::EPSILON;
+/// A switch's guard that starts back from zero at this share of its later rise has not left it.
+const SLIGHT_RETREAT: f64 = 1e-6;
 
 #[derive(Clone, Copy)]
 pub struct Reading {
@@ -50,21 +52,36 @@ impl Stepper<'_> {
     }
 
     pub fn is_armed(&self, guard: usize) -> bool {
-        self.trajectory[Side][guard] < 0.0 || self.system.guards[guard].both_ways
+        self.trajectory[Side][guard] < 0.0 || self.system.guard_traits[guard].both_ways
     }
 
     pub fn find_sides(&mut self, start: &Point) {
         for (j, guard) in self.read_guards(start).into_iter().enumerate() {
             let on_surface = self.trajectory[Side][j] == 0.0 || guard.value.abs() <= guard.noise();
             let holds = if on_surface && guard.rate != 0.0 { guard.rate > 0.0 } else { guard.value >= 0.0 };
-            self.trajectory[Side][j] = if holds { 1.0 } else { -1.0 };
+            self.trajectory[Side][j] =
+                if holds && !self.system.guard_traits[j].is_switch { 1.0 } else { -1.0 };
         }
     }
 
     /// None if some guard is neither monotone over the step nor well clear of zero.
     pub fn cross(&mut self, start: &Point, end: Point, h: f64) -> Option<Passage> {
+        let ends: Vec<(Reading, Reading)> =
+            self.approaches(start).into_iter().zip(self.approaches(&end)).collect();
+        let is_immediate = |&j: &usize| {
+            let ((from, to), traits) = (ends[j], self.system.guard_traits[j]);
+            let change = to.value - from.value;
+            let rises = change > 0.0
+                && (to.rate > 0.0 || change > to.noise())
+                && h * from.rate >= -SLIGHT_RETREAT * change;
+            traits.is_switch && from.value >= 0.0 && rises || traits.is_exit && from.value > 0.0
+        };
+        let met: Vec<usize> = (0..ends.len()).filter(is_immediate).collect();
+        if !met.is_empty() {
+            return Some(Passage { end: start.clone(), taken: 0.0, met });
+        }
         let mut crossing = Vec::new();
-        for (j, (from, to)) in self.approaches(start).into_iter().zip(self.approaches(&end)).enumerate() {
+        for (j, (from, to)) in ends.into_iter().enumerate() {
             self.trajectory[Reach][j] = self.trajectory[Reach][j].max(from.value.abs());
             let (change, d0, d1) = (to.value - from.value, h * from.rate, h * to.rate);
             let (swing, noise) = (d0.abs() + d1.abs(), to.noise() + NOISE * self.trajectory[Reach][j]);
@@ -74,7 +91,8 @@ impl Stepper<'_> {
             if !is_monotone && !is_clear && swing > noise && h > 64.0 * f64::EPSILON * start.time.abs() {
                 return None;
             }
-            if to.value >= from.value.max(0.0) && (d1 > 0.0 || change > noise) {
+            let changes_sign = self.system.guard_traits[j].is_switch && from.value < 0.0 && to.value > 0.0;
+            if changes_sign || to.value >= from.value.max(0.0) && (d1 > 0.0 || change > noise) {
                 crossing.push(j);
             }
         }
@@ -100,7 +118,14 @@ impl Stepper<'_> {
             };
             let beyond: Vec<usize> = firing.iter().copied().filter(|&j| guards[j].value >= 0.0).collect();
             if let Some((j, _)) = first.filter(is_root) {
-                return Passage { end: point, taken: length, met: vec![j] };
+                let is_met = |&other: &usize| {
+                    other == j || guards[other].rate > 0.0 && guards[other].value >= -guards[other].noise()
+                };
+                return Passage {
+                    end: point,
+                    taken: length,
+                    met: firing.iter().copied().filter(is_met).collect(),
+                };
             } else if beyond.is_empty() {
                 short = length;
             } else {

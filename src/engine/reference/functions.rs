@@ -1,7 +1,7 @@
 //! The model's expressions, evaluated on dual numbers.
 
-use crate::engine::{Field, Layout, Mode, System};
-use crate::expr::{Binary, Dual, Node, Program, Var};
+use crate::engine::{Field, Layout, Mode, Routine, System};
+use crate::expr::{Binary, Dual, Node, Program, Rounded, Var};
 use crate::scenario::TIME;
 
 /// The system's exact programs, with each variable turned into a position in one array.
@@ -10,6 +10,12 @@ pub struct Bound {
     pub guards: Program,
     pub conditions: Program,
     pub resets: Vec<Program>,
+    pub releases: Vec<Routine>,
+    pub meet: Routine,
+    pub settle: Routine,
+    pub positions: Program,
+    pub narrow_terms: Program,
+    pub coarseness: Program,
     pub shadows: Program,
     pub intervals: Program,
     pub longest_step: Program,
@@ -28,12 +34,20 @@ impl Bound {
             };
             Program { nodes: program.nodes.iter().map(bound).collect(), outputs: program.outputs.clone() }
         };
+        let bind_routine =
+            |routine: &Routine| Routine { program: bind(&routine.program), targets: routine.targets.clone() };
         let exact = &system.exact;
         Self {
             flow: bind(&exact.flow),
             guards: bind(&exact.guards),
             conditions: bind(&exact.conditions),
             resets: exact.resets.iter().map(bind).collect(),
+            releases: exact.releases.iter().map(bind_routine).collect(),
+            meet: bind_routine(&exact.meet),
+            settle: bind_routine(&exact.settle),
+            positions: bind(&exact.positions),
+            narrow_terms: bind(&exact.narrow_terms),
+            coarseness: bind(&exact.coarseness),
             shadows: bind(&exact.shadows),
             intervals: bind(&exact.intervals),
             longest_step: bind(&exact.longest_step),
@@ -51,11 +65,24 @@ pub struct Functions<'a> {
 }
 
 impl<'a> Functions<'a> {
-    pub fn new(programs: &'a Bound, layout: &'a Layout, mode: Mode, inputs: &[f64]) -> Self {
+    pub fn new(programs: &'a Bound, layout: &'a Layout, mode: Mode) -> Self {
         let variables = vec![Dual::default(); layout.total_length()];
-        let mut functions = Self { programs, layout, mode, variables, scratch: Vec::new() };
-        functions.set(Field::Input, inputs);
-        functions
+        Self { programs, layout, mode, variables, scratch: Vec::new() }
+    }
+
+    /// Takes all that a trajectory's record holds.
+    pub fn load(&mut self, record: &[f64]) {
+        for (variable, &value) in self.variables.iter_mut().zip(record) {
+            *variable = value.into();
+        }
+    }
+
+    pub fn get(&self, var: Var) -> Dual {
+        self.variables[self.layout.offset(var)]
+    }
+
+    pub fn assign(&mut self, var: Var, value: Dual) {
+        self.variables[self.layout.offset(var)] = value;
     }
 
     pub fn set(&mut self, field: Field, values: &[f64]) {
@@ -93,6 +120,13 @@ impl<'a> Functions<'a> {
         if self.mode == Mode::Statistics {
             (0..states).for_each(|i| slope[tracked + i] = self.in_own_units(i, y[i]));
         }
+    }
+
+    /// How far rounding may have put out each tracked value's rate.
+    pub fn rounding_of_rates(&mut self, time: f64, y: &[f64]) -> Vec<f64> {
+        self.place(time.into(), y, &[]);
+        let rates = self.programs.flow.values(|var| Rounded::from(self.variables[var.index].value));
+        rates.iter().map(|rate| if rate.error.is_finite() { rate.error } else { 0.0 }).collect()
     }
 
     pub fn in_own_units(&self, coordinate: usize, held: f64) -> f64 {

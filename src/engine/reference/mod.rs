@@ -1,18 +1,18 @@
 //! The engine that the others are checked against: scalar f64, written to be read.
 //!
-//! It shares the model's expressions with them and nothing else. It has another method, the standard
+//! It shares the model's expressions with them, those of its switches included. It has another method, the standard
 //! library's functions, dual numbers in place of symbolic derivatives, and its own search for roots.
 
 mod crossing;
+mod events;
 mod extrapolation;
-
 mod functions;
 mod pulses;
 mod stepper;
 
 use std::sync::Arc;
 
-use super::{Engine, Field, Mode, System, Trajectory, Tuning};
+use super::{Engine, Mode, System, Trajectory, Tuning};
 use crate::error::Result;
 use functions::{Bound, Functions};
 use stepper::Stepper;
@@ -34,7 +34,7 @@ impl Engine for Reference {
         let (system, layout) = (&*self.system, &self.system.layout);
         for record in records.chunks_mut(layout.record_length()) {
             let trajectory = Trajectory::over(layout, record);
-            let model = Functions::new(&self.bound, layout, mode, &trajectory[Field::Input]);
+            let model = Functions::new(&self.bound, layout, mode);
             Stepper { system, tuning: self.tuning, mode, model, trajectory }.integrate();
         }
         Ok(())

@@ -1,146 +1,149 @@
-//! Applies pulses to the state and the tangent, and keeps count.
+//! Applies pulses and switches to the state and the tangent.
 
-use super::crossing::{Passage, Reading};
-use super::extrapolation::Point;
+use super::crossing::Reading;
 use super::stepper::Stepper;
-use crate::engine::Field::{
-    self, Anchor, Count, Frequency, Gap, Goal, Growth, Lag, Last, Passed, Patience, Reach, Side, Sign,
-    StepsLeft, Weight, Y,
-};
-use crate::engine::{Doubt, Mode, RECURRED, Status};
-use crate::expr::Dual;
+use crate::engine::Field::{self, Firing, Shift, Side, Sign, Slides, Y};
+use crate::engine::method::MOST_ROUNDS;
+use crate::engine::system::GuardInfo;
+use crate::engine::{Cause, Doubt, Mode, Routine, Status};
+use crate::expr::{Dual, Program};
 
 impl Stepper<'_> {
-    /// Says whether the passage ends on a guard or a clock, and if so fires what is due.
-    pub fn apply_pulses(&mut self, passage: &Passage, h: f64) -> bool {
-        let (end, system) = (&passage.end, self.system);
-        let window = self.tuning.rtol * h;
-        let slack =
-            if passage.met.is_empty() { 4.0 * f64::EPSILON * h } else { window } + 1e-14 * end.time.abs();
-        let due: Vec<usize> =
-            (0..system.clocks.len()).filter(|&clock| self.trajectory.wait(clock) <= slack).collect();
-        if passage.met.is_empty() && due.is_empty() {
-            return false;
-        }
-        let guards = self.approaches(end);
-        let is_imminent = |guard: Reading| {
-            guard.rate > 0.0 && guard.value + 2.0 * guard.noise() + window * guard.rate >= 0.0
+    /// A program at the record's state and time, with its rates along the tangent.
+    fn evaluate(&mut self, program: &Program) -> Vec<Dual> {
+        let (shift, tangent) = match self.mode {
+            Mode::Tangent => (self.trajectory.get(Shift), self.trajectory.tangent()),
+            _ => (0.0, &[][..]),
         };
-        let is_crossed =
-            |&j: &usize| passage.met.contains(&j) || (self.is_armed(j) && is_imminent(guards[j]));
-        let crossed: Vec<usize> = (0..guards.len()).filter(is_crossed).collect();
-        let piles_up = crossed.iter().any(|&j| self.piles_up(j, guards[j], end.time));
-        crossed.iter().for_each(|&j| self.trajectory[Last][j] = end.time);
+        self.model.load(self.trajectory.record());
+        self.model.place(
+            Dual { value: self.trajectory.time(), rate: shift },
+            self.trajectory.coordinates(),
+            tangent,
+        );
+        self.model.evaluate(program)
+    }
 
-        let conditions = self.model.evaluate(&self.model.programs.conditions);
-        let is_set_off = |pulse: usize| {
-            crossed.iter().any(|&j| system.guards[j].pulse == pulse)
-                || due.iter().any(|&c| system.clocks[c].pulse == Some(pulse))
+    fn move_to(&mut self, coordinate: usize, value: Dual) {
+        self.trajectory[Y][coordinate] = value.value;
+        if self.mode == Mode::Tangent {
+            self.trajectory.tangent_mut()[coordinate] = value.rate;
+        }
+    }
+
+    fn run(&mut self, routine: &Routine) {
+        for (value, &target) in self.evaluate(&routine.program).into_iter().zip(&routine.targets) {
+            match Field::of(target) {
+                Field::Z => self.move_to(target.index, value),
+                field if field.is_recorded() => self.trajectory[field][target.index] = value.value,
+                _ => self.model.assign(target, value),
+            }
+        }
+    }
+
+    /// Returns the status that ends the trajectory, if its switches chatter.
+    pub fn meet_switches(
+        &mut self,
+        crossed: &[usize],
+        due: &[usize],
+        guards: &[Reading],
+        firing: &[bool],
+    ) -> Option<Status> {
+        let marks = |count: usize, marked: &[usize]| {
+            (0..count).map(|i| marked.contains(&i).into()).collect::<Vec<f64>>()
         };
-        let fired: Vec<usize> = (0..conditions.len())
-            .filter(|&pulse| is_set_off(pulse) && conditions[pulse].value != 0.0)
-            .collect();
-        self.jump(end, crossed.first().copied(), &fired);
-        for j in
-            crossed.into_iter().filter(|j| !fired.iter().any(|&pulse| system.exact.moves[pulse].contains(j)))
+        self.model.set(Field::Crossed, &marks(guards.len(), crossed));
+        self.model.set(Field::Due, &marks(self.system.clocks.len(), due));
+        self.model.set(Field::Rate, &guards.iter().map(|guard| guard.rate).collect::<Vec<_>>());
+        self.model.set(Field::Size, &guards.iter().map(|guard| guard.size).collect::<Vec<_>>());
+        self.model.set(Field::Failure, &[0.0]);
+        self.set_firing(firing);
+        self.run(&self.model.programs.meet);
+        let failure = self.model.get(Field::Failure.var(0)).value;
+        (failure != 0.0).then(|| Status::ALL[failure as usize])
+    }
+
+    fn set_firing(&mut self, firing: &[bool]) {
+        self.model.set(Firing, &firing.iter().map(|&fires| fires.into()).collect::<Vec<f64>>());
+    }
+
+    pub fn settle(&mut self, cause: Cause) {
+        self.model.set(Field::Cause, &[cause.code()]);
+        self.run(&self.model.programs.settle);
+        let slides = self.trajectory[Slides].iter().sum::<f64>() as usize;
+        if self.mode == Mode::Tangent
+            && self.system.slides_to_collapse().is_some_and(|enough| slides >= enough)
         {
-            self.trajectory[Side][j] = 0.0;
+            self.trajectory.tangent_mut().fill(0.0);
         }
-        self.restart_clocks(&due);
-        if fired.iter().any(|pulse| system.needs.section.contains(pulse)) {
-            self.count();
-        }
-        let is_late = system.needs.until && due.contains(&0);
-        self.trajectory.set_status(match () {
-            () if !self.trajectory.coordinates().iter().all(|value| value.is_finite()) => Status::Diverged,
-            () if fired.iter().any(|&pulse| system.exact.stops[pulse]) => Status::Stopped,
-            () if piles_up => Status::Zeno,
-            () if is_late || self.trajectory.get(Count) >= self.trajectory.get(Goal) => Status::Done,
-            () => Status::AtEvent,
-        });
-        true
     }
 
-    /// Time has stopped advancing between crossings, or the guard's excursions have sunk into rounding.
-    fn piles_up(&self, j: usize, guard: Reading, time: f64) -> bool {
-        let interval = time - self.trajectory[Last][j];
-        let is_lost =
-            guard.rate > 0.0 && interval * guard.rate < 1e-13 * (guard.size + self.trajectory[Reach][j]);
-        interval < time.abs() * if is_lost { 1e-6 } else { 1e-15 }
-    }
-
-    fn jump(&mut self, end: &Point, crossed: Option<usize>, fired: &[usize]) {
-        let (states, tracked) = (self.trajectory.layout.states, self.trajectory.layout.tracked);
-        let (mut state, mut tangent, mut delay) = (end.y[..states].to_vec(), Vec::new(), 0.0);
-        if self.mode == Mode::Tangent {
-            // A neighbouring trajectory meets the guard later by `delay`, and moves on in that time.
-            if let Some((j, speed)) =
-                crossed.map(|j| (j, self.read_guards(end)[j].rate)).filter(|(_, speed)| *speed != 0.0)
-            {
-                self.model.place(end.time.into(), &state, &end.y[tracked..]);
-                delay = -self.model.evaluate(&self.model.programs.guards)[j].rate / speed;
+    /// Fires the pulses that are due, and then those that they set off. Says which did, and whether that ended.
+    pub fn fire_in_rounds(&mut self, mut firing: Vec<bool>) -> (Vec<bool>, bool) {
+        let system = self.system;
+        let is_past =
+            |(guard, &side): (&GuardInfo, &f64)| if guard.both_ways { side == 0.0 } else { side >= 0.0 };
+        let mut holds: Vec<bool> = system.guards.iter().zip(&self.trajectory[Side]).map(is_past).collect();
+        let mut fired = vec![false; firing.len()];
+        for round in 0..=MOST_ROUNDS {
+            self.settle(if round == 0 { Cause::Switch } else { Cause::Pulse });
+            for (pulse, fires) in firing.iter_mut().enumerate().filter(|_| system.layout.has_rounds) {
+                *fires = self.model.get(Firing.var(pulse)).value != 0.0;
             }
-            tangent =
-                end.y[tracked..].iter().zip(&end.slope).map(|(delta, slope)| delta + slope * delay).collect();
+            if !firing.contains(&true) {
+                let sizes = self.evaluate(&self.model.programs.shadows);
+                for (shadow, size) in self.trajectory[Y][system.layout.states..].iter_mut().zip(sizes) {
+                    *shadow = size.value;
+                }
+                return (fired, true);
+            }
+            firing = self.fire(&firing, &mut holds, &mut fired);
+            self.set_firing(&firing);
         }
-        let mut signs = self.trajectory[Sign].to_vec();
-        let growth = if self.mode == Mode::Tangent { &self.trajectory[Growth] } else { &[] };
-        let before = [&state, &tangent, growth].concat();
-        self.trajectory[Field::Before].iter_mut().zip(before).for_each(|(place, value)| *place = value);
-        self.trajectory[Field::SignBefore].iter_mut().zip(&signs).for_each(|(before, sign)| *before = *sign);
-        self.trajectory[Field::Fired]
-            .iter_mut()
-            .enumerate()
-            .for_each(|(pulse, mark)| *mark = fired.contains(&pulse).into());
-
-        let time = Dual { value: end.time, rate: delay };
-        for &pulse in fired {
-            self.model.place(time, &state, &tangent);
-            let after = self.model.evaluate(&self.model.programs.resets[pulse]);
-            (state, tangent) = after[..states].iter().map(|value| (value.value, value.rate)).unzip();
-            signs = after[states..].iter().map(|sign| sign.value).collect();
-            self.model.set(Sign, &signs);
-        }
-        self.model.place(time, &state, &[]);
-        state.extend(self.model.evaluate(&self.model.programs.shadows).iter().map(|size| size.value));
-        self.trajectory[Y][..tracked].copy_from_slice(&state);
-        self.trajectory[Sign].copy_from_slice(&signs);
-        if self.mode == Mode::Tangent {
-            self.trajectory.tangent_mut().copy_from_slice(&tangent);
-            self.trajectory.set(Field::Shift, if self.system.is_autonomous() { 0.0 } else { delay });
-            self.rescale_tangent();
-        }
+        (fired, false)
     }
 
-    fn restart_clocks(&mut self, due: &[usize]) {
-        self.model.set(Passed, &self.trajectory[Passed]);
-        let intervals = self.model.evaluate(&self.model.programs.intervals);
-        for &clock in due {
-            self.add_in_two([Field::Wait, Field::WaitRest], clock, intervals[clock].value);
-            if let Some(list) = self.system.clocks[clock].list {
-                self.trajectory[Passed][list] += 1.0;
+    /// One round. `holds` is kept up for each pulse's guard. Returns the pulses that this round sets off.
+    fn fire(&mut self, firing: &[bool], holds: &mut [bool], fired: &mut [bool]) -> Vec<bool> {
+        let (system, programs) = (self.system, self.model.programs);
+        let conditions = self.evaluate(&programs.conditions);
+        let mut has_turned = vec![false; holds.len()];
+        for pulse in (0..firing.len()).filter(|&pulse| firing[pulse]) {
+            // No pulse sets off itself.
+            if let Some(holds) = self.trajectory[Field::Holds].get_mut(pulse) {
+                *holds = 1.0;
+            }
+            if conditions[pulse].value == 0.0 {
+                continue;
+            }
+            fired[pulse] = true;
+            let after = self.evaluate(&programs.resets[pulse]);
+            for (i, &value) in after.iter().enumerate() {
+                match i.checked_sub(system.layout.states) {
+                    Some(log) => self.trajectory[Sign][log] = value.value,
+                    None => self.move_to(i, value),
+                }
+            }
+            self.run(&programs.releases[pulse]);
+            let values = self.evaluate(&programs.guards);
+            for &j in &system.exact.moves[pulse] {
+                let guard = system.guards[j];
+                let now = if guard.both_ways { values[j].value == 0.0 } else { values[j].value >= 0.0 };
+                has_turned[j] = now && guard.pulse != pulse && (has_turned[j] || !holds[j]);
+                holds[j] = now;
+                self.trajectory[Side][j] = if now { 1.0 } else { -1.0 };
             }
         }
-    }
-
-    fn count(&mut self) {
-        let trajectory = &mut self.trajectory;
-        trajectory[Count][0] += 1.0;
-        trajectory.set(StepsLeft, trajectory.get(StepsLeft).max(trajectory.get(Patience)));
-        if self.mode != Mode::Tangent || !trajectory.layout.recurrence {
-            return;
+        let mut next = vec![false; firing.len()];
+        for (guard, _) in system.guards.iter().zip(has_turned).filter(|(_, has_turned)| *has_turned) {
+            match system.exact.cascades[guard.pulse] {
+                Some(cascades) => next[guard.pulse] = cascades,
+                None if self.evaluate(&programs.conditions)[guard.pulse].value != 0.0 => {
+                    self.trajectory.raise(Doubt::Cascade)
+                }
+                None => {}
+            }
         }
-        let periods = trajectory[Frequency].first().map_or(0.0, |frequency| {
-            frequency * (trajectory.time() - trajectory.get(Field::Since) - trajectory.get(Field::SinceRest))
-        });
-        let distances = (0..trajectory.layout.states)
-            .map(|i| (trajectory[Y][i] - trajectory[Anchor][i]).abs() * trajectory[Weight][i]);
-        let away = distances.fold((periods - periods.round()).abs(), f64::max);
-        if trajectory.get(Growth) >= trajectory.get(Field::GrowthLimit) {
-            trajectory.raise(if away == 0.0 { Doubt::Rounding } else { Doubt::None });
-        } else if trajectory.get(Gap) > RECURRED && away < 0.7 * trajectory.get(Gap) {
-            trajectory.set(Gap, away);
-            trajectory.set(Lag, trajectory.get(Count));
-        }
+        next
     }
 }

@@ -6,8 +6,8 @@ use super::functions::Functions;
 use crate::engine::Field::{
     self, Greatest, Growth, Least, Peak, Shift, Step, Steps, StepsLeft, Time, TimeRest, Wait, WaitRest, Y,
 };
-use crate::engine::{Doubt, Kind, Mode, Status, System, Trajectory, Tuning};
-use crate::expr::Float;
+use crate::engine::{Cause, Doubt, Kind, Mode, Status, System, Trajectory, Tuning};
+use crate::expr::{Dual, Float};
 
 pub struct Stepper<'a> {
     pub system: &'a System,
@@ -20,7 +20,10 @@ pub struct Stepper<'a> {
 impl Stepper<'_> {
     pub fn integrate(mut self) {
         while matches!(self.trajectory.status(), Status::AtEvent | Status::Running) {
-            self.model.set(Field::Sign, &self.trajectory[Field::Sign]);
+            if self.trajectory.status() == Status::AtEvent {
+                self.settle(Cause::Start);
+            }
+            self.model.load(self.trajectory.record());
             let mut start = self.here();
             if self.trajectory.status() == Status::AtEvent {
                 start = self.resume_after_event(start);
@@ -67,8 +70,15 @@ impl Stepper<'_> {
         let h = (0..self.trajectory.layout.clocks)
             .map(|clock| self.trajectory.wait(clock).max(0.0))
             .fold(planned.min(longest), f64::min);
-        let (end, error) = start.step(&mut self.model, h);
-        let error = self.measure(&error, start, &end);
+        let (end, mut errors) = start.step(&mut self.model, h);
+        let mut error = self.measure(&errors, start, &end);
+        // No step, however short, has less error than its rates have rounding.
+        if error > 1.0 && error.is_finite() {
+            for (error, rounding) in errors.iter_mut().zip(self.model.rounding_of_rates(end.time, &end.y)) {
+                *error = (error.abs() - h * rounding).max(0.0);
+            }
+            error = self.measure(&errors, start, &end);
+        }
         let factor = (0.8 * error.powf(-1.0 / ERROR_POWER)).clamp(0.1, 4.0);
         let mut next = h * factor;
         if error <= 1.0 {
@@ -116,14 +126,36 @@ impl Stepper<'_> {
             (None, _) => self.scale(i, start, end),
             (Some(_), Mode::Tangent) => 10.0 * tangent_size + Float::F64.tiny(),
             (Some(state), _) => {
-                let typical = self.trajectory[Greatest][state].max(-self.trajectory[Least][state]);
+                let peak = state
+                    .checked_sub(self.trajectory.layout.logs)
+                    .map_or(0.0, |plain| self.trajectory[Peak][plain]);
+                let typical =
+                    self.trajectory[Greatest][state].max(-self.trajectory[Least][state]).max(0.01 * peak);
                 10.0 * (end.y[i].abs()
                     + (end.time - start.time) * if typical == 0.0 { 1e-3 } else { typical })
                     + Float::F64.tiny()
             }
         };
-        error.iter().enumerate().map(|(i, error)| error.abs() / scale(i)).fold(0.0, f64::max)
-            / self.tuning.rtol
+        let largest = error.iter().enumerate().map(|(i, error)| error.abs() / scale(i)).fold(0.0, f64::max);
+        (largest / self.tuning.rtol).max(self.coarseness(start, end))
+    }
+
+    /// Above 1, the step is too long for some narrow term.
+    fn coarseness(&mut self, start: &Point, end: &Point) -> f64 {
+        let guards = self.trajectory.layout.guards;
+        for (point, [value, rate]) in
+            [(start, [Field::FromValue, Field::FromRate]), (end, [Field::Value, Field::Rate])]
+        {
+            self.model.place(Dual { value: point.time, rate: 1.0 }, &point.y, &point.slope);
+            for (k, argument) in
+                self.model.evaluate(&self.model.programs.narrow_terms).into_iter().enumerate()
+            {
+                self.model.assign(value.var(guards + k), argument.value.into());
+                self.model.assign(rate.var(guards + k), argument.rate.into());
+            }
+        }
+        self.model.set(Field::Trial, &[end.time - start.time]);
+        self.model.evaluate(&self.model.programs.coarseness)[0].value
     }
 
     fn accept(&mut self, start: &Point, passage: Passage, h: f64) {
@@ -141,7 +173,7 @@ impl Stepper<'_> {
             *peak = end.y[i].abs().max(*peak * self.system.peak_memory(i));
         }
         let failure = self.check_range(end);
-        if !self.apply_pulses(&passage, h) && self.mode == Mode::Tangent {
+        if !self.handle_event(&passage, h) && self.mode == Mode::Tangent {
             self.project_tangent(&end.slope);
             self.rescale_tangent();
         }

@@ -4,7 +4,10 @@
 //! hundreds of decades and come back. It is held as a sign and a logarithm. That makes its error
 //! control relative, keeps it in range, and takes fewer steps through a dip.
 
+use std::collections::BTreeSet;
+
 use super::hoist::is_fixed;
+
 use crate::engine::Field;
 use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
 use crate::scenario::{Equations, Guard, SWEPT, TIME, Timing, state_var};
@@ -31,22 +34,31 @@ pub struct Coordinate {
 }
 
 pub struct Chart<'g> {
-    graph: &'g Graph,
+    pub graph: &'g Graph,
     /// Logarithms first.
     pub coordinates: Vec<Coordinate>,
     pub logs: usize,
 }
 
 impl<'g> Chart<'g> {
-    pub fn new(graph: &'g Graph, equations: &Equations<'g>) -> Self {
-        let vanishing = vanishing_states(graph, &equations.rates);
+    /// The switches' surfaces depend on the states in `switching`. Those in `emptying` reach zero in finite
+    /// time, and cannot be followed there with a relative error.
+    pub fn new(
+        graph: &'g Graph,
+        equations: &Equations<'g>,
+        switching: &BTreeSet<Var>,
+        emptying: &BTreeSet<Var>,
+    ) -> Self {
+        let mut vanishing = vanishing_states(graph, &equations.rates);
+        vanishing.retain(|&state| !emptying.contains(&state_var(state)));
         let coordinate = |state: usize| {
             let kind = match () {
                 () if suits_logarithm(equations, state) => Kind::Log,
                 () if vanishing.contains(&state) => Kind::Vanishing,
                 () => Kind::Plain,
             };
-            Coordinate { state, kind, is_passive: is_passive(graph, equations, state) }
+            let steers = switching.contains(&state_var(state)) && !is_constant(equations, state);
+            Coordinate { state, kind, is_passive: !steers && is_passive(graph, equations, state) }
         };
         let mut coordinates: Vec<Coordinate> = (0..equations.rates.len()).map(coordinate).collect();
         if coordinates.iter().all(|coordinate| coordinate.is_passive) {
@@ -63,6 +75,11 @@ impl<'g> Chart<'g> {
         let mut order: Vec<usize> = (0..self.coordinates.len()).collect();
         order.sort_by_key(|&coordinate| self.coordinates[coordinate].state);
         order
+    }
+
+    /// How many take part in a cycle.
+    pub fn active_coordinates(&self) -> usize {
+        self.coordinates.iter().filter(|coordinate| !coordinate.is_passive).count()
     }
 
     pub fn held(&self, coordinate: usize) -> Expr<'g> {
@@ -90,6 +107,22 @@ impl<'g> Chart<'g> {
         self.graph.substitute(&[expr], value_of)[0]
     }
 
+    /// The rates of change of the roots when the coordinates and time change at the given rates.
+    pub fn along(&self, roots: &[Expr<'g>], rates: &[Expr<'g>], time_rate: Expr<'g>) -> Vec<Expr<'g>> {
+        self.graph.derive(roots, |var| match var {
+            _ if var.family == Field::Z.name() => rates.get(var.index).copied(),
+            _ => is_continuous(var).then_some(time_rate),
+        })
+    }
+
+    /// Whether an expression is other than linear in what changes within a step.
+    pub fn is_curved(&self, expr: Expr<'g>) -> bool {
+        let slope =
+            |x: Var| self.graph.derive(&[expr], |var| (var == x).then(|| self.graph.constant(1.0)))[0];
+        let mut variables = expr.variables().into_iter().filter(|&var| is_continuous(var));
+        variables.any(|x| slope(x).variables().into_iter().any(is_continuous))
+    }
+
     pub fn flow(&self, rates: &[Expr<'g>]) -> Vec<Expr<'g>> {
         let rate = |(i, coordinate): (usize, &Coordinate)| {
             let rate = rates[coordinate.state];
@@ -107,6 +140,12 @@ impl<'g> Chart<'g> {
             *value = logarithm(*value, 0.0);
         }
         (held, signs)
+    }
+
+    /// A state's coordinate, and what that is when the state has a value.
+    pub fn locate_one(&self, state: usize, value: Expr<'g>) -> (usize, Expr<'g>) {
+        let coordinate = self.in_file_order()[state];
+        (coordinate, if coordinate < self.logs { logarithm(value, 0.0) } else { value })
     }
 
     /// The coordinates after a pulse, then the signs.
@@ -146,6 +185,11 @@ impl<'g> Chart<'g> {
         }
         (plain, None)
     }
+}
+
+/// Whether a variable changes within a step.
+pub fn is_continuous(var: Var) -> bool {
+    var == TIME || var.family == Field::Z.name() || var.family == Field::Elapsed.name()
 }
 
 fn logarithm(value: Expr<'_>, of_zero: f64) -> Expr<'_> {
@@ -202,9 +246,13 @@ fn vanishing_states<'g>(graph: &'g Graph, rates: &[Expr<'g>]) -> Vec<usize> {
     }
 }
 
+fn is_constant(equations: &Equations, state: usize) -> bool {
+    let is_kept = |after: Expr| after == after.graph.var(state_var(state));
+    equations.rates[state].is_zero() && equations.pulses.iter().all(|pulse| is_kept(pulse.after[state]))
+}
+
 fn is_passive<'g>(graph: &'g Graph, equations: &Equations<'g>, state: usize) -> bool {
-    let x = graph.var(state_var(state));
-    if equations.rates[state].is_zero() && equations.pulses.iter().all(|pulse| pulse.after[state] == x) {
+    if is_constant(equations, state) {
         return true;
     }
     let mut readers = equations.rates.clone();
@@ -217,8 +265,10 @@ fn is_passive<'g>(graph: &'g Graph, equations: &Equations<'g>, state: usize) -> 
         readers.extend(
             pulse.after.iter().enumerate().filter(|(other, _)| *other != state).map(|(_, after)| after),
         );
-        if let Timing::Crossing(guard) = pulse.timing {
-            readers.extend([guard.above, guard.below]);
+        match pulse.timing {
+            Timing::Crossing(guard) => readers.extend([guard.above, guard.below]),
+            Timing::Condition(condition) => readers.push(condition),
+            _ => {}
         }
     }
     !graph.variables(&readers).contains(&state_var(state))

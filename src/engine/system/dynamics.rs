@@ -1,19 +1,21 @@
 //! A model in the engines' coordinates, still as a graph.
 
-use std::f64::consts::TAU;
-
-use super::chart::Chart;
-use super::clocks::{Timetable, timetables};
-use super::hoist::{Hoister, is_fixed};
+use super::Needs;
+use super::chart::{Chart, is_continuous};
+use super::clocks::Clocks;
+use super::guard::{GuardInfo, GuardTerms, GuardTraits};
+use super::narrow::{NarrowTerm, narrow_terms};
 use super::phases::Phases;
-use super::{Exact, GuardInfo, Needs, hazard};
+use super::switches::{self, Switches};
 use crate::engine::{Field, NEVER};
-use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
-use crate::scenario::{Equations, SWEPT, TIME, Timing};
+use crate::expr::{Binary, Expr, Graph, Var};
+use crate::scenario::{Equations, Guard, SWEPT, TIME, Timing};
 
 /// Keeps a strict comparison false where its sides are equal.
 const STRICTNESS: f64 = 1e-36;
 const STEPS_PER_PERIOD: f64 = 16.0;
+/// A number so small that a point which has it is computed in f64.
+const BEYOND_F32: f64 = 1e-30;
 
 pub struct Dynamics<'g> {
     pub graph: &'g Graph,
@@ -23,10 +25,18 @@ pub struct Dynamics<'g> {
     /// A shadow follows a curved guard. It is there for its error alone, which keeps steps so short
     /// that the guard's interpolant can be trusted, however simple the states' own motion is.
     pub flow: Vec<Expr<'g>>,
+    /// The rates of the coordinates and then the triggers, with no switch held.
+    pub as_written: Vec<Expr<'g>>,
     /// What each shadow restarts from.
     pub shadows: Vec<Expr<'g>>,
+    /// The pulses' guards, which `thresholds` describes, and then the switches'.
     pub guards: Vec<GuardTerms<'g>>,
-    pub clocks: Vec<Timetable<'g>>,
+    pub thresholds: Vec<GuardInfo>,
+    pub switches: Switches<'g>,
+    pub narrow_terms: Vec<NarrowTerm<'g>>,
+    /// Out of f32's range where a window in time is too narrow for it.
+    pub window_mark: Expr<'g>,
+    pub clocks: Clocks<'g>,
     pub pulses: Vec<Jump<'g>>,
     pub initial: Vec<Expr<'g>>,
     pub initial_signs: Vec<Expr<'g>>,
@@ -37,86 +47,148 @@ pub struct Dynamics<'g> {
     pub longest_step: Expr<'g>,
 }
 
-pub struct GuardTerms<'g> {
-    pub info: GuardInfo,
-    pub value: Expr<'g>,
-    pub size: Expr<'g>,
-}
-
 pub struct Jump<'g> {
+    /// What sets it off by turning true, unless a guard of its own or a clock does.
+    pub trigger: Option<Expr<'g>>,
     pub condition: Expr<'g>,
     /// The coordinates after the pulse, then the signs.
     pub reset: Vec<Expr<'g>>,
     pub stop: bool,
+    pub cascade: Option<bool>,
 }
 
 impl<'g> Dynamics<'g> {
     pub fn new(graph: &'g Graph, equations: &Equations<'g>, needs: &Needs, phases: &mut Phases<'g>) -> Self {
-        let chart = Chart::new(graph, equations);
-        let mut guards = Vec::new();
-        let mut pulses = Vec::new();
-        for (pulse, terms) in equations.pulses.iter().enumerate() {
-            if let Timing::Crossing(guard) = terms.timing {
-                let ([value, size], level_of) = chart.guard(guard);
-                let value = if guard.strict { value - STRICTNESS } else { value };
-                guards.push(GuardTerms {
-                    info: GuardInfo { pulse, both_ways: guard.both_ways, level_of },
-                    value,
-                    size,
-                });
-            }
-            pulses.push(Jump {
-                condition: chart.convert(terms.condition),
-                reset: chart.reset(&terms.after),
-                stop: terms.stop,
-            });
+        let mut clocks = Clocks::new(graph, equations, needs);
+        let plain = switches::in_plain_terms(graph, equations);
+        let held = switches::hold(graph, &plain, &mut clocks);
+        if needs.kick {
+            clocks.add_kick(needs.section.first().copied());
         }
+        let (chart, equations) = (held.chart(graph), &held.equations);
+        let crossings: Vec<(usize, Guard)> =
+            (equations.pulses.iter().enumerate())
+                .filter_map(|(pulse, terms)| {
+                    if let Timing::Crossing(guard) = terms.timing { Some((pulse, guard)) } else { None }
+                })
+                .collect();
+        let mut flow = chart.flow(&equations.rates);
+        let switches = Switches::new(&chart, &held, &mut flow, crossings.len());
+        let excesses: Vec<Expr> = (crossings.iter().filter(|(_, guard)| guard.peak_of.is_none()))
+            .map(|(_, guard)| guard.above - guard.below)
+            .chain(held.switches.iter().filter_map(|switch| switch.place.excess()))
+            .collect();
         let (initial, initial_signs) = chart.locate(&equations.initial);
         let mut dynamics = Self {
             graph,
-            flow: chart.flow(&equations.rates),
+            flow,
+            as_written: chart.flow(&plain.rates),
             shadows: Vec::new(),
-            clocks: timetables(graph, equations, needs),
+            guards: Vec::new(),
+            thresholds: Vec::new(),
+            switches,
+            narrow_terms: narrow_terms(&chart, &equations.rates, &excesses),
+            window_mark: held.has_narrow_window.select(BEYOND_F32, 1.0),
+            clocks,
+            pulses: Vec::new(),
             periods: None,
             waves: 0,
             longest_step: graph.constant(NEVER),
             chart,
-            guards,
-            pulses,
             initial,
             initial_signs,
         };
+        for (pulse, guard) in crossings {
+            dynamics.add_threshold(pulse, guard);
+        }
+        dynamics.guards.extend(dynamics.switches.guards());
+        dynamics.add_pulses(equations, &plain);
         dynamics.find_periods(equations, phases);
         dynamics.add_shadows();
         dynamics
     }
 
+    fn add_threshold(&mut self, pulse: usize, guard: Guard<'g>) {
+        let ([mut value, mut size], mut level_of) = self.chart.guard(guard);
+        self.as_written.push(value);
+        if let Some(state) = guard.peak_of.filter(|_| !self.switches.infos.is_empty()) {
+            let rise = self.rise_of(&self.flow, self.chart.in_file_order()[state]);
+            (value, size, level_of) = (-rise, rise.abs(), None);
+        }
+        let both_ways = guard.both_ways;
+        let traits = GuardTraits {
+            both_ways,
+            sets_off_pulse: true,
+            can_graze: true,
+            bends_tangent: true,
+            ..GuardTraits::default()
+        };
+        self.guards.push(GuardTerms {
+            traits,
+            value: if guard.strict { value - STRICTNESS } else { value },
+            size,
+        });
+        self.thresholds.push(GuardInfo { pulse, both_ways, level_of, is_peak: guard.peak_of.is_some() });
+    }
+
+    fn add_pulses(&mut self, held: &Equations<'g>, plain: &Equations<'g>) {
+        let chart = &self.chart;
+        let trigger = |timing: &Timing<'g>| {
+            if let Timing::Condition(test) = timing { Some(chart.convert(*test)) } else { None }
+        };
+        self.as_written.extend(plain.pulses.iter().filter_map(|terms| trigger(&terms.timing)));
+        self.pulses.extend(held.pulses.iter().map(|terms| Jump {
+            trigger: trigger(&terms.timing),
+            condition: chart.convert(terms.condition),
+            reset: chart.reset(&terms.after),
+            stop: terms.stop,
+            cascade: terms.cascade,
+        }));
+    }
+
+    pub fn states(&self) -> usize {
+        self.chart.coordinates.len()
+    }
+
+    /// What has the sign of a state's own rate, under this flow.
+    pub fn rise_of(&self, flow: &[Expr<'g>], coordinate: usize) -> Expr<'g> {
+        if coordinate < self.chart.logs {
+            flow[coordinate] * self.chart.sign(coordinate)
+        } else {
+            flow[coordinate]
+        }
+    }
+
+    /// What the pulses evaluate.
+    pub fn at_pulses(&self) -> impl Iterator<Item = Expr<'g>> {
+        self.pulses.iter().flat_map(|pulse| pulse.reset.iter().copied().chain([pulse.condition]))
+    }
+
     /// Every expression that a trajectory evaluates.
     pub fn expressions(&self) -> Vec<Expr<'g>> {
-        let pulses =
-            self.pulses.iter().flat_map(|pulse| pulse.reset.iter().copied().chain([pulse.condition]));
-        self.continuous().into_iter().chain(pulses).collect()
+        let guards = self.guards.iter().map(|guard| guard.value);
+        let triggers = self.pulses.iter().filter_map(|pulse| pulse.trigger);
+        self.flow.iter().copied().chain(guards).chain(triggers).chain(self.at_pulses()).collect()
     }
 
-    /// The expressions that are evaluated between pulses.
-    pub fn continuous(&self) -> Vec<Expr<'g>> {
-        self.flow.iter().copied().chain(self.guards.iter().map(|guard| guard.value)).collect()
+    /// Whether nothing but clocks can set off a pulse or a switch.
+    pub fn is_only_timed(&self) -> bool {
+        self.guards.is_empty() && self.pulses.iter().all(|pulse| pulse.trigger.is_none())
     }
 
-    /// The rates of change of the roots when the coordinates and time change at the given rates.
-    pub fn along(&self, roots: &[Expr<'g>], rates: &[Expr<'g>], time_rate: Expr<'g>) -> Vec<Expr<'g>> {
-        self.graph.derive(roots, |var| match var {
-            TIME => Some(time_rate),
-            _ if var.family == Field::Z.name() => rates.get(var.index).copied(),
-            _ => None,
-        })
+    /// Whether an event may take several rounds of pulses, with the switches settled before each.
+    pub fn has_rounds(&self) -> bool {
+        let has_corner_peaks =
+            !self.switches.infos.is_empty() && self.thresholds.iter().any(|guard| guard.is_peak);
+        has_corner_peaks
+            || self.pulses.iter().any(|pulse| pulse.trigger.is_some() || pulse.cascade == Some(true))
     }
 
     /// `roots` at another state, given as coordinates and then signs.
     pub fn at_state(&self, roots: &[Expr<'g>], state: &[Expr<'g>]) -> Vec<Expr<'g>> {
         self.graph.substitute(roots, |var| match var.family {
             family if family == Field::Z.name() => Some(state[var.index]),
-            family if family == Field::Sign.name() => Some(state[self.chart.coordinates.len() + var.index]),
+            family if family == Field::Sign.name() => Some(state[self.states() + var.index]),
             _ => None,
         })
     }
@@ -126,9 +198,16 @@ impl<'g> Dynamics<'g> {
         let mut periods: Vec<Expr> = phases.periods().collect();
         let shortest =
             periods.iter().fold(self.longest_step, |shortest, period| shortest.binary(Binary::Min, *period));
-        self.waves = periods.len();
         self.longest_step = shortest / STEPS_PER_PERIOD;
-        let mut is_periodic = !self.graph.variables(&without_phases).contains(&TIME);
+        // A sawtooth that stands still has no period, like a wave of frequency zero.
+        let period_of = |interval: Expr<'g>| interval.less(0.5 * NEVER).select(interval, f64::INFINITY);
+        periods.extend(self.switches.teeth.iter().map(|tooth| period_of(tooth.interval)));
+        self.waves = periods.len();
+        let is_unbounded = |var: &Var| *var == TIME || var.family == Field::Passed.name();
+        let is_once =
+            |&(_, _, clock): &(usize, Expr, usize)| self.clocks[clock].intervals[0].value() == Some(NEVER);
+        let mut is_periodic = !self.graph.variables(&without_phases).iter().any(is_unbounded)
+            && !self.switches.timed.iter().any(is_once);
         for pulse in &equations.pulses {
             match pulse.timing {
                 Timing::Every { period, .. } if !periods[self.waves..].contains(&period) => {
@@ -142,107 +221,64 @@ impl<'g> Dynamics<'g> {
     }
 
     fn add_shadows(&mut self) {
-        let graph = self.graph;
-        let mut followed: Vec<[Expr; 2]> = Vec::new();
-        for guard in self.guards.iter().filter(|guard| guard.info.level_of.is_none()) {
-            if self.is_curved(guard.value) {
-                followed.push([guard.value, guard.size]);
-            }
-            // A sawtooth's slope does not show its teeth, but a wave of the same period does.
-            followed.extend(graph.reachable(&[guard.value]).iter().filter_map(|expr| match expr.node() {
-                Node::Binary(Binary::Mod, a, period) if varies(a) => {
-                    Some([(a * (TAU / period)).unary(Unary::Sin), graph.constant(1.0)])
-                }
-                _ => None,
-            }));
-        }
-        let (values, sizes): (Vec<Expr>, Vec<Expr>) =
-            followed.into_iter().map(|[value, size]| (value, size)).unzip();
-        self.flow.extend(self.along(&values, &self.flow, graph.constant(1.0)));
-        let at_start = |var: Var| match var {
-            TIME => Some(graph.constant(0.0)),
-            _ if var.family == Field::Z.name() => Some(self.initial[var.index]),
-            _ if var.family == Field::Sign.name() => Some(self.initial_signs[var.index]),
-            _ => None,
+        let (graph, chart) = (self.graph, &self.chart);
+        let curved = (self.guards.iter().zip(&self.thresholds))
+            .filter(|(guard, info)| info.level_of.is_none() && chart.is_curved(guard.value));
+        let mut shadows: Vec<[Expr; 2]> = curved
+            .map(|(guard, _)| [chart.along(&[guard.value], &self.flow, graph.constant(1.0))[0], guard.size])
+            .collect();
+        shadows.extend(self.switches.shadows(chart, &self.flow));
+        self.flow.extend(shadows.iter().map(|[rate, _]| rate));
+        self.shadows = shadows.iter().map(|[_, size]| *size).collect();
+        let at_start = |var: Var| match var.family {
+            SWEPT => None,
+            family if family == Field::Z.name() => Some(self.initial[var.index]),
+            family if family == Field::Sign.name() => Some(self.initial_signs[var.index]),
+            _ => Some(graph.constant(0.0)),
         };
-        self.initial.extend(graph.substitute(&sizes, at_start));
-        self.shadows = sizes;
+        // What is held is not known yet, and may have made a size NaN.
+        let sizes = graph.substitute(&self.shadows, at_start);
+        self.initial.extend(sizes.into_iter().map(|size| size.less(NEVER).select(size, 0.0)));
     }
 
-    fn is_curved(&self, guard: Expr<'g>) -> bool {
-        let one = self.graph.constant(1.0);
-        guard
-            .variables()
-            .into_iter()
-            .filter(|var| *var == TIME || var.family == Field::Z.name())
-            .any(|x| !is_fixed(self.graph.derive(&[guard], |var| (var == x).then_some(one))[0]))
+    /// Whether a pulse may change an expression.
+    pub fn moves(&self, pulse: &Jump<'g>, expr: Expr<'g>) -> bool {
+        let is_changed = |var: Var| match var.family {
+            family if family == Field::Sign.name() => {
+                pulse.reset[self.states() + var.index] != self.chart.sign(var.index)
+            }
+            family if family == Field::Z.name() => pulse.reset[var.index] != self.chart.held(var.index),
+            _ => false,
+        };
+        expr.variables().into_iter().any(is_changed)
     }
 
-    /// The guards whose value a pulse may change.
-    pub fn moved_by(&self, pulse: &Jump<'g>) -> Vec<usize> {
-        let count = self.chart.coordinates.len();
-        let changed: Vec<Var> =
-            (0..count).filter(|&i| pulse.reset[i] != self.chart.held(i)).map(|i| Field::Z.var(i)).collect();
-        let flipped = (0..self.chart.logs).filter(|&i| pulse.reset[count + i] != self.chart.sign(i));
-        let changed: Vec<Var> = changed.into_iter().chain(flipped.map(|i| Field::Sign.var(i))).collect();
-        let is_moved = |guard: &GuardTerms| guard.value.variables().iter().any(|var| changed.contains(var));
-        (0..self.guards.len()).filter(|&guard| is_moved(&self.guards[guard])).collect()
+    /// Whether a clock sets off the section's pulse.
+    pub fn is_timed(&self, needs: &Needs) -> bool {
+        let own_clocks = &self.clocks[..self.clocks.len() - usize::from(needs.kick)];
+        own_clocks
+            .iter()
+            .any(|clock| clock.info.pulse.is_some() && clock.info.pulse.as_ref() == needs.section.first())
     }
 
     /// Whether section pulses can fall at different phases of the forcing.
     pub fn has_free_phase(&self, needs: &Needs) -> bool {
-        let is_timed = self
-            .clocks
-            .iter()
-            .any(|clock| clock.info.pulse.is_some() && clock.info.pulse.as_ref() == needs.section.first());
-        self.periods.as_ref().is_some_and(|periods| periods.len() > usize::from(is_timed))
+        self.periods.as_ref().is_some_and(|periods| periods.len() > usize::from(self.is_timed(needs)))
     }
 
     pub fn fixed_by_pulse(&self) -> Option<usize> {
-        let ([guard], [pulse]) = (&self.guards[..], &self.pulses[..]) else { return None };
+        let ([guard], [pulse]) = (&self.thresholds[..], &self.pulses[..]) else { return None };
         let is_own = |level: usize, var: Var| {
             var.family == SWEPT || [Field::Z.var(level), Field::Sign.var(level)].contains(&var)
         };
         guard
-            .info
             .level_of
             .filter(|&level| pulse.reset[level].variables().into_iter().all(|var| is_own(level, var)))
     }
 
-    pub fn has_switches(&self) -> bool {
-        let states = &self.flow[..self.chart.coordinates.len()];
-        let on_state = |expr: Expr| expr.variables().iter().any(|var| var.family == Field::Z.name());
-        self.graph.reachable(states).into_iter().any(|expr| match expr.node() {
-            Node::Binary(op, ..) => (op.compares() || op == Binary::Mod) && on_state(expr),
-            Node::Unary(op, _) => matches!(op, Unary::Sign | Unary::Floor) && on_state(expr),
-            _ => false,
-        })
+    /// The arguments of stairs in the states, which lose their digits as they grow.
+    pub fn stair_arguments(&self) -> impl Iterator<Item = Expr<'g>> {
+        let arguments = self.switches.surfaces.iter().filter_map(|surface| Some(surface.stairs?.1));
+        arguments.filter(|argument| argument.variables().into_iter().any(is_continuous))
     }
-
-    pub fn exact(&self, hoister: &mut Hoister<'g>) -> Exact {
-        let mut freeze = |roots: Vec<Expr<'g>>| hoister.freeze(self.graph, &roots);
-        let guards =
-            self.guards.iter().map(|guard| guard.value).chain(self.guards.iter().map(|guard| guard.size));
-        Exact {
-            flow: freeze(self.flow.clone()),
-            guards: freeze(guards.collect()),
-            guard_speeds: freeze(self.along(
-                &self.guards.iter().map(|guard| guard.value).collect::<Vec<_>>(),
-                &self.flow,
-                self.graph.constant(1.0),
-            )),
-            conditions: freeze(self.pulses.iter().map(|pulse| pulse.condition).collect()),
-            resets: self.pulses.iter().map(|pulse| freeze(pulse.reset.clone())).collect(),
-            stops: self.pulses.iter().map(|pulse| pulse.stop).collect(),
-            moves: self.pulses.iter().map(|pulse| self.moved_by(pulse)).collect(),
-            shadows: freeze(self.shadows.clone()),
-            intervals: freeze(self.clocks.iter().map(|clock| clock.next_interval(|whole| whole)).collect()),
-            longest_step: freeze(vec![self.longest_step]),
-            divisors: freeze(hazard::vanishing_divisors(self)),
-        }
-    }
-}
-
-fn varies(expr: Expr) -> bool {
-    !is_fixed(expr)
 }

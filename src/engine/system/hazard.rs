@@ -4,29 +4,9 @@ use super::Kind;
 use super::chart::at_zero;
 use super::dynamics::Dynamics;
 use super::hoist::is_fixed;
-use crate::engine::{Doubt, Field, Method, Status};
+use super::limits::Limit;
+use crate::engine::{Doubt, Field, Status};
 use crate::expr::{Binary, Expr, Node, Unary, Var};
-
-/// The family of the thresholds, which stay symbolic until a kernel's format is known.
-pub const LIMIT: &str = "limit";
-
-/// The rounding of a logarithm this far down, in f32, is worth 1e-4 of its population.
-const DEEPEST_LOG: f64 = -1000.0;
-
-#[derive(Clone, Copy)]
-enum Limit {
-    Tiny,
-    LeastLog,
-    GreatestLog,
-    GreatestAngle,
-}
-
-/// The thresholds, in the order of [`Limit`].
-pub fn limits(method: Method) -> [f64; 4] {
-    let float = method.float;
-    let least_log = if method.allows_depth { DEEPEST_LOG } else { float.tiny().ln() };
-    [float.tiny(), float.pick(least_log, f64::MIN), float.max_exponent(), float.pick(256.0, 1e9)]
-}
 
 /// Too large or too small to multiply by safely in f32.
 pub fn is_extreme(value: f64) -> bool {
@@ -34,7 +14,11 @@ pub fn is_extreme(value: f64) -> bool {
 }
 
 pub fn has_extreme_constant(dynamics: &Dynamics) -> bool {
-    let guard_sizes = dynamics.guards.iter().map(|guard| guard.size);
+    let guard_sizes = dynamics
+        .guards
+        .iter()
+        .map(|guard| guard.size)
+        .chain(Some(dynamics.window_mark).filter(|mark| mark.value().is_some()));
     let resets = dynamics.pulses.iter().flat_map(|pulse| pulse.reset.iter().copied());
     let roots: Vec<Expr> =
         dynamics.flow.iter().chain(&dynamics.initial).copied().chain(guard_sizes).chain(resets).collect();
@@ -57,7 +41,7 @@ pub fn vanishing_divisors<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
             || (var.family == Field::Z.name() && coordinates[var.index].kind == Kind::Vanishing)
     };
     let mut operands: Vec<Expr> = Vec::new();
-    for operand in dynamics.graph.reachable(&dynamics.continuous()).into_iter().filter_map(sensitive) {
+    for operand in dynamics.graph.reachable(&dynamics.as_written).into_iter().filter_map(sensitive) {
         if !operands.contains(&operand) {
             operands.push(operand);
         }
@@ -87,9 +71,9 @@ pub fn tolerates_depth(dynamics: &Dynamics) -> bool {
 }
 
 /// The doubt that the state `Z` earns, and the status if it cannot go on.
-pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>]) -> [Expr<'g>; 2] {
+pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>], is_blurred: Expr<'g>) -> [Expr<'g>; 2] {
     let (graph, chart) = (dynamics.graph, &dynamics.chart);
-    let limit = |which: Limit| graph.var(Var { family: LIMIT, index: which as usize });
+    let limit = |which: Limit| which.within(graph);
     let is_tiny = |size: Expr<'g>, value: Expr<'g>| size.less(limit(Limit::Tiny)).select(value, 0.0);
     // A pinned state's logarithm is only a tally of its growth, and may be anything.
     let live_logs = (0..chart.logs).map(|i| chart.sign(i).select(chart.held(i), 0.0));
@@ -103,7 +87,8 @@ pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>]) -> [Expr<'g>; 2]
     });
     let is_deep = if chart.logs > 0 { least.less(limit(Limit::LeastLog)) } else { least };
     let overflows = if chart.logs > 0 { greatest.greater(limit(Limit::GreatestLog)) } else { greatest };
-    let wound_up = angles.iter().map(|angle| angle.abs().greater(limit(Limit::GreatestAngle)));
+    let wound_up =
+        angles.iter().map(|angle| angle.abs().greater(limit(Limit::GreatestAngle))).chain([is_blurred]);
     let underflows = vanishing_divisors(dynamics).into_iter().map(|divisor| is_tiny(divisor.abs(), divisor));
     let mark = |tests: &mut dyn Iterator<Item = Expr<'g>>, code: f64, otherwise: Expr<'g>| {
         tests.fold(otherwise, |otherwise, test| test.select(code, otherwise))

@@ -1,21 +1,31 @@
 //! Compiles a model for the engines: chooses coordinates, sorts pulses into guards and clocks, and
 //! generates the routines that hold everything a kernel knows of the model.
 
+mod assignments;
 mod chart;
 mod clocks;
 mod dynamics;
+mod events;
+mod exact;
 mod forcing;
+mod guard;
 mod hazard;
 mod hoist;
+mod limits;
+mod narrow;
 mod phases;
 mod routines;
 mod sampling;
+mod switches;
 
 pub use chart::{Coordinate, Kind};
 pub use clocks::Clock;
+pub use exact::Exact;
 pub use forcing::{Forcing, ForcingPeriods};
+pub use guard::{GuardInfo, GuardTraits};
 pub use routines::{Routine, Routines};
 pub use sampling::Sampling;
+pub use switches::SwitchInfo;
 
 use super::layout::{Field, Layout, Mode};
 use super::method::Method;
@@ -43,49 +53,12 @@ pub struct Needs {
     /// A clock with which a study can set off the section's pulse. It is the last clock.
     pub kick: bool,
     pub before: bool,
+    /// Each switching ends a segment. Only the reference does this.
+    pub switchings: bool,
     pub tangent: bool,
     pub recurrence: bool,
     pub statistics: bool,
     pub sampling: Option<Sampling>,
-}
-
-/// A guard, as far as engines and studies need to know it.
-#[derive(Clone, Copy, Debug)]
-pub struct GuardInfo {
-    pub pulse: usize,
-    pub both_ways: bool,
-    /// The one coordinate that the guard compares with a fixed level, if it is that simple.
-    pub level_of: Option<usize>,
-}
-
-/// The model as plain functions of `Z`, `Sign`, `Input` and time, with no derivatives and no lowering.
-pub struct Exact {
-    pub flow: Program,
-    /// Each guard's value, then each guard's size.
-    pub guards: Program,
-    /// How fast each guard changes along the flow. This alone uses symbolic derivatives, and the reference
-    /// does not use it.
-    pub guard_speeds: Program,
-    pub conditions: Program,
-    /// For each pulse, the coordinates after it and then the signs.
-    pub resets: Vec<Program>,
-    pub stops: Vec<bool>,
-    /// For each pulse, the guards that it may move.
-    pub moves: Vec<Vec<usize>>,
-    /// What each shadow restarts from at a pulse.
-    pub shadows: Program,
-    /// The time from each clock's present due time to its next, given `Passed`.
-    pub intervals: Program,
-    pub longest_step: Program,
-    /// Divisors that would lose their meaning in underflow.
-    pub divisors: Program,
-}
-
-impl Exact {
-    /// The programs that a trajectory's course depends on.
-    pub fn expressions(&self) -> impl Iterator<Item = &Program> {
-        [&self.flow, &self.guards, &self.conditions].into_iter().chain(&self.resets)
-    }
 }
 
 pub struct System {
@@ -96,14 +69,17 @@ pub struct System {
     pub in_file_order: Vec<usize>,
     /// How many names are swept.
     pub swept: usize,
+    /// The pulses' guards. The switches' follow them in the record and in `guard_traits`.
     pub guards: Vec<GuardInfo>,
+    pub guard_traits: Vec<GuardTraits>,
+    pub switches: Vec<SwitchInfo>,
     pub clocks: Vec<Clock>,
     pub forcing: Forcing,
     pub exact: Exact,
     /// A coordinate that is the same after every pulse, as a harvested state at its threshold is.
     pub fixed_by_pulse: Option<usize>,
-    /// The equations or guards jump as the state varies, which tangents do not see.
-    pub has_switches: bool,
+    /// A clock sets off the section's pulse, or there is none.
+    pub is_timed: bool,
     /// The model computes the same with a population that is far down as with one that has underflowed.
     pub tolerates_depth: bool,
     /// The values that a record starts with, apart from zeros.
@@ -126,13 +102,28 @@ impl System {
         let equations = model.equations(&graph, swept)?;
         let mut phases = Phases::default();
         let dynamics = Dynamics::new(&graph, &equations, &needs, &mut phases);
+        // A sample is then taken after the last round, when the state from before the first is gone.
+        let needs =
+            Needs { before: needs.before || dynamics.has_rounds() && needs.sampling.is_some(), ..needs };
         let mut hoister = Hoister::default();
+        if dynamics.window_mark.value().is_none() {
+            hoister.input_for(dynamics.window_mark);
+        }
         let wanted = [true, needs.tangent, needs.statistics, needs.sampling.is_some()];
+        // Before any routine reads the clock, all phases must be known.
+        phases.rewrite(
+            &graph,
+            if needs.sampling.is_some_and(|sampling| sampling.maxima.is_some()) {
+                &dynamics.as_written
+            } else {
+                &[]
+            },
+        );
         let routines = Mode::ALL.map(|mode| {
             wanted[mode as usize]
                 .then(|| routines::generate(&dynamics, &needs, mode, &mut phases, &mut hoister))
         });
-        let exact = dynamics.exact(&mut hoister);
+        let exact = Exact::new(&dynamics, &mut hoister);
         let forcing = Forcing::new(&dynamics, &mut hoister);
         let hoisted = |(var, value): (Var, _)| match Expr::value(value) {
             Some(constant) => (var, Initial::Constant(constant)),
@@ -146,8 +137,15 @@ impl System {
             tracked: dynamics.flow.len(),
             guards: dynamics.guards.len(),
             clocks: dynamics.clocks.len(),
-            lists: dynamics.clocks.iter().filter(|clock| clock.info.list.is_some()).count(),
-            pulses: if needs.before { model.pulses.len() } else { 0 },
+            lists: dynamics.clocks.lists(),
+            pulses: model.pulses.len(),
+            has_rounds: dynamics.has_rounds(),
+            switches: dynamics.switches.count(),
+            surfaces: dynamics.switches.surfaces.len(),
+            stairs: dynamics.switches.surfaces.iter().filter(|surface| surface.stairs.is_some()).count(),
+            slides: dynamics.switches.slides(),
+            teeth: dynamics.switches.teeth.len(),
+            narrow_terms: dynamics.narrow_terms.len(),
             phases: phases.count(),
             inputs: hoister.count(),
             tangent: needs.tangent,
@@ -163,10 +161,12 @@ impl System {
             coordinates: dynamics.chart.coordinates.clone(),
             in_file_order: dynamics.chart.in_file_order(),
             swept: swept.len(),
-            guards: dynamics.guards.iter().map(|guard| guard.info).collect(),
+            guards: dynamics.thresholds.clone(),
+            guard_traits: dynamics.guards.iter().map(|guard| guard.traits).collect(),
+            switches: dynamics.switches.infos.clone(),
             clocks: dynamics.clocks.iter().map(|clock| clock.info).collect(),
             fixed_by_pulse: dynamics.fixed_by_pulse(),
-            has_switches: dynamics.has_switches(),
+            is_timed: needs.section.is_empty() || dynamics.is_timed(&needs),
             has_extreme_constant: hazard::has_extreme_constant(&dynamics),
             tolerates_depth: hazard::tolerates_depth(&dynamics),
             inputs: hoister.programs(),
@@ -210,7 +210,7 @@ impl System {
 
     /// Whether an equation jumps at some known time.
     pub fn switches_in_time(&self) -> bool {
-        self.clocks.iter().skip(self.needs.until.into()).any(|clock| clock.pulse.is_none())
+        self.clocks.iter().any(|clock| clock.is_switch)
     }
 
     /// The coordinates that take part in a cycle.
@@ -236,11 +236,6 @@ impl System {
         matches!(self.forcing, Forcing::None)
     }
 
-    /// The guard of the first counted pulse, unless that pulse is timed.
-    pub fn section_guard(&self) -> Option<usize> {
-        self.guards.iter().position(|guard| Some(&guard.pulse) == self.needs.section.first())
-    }
-
     /// Whether a logarithm might stay at zero through all pulses, at some point.
     pub fn can_ever_die(&self, coordinate: usize) -> bool {
         let graph = Graph::default();
@@ -262,6 +257,11 @@ impl System {
     /// Whether tangents may be freed of the flow's direction, which the next section removes anyway.
     pub(super) fn projects_tangent(&self) -> bool {
         self.is_autonomous() && self.layout.states > 1
+    }
+
+    /// In an autonomous system, sliding on so many surfaces leaves a tangent no direction but the flow's own.
+    pub(super) fn slides_to_collapse(&self) -> Option<usize> {
+        self.is_autonomous().then(|| self.active_coordinates().count().max(2) - 1)
     }
 
     /// The factor by which a tracked value's peak fades in a step.
@@ -296,6 +296,7 @@ fn starting_values<'g>(dynamics: &Dynamics<'g>) -> Vec<(Var, Expr<'g>)> {
     for guard in 0..dynamics.guards.len() {
         values.extend([(Field::Side.var(guard), constant(-1.0)), (Field::Last.var(guard), constant(-NEVER))]);
     }
+    values.extend((0..dynamics.switches.count()).map(|k| (Field::Branch.var(k), constant(1.0))));
     for (i, clock) in dynamics.clocks.iter().enumerate() {
         let [leading, rest] = in_two_parts(clock.first);
         values.extend([(Field::Wait.var(i), leading), (Field::WaitRest.var(i), rest)]);

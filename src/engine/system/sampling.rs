@@ -1,8 +1,9 @@
 //! What a pulse leaves behind for a bifurcation diagram.
 
+use super::assignments::Assignments;
 use super::dynamics::Dynamics;
 use crate::engine::Field;
-use crate::expr::{Expr, Var};
+use crate::expr::Expr;
 
 /// A sample is the value of each state that is drawn, in the file's order. If samples are kept, each
 /// state before the pulse follows, then each state after it, and the time since the last sample.
@@ -20,10 +21,9 @@ pub struct Sampling {
 /// An instant at which pulses fire.
 pub(super) struct Event<'a, 'g> {
     pub dynamics: &'a Dynamics<'g>,
-    /// The coordinates after the pulses, then the signs.
+    /// The coordinates before the pulses and after them, each followed by the signs.
+    pub before: &'a [Expr<'g>],
     pub after: &'a [Expr<'g>],
-    /// Whether a section pulse is among them.
-    pub counted: Expr<'g>,
 }
 
 impl Sampling {
@@ -31,52 +31,49 @@ impl Sampling {
         if self.is_kept { 3 * states + 1 } else { states }
     }
 
-    /// Whether the event leaves a sample, and the assignments that make it.
-    pub(super) fn take<'g>(self, event: &Event<'_, 'g>) -> (Expr<'g>, Vec<(Var, Expr<'g>)>) {
-        let (dynamics, chart, graph) = (event.dynamics, &event.dynamics.chart, event.dynamics.graph);
+    /// Makes the sample. `Counted` comes in as whether a section pulse fired, and goes out as whether there is one.
+    pub(super) fn take<'g>(self, event: &Event<'_, 'g>, values: &mut Assignments<'g>) {
+        let (chart, graph) = (&event.dynamics.chart, event.dynamics.graph);
         let in_file_order = chart.in_file_order();
-        let (is_taken, draws_before) = match self.maxima {
+        let (is_sampled, draws_before) = match self.maxima {
             Some(state) => event.maximum_of(in_file_order[state]),
-            None => (event.counted, graph.constant(self.draws_before.into())),
+            None => (graph.constant(1.0), graph.constant(self.draws_before.into())),
         };
+        let is_taken = values.get(Field::Counted).and(is_sampled);
         let as_drawn = |&i: &usize| match (self.is_logarithmic, i < chart.logs) {
             (true, true) => chart.sign(i).greater(0.0).select(chart.held(i), f64::NAN),
             (true, false) => chart.held(i).ln(),
             (false, _) => chart.value(i),
         };
-        let drawn = in_file_order.iter().map(as_drawn);
-        let mut sample: Vec<Expr> =
-            drawn.map(|before| draws_before.select(before, event.afterwards(before))).collect();
-
-        let mut assignments = Vec::new();
+        let drawn = in_file_order.iter().map(as_drawn).map(|drawn| event.on_both_sides(drawn));
+        let mut sample: Vec<Expr> = drawn.map(|[before, after]| draws_before.select(before, after)).collect();
         if self.is_kept {
-            let now = [Field::Time, Field::TimeRest].map(|field| graph.var(field.var(0)));
-            let then = [0, 1].map(|part| graph.var(Field::Sampled.var(part)));
-            let before: Vec<Expr> = in_file_order.iter().map(|&i| chart.value(i)).collect();
-            sample.extend(&before);
-            sample.extend(dynamics.at_state(&before, event.after));
+            let now = [Field::Time, Field::TimeRest].map(|field| values.get(field));
+            let then = values.get_all(Field::Sampled, 2);
+            for side in 0..2 {
+                sample.extend(in_file_order.iter().map(|&i| event.on_both_sides(chart.value(i))[side]));
+            }
             sample.push((now[0] - then[0]) + (now[1] - then[1]));
-            assignments.extend([0, 1].map(|k| (Field::Sampled.var(k), is_taken.select(now[k], then[k]))));
+            values.set_from(Field::Sampled, 0, [0, 1].map(|part| is_taken.select(now[part], then[part])));
         }
-        assignments.extend(sample.into_iter().enumerate().map(|(i, value)| (Field::Sample.var(i), value)));
-        (is_taken, assignments)
+        values.set_from(Field::Sample, 0, sample);
+        values.set(Field::Counted, is_taken);
     }
 }
 
 impl<'g> Event<'_, 'g> {
-    fn afterwards(&self, expr: Expr<'g>) -> Expr<'g> {
-        self.dynamics.at_state(&[expr], self.after)[0]
+    fn on_both_sides(&self, expr: Expr<'g>) -> [Expr<'g>; 2] {
+        [self.before, self.after].map(|state| self.dynamics.at_state(&[expr], state)[0])
     }
 
     /// Whether a coordinate has a maximum here, and whether that lies before the pulses.
     fn maximum_of(&self, i: usize) -> (Expr<'g>, Expr<'g>) {
-        let Dynamics { chart, flow, guards, graph, .. } = self.dynamics;
-        let (before, after) = (chart.value(i), self.afterwards(chart.value(i)));
-        let was_rising = if i < chart.logs { flow[i] * chart.sign(i) } else { flow[i] }.greater(0.0);
-        let falls = !self.afterwards(was_rising);
-        let is_smooth_peak = graph.var(Field::Crossed.var(guards.len() - 1));
-        let peaks_before = is_smooth_peak.or(was_rising.and(after.less(before).or(falls)));
+        let Dynamics { chart, as_written, thresholds, graph, .. } = self.dynamics;
+        let [before, after] = self.on_both_sides(chart.value(i));
+        let [was_rising, rises] = self.on_both_sides(self.dynamics.rise_of(as_written, i).greater(0.0));
+        let is_peak_of_flow = graph.var(Field::Crossed.var(thresholds.len() - 1));
+        let peaks_before = is_peak_of_flow.or(was_rising.and(after.less(before).or(!rises)));
         let jumps_up = after.greater(before);
-        (self.counted.and(jumps_up.select(falls, peaks_before)), !jumps_up)
+        (jumps_up.select(!rises, peaks_before), !jumps_up)
     }
 }

@@ -1,0 +1,126 @@
+//! Other spellings of a switch, brought to the plain one.
+
+use std::collections::HashMap;
+
+use super::motion::{Motion, affine_in_part};
+use crate::expr::{Binary, Expr, Graph, Node, Unary};
+use crate::scenario::{Equations, Timing};
+
+/// The same model, with `v/abs(v)` as a sign and `abs(u) < w` as two comparisons. A trigger that has a
+/// jump in it becomes a condition.
+pub fn in_plain_terms<'g>(graph: &'g Graph, equations: &Equations<'g>) -> Equations<'g> {
+    let mut plain = equations.clone();
+    let motion = Motion::new(&equations.rates);
+    let mut rewriter = Rewriter { motion: &motion, quotes: &mut plain.quotes };
+    plain.rates = rewriter.rewrite(graph, &equations.rates);
+    for pulse in &mut plain.pulses {
+        let condition = match &mut pulse.timing {
+            Timing::Condition(condition) => *condition,
+            Timing::Crossing(guard) => match guard.peak_of {
+                None if has_jump(&motion, guard.above - guard.below) => guard.comparison(),
+                _ => continue,
+            },
+            _ => continue,
+        };
+        pulse.timing = Timing::Condition(rewriter.rewrite(graph, &[condition])[0]);
+    }
+    plain
+}
+
+/// What is zero where a node jumps.
+pub fn jump_argument(node: Node<Expr<'_>>) -> Option<Expr<'_>> {
+    match node {
+        Node::Unary(Unary::Sign | Unary::Floor, a) => Some(a),
+        Node::Unary(Unary::Atan, a) => a.factors()[1].iter().copied().reduce(|a, b| a * b),
+        Node::Binary(Binary::Mod, a, b) => Some(a / b),
+        Node::Binary(Binary::Atan2, y, x) if x.value().is_none_or(|x| x < 0.0) => Some(y),
+        Node::Binary(op, a, b) if op.compares() => Some(b - a),
+        _ => None,
+    }
+}
+
+/// What is zero where a node's slope jumps.
+pub fn kink_argument(node: Node<Expr<'_>>) -> Option<Expr<'_>> {
+    match node {
+        Node::Unary(Unary::Abs, a) => Some(a),
+        Node::Binary(Binary::Min | Binary::Max, a, b) => Some(a - b),
+        _ => None,
+    }
+}
+
+fn has_jump(motion: &Motion, expr: Expr) -> bool {
+    expr.parts().into_iter().any(|part| {
+        let is_timed = |argument| motion.affine(argument).is_some_and(|(x, _)| Motion::is_time(x));
+        jump_argument(part.node()).is_some_and(|argument| motion.moves(argument))
+            || kink_argument(part.node()).is_some_and(is_timed)
+    })
+}
+
+struct Rewriter<'a, 'g> {
+    motion: &'a Motion,
+    quotes: &'a mut HashMap<Expr<'g>, String>,
+}
+
+impl<'g> Rewriter<'_, 'g> {
+    fn rewrite(&mut self, graph: &'g Graph, roots: &[Expr<'g>]) -> Vec<Expr<'g>> {
+        graph.reduce(roots, |whole, node| {
+            let expr = graph.make(node);
+            self.pass_quote(whole, expr);
+            match node {
+                Node::Binary(Binary::Mul | Binary::Div, ..) => self.as_sign(expr),
+                Node::Unary(Unary::Sign, a) => self.side_of_band(a, whole),
+                Node::Binary(op, a, b) if op.compares() => {
+                    self.side_of_band(b - a, whole).map(|side| graph.constant(0.0).binary(op, side))
+                }
+                _ => None,
+            }
+            .unwrap_or(expr)
+        })
+    }
+
+    fn pass_quote(&mut self, from: Expr<'g>, to: Expr<'g>) {
+        if let Some(text) = self.quotes.get(&from).filter(|_| from != to).cloned() {
+            self.quotes.entry(to).or_insert(text);
+        }
+    }
+
+    /// A product with `u` on one side of the line and its size on the other.
+    fn as_sign(&mut self, product: Expr<'g>) -> Option<Expr<'g>> {
+        let mut factors = product.factors();
+        let mut places = (0..2).flat_map(|side| (0..factors[side].len()).map(move |k| (side, k)));
+        let (side, size, other, argument, ratio) = places.find_map(|(side, k)| {
+            let argument = size_argument(factors[side][k]).filter(|&argument| self.motion.moves(argument))?;
+            let mut ratios = factors[1 - side].iter().map(|other| other.ratio_to(argument)).enumerate();
+            ratios.find_map(|(other, ratio)| Some((side, k, other, argument, ratio?)))
+        })?;
+        self.pass_quote(factors[side][size], argument.sign());
+        factors[side].remove(size);
+        factors[1 - side][other] = product.graph.constant(ratio);
+        let above = factors[0].iter().fold(argument.sign(), |all, &factor| all * factor);
+        Some(factors[1].iter().fold(above, |all, &factor| all / factor))
+    }
+
+    /// The sign of `factor * abs(u) + rest`, from the signs at the band's two edges.
+    fn side_of_band(&mut self, excess: Expr<'g>, quoted: Expr<'g>) -> Option<Expr<'g>> {
+        let (u, [factor, rest]) = excess.parts().into_iter().rev().find_map(|part| {
+            let u = size_argument(part).filter(|&u| self.motion.moves(u))?;
+            Some((u, affine_in_part(excess, part)?))
+        })?;
+        let [first, second] = [rest + factor * u, rest - factor * u].map(Expr::sign);
+        self.pass_quote(quoted, first);
+        self.pass_quote(quoted, second);
+        Some(factor.greater(0.0).select(first.max(second), first.min(second)))
+    }
+}
+
+/// `u` in `abs(u)` or `sqrt(u^2)`.
+fn size_argument(expr: Expr<'_>) -> Option<Expr<'_>> {
+    match expr.node() {
+        Node::Unary(Unary::Abs, u) => Some(u),
+        Node::Unary(Unary::Sqrt, square) => match square.node() {
+            Node::Binary(Binary::Mul, u, again) if u == again => Some(u),
+            _ => None,
+        },
+        _ => None,
+    }
+}

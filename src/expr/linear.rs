@@ -1,0 +1,56 @@
+//! An expression as a sum of terms with constant weights, whatever order it was typed in.
+
+use std::collections::HashMap;
+
+use super::{Binary, Expr, Node, Unary};
+
+/// Weights that differ by this share differ only by rounding.
+const ROUNDING: f64 = 1e-14;
+
+impl<'g> Expr<'g> {
+    /// Each term once, with its weight. The constant term is 1.
+    pub fn terms(self) -> Vec<(Self, f64)> {
+        let mut weights = HashMap::from([(self, 1.0)]);
+        let (mut terms, mut constant) = (Vec::new(), 0.0);
+        for expr in self.graph.reachable(&[self]).into_iter().rev() {
+            let Some(weight) = weights.remove(&expr).filter(|&weight| weight != 0.0) else { continue };
+            let parts = match expr.node() {
+                Node::Unary(Unary::Neg, a) => vec![(a, -1.0)],
+                Node::Binary(op, a, b) => match (op, a.value(), b.value()) {
+                    (Binary::Add, ..) => vec![(a, 1.0), (b, 1.0)],
+                    (Binary::Sub, ..) => vec![(a, 1.0), (b, -1.0)],
+                    (Binary::Mul, Some(factor), _) => vec![(b, factor)],
+                    (Binary::Mul, _, Some(factor)) => vec![(a, factor)],
+                    (Binary::Div, _, Some(divisor)) => vec![(a, divisor.recip())],
+                    _ => Vec::new(),
+                },
+                _ => Vec::new(),
+            };
+            match expr.value() {
+                Some(value) => constant += weight * value,
+                None if parts.is_empty() => terms.push((expr, weight)),
+                None => {}
+            }
+            for (part, factor) in parts {
+                *weights.entry(part).or_default() += weight * factor;
+            }
+        }
+        terms.extend((constant != 0.0).then(|| (self.graph.constant(1.0), constant)));
+        terms
+    }
+
+    /// The constant by which `other` must be multiplied to give this, if their terms show one.
+    pub fn ratio_to(self, other: Self) -> Option<f64> {
+        let (own, others) = (self.terms(), other.terms());
+        let ratio = own.first()?.1 / others.first()?.1;
+        let agrees = |(&(a, x), &(b, y)): (&(Self, f64), &(Self, f64))| {
+            a == b && (x - ratio * y).abs() <= ROUNDING * x.abs()
+        };
+        (own.len() == others.len() && own.iter().zip(&others).all(agrees)).then_some(ratio)
+    }
+
+    /// The size of the terms that may cancel in it.
+    pub fn size_of_terms(self) -> Self {
+        self.graph.sum(self.terms().into_iter().map(|(term, weight)| term.abs() * weight.abs()))
+    }
+}
