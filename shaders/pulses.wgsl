@@ -43,29 +43,8 @@ fn apply_pulses() {
         wait[c] = wound.x;
         wait_rest[c] = wound.y;
     }
-    if HAS_ROUNDS {
-        piles_up |= !fire_in_rounds();
-    }
+    piles_up |= !fire_in_rounds();
     status = select(AT_EVENT, ZENO, piles_up);
-}
-
-// Fires the pulses that are due, and then those that they set off. False if that does not end.
-fn fire_in_rounds() -> bool {
-    read_clock();
-    dt = 0.0;
-    cause = BY_SWITCH;
-    var rounds = 0;
-    loop {
-        settle();
-        if pending == 0.0 || rounds == MOST_ROUNDS {
-            break;
-        }
-        fire();
-        cause = BY_PULSE;
-        rounds++;
-    }
-    take_sample();
-    return pending == 0.0;
 }
 
 // Ends the trajectory if this event is its last.

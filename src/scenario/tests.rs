@@ -72,7 +72,6 @@ fn faults_name_the_line_and_the_mend() {
         ("[equations]", "[definitions]\na = \"b\"\nb = \"a + x\"\n[equations]", 8, "a → b → a"),
         ("[equations]", "[[pulse]]\nwhne = \"x > 1\"\n[equations]", 8, "did you mean `when`?"),
         ("[equations]", "[[pulse]]\nwhen = \"x\"\n[equations]", 8, "x >= h"),
-        ("[equations]", "[[pulse]]\nwhen = \"x > 1 and t > 2\"\n[equations]", 8, "goes in `if`"),
         ("[equations]", "[[pulse]]\nevery = 1\nset = { k = \"1\" }\n[equations]", 9, "`k` is not a state"),
         ("[equations]", "[[pulse]]\nstop = true\n[equations]", 7, "exactly one trigger"),
     ] {

@@ -18,6 +18,8 @@ use crate::threads::lock;
 
 /// Fewer points than this take one thread no longer than two: the slowest of them sets the time.
 const LEAST_SHARE: usize = 128;
+/// Among points that an earlier pass has left, the slowest are slower still.
+const LEAST_LATER_SHARE: usize = 512;
 /// The reference is scalar, and gains nothing from company.
 const REFERENCE_SHARE: usize = 8;
 /// The points that the host reasons about at once: few enough to stay in the cache, or enough to fill a card.
@@ -113,7 +115,11 @@ impl Workers<'_> {
 
     /// A fair part of what waits for a pass.
     fn share(&self, pass: usize, sharers: usize) -> usize {
-        self.board.waiting(pass).div_ceil(sharers).max(LEAST_SHARE)
+        self.board.waiting(pass).div_ceil(sharers).max(if pass == 0 {
+            LEAST_SHARE
+        } else {
+            LEAST_LATER_SHARE
+        })
     }
 
     fn run_pass(&self, pass: usize, role: Role) -> Result<()> {

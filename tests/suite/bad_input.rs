@@ -62,15 +62,13 @@ fn a_fault_in_a_study_is_shown_in_the_file() {
 }
 
 #[test]
-fn a_start_beyond_the_threshold_and_a_switching_equation_earn_warnings() {
+fn a_start_beyond_the_threshold_earns_a_warning() {
     assert!(
         Sandbox::new()
             .ok("ensemble algae-fish --set A=0.5 --until 1 --no-plot")
             .err
             .contains("beyond the threshold")
     );
-    let switching = "initial.x = 0\nequations.x = \"if(x > 1, -x, 2)\"\npulse = [{ every = 1 }]";
-    assert!(Sandbox::with(switching).ok("check m.toml").err.contains("switches with the state"));
 }
 
 #[test]

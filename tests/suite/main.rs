@@ -9,3 +9,4 @@ mod rules;
 mod shards;
 mod studies;
 mod support;
+mod switches;

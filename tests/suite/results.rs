@@ -20,6 +20,17 @@ fn results_of_every_format_version_open_whole() {
 }
 
 #[test]
+fn an_older_result_learns_new_words_when_it_is_resumed() {
+    let (sandbox, stored) = (Sandbox::new(), project_file("tests/stored/v1/map"));
+    assert!(sandbox.command("merge r --no-plot").arg(&stored).status().unwrap().success());
+    fs::remove_file(sandbox.path("r/data.zarr/regime/c.0.0")).unwrap();
+    assert!(!sandbox.read("r/data.zarr/regime/zarr.json").contains("chatter"));
+    sandbox.ok("resume r --no-plot");
+    assert!(sandbox.read("r/data.zarr/regime/zarr.json").contains("stiff chatter"));
+    assert!(sandbox.command("merge both r --no-plot").arg(&stored).status().unwrap().success());
+}
+
+#[test]
 fn a_result_can_be_redone_from_itself() {
     let sandbox = Sandbox::with("parameters.k = 1\ninitial.x = 1\nequations.x = \"-k*x\"");
     sandbox.write("points.csv", "k;x\n0,5;2\n1,5;3\n");
@@ -39,6 +50,12 @@ fn results_depend_on_no_tile_thread_or_neighbour(device: &str) {
     assert!(whole == sandbox.rows(&format!("map {PLANE} --device {device} --threads 3 --tile 77")));
     let corner = sandbox.rows(&format!("map algae-fish --sweep p=0.9 --sweep q=4 --device {device}"));
     assert_eq!(whole.last(), corner.first());
+    let forced =
+        format!("map buck-converter --sweep E=20:40:12 --sweep R=5:25:12 --precision f32 --device {device}");
+    assert!(
+        sandbox.rows(&format!("{forced} --threads 1"))
+            == sandbox.rows(&format!("{forced} --threads 3 --tile 17"))
+    );
 }
 
 #[test]

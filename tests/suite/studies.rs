@@ -125,7 +125,7 @@ fn a_trajectory_ends_at_its_last_pulse_or_says_why_not() {
     assert_eq!(rows.iter().filter(|row| row["side"] == "after").count(), 3);
     assert_eq!(rows[rows.len() - 1]["side"], "after");
     let run = sandbox.ok("simulate algae-fish --set h=5 --pulses 3 -o quiet --csv -");
-    assert!(run.err.contains("ended as `no-pulse`") && run.out.trim_end().ends_with("no-pulse,0"));
+    assert!(run.err.contains("ended as `no-pulse`") && run.out.trim_end().ends_with("no-pulse,0,,,"));
 }
 
 #[test]

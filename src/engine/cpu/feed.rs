@@ -45,12 +45,13 @@ impl<'k, S: Simd, R: Real, const NARROW: usize> Feed<'k, S, R, NARROW> {
     /// Works until the queue is empty and lanes begin to fall idle.
     pub fn serve(&mut self, slots: &mut Slots<R>, queues: &mut Queues) {
         if self.busy() + queues.waiting[self.events.queue].len() > Lanes::<S, R, NARROW>::COUNT {
-            self.narrow.vacate(slots, queues);
             let Block { simd, kernel, .. } = self.events.block;
-            self.events.work(self.wide.get_or_insert_with(|| Occupied::new(simd, kernel)), slots, queues);
+            let wide = self.wide.get_or_insert_with(|| Occupied::new(simd, kernel));
+            self.narrow.move_to(wide);
+            self.events.work(wide, slots, queues);
         } else {
             if let Some(wide) = &mut self.wide {
-                wide.vacate(slots, queues);
+                wide.move_to(&mut self.narrow);
             }
             self.events.work(&mut self.narrow, slots, queues);
         }
@@ -68,14 +69,17 @@ impl<'k, S: Simd, R: Real, const N: usize> Occupied<'k, S, R, N> {
         self.busy.count_ones() as usize
     }
 
-    /// Puts unfinished segments back in the queue.
-    fn vacate(&mut self, slots: &mut Slots<R>, queues: &mut Queues) {
+    /// Unfinished segments keep their first slope. Found anew it could round otherwise, and a result
+    /// would then depend on its neighbours.
+    fn move_to<const M: usize>(&mut self, other: &mut Occupied<S, R, M>) {
         while self.busy != 0 {
-            let lane = self.busy.trailing_zeros() as usize;
+            let (from, to) = (self.busy.trailing_zeros() as usize, other.busy.trailing_ones() as usize);
+            for &row in &self.block.kernel.row_sets.between_steps {
+                other.block.rows[row].set_lane(to, self.block.rows[row].lane(from));
+            }
+            other.entries[to] = self.entries[from];
+            other.busy |= 1 << to;
             self.busy &= self.busy - 1;
-            let Entry { slot, stage } = self.entries[lane];
-            self.block.store(lane, slots.get_mut(slot));
-            queues.send(slot, stage);
         }
     }
 }

@@ -212,6 +212,14 @@ impl Writer<'_> {
         let body =
             shaders!("integrate", "turn", "step", "control", "guards", "pulses", "tangent", "statistics");
         lines.push(unroll(body, &counts));
+        lines.push(
+            if system.layout.has_rounds {
+                shaders!("rounds")
+            } else {
+                "fn fire_in_rounds() -> bool { return true; }"
+            }
+            .into(),
+        );
         lines.join("\n")
     }
 
@@ -300,7 +308,6 @@ fn traits(system: &System, mode: Mode) -> Vec<String> {
         of_guards("SETS_OFF_PULSE", |guard| guard.sets_off_pulse),
         of_guards("CAN_GRAZE", |guard| guard.can_graze),
         format!("const IS_SETTLED = {};", system.layout.is_settled()),
-        format!("const HAS_ROUNDS = {};", system.layout.has_rounds),
         format!("const SWITCHES_IN_TIME = {};", system.switches_in_time()),
         format!("const HAS_NARROW_TERMS = {};", system.layout.narrow_terms > 0),
         format!("const PEAK_MEMORY = array<real, TRACKED>({});", memories.collect::<String>()),

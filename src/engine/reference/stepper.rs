@@ -74,7 +74,8 @@ impl Stepper<'_> {
         let mut error = self.measure(&errors, start, &end);
         // No step, however short, has less error than its rates have rounding.
         if error > 1.0 && error.is_finite() {
-            for (error, rounding) in errors.iter_mut().zip(self.model.rounding_of_rates(end.time, &end.y)) {
+            for (error, rounding) in errors.iter_mut().zip(self.model.rounding_of_rates(start.time, &start.y))
+            {
                 *error = (error.abs() - h * rounding).max(0.0);
             }
             error = self.measure(&errors, start, &end);

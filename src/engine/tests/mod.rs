@@ -1,11 +1,14 @@
 //! Tests of the engines' contract, each written once and run on every engine and format.
 
+mod switches;
+
 use std::sync::Arc;
 
 use super::gpu::{Card, Gpu, Target, adapters};
 use super::*;
 use crate::expr::{Float, Formula, Graph};
 use crate::scenario::{Scenario, Source};
+use switches::piecewise_linear_models_match_their_exact_solutions;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -148,12 +151,17 @@ fn tangents_match_differences(kind: Kind) {
     const SPACING: f64 = 1e-6;
     let walls = "initial = { x = -0.5, v = 0 }\nequations = { x = \"v\", v = \"1 - 0.1*v + 0.3*cos(2*t)\" }\n\
                  pulse = [{ when = \"x >= 0.05*sin(t)\", set = { v = \"-0.9*v - 0.3 + 0.1*sin(t)\" } }]";
-    let models: [(&str, &[&str], &[f64]); 5] = [
+    let relay = "initial = { x = 0, v = 0 }\nequations = { x = \"v\", v = \"cos(t) - x - 0.4*sign(v - 0.3*x) + floor(x)\" }\n\
+                 pulse = [{ when = \"x >= 0.2 and v > 0 or mod(t, 5) > 4.5\", set = { v = \"0.8*v + 0.1*t\" } },\n\
+                 { when = \"v >= 0.9\", set = { x = \"x - 0.1*v\" }, cascade = true }]";
+    let models: [(&str, &[&str], &[f64]); 7] = [
         ("algae-fish", &["A", "F"], &[0.1, 0.1]),
         ("izhikevich", &["v", "u"], &[-50.0, -3.0]),
         ("lorenz", &["x", "y", "z"], &[5.0, 5.0, 20.0]),
         ("pest-disease", &["x", "y", "z", "q"], &[0.1, 0.2, 0.3, 0.4]),
         (walls, &["x", "v"], &[-0.5, 0.1]),
+        ("buck-converter", &["v", "i"], &[12.0, 0.55]),
+        (relay, &["x", "v"], &[-0.5, 0.4]),
     ];
     let mut random = fastrand::Rng::with_seed(7);
     for (model, names, centre) in models {
@@ -325,5 +333,6 @@ on_every_engine!(
     tangents_match_differences,
     functions_are_right_on_awkward_arguments,
     a_trajectory_can_stop_and_go_on,
-    step_counts_are_as_pinned
+    step_counts_are_as_pinned,
+    piecewise_linear_models_match_their_exact_solutions
 );
