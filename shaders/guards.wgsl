@@ -63,15 +63,17 @@ fn find_crossings() -> Crossings {
         let bend = d1 - d0;
         let band = select(GRAZING_BAND, SWITCH_GRAZING_BAND, IS_SWITCH[j]);
         let grazes = abs(2.0 * g1 * bend - d1 * d1) < 2.0 * band * extent * abs(bend);
+        // One that only starts from rest, as after sliding, has not turned.
+        let turns = d1 < 0.0 && d0 > select(0.0, -SLIGHT_RETREAT * d1, IS_SWITCH[j]);
 
         crossings.crosses[j] = crosses;
         crossings.clear &= !is_ambiguous;
-        crossings.grazes |= CAN_GRAZE[j] && grazes && (fires || (d0 > 0.0 && d1 < 0.0));
+        crossings.grazes |= CAN_GRAZE[j] && grazes && (fires || turns);
         crossings.jumps |= fires && g1 - g0 > 4.0 * (abs(d0) + abs(d1)) + noise;
         crossed[j] = real(fires);
         if fires {
             crossings.share = min(crossings.share, cubic_root(g0, g1, d0, d1));
-                }
+        }
     }
     if crossings.is_immediate {
         crossings.clear = true;

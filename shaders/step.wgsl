@@ -13,29 +13,35 @@ fn slope_at(offset: real) -> Vector {
     return slope;
 }
 
+fn stage_slope_at(offset: real) -> Vector {
+    dt = offset;
+    stage_flow();
+    return slope;
+}
+
 fn attempt() {
     trial = trial_step();
     let h = trial;
     for (var i = 0; i < WIDTH; i++) {
         z[i] = y[i] + h * (A21 * k1[i]);
     }
-    let k2 = slope_at(C2 * h);
+    let k2 = stage_slope_at(C2 * h);
     for (var i = 0; i < WIDTH; i++) {
         z[i] = y[i] + h * (A31 * k1[i] + A32 * k2[i]);
     }
-    let k3 = slope_at(C3 * h);
+    let k3 = stage_slope_at(C3 * h);
     for (var i = 0; i < WIDTH; i++) {
         z[i] = y[i] + h * (A41 * k1[i] + A42 * k2[i] + A43 * k3[i]);
     }
-    let k4 = slope_at(C4 * h);
+    let k4 = stage_slope_at(C4 * h);
     for (var i = 0; i < WIDTH; i++) {
         z[i] = y[i] + h * (A51 * k1[i] + A52 * k2[i] + A53 * k3[i] + A54 * k4[i]);
     }
-    let k5 = slope_at(C5 * h);
+    let k5 = stage_slope_at(C5 * h);
     for (var i = 0; i < WIDTH; i++) {
         z[i] = y[i] + h * (A61 * k1[i] + A62 * k2[i] + A63 * k3[i] + A64 * k4[i] + A65 * k5[i]);
     }
-    let k6 = slope_at(h);
+    let k6 = stage_slope_at(h);
     for (var i = 0; i < WIDTH; i++) {
         z[i] = y[i] + h * (A71 * k1[i] + A73 * k3[i] + A74 * k4[i] + A75 * k5[i] + A76 * k6[i]);
         local_error[i] = E1 * k1[i] + E3 * k3[i] + E4 * k4[i] + E5 * k5[i] + E6 * k6[i];

@@ -138,7 +138,7 @@ fn commit() {
     pass_time(dt);
     for (var i = LOGS; i < TRACKED; i++) {
         let known = peak[i - LOGS];
-        peak[i - LOGS] = select(max(abs(z[i]), PEAK_MEMORY[i] * known), known, z[i] == 0.0);
+        peak[i - LOGS] = select(max(max(abs(z[i]), LEAST_PEAK), PEAK_MEMORY[i] * known), known, z[i] == 0.0);
     }
     for (var j = 0; j < GUARDS; j++) {
         reach[j] = max(reach[j], abs(from_value[j]));

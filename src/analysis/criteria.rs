@@ -22,6 +22,8 @@ pub const MOST_PULSES: usize = 1 << 23;
 pub const FIRST_PATIENCE: f64 = 512.0;
 /// The same for one that runs to a given time.
 pub const FIRST_STEPS: f64 = 4096.0;
+/// Many of a search's starts go nowhere. Each gets so many times the patience that the trajectory itself needed.
+pub const SEARCH_PATIENCE: f64 = 2.0;
 /// Steps over which a trajectory whose pulses have ceased is measured.
 pub const QUIET_STEPS: f64 = 1024.0;
 /// An explicit step is stable only up to about three times the fastest decay's time. Beyond this, that limits it.
@@ -56,6 +58,26 @@ pub const PLAIN_GROWTH: f64 = 24.0;
 pub const SUSTAINED_SHARE: f64 = 0.3;
 /// A state whose own growth is this share of the tangent's is running away, which is no chaos.
 pub const RUNAWAY_SHARE: f64 = 0.5;
+
+/// Chaos beside a stable cycle may be only a long way to that, so cycles up to this order are looked for.
+pub const RIVAL_ORDER: usize = 4;
+pub const RIVAL_ITERATIONS: usize = 12;
+/// A multiplier within so many tolerances of the unit circle may be that of a conserved quantity.
+pub const NEUTRAL_MULTIPLIER: f64 = 10.0;
+
+// Rest.
+
+/// A state that moves by less than this in the time between two pulses, at its present speed, may be near rest.
+pub const SLOW: f64 = 3.0;
+pub const REST_ITERATIONS: usize = 10;
+/// A trajectory is in a rest point's linear reach once it nears that, by so many e-folds in a stretch, at
+/// the point's own rate to within this share.
+pub const LEAST_APPROACH: f64 = 0.5;
+pub const RATE_TOLERANCE: f64 = 0.2;
+/// Until then its tangent shrinks about as its distance does: by at most this many times as much, as at a Hopf point.
+pub const MOST_TANGENT_RATIO: f64 = 4.0;
+/// A cycle whose speed would take it less than so many tolerances in its period is a rest point.
+pub const LEAST_SWING: f64 = 10.0;
 
 // Extinction.
 
@@ -115,7 +137,11 @@ pub const EDGE_HALVINGS: usize = 4;
 /// How often an interval may be halved; and one that is monotone, or has an end that never returns.
 pub const SPLITS: usize = 14;
 pub const MONOTONE_SPLITS: usize = 2;
-pub const EDGE_SPLITS: usize = 6;
+pub const EDGE_SPLITS: usize = 3;
+/// Where returns end, the function often runs to its limit as a square root does. An interval with such an end
+/// is halved on, so many times at most, while this many times the slope would take the function to a root.
+pub const MOST_EDGE_SPLITS: usize = 22;
+pub const EDGE_REACH: f64 = 4.0;
 /// A root at zero is passed over, to this share of the state's size; near it the function is no tangency.
 pub const BESIDE_ZERO: f64 = 1e-6;
 pub const NEAR_ZERO: f64 = 1e-4;

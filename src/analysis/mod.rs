@@ -7,6 +7,7 @@ pub mod attractor;
 pub mod continuation;
 pub mod criteria;
 pub mod cycle;
+pub mod equilibrium;
 pub mod integrator;
 pub mod orbits;
 pub mod reference;

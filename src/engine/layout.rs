@@ -60,6 +60,10 @@ fields! {
     Goal "goal",
     /// The step attempts that each section pulse allows for reaching the next.
     Patience "patience",
+    /// The most that it may grow to, before the pulses are taken to have ceased. No kernel reads it.
+    PatienceLimit "patience_limit",
+    /// The coordinates at the segment's start, near which its angles are kept.
+    Centre "centre",
     /// The state whose recurrence is looked for, and the weight of each coordinate in the distance.
     Anchor "anchor",
     Weight "weight",
@@ -201,12 +205,12 @@ impl Field {
             self,
             Goal | Patience | Count | Steps | Last | Before | SignBefore | Sampled | Growth | GrowthLimit
         ) || matches!(self, Anchor | Weight | Frequency | Since | SinceRest | Lag | Gap)
-            || matches!(self, Holds | Chatter | Lull)
+            || matches!(self, Holds | Chatter | Lull | Centre)
     }
 
-    /// Whether only the reference uses it.
-    pub fn is_for_reference(self) -> bool {
-        matches!(self, Self::Fired | Self::Tally)
+    /// Whether the vector engines' segments do without it.
+    pub fn is_outside_kernels(self) -> bool {
+        matches!(self, Self::Fired | Self::Tally | Self::PatienceLimit)
     }
 
     pub fn is_scalar(self) -> bool {
@@ -225,7 +229,7 @@ impl Field {
                 | Steps
         ) || matches!(self, Step | Time | TimeRest | Shift | Growth | Lag | Gap | Epoch | Longest | Dt)
             || matches!(self, Trial | Error | StepDoubt | Failure | Counted | Stopped | Route)
-            || matches!(self, Chatter | Lull | Coarseness | Pending | Cause)
+            || matches!(self, Chatter | Lull | Coarseness | Pending | Cause | PatienceLimit)
     }
 }
 
@@ -248,6 +252,7 @@ pub struct Layout {
     pub pulses: usize,
     /// An event may take several rounds of pulses.
     pub has_rounds: bool,
+    pub wraps_angles: bool,
     /// All switches; those with guards; and of these, those on stairs and those that can be slid on.
     pub switches: usize,
     pub surfaces: usize,
@@ -302,6 +307,7 @@ impl Layout {
             Peak => self.tracked - self.logs,
             Side | Reach | Last | Size | Crossed => self.guards,
             Value | Rate | FromValue | FromRate => self.watched(),
+            Centre => only(self.wraps_angles, self.states),
             Branch => self.switches,
             Whole => self.stairs,
             Slides => self.slides,
@@ -337,7 +343,7 @@ impl Layout {
 
     /// How much of a field a vector kernel uses.
     pub fn used(&self, field: Field, mode: Mode) -> usize {
-        if field.is_for_reference() {
+        if field.is_outside_kernels() {
             0
         } else {
             self.length(field, mode == Mode::Tangent, mode == Mode::Statistics, mode == Mode::Sampling)

@@ -73,6 +73,7 @@ constants! { |tuning, float, has_logs|
     least_step = float.pick(1e-30, 1e-100);
     epsilon = float.epsilon();
     tiny = float.tiny();
+    least_peak = float.least_scale();
     /// A guard within this share of its terms' size is at zero.
     noise = 8.0 * float.epsilon();
     /// A guard that turns round within this share of its size and reach is grazed.

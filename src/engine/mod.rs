@@ -26,5 +26,8 @@ pub use method::{Method, RECURRED, Tuning};
 pub use reference::Reference;
 pub use segments::{Engine, Processor, SegmentEngine};
 pub use status::{Doubt, Status};
-pub use system::{Forcing, ForcingPeriods, Initial, Kind, Needs, Routine, Sampling, System};
+pub use system::{
+    Coordinate, Forcing, ForcingPeriods, Initial, Kind, Needs, Routine, Sampling, System, principal_angle,
+    whole_turns,
+};
 pub use trajectory::{NEVER, Trajectory, in_own_units, in_two_parts};

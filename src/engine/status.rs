@@ -43,11 +43,20 @@ pub enum Doubt {
     Grazing,
     /// A pulse turned another's condition true, and the file does not say whether that one then fires.
     Cascade,
+    /// The trajectory ended after its verdict, before its extremes and means were taken.
+    Unmeasured,
 }
 
 impl Doubt {
-    pub const ALL: [Self; 6] =
-        [Self::None, Self::Range, Self::Rounding, Self::Marginal, Self::Grazing, Self::Cascade];
+    pub const ALL: [Self; 7] = [
+        Self::None,
+        Self::Range,
+        Self::Rounding,
+        Self::Marginal,
+        Self::Grazing,
+        Self::Cascade,
+        Self::Unmeasured,
+    ];
 
     pub const fn code(self) -> f64 {
         self as u8 as f64

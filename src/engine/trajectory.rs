@@ -132,6 +132,10 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         self.get(Field::Patience)
     }
 
+    pub fn patience_limit(&self) -> f64 {
+        self.get(Field::PatienceLimit)
+    }
+
     /// The states in the engine's coordinates.
     pub fn coordinates(&self) -> &[f64] {
         &self[Field::Y][..self.layout.states]
@@ -177,8 +181,9 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
     }
 
     pub fn is_on_guard(&self, guard: usize) -> bool {
-        let now = self.get(Field::Time);
-        (now - self[Field::Last][guard]).abs() <= 4.0 * f64::EPSILON * now.abs()
+        // The reference notes a crossing's whole time, and the other engines its leading part.
+        let is_then = |now: f64| (now - self[Field::Last][guard]).abs() <= 4.0 * f64::EPSILON * now.abs();
+        is_then(self.get(Field::Time)) || is_then(self.time())
     }
 
     /// How often each switch has changed, and then each pulse has fired. Only the reference keeps this.
@@ -213,6 +218,20 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
     pub fn tangent_before(&self, coordinate: usize) -> f64 {
         let (before, states) = (&self[Field::Before], self.layout.states);
         before[states + coordinate] * before[2 * states].exp()
+    }
+
+    /// The coordinates at which the search for a recurrence began.
+    pub fn anchor(&self) -> &[f64] {
+        &self[Field::Anchor]
+    }
+
+    /// The farthest that each guard has been from zero.
+    pub fn reaches(&self) -> &[f64] {
+        &self[Field::Reach]
+    }
+
+    pub fn slide_count(&self) -> usize {
+        self[Field::Slides].iter().sum::<f64>() as usize
     }
 
     pub fn recurrence(&self) -> Recurrence {
@@ -254,6 +273,9 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
         self.set(Field::Goal, pulses.map_or(NEVER, |pulses| pulses as f64));
         self.set(Field::StepsLeft, self.patience());
         self.set(Field::Count, 0.0);
+        for i in 0..self[Field::Centre].len() {
+            self[Field::Centre][i] = self[Field::Y][i];
+        }
         self.forget_steps();
     }
 
@@ -267,6 +289,10 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
 
     pub fn set_patience(&mut self, steps: f64) {
         self.set(Field::Patience, steps);
+    }
+
+    pub fn set_patience_limit(&mut self, steps: f64) {
+        self.set(Field::PatienceLimit, steps);
     }
 
     pub fn set_status(&mut self, status: Status) {
@@ -314,6 +340,14 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
     /// Takes what another trajectory has learnt of the states' sizes and of the steps between pulses.
     pub fn take_scales(&mut self, from: &Trajectory) {
         self.copy(&[Field::Peak, Field::Patience], from);
+    }
+
+    /// Judges each state on the larger of its scales here and in another trajectory.
+    pub fn widen_scales(&mut self, from: &Trajectory) {
+        for i in self.layout.logs..self.layout.states {
+            let plain = i - self.layout.logs;
+            self[Field::Peak][plain] = self[Field::Peak][plain].max(from.scale(i));
+        }
     }
 
     pub fn take_state_before(&mut self, from: &Trajectory) {

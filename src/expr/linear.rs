@@ -49,8 +49,18 @@ impl<'g> Expr<'g> {
         (own.len() == others.len() && own.iter().zip(&others).all(agrees)).then_some(ratio)
     }
 
-    /// The size of the terms that may cancel in it.
+    /// The size of the terms that may cancel in it. At a wave's zero, its rounding is still that of its height.
     pub fn size_of_terms(self) -> Self {
-        self.graph.sum(self.terms().into_iter().map(|(term, weight)| term.abs() * weight.abs()))
+        let height = |factor: Self| match factor.node() {
+            Node::Unary(Unary::Cos, _) => Some(self.graph.constant(1.0)),
+            Node::Unary(Unary::Sin, angle) => Some(angle.size_of_terms().min(1.0)),
+            _ => None,
+        };
+        let size = |(term, weight): (Self, f64)| {
+            let waves =
+                term.factors()[0].clone().into_iter().filter_map(|factor| Some((factor, height(factor)?)));
+            waves.fold(term, |term, (wave, height)| term.replaced(wave, height)).abs() * weight.abs()
+        };
+        self.graph.sum(self.terms().into_iter().map(size))
     }
 }

@@ -36,6 +36,11 @@ impl Float {
         self.pick(1e-30, 1e-290)
     }
 
+    /// No state is judged on a smaller scale, or what underflow leaves of one would seem to swing.
+    pub fn least_scale(self) -> f64 {
+        100.0 * self.tiny()
+    }
+
     /// The largest whole number whose exponential is finite.
     pub fn max_exponent(self) -> f64 {
         self.pick(88.0, 709.0)

@@ -37,6 +37,8 @@ pub struct Setup {
     pub model: Model,
     /// The pulses that are counted, the section first.
     pub section: Vec<usize>,
+    /// The share by which the initial state is moved.
+    pub nudge: f64,
 }
 
 impl Job {
@@ -75,18 +77,19 @@ impl Job {
                 stop: false,
                 cascade: Some(false),
             });
-            // A jump can make a maximum too, so every pulse ends a trajectory.
-            section = (0..model.pulses.len()).rev().collect();
+            // A diagram also samples the maxima that jumps make, so there every pulse counts.
+            let counted = if self.command == Command::Bifurcation { model.pulses.len() } else { 1 };
+            section = (0..model.pulses.len()).rev().take(counted).collect();
         }
-        let setup = Setup { model, section };
+        let setup = Setup { model, section, nudge: 0.0 };
         self.check(&setup)?;
         Ok(setup)
     }
 
-    /// The state whose maxima a diagram samples. A model with no pulses has nothing else to sample at.
+    /// The state whose maxima are counted. A model with no pulses has nothing else to count.
     fn maxima_of(&self, model: &Model) -> Result<Option<usize>> {
         match &self.settings.maxima {
-            None => Ok((self.command == Command::Bifurcation && model.pulses.is_empty()).then_some(0)),
+            None => Ok((Settings::applies("maxima", self.command) && model.pulses.is_empty()).then_some(0)),
             Some(name) => match model.state_position(name) {
                 None => refuse!(
                     "--maxima takes a state, and `{name}` is none; {}",
@@ -146,7 +149,7 @@ impl Job {
     pub fn system(&self, setup: &Setup, needs: Needs) -> Result<System> {
         let needs =
             if needs.section.is_empty() { Needs { section: setup.section.clone(), ..needs } } else { needs };
-        let system = System::new(&setup.model, &self.grid.names(), needs)?;
+        let system = System::new(&setup.model, &self.grid.names(), Needs { nudge: setup.nudge, ..needs })?;
         let seeks_orbits = matches!(self.command, Command::Existence | Command::Orbit | Command::Boundary);
         if (seeks_orbits || self.settings.boundaries) && matches!(system.forcing, Forcing::Aperiodic) {
             refuse!(

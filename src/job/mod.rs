@@ -2,6 +2,7 @@
 
 mod command;
 mod definition;
+mod milestones;
 mod outcome;
 mod rows;
 mod settings;
@@ -9,6 +10,7 @@ mod table;
 
 pub use command::Command;
 pub use definition::{Device, Job, Setup};
+pub use milestones::{Milestone, Milestones};
 pub use outcome::{Outcome, Outcomes};
 pub use rows::{BestOrbit, Ending, MapRow, OrbitCounts, Regime, Statistics, Verdict};
 pub use settings::{Precision, Settings, Storage};

@@ -10,6 +10,8 @@ pub struct Outcome<'t> {
     /// Zero unless periodic.
     pub order: usize,
     pub extinct: u64,
+    /// The pulses have ceased, and the state has come to rest.
+    pub is_at_rest: bool,
 }
 
 impl Outcome<'_> {
@@ -32,16 +34,16 @@ const EXISTENCE: [&str; 6] = [
 pub struct Outcomes<'t> {
     command: Command,
     labels: &'t [String],
-    offsets: [Option<usize>; 3],
+    offsets: [Option<usize>; 4],
 }
 
 impl<'t> Outcomes<'t> {
     /// The columns that an outcome is read from.
-    pub fn columns(command: Command) -> [&'static str; 3] {
+    pub fn columns(command: Command) -> [&'static str; 4] {
         match command {
-            Command::Existence => ["semitrivial", "orbits", "stable"],
-            Command::Ensemble => ["status", "", ""],
-            _ => ["regime", "order", "extinct"],
+            Command::Existence => ["semitrivial", "orbits", "stable", ""],
+            Command::Ensemble => ["status", "", "", ""],
+            _ => ["regime", "order", "extinct", "lyapunov"],
         }
     }
 
@@ -56,7 +58,8 @@ impl<'t> Outcomes<'t> {
 
     /// None for a point that has not been computed.
     pub fn of(&self, row: &[f64]) -> Option<Outcome<'t>> {
-        let [first, second, third] = self.offsets.map(|offset| offset.map_or(0.0, |offset| row[offset]));
+        let [first, second, third, exponent] =
+            self.offsets.map(|offset| offset.map_or(0.0, |offset| row[offset]));
         let label = self.labels.get(first as usize).filter(|_| first >= 0.0)?;
         if self.command != Command::Existence {
             return Some(Outcome {
@@ -64,6 +67,7 @@ impl<'t> Outcomes<'t> {
                 name: label,
                 order: second as usize,
                 extinct: flags_of(third),
+                is_at_rest: self.command != Command::Ensemble && !exponent.is_nan() && label == "no-pulse",
             });
         }
         let rank = match (second > 0.0, third > 0.0, label == "stable") {
@@ -73,6 +77,6 @@ impl<'t> Outcomes<'t> {
             (true, true, true) => 4,
             (true, false, true) => 5,
         };
-        Some(Outcome { rank, name: EXISTENCE[rank], order: 0, extinct: 0 })
+        Some(Outcome { rank, name: EXISTENCE[rank], order: 0, extinct: 0, is_at_rest: false })
     }
 }

@@ -2,7 +2,7 @@
 
 use nalgebra::Complex;
 
-use super::table::{Column, ColumnKind, ENDINGS, status_cell};
+use super::table::{Column, ColumnKind, status_name};
 use crate::engine::Status;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,28 +14,54 @@ pub enum Regime {
     Quasiperiodic,
     Chaotic,
     Undecided,
-    /// There is no attractor, for this reason.
+    /// The state comes to rest, and crosses its section for ever on the way.
+    Equilibrium,
+    /// The pulses have ceased, or there is no attractor, for this reason.
     Ended(Status),
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Verdict {
     pub regime: Regime,
-    /// The largest Lyapunov exponent, per unit of time.
+    /// The largest Lyapunov exponent, per unit of time. Where the pulses have ceased, only a rest point has one.
     pub exponent: f64,
 }
 
-/// The words of the column `regime` begin with these. The statuses follow, less the first, `done`.
-const REGIMES: [&str; 4] = ["periodic", "quasiperiodic", "chaotic", "undecided"];
+/// The words of the column `regime`. Stored results hold their positions, so new ones go last.
+const REGIMES: [&str; 12] = [
+    "periodic",
+    "quasiperiodic",
+    "chaotic",
+    "undecided",
+    "stopped",
+    "no-pulse",
+    "zeno",
+    "diverged",
+    "underflow",
+    "stiff",
+    "chatter",
+    "equilibrium",
+];
+
+impl Regime {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Periodic { .. } => "periodic",
+            Self::Quasiperiodic => "quasiperiodic",
+            Self::Chaotic => "chaotic",
+            Self::Undecided => "undecided",
+            Self::Equilibrium => "equilibrium",
+            Self::Ended(status) => status_name(status),
+        }
+    }
+}
 
 impl Verdict {
     pub const CELLS: usize = 4;
 
     pub fn columns() -> [Column; Self::CELLS] {
-        let words: Vec<&str> =
-            REGIMES.into_iter().chain(ENDINGS[1..].iter().map(|(_, name)| *name)).collect();
         [
-            Column::category("regime", &words),
+            Column::category("regime", &REGIMES),
             Column::new("order", ColumnKind::Count),
             Column::modest("period"),
             Column::modest("lyapunov"),
@@ -43,14 +69,16 @@ impl Verdict {
     }
 
     pub fn cells(self) -> [f64; Self::CELLS] {
-        let without_cycle = |word: f64| [word, f64::NAN, f64::NAN, self.exponent];
+        let name = self.regime.name();
+        let word = REGIMES.iter().position(|word| *word == name).map_or(f64::NAN, |position| position as f64);
         match self.regime {
-            Regime::Periodic { order, period } => [0.0, order as f64, period, self.exponent],
-            Regime::Quasiperiodic => without_cycle(1.0),
-            Regime::Chaotic => without_cycle(2.0),
-            Regime::Undecided => without_cycle(3.0),
-            Regime::Ended(status) => without_cycle(REGIMES.len() as f64 + status_cell(status) - 1.0),
+            Regime::Periodic { order, period } => [word, order as f64, period, self.exponent],
+            _ => [word, f64::NAN, f64::NAN, self.exponent],
         }
+    }
+
+    pub fn is_at_rest(self) -> bool {
+        matches!(self.regime, Regime::Equilibrium | Regime::Ended(Status::NoPulse)) && !self.exponent.is_nan()
     }
 }
 
@@ -67,6 +95,8 @@ pub struct MapRow {
     /// A bit for each state, in the file's order.
     pub extinct: u64,
     pub pulse_rate: f64,
+    /// Zero unless all that depends on time repeats.
+    pub forcing_period: f64,
     /// For each state in the file's order, or none where there is no attractor.
     pub statistics: Vec<Statistics>,
 }

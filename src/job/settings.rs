@@ -55,7 +55,7 @@ pub struct Settings {
     /// Search for orbits this many times as densely
     #[arg(long, value_name = "N", value_parser = count::<1, 256>)]
     pub probes: Option<usize>,
-    /// Sample at this state's local maxima, not at the pulses
+    /// Count this state's local maxima in place of the pulses [default: the first, if there are no pulses]
     #[arg(long, value_name = "STATE")]
     pub maxima: Option<String>,
     /// Draw the states from before the pulses, not after
@@ -126,7 +126,8 @@ impl Settings {
             "until" | "pulses" => matches!(command, Ensemble | Simulate | Spectrum),
             "from" | "samples" => matches!(command, Simulate | Spectrum),
             "probes" => matches!(command, Existence | Orbit),
-            "maxima" | "before" | "keep-samples" => command == Bifurcation,
+            "maxima" => matches!(command, Bifurcation | Map | Boundary | Existence | Orbit),
+            "before" | "keep-samples" => command == Bifurcation,
             "boundaries" => matches!(command, Map | Existence),
             _ => true,
         }

@@ -129,7 +129,7 @@ pub fn status_name(status: Status) -> &'static str {
 
 /// `storage` is no engine's doubt, but that of a value which its stored format cannot hold.
 pub const DOUBTS: [&str; Doubt::ALL.len() + 1] =
-    ["", "range", "rounding", "marginal", "grazing", "storage", "cascade"];
+    ["", "range", "rounding", "marginal", "grazing", "storage", "cascade", "unmeasured"];
 pub const STORAGE_DOUBT: f64 = 5.0;
 
 pub fn doubt_cell(doubt: Doubt) -> f64 {
@@ -215,11 +215,9 @@ impl Table {
         self.columns.push(column);
     }
 
-    /// The doubts that the last column holds, if it is for those.
     pub fn doubts(&self) -> BTreeSet<&str> {
-        let column = self.columns.last().filter(|column| column.labels() == DOUBTS);
-        let labels =
-            column.into_iter().flat_map(|column| self.rows().map(|row| column.label(row[row.len() - 1])));
+        let column = self.columns.iter().find(|column| column.labels() == DOUBTS);
+        let labels = column.into_iter().flat_map(|column| self.labels(&column.name));
         labels.filter(|label| !label.is_empty()).collect()
     }
 

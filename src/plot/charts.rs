@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Subject;
-use super::canvas::palette::{self, BLUE, SILVER, VERMILION};
+use super::canvas::palette::{self, BLUE, ORANGE, SILVER, VERMILION};
 use super::canvas::{Arrangement, Figure, Marker, Panel, Scale, Stroke, Swatch};
 use crate::job::Table;
 use crate::store::Stored;
@@ -12,7 +12,8 @@ use crate::store::Stored;
 pub struct Checked {
     pub values: Vec<f64>,
     pub is_on_border: bool,
-    pub differs: bool,
+    /// None if it could not be compared by itself.
+    pub differs: Option<bool>,
 }
 
 /// Where the sample lies and where it differs, beside the distribution of each column's sorted errors.
@@ -31,11 +32,15 @@ pub fn validation(stored: &Stored, points: &[Checked], errors: &BTreeMap<String,
     let kinds = [
         (Marker::Dot(SILVER, 1.6), "agrees, at random"),
         (Marker::Dot(BLUE, 1.6), "agrees, on a border"),
+        (Marker::Dot(ORANGE, 2.2), "not compared"),
         (Marker::Cross(VERMILION, 4.0), "differs"),
     ];
     for (kind, (marker, name)) in kinds.into_iter().enumerate() {
-        let of_kind = (0..points.len())
-            .filter(|&k| kind == if points[k].differs { 2 } else { points[k].is_on_border.into() });
+        let of_kind = (0..points.len()).filter(|&k| {
+            kind == points[k]
+                .differs
+                .map_or(2, |differs| if differs { 3 } else { points[k].is_on_border.into() })
+        });
         of_kind.for_each(|position| panel.marker([value(0, position), value(1, position)], marker));
         figure.explain([(Swatch::Marker(marker), name.into())]);
     }
@@ -44,12 +49,7 @@ pub fn validation(stored: &Stored, points: &[Checked], errors: &BTreeMap<String,
     let x = Scale { log: true, ..Scale::new("relative error", 1e-10, 1.0) };
     let mut panel = Panel::new([420.0; 2], x, Scale::new("share of points with a smaller one", 0.0, 1.02))
         .headed("where the verdicts agree".into());
-    for (index, (name, errors)) in errors
-        .iter()
-        .filter(|(name, _)| !name.ends_with(')') || name.starts_with("lyapunov"))
-        .take(12)
-        .enumerate()
-    {
+    for (index, (name, errors)) in errors.iter().take(12).enumerate() {
         let stroke =
             Stroke::solid(palette::series(index), 1.7).dashed(if index < 8 { "none" } else { "5 3" });
         panel.line(

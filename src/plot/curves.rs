@@ -7,7 +7,7 @@ use crate::job::Table;
 use crate::scenario::Swept;
 
 /// By kind, in the order of the column's labels.
-const DASHES: [&str; 5] = ["none", "7 4", "2 3", "9 3 2 3", "12 4"];
+const DASHES: [&str; 7] = ["none", "7 4", "2 3", "9 3 2 3", "12 4", "9 3 2 3 2 3", "4 7"];
 
 struct Curve {
     places: Vec<Point>,
@@ -45,7 +45,15 @@ fn draw(
         panel.line(curve.places.iter().copied(), stroke);
         entries.push((
             Swatch::Line(stroke),
-            if names_orders { format!("{}, order {}", curve.name, curve.order) } else { curve.name.clone() },
+            if names_orders {
+                format!(
+                    "{}, {}",
+                    curve.name,
+                    if curve.order == 0 { "at rest".into() } else { format!("order {}", curve.order) }
+                )
+            } else {
+                curve.name.clone()
+            },
         ));
     }
     entries
@@ -79,13 +87,18 @@ pub fn figure(subject: Subject, table: &Table) -> Figure {
         figure.explain(draw(
             &mut panel,
             &curves,
-            |curve| Stroke::solid(palette::series(curve.order.ilog2() as usize), 2.0),
+            |curve| {
+                Stroke::solid(
+                    curve.order.checked_ilog2().map_or(INK, |rank| palette::series(rank as usize)),
+                    2.0,
+                )
+            },
             true,
         ));
     } else {
         for curve in &curves {
             let (place, marker) =
-                ([curve.places[0][0], curve.order as f64], Marker::Dot(palette::series(curve.kind), 5.0));
+                ([curve.places[0][0], height(curve.order)], Marker::Dot(palette::series(curve.kind), 5.0));
             panel.line([[place[0], panel.y.low], place], Stroke::solid(SILVER, 1.0));
             panel.marker(place, marker);
             let anchor = ["start", "middle", "end"]
@@ -97,14 +110,24 @@ pub fn figure(subject: Subject, table: &Table) -> Figure {
         }
     }
     if curves.is_empty() {
-        panel.heading = "no bifurcation of a stable cycle was found".into();
+        panel.heading = "no bifurcation of a stable cycle or rest point was found".into();
     }
     figure.panels.push(panel);
     figure
 }
 
+/// On a logarithmic axis, a rest point's order of 0 lies one doubling below 1.
+fn height(order: usize) -> f64 {
+    (order as f64).max(0.5)
+}
+
 fn order_axis(curves: &[Curve]) -> Scale {
-    let highest = curves.iter().map(|curve| curve.order).max().unwrap_or(1) as f64;
-    let marks = curves.iter().map(|curve| (curve.order as f64, curve.order.to_string())).collect();
-    Scale { log: true, marks: Some(marks), ..Scale::new("order that loses stability", 0.7, 1.6 * highest) }
+    let heights = || curves.iter().map(|curve| height(curve.order));
+    let (lowest, highest) = (heights().fold(1.0, f64::min), heights().fold(1.0, f64::max));
+    let marks = curves.iter().map(|curve| (height(curve.order), curve.order.to_string())).collect();
+    Scale {
+        log: true,
+        marks: Some(marks),
+        ..Scale::new("order that loses stability", 0.7 * lowest, 1.6 * highest)
+    }
 }

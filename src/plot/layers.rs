@@ -72,7 +72,10 @@ pub fn style(outcome: Outcome) -> (Colour, String) {
             return (ORDERS[ORDERS.len() - 1], format!("order {} or more", ORDERS.len()));
         }
         "periodic" => return (ORDERS[outcome.order.max(1) - 1], format!("order {}", outcome.order)),
-        "no orbit" | "no-pulse" => MIST,
+        "no-pulse" if outcome.is_at_rest => return (MIST, "no-pulse, at rest".into()),
+        "no-pulse" => ORANGE.towards(WHITE, 0.7),
+        "no orbit" => MIST,
+        "equilibrium" => GREEN.towards(WHITE, 0.75),
         "stable semitrivial orbit" | "stopped" => ORANGE,
         "stable orbit" | "done" => BLUE,
         "unstable orbit" => SKY.towards(WHITE, 0.45),

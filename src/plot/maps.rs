@@ -5,7 +5,7 @@ use super::canvas::palette::{BLUE, Colour, GREY, MIST, WHITE};
 use super::canvas::{Arrangement, Figure, Marker, Panel, Ramp, Raster, Scale, Stroke, Swatch};
 use super::layers::{Layer, outcome_layer};
 use super::sampling::{Sampling, Stage, sample};
-use super::{Drawing, Subject, curves};
+use super::{Drawing, Subject, curves, tongues};
 use crate::job::{Command, Outcomes, column_name};
 
 const STATISTICS: [(&str, &str); 3] = [("min", "least"), ("mean", "mean"), ("max", "greatest")];
@@ -46,6 +46,7 @@ pub fn draw(subject: Subject) -> Drawing {
     };
     let mut columns: Vec<String> = Outcomes::columns(job.command).map(String::from).into();
     columns.extend(quantities.iter().flat_map(|(_, layers)| layers).map(|(column, _)| column.clone()));
+    columns.extend(tongues::column(subject));
     let Some(sampling) = sample(subject, &columns) else {
         return Drawing {
             missing_tiles: subject.stored.tiles.read(0).map_or(vec![0], |_| Vec::new()),
@@ -58,6 +59,7 @@ pub fn draw(subject: Subject) -> Drawing {
     if let (Stage::Plane { .. }, Some(table)) = (&sampling.stage, subject.stored.table("curves")) {
         curves::overlay(&mut figures[0].1, &table);
     }
+    tongues::label(&mut figures[0].1, subject, &sampling);
     if job.command == Command::Map
         && job.grid.names().iter().all(|swept| subject.model.state_position(swept).is_some())
     {

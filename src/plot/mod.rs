@@ -12,6 +12,7 @@ mod paths;
 mod portrait;
 mod sampling;
 mod series;
+mod tongues;
 
 pub use canvas::Figure;
 pub use charts::{Checked, throughput, validation};

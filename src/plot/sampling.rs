@@ -125,7 +125,9 @@ fn read(subject: Subject, points: &[usize], names: &[String]) -> (Table, Vec<usi
     let layout = Table { columns: sheet.columns.clone(), cells: Vec::new() };
     let (columns, offsets): (Vec<_>, Vec<usize>) = names
         .iter()
-        .filter_map(|name| layout.find(name))
+        .enumerate()
+        .filter(|&(k, name)| !names[..k].contains(name))
+        .filter_map(|(_, name)| layout.find(name))
         .map(|(column, offset)| (column.clone(), offset))
         .unzip();
     let (width, mut missing) = (offsets.len(), Vec::new());

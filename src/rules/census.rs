@@ -6,7 +6,8 @@ use super::period::ForcingPeriod;
 use super::rule::Rule;
 use super::state::Snapshot;
 use super::writer::{Exit, Writer};
-use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status};
+use crate::analysis::criteria::LEAST_SWING;
+use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status, principal_angle};
 use crate::expr::{Expr, Var};
 
 /// A point with more orbits than this, for each pulse of the order, is unclear.
@@ -110,6 +111,24 @@ impl Census {
 }
 
 impl<'g> Inspection<'_, 'g> {
+    /// A rest point on the section is a fixed point of the map too. Only f64 can tell it from a very small cycle.
+    fn pass_over_rest(&self, rule: &mut Rule<'g>) {
+        let (system, accuracy) = (rule.system, self.writer.accuracy);
+        let rates = rule.evaluate(&system.exact.rates);
+        let largest_scale =
+            largest(rule.graph, system.active_coordinates().map(|i| rule.is_free(i) * rule.scale(i)));
+        let is_still = |i: usize| {
+            let scale =
+                if system.coordinates[i].kind == Kind::Vanishing { largest_scale } else { rule.scale(i) };
+            let swing = (rates[i] * rule.get(self.census.cycle.period)).abs();
+            rule.is_pinned(i).or(swing.less(LEAST_SWING * accuracy.tolerance() * scale))
+        };
+        rule.when(rule.graph.all(system.active_coordinates().map(is_still)), |rule| {
+            self.census.raise(rule, rule.number(accuracy.rounding_doubt(f64::INFINITY).code()));
+            rule.go_to(self.then);
+        });
+    }
+
     fn define_consider(&self) {
         let (writer, system) = (self.writer, self.writer.system);
         let states = 0..system.layout.states;
@@ -125,6 +144,9 @@ impl<'g> Inspection<'_, 'g> {
         let checked =
             states.clone().any(|i| may_rise(&i)).then(|| (writer.declare::<1>()[0], Snapshot::new(writer)));
         writer.define(self.census.consider, |rule| {
+            if system.can_pulse_at_rest() {
+                self.pass_over_rest(rule);
+            }
             rule.set_all(&self.own, self.place(rule));
             self.census.cycle.raise_doubt(rule, self.order_of_cycle(rule), writer.accuracy);
             rule.set(self.own_doubt, rule.get(Field::Doubt));
@@ -168,7 +190,8 @@ impl<'g> Inspection<'_, 'g> {
         let mut apart: Vec<Expr> =
             self.place(rule).into_iter().zip(place).map(|(here, &there)| here - rule.get(there)).collect();
         for (i, apart) in apart.iter_mut().enumerate().take(rule.system.layout.states) {
-            *apart = rule.is_free(i).select(*apart / rule.scale(i), 0.0);
+            let least = if rule.system.coordinates[i].is_angle { principal_angle(*apart) } else { *apart };
+            *apart = rule.is_free(i).select(least / rule.scale(i), 0.0);
         }
         let phase = apart.pop().expect("a place has a phase");
         largest(rule.graph, apart.into_iter().chain([phase - phase.round()]))

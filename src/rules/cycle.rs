@@ -6,7 +6,7 @@ use super::rule::Rule;
 use super::state::Snapshot;
 use super::writer::Writer;
 use crate::analysis::accuracy::{Accuracy, LONGEST_F32_CYCLE};
-use crate::analysis::criteria::IN_PHASE;
+use crate::analysis::criteria::{IN_PHASE, RIVAL_ITERATIONS};
 use crate::engine::{Doubt, Field, NEVER, RECURRED, StageId};
 use crate::expr::{Expr, Float, Operand, Var};
 
@@ -78,6 +78,8 @@ pub struct CycleSearch {
     pub guess: Snapshot,
     pub iterations: Var,
     pub order: Var,
+    /// An attracting search is for once after any cycle at all, and soon gives up.
+    pub roams: Var,
     /// How far from the start the cycle may lie, and whether populations may drift farther.
     pub radius: Var,
     pub lets_drift: Var,
@@ -112,7 +114,8 @@ impl<'g> Image<'g> {
 
 impl CycleSearch {
     pub fn new(writer: &Writer, is_attracting: bool) -> Self {
-        let [iterations, order, radius, lets_drift, first_log, lower_order, closeness] = writer.variables();
+        let [iterations, order, roams, radius, lets_drift, first_log, lower_order, closeness] =
+            writer.variables();
         let [iterate] = writer.declare();
         Self {
             is_attracting,
@@ -121,6 +124,7 @@ impl CycleSearch {
             guess: Snapshot::new(writer),
             iterations,
             order,
+            roams,
             radius,
             lets_drift,
             first_log,
@@ -130,6 +134,10 @@ impl CycleSearch {
             closeness,
             accuracy: writer.accuracy,
         }
+    }
+
+    pub fn must_attract<'g>(&self, rule: &Rule<'g>) -> Expr<'g> {
+        rule.truth(self.is_attracting).and(!rule.get(self.roams))
     }
 
     /// Begins from the record's state.
@@ -159,7 +167,11 @@ impl CycleSearch {
     }
 
     pub fn count_iteration(&self, rule: &mut Rule, most: usize, routes: Routes) {
-        rule.go_to_if(rule.get(self.iterations).at_least(most as f64), routes.lost);
+        let most = rule
+            .truth(self.is_attracting)
+            .and(rule.get(self.roams))
+            .select(RIVAL_ITERATIONS as f64, most as f64);
+        rule.go_to_if(rule.get(self.iterations).at_least(most), routes.lost);
         rule.add(self.iterations, 1.0);
     }
 

@@ -1,8 +1,9 @@
 //! `bifurcation`: a verdict, and then samples of the attractor, counted into bins on the device.
 
-use super::attractor::{Attractor, Found, VerdictVars, can_count};
+use super::attractor::{Attractor, can_count};
 use super::stall;
 use super::state::TIME_PARTS;
+use super::verdict::{Found, VerdictVars};
 use super::writer::{Brief, Exit, Writer};
 use crate::engine::{
     Doubt, Field, Flowchart, HISTOGRAM_CELLS, Mode, NO_RANGE, SAMPLE_GROUP, SampleArea, Status, System,
@@ -16,6 +17,8 @@ const MOST_KEPT: usize = 16_384;
 /// One point's answer, as it lies in its row.
 pub struct DiagramRow<'r> {
     pub verdict: Verdict,
+    /// In the file's order. It stands for every sample of an equilibrium.
+    pub rest: &'r [f64],
     pub histograms: &'r [f64],
     /// Those that were taken, if they are kept, as [`Sampling`](crate::engine::Sampling) describes them.
     pub samples: &'r [f64],
@@ -32,7 +35,7 @@ pub fn flowchart(brief: Brief, wanted: usize) -> Option<Flowchart> {
     let [decided, sample, counted] = writer.declare();
     let attractor = Attractor::define(&writer, decided);
     let verdict = attractor.verdict;
-    let [doubt, taken] = writer.variables();
+    let ([doubt, taken], rest) = (writer.variables(), writer.array(system.layout.states));
     let capacity = if sampling.is_kept { wanted } else { wanted.min(SAMPLE_GROUP) };
     let (histograms, samples) =
         (writer.array(system.layout.states * HISTOGRAM_CELLS), writer.array(capacity * system.layout.sample));
@@ -49,13 +52,15 @@ pub fn flowchart(brief: Brief, wanted: usize) -> Option<Flowchart> {
         for histogram in histograms.chunks(HISTOGRAM_CELLS) {
             rule.set_all(histogram, NO_RANGE.map(|end| rule.number(end)));
         }
+        rule.set_all(&rest, system.in_file_order.iter().map(|&i| rule.value(i)).collect::<Vec<_>>());
+        rule.go_to_if(verdict.is(rule, Found::Equilibrium), Exit::Finished);
         // A transient that the user has chosen is taken to the letter.
         if let Some((segment, pulses)) = transient {
             rule.restart(brief.settings);
             rule.go_to_if(rule.truth(pulses == 0.0), sample);
             return rule.integrate(segment, pulses);
         }
-        rule.go_to_if(verdict.is(rule, Found::Ended), Exit::Finished);
+        rule.go_to_if(verdict.is(rule, Found::Ended).or(verdict.is_at_rest(rule)), Exit::Finished);
         rule.go_to(sample);
     });
     writer.define(sample, |rule| {
@@ -72,16 +77,18 @@ pub fn flowchart(brief: Brief, wanted: usize) -> Option<Flowchart> {
         rule.go_to_if(rule.has_status(Status::Done).and(rule.get(taken).less(wanted as f64)), sample);
         rule.go_to(Exit::Finished);
     });
-    stall::define(&writer, None);
+    stall::define(&writer, Some(attractor.is_at_rest));
 
     let kept: &[Var] = if sampling.is_kept { &samples } else { &[] };
-    let (row, carried) = ([&verdict.row()[..], &[taken], &histograms, kept].concat(), attractor.carried());
+    let (row, carried) =
+        ([&verdict.row()[..], &[taken], &rest, &histograms, kept].concat(), attractor.carried());
     Some(writer.finish(&row, &carried, area))
 }
 
 pub fn read<'r>(system: &System, row: &'r [f64]) -> DiagramRow<'r> {
     let (taken, rest) = (row[VerdictVars::LENGTH] as usize, &row[VerdictVars::LENGTH + 1..]);
-    let (histograms, samples) = rest.split_at(system.layout.states * HISTOGRAM_CELLS);
+    let (rest, counts) = rest.split_at(system.layout.states);
+    let (histograms, samples) = counts.split_at(system.layout.states * HISTOGRAM_CELLS);
     let samples = &samples[..samples.len().min(taken * system.layout.sample)];
-    DiagramRow { verdict: VerdictVars::read(row).0, histograms, samples }
+    DiagramRow { verdict: VerdictVars::read(row).0, rest, histograms, samples }
 }

@@ -36,7 +36,10 @@ pub fn read<'a>(
     let best = (orbits > 0.0).then(|| BestOrbit {
         period,
         multiplier: Complex::new(re, im) * log.exp(),
-        states: system.in_file_order.iter().map(|&i| in_own_units(coordinates[i], signs.get(i).copied())),
+        states: system
+            .in_file_order
+            .iter()
+            .map(|&i| system.principal(i, in_own_units(coordinates[i], signs.get(i).copied()))),
     });
     (OrbitCounts { orbits: orbits as usize, stable: stable as usize, semitrivial_is_stable }, best)
 }

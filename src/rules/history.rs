@@ -55,6 +55,12 @@ impl Growth {
         total.greater(CHAOTIC_GROWTH).and(is_sustained)
     }
 
+    /// Whether the last stretch, which is twice as long as the one before, has shrunk the tangent about twice as much.
+    pub fn has_contracted_steadily<'g>(&self, rule: &Rule<'g>) -> Expr<'g> {
+        let [last, earlier] = [0, 1].map(|k| rule.get(self.latest[k]));
+        (last - 2.0 * earlier).abs().less(-0.5 * last)
+    }
+
     pub fn is_neutral<'g>(&self, rule: &Rule<'g>, may_contract: Expr<'g>) -> Expr<'g> {
         let is_small = |growth: Expr<'g>| {
             growth.less(NEUTRAL_GROWTH).and(may_contract.or(growth.greater(-NEUTRAL_GROWTH)))

@@ -157,6 +157,7 @@ impl<'g> Line<'_, 'g> {
         let (free, has_pulsed) = (self.free, rule.has_status(Status::Done));
         rule.go_to_if(rule.truth(self.level.is_none()).and(!has_pulsed), Exit::Unclear);
         rule.when(!has_pulsed, |rule| rule.restart(self.writer.settings));
+        rule.shorten_patience(self.writer.settings);
         let scale_after = rule.scale(free);
         rule.when(has_pulsed, |rule| {
             rule.set(Field::Y.var(free), rule.get(Field::Before.var(free)));
@@ -371,7 +372,8 @@ impl<'g> Line<'_, 'g> {
         rule.when(probe.has_returned.and(is_root), |rule| {
             self.offer_cycle(rule, self.multiplier(rule), false)
         });
-        rule.go_to_if(is_closed.or(!probe.has_returned), self.stages.resume);
+        rule.go_to_if(is_closed, self.stages.resume);
+        rule.go_to_if(!probe.has_returned, Exit::Unclear);
 
         self.count_extra_probe(rule);
         let is_low = probe.excess.greater(0.0).equals(low.excess.greater(0.0));

@@ -1,17 +1,16 @@
 //! `map`: a verdict, the populations that die out, and each state's extremes and mean.
 
-use super::attractor::{Attractor, Found, VerdictVars, can_count};
+use super::attractor::{Attractor, can_count};
 use super::rule::Rule;
 use super::stall;
 use super::state::TIME_PARTS;
+use super::verdict::{Found, VerdictVars};
 use super::writer::{Brief, Exit, Writer};
 use crate::analysis::criteria::{QUIET_STEPS, RECORD, RECORD_STRETCHES};
 use crate::engine::{Doubt, Field, Flowchart, Mode, SampleArea, Status, System};
 use crate::expr::{Expr, Float, Graph, Var};
 use crate::job::{MapRow, Statistics};
 
-/// At rest, a few steps show all that there is.
-const RESTING_STEPS: f64 = 8.0;
 /// A population that never rose above this has an integral that may have underflowed.
 const LEAST_MEASURABLE: f64 = 1e-25;
 /// For each state: whether it is extinct, its least and greatest value, its mean, and its least logarithm.
@@ -26,7 +25,7 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
     let [decided, tried, measure, measured] = writer.declare();
     let attractor = Attractor::define(&writer, decided);
     let (verdict, saved) = (attractor.verdict, &attractor.saved);
-    let [doubt, is_at_rest, has_statistics] = writer.variables();
+    let [doubt, has_statistics, forcing_period] = writer.variables();
     let cells: Vec<[Var; STATE_CELLS]> = (0..states).map(|_| writer.variables()).collect();
     let extinct: Vec<Var> = cells.iter().map(|cells| cells[0]).collect();
     let begun: [Var; 2] = writer.variables();
@@ -37,6 +36,26 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
         rule.set(doubt, rule.get(Field::Doubt));
         rule.clear(&extinct);
         rule.set(has_statistics, 0.0);
+        rule.set(forcing_period, attractor.search.period.get(rule));
+        rule.when(verdict.is_at_rest(rule), |rule| {
+            rule.set(has_statistics, 1.0);
+            for (i, &[extinct, least, greatest, mean, deepest]) in cells.iter().enumerate() {
+                let can_die = rule.is_population(i) && !system.coordinates[i].is_passive;
+                rule.set(
+                    extinct,
+                    rule.truth(can_die).and(if rule.is_log(i) {
+                        rule.is_pinned(i)
+                    } else {
+                        rule.value(i).equals(0.0)
+                    }),
+                );
+                rule.set_all(
+                    &[least, greatest, mean, deepest],
+                    [rule.value(i), rule.value(i), rule.value(i), rule.coordinate(i)],
+                );
+            }
+            rule.go_to(Exit::Finished);
+        });
         rule.when(verdict.is(rule, Found::Ended), |rule| {
             rule.go_to_if(!rule.has_status(Status::NoPulse), Exit::Finished);
             rule.set_all(&extinct, rule.gone());
@@ -81,7 +100,7 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
         rule.when(has_ceased, |rule| {
             rule.set(Field::Goal, 1.0);
             rule.set(Field::Patience, 0.0);
-            rule.set(Field::StepsLeft, rule.get(is_at_rest).select(RESTING_STEPS, QUIET_STEPS));
+            rule.set(Field::StepsLeft, QUIET_STEPS);
             rule.set(Field::Status, Status::Running.code());
         });
         rule.enter(statistics);
@@ -89,8 +108,10 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
     writer.define(measured, |rule| {
         let expected = verdict.is(rule, Found::Ended).select(Status::OutOfSteps.code(), Status::Done.code());
         rule.set(Field::Doubt, rule.get(doubt));
-        // A trajectory that ends after its verdict has no statistics.
-        rule.go_to_if(!rule.get(Field::Status).equals(expected), Exit::Finished);
+        rule.when(!rule.get(Field::Status).equals(expected), |rule| {
+            rule.set(Field::Doubt, Doubt::Unmeasured.code());
+            rule.go_to(Exit::Finished);
+        });
         rule.set(has_statistics, 1.0);
         for (i, &[extinct, least, greatest, mean, deepest]) in cells.iter().enumerate() {
             rule.set(
@@ -111,10 +132,12 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
         }
         rule.go_to(Exit::Finished);
     });
-    stall::define(&writer, Some(is_at_rest));
+    stall::define(&writer, Some(attractor.is_at_rest));
 
-    let (row, carried) =
-        ([&verdict.row()[..], &[has_statistics], &cells.concat()].concat(), attractor.carried());
+    let (row, carried) = (
+        [&verdict.row()[..], &[has_statistics, forcing_period], &cells.concat()].concat(),
+        attractor.carried(),
+    );
     Some(writer.finish(&row, &carried, SampleArea::default()))
 }
 
@@ -125,9 +148,10 @@ fn on_trial<'g>(rule: &Rule<'g>, extinct: &[Var]) -> Vec<Expr<'g>> {
 
 pub fn read(system: &System, float: Float, row: &[f64]) -> MapRow {
     let (verdict, pulse_rate) = VerdictVars::read(row);
-    let (has_statistics, cells) = (row[VerdictVars::LENGTH] != 0.0, &row[VerdictVars::LENGTH + 1..]);
-    let mut answer = MapRow { verdict, pulse_rate, extinct: 0, statistics: Vec::new() };
-    for (state, &i) in system.in_file_order.iter().enumerate().filter(|_| has_statistics) {
+    let (&[has_statistics, forcing_period], cells) =
+        row[VerdictVars::LENGTH..].split_first_chunk().expect("a row has these");
+    let mut answer = MapRow { verdict, pulse_rate, forcing_period, extinct: 0, statistics: Vec::new() };
+    for (state, &i) in system.in_file_order.iter().enumerate().filter(|_| has_statistics != 0.0) {
         let [extinct, mut least, mut greatest, mean, deepest] = cells.as_chunks::<STATE_CELLS>().0[i];
         answer.extinct |= u64::from(extinct != 0.0) << state;
         // The extreme nearer to zero may have underflowed, where its logarithm has not.

@@ -18,10 +18,12 @@ pub mod map;
 mod newton;
 mod period;
 mod probe;
+mod rest;
 mod rule;
 mod scatter;
 mod stall;
 mod state;
+mod verdict;
 mod writer;
 
 pub use newton::is_large;

@@ -16,8 +16,6 @@ const MOST_GROWTH: f64 = 30.0;
 const NO_STEP: f64 = 1e30;
 /// Noise is taken to move a root by no more than this.
 const MOST_BLUR: f64 = 2e-3;
-/// A multiplier within so many tolerances of 1 may be that of a conserved quantity.
-const NEUTRAL: f64 = 10.0;
 
 /// What is solved for.
 #[derive(Clone, Copy)]
@@ -25,6 +23,11 @@ enum Unknown {
     Coordinate(usize),
     /// Where pulses can fall at any phase of a forcing.
     Time,
+}
+
+/// The dimension of the map from one section pulse to the next.
+pub fn dimension(system: &System) -> usize {
+    unknowns(system).len() - usize::from(!system.is_timed && system.fixed_by_pulse.is_none())
 }
 
 /// The map does not vary in a coordinate that the pulse fixes, which saves that direction's segment.
@@ -205,7 +208,7 @@ impl<'g> Newton<'_, 'g> {
         let is_first = rule.get(search.first_log).equals(NEVER);
         let log = is_first.select(rule.get(search.cycle.log), rule.get(search.first_log));
         rule.set(search.first_log, log);
-        rule.go_to_if(rule.truth(search.is_attracting).and(log.greater(REPELLING)), self.routes.lost);
+        rule.go_to_if(search.must_attract(rule).and(log.greater(REPELLING)), self.routes.lost);
 
         let size_of_map = growth.min(MOST_GROWTH).exp();
         let less_map = |row: usize, column: usize| {
@@ -215,14 +218,13 @@ impl<'g> Newton<'_, 'g> {
         let step = solve(&matrix(live.len(), less_map), &residual.iter().map(|&entry| vec![entry]).collect())
             .concat();
         self.pin_runaway(rule, &step, &residual, &can_die);
-        // A step would slide along a family of cycles, and off the trajectory's own.
+        // A step would slide along a family of cycles, or to the centre of tori, and off the trajectory's own.
         let is_neutral = rule
             .get(search.cycle.log)
             .abs()
-            .less(NEUTRAL * accuracy.tolerance())
-            .and(rule.get(search.cycle.im).equals(0.0))
-            .and(rule.get(search.cycle.re).greater(0.0));
-        rule.go_to_if(rule.truth(search.is_attracting).and(is_neutral), self.routes.lost);
+            .less(NEUTRAL_MULTIPLIER * accuracy.tolerance())
+            .and(rule.get(search.cycle.re).greater(-1.0));
+        rule.go_to_if(search.must_attract(rule).and(is_neutral), self.routes.lost);
 
         let size = largest(graph, step.clone());
         rule.go_to_if(!size.less(NO_STEP), self.routes.lost);
@@ -246,7 +248,7 @@ impl<'g> Newton<'_, 'g> {
             drifts,
         );
         rule.add(self.travel, travel);
-        let stretches = rule.truth(search.is_attracting).and(log.greater(STRETCHING));
+        let stretches = search.must_attract(rule).and(log.greater(STRETCHING));
         let radius = stretches.select(STRETCHING, rule.get(search.radius));
         rule.go_to_if(rule.get(self.travel).greater(radius), self.routes.lost);
         end.lend_scales(rule);
@@ -265,7 +267,7 @@ impl<'g> Newton<'_, 'g> {
         };
         let is_sure =
             rule.get(search.lets_drift).or(graph.all(self.falls.iter().enumerate().map(is_saturated)));
-        rule.go_to_if(rule.truth(search.is_attracting).and(!is_sure), self.routes.lost);
+        rule.go_to_if(search.must_attract(rule).and(!is_sure), self.routes.lost);
         rule.go_to_if(!is_clear, Exit::Unclear);
         search.accept(rule, &end, size.max(blur), self.routes);
     }
@@ -325,7 +327,9 @@ impl<'g> Newton<'_, 'g> {
             };
             let (kind, before) = (rule.system.coordinates[i].kind, rule.coordinate(i));
             let after = before + step * scale;
-            let floor = (VANISHED_SHARE * before.abs()).max(self.writer.accuracy.noise() * scale);
+            let floor = (VANISHED_SHARE * before.abs())
+                .max(self.writer.accuracy.noise() * scale)
+                .max(self.writer.accuracy.float.tiny());
             let vanishes = rule.truth(kind == Kind::Vanishing).and(after.abs().less(floor));
             rule.set(Field::Y.var(i), vanishes.select(0.0, after));
             let is_light = vanishes.or(drifts.and(rule.truth(kind != Kind::Plain)));

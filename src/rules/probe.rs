@@ -2,7 +2,7 @@
 
 use super::rule::Rule;
 use super::writer::Writer;
-use crate::analysis::criteria::{EDGE_SPLITS, MONOTONE_SPLITS, SPLITS};
+use crate::analysis::criteria::{EDGE_REACH, EDGE_SPLITS, MONOTONE_SPLITS, MOST_EDGE_SPLITS, SPLITS};
 use crate::expr::{Expr, Var};
 
 /// The cubic's root is only Newton's first guess.
@@ -50,7 +50,13 @@ impl<'g> Probe<Expr<'g>> {
         let is_settled = width.graph.all(is_monotone).and(!is_within(MONOTONE_SPLITS));
         let wavers = width.graph.sum(changes).greater(1.0).and(is_within(SPLITS)).and(!is_settled);
         let has_edge = !a.has_returned.equals(b.has_returned);
-        has_edge.select(is_within(EDGE_SPLITS), a.has_returned.and(wavers))
+        // A probe that has not returned has zeros.
+        let (excess, rise) = (a.excess + b.excess, (a.slope - b.slope) * width);
+        let heads_for_root = (excess * (excess + EDGE_REACH * rise)).less(0.0);
+        has_edge.select(
+            heads_for_root.select(is_within(MOST_EDGE_SPLITS), is_within(EDGE_SPLITS)),
+            a.has_returned.and(wavers),
+        )
     }
 
     pub fn brackets(self, later: Self) -> Expr<'g> {

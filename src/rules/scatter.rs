@@ -120,6 +120,7 @@ impl<'g> Scatter<'_, 'g> {
         rule.add(self.start, 1.0);
         self.widen_ranges(rule);
         self.latest.save(rule);
+        rule.shorten_patience(self.writer.settings);
         self.solve(rule);
     }
 
@@ -136,10 +137,15 @@ impl<'g> Scatter<'_, 'g> {
         rule.set(Field::Doubt, 0.0);
         rule.when(draw.less(0.0), |rule| {
             self.latest.restore(rule);
+            rule.set(Field::PatienceLimit, self.writer.settings.patience_limit());
             rule.integrate(self.along, rule.pick(start - 1.0, STRIDES.map(|stride| stride as f64)));
         });
         rule.add(self.start, 1.0);
         self.first.restore(rule);
+        rule.when(rule.get(self.has_pulsed), |rule| {
+            rule.copy(&[Field::Patience.var(0)], &[self.latest.of(Field::Patience.var(0))])
+        });
+        rule.shorten_patience(self.writer.settings);
         let is_boundary = set.at_least(0.0);
         rule.set(self.census.is_boundary, is_boundary);
         rule.when(!is_boundary, |rule| self.scatter(rule, draw));

@@ -45,7 +45,9 @@ pub fn define(writer: &Writer, is_at_rest: Option<Var>) {
             }
         };
         let is_open_ended = next_section_time(rule).greater(0.5 * NEVER);
-        let patience = writer.settings.patience_limit().min(writer.settings.step_limit());
+        let patience = rule.get(Field::PatienceLimit).min(writer.settings.step_limit());
+        // A search's start needs no reason for going nowhere.
+        let is_impatient = rule.get(Field::PatienceLimit).less(writer.settings.patience_limit());
         rule.when(is_open_ended, |rule| {
             if rule.system.is_timed {
                 cease(rule, false);
@@ -62,7 +64,7 @@ pub fn define(writer: &Writer, is_at_rest: Option<Var>) {
                     Exit::Unclear,
                 );
             }
-            rule.when(spent.at_least(patience).and(flow.steps_freely(rule)), |rule| {
+            rule.when(spent.at_least(patience).and(is_impatient.or(flow.steps_freely(rule))), |rule| {
                 cease(rule, false);
                 rule.go_to_chosen(then);
             });

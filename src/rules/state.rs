@@ -3,8 +3,8 @@
 use super::rule::Rule;
 use super::writer::{Exit, SEGMENT, Writer};
 use crate::analysis::accuracy::Accuracy;
-use crate::analysis::criteria::{FIRST_PATIENCE, NEGLIGIBLE_LOG};
-use crate::engine::{Doubt, Field, Initial, Kind, Mode, NEVER, StageId, Status};
+use crate::analysis::criteria::{FIRST_PATIENCE, NEGLIGIBLE_LOG, SEARCH_PATIENCE};
+use crate::engine::{Doubt, Field, Initial, Kind, Mode, NEVER, StageId, Status, principal_angle};
 use crate::expr::{Binary, Expr, Operand, Program, Var};
 use crate::job::Settings;
 use crate::scenario::TIME;
@@ -109,12 +109,17 @@ impl<'g> Rule<'g> {
         let rates = self.evaluate(&self.system.exact.flow);
         let is_gone = |(i, rate): (usize, &Expr<'g>)| match self.system.coordinates[i].kind {
             Kind::Log => self.is_pinned(i).or(self.coordinate(i).less(NEGLIGIBLE_LOG).and(rate.less(0.0))),
-            Kind::Vanishing => {
-                self.scale(i).less(or_one(self.initial(Field::Y.var(i)).abs()) * NEGLIGIBLE_LOG.exp())
-            }
+            Kind::Vanishing => self.scale(i).less(self.initial_scale(i) * NEGLIGIBLE_LOG.exp()),
             Kind::Plain => self.truth(false),
         };
         rates.iter().enumerate().take(self.system.layout.states).map(is_gone).collect()
+    }
+
+    /// Takes whole turns out of the angles, which would otherwise lose their digits.
+    pub fn unwind(&mut self) {
+        for i in (0..self.system.layout.states).filter(|&i| self.system.coordinates[i].is_angle) {
+            self.set(Field::Y.var(i), principal_angle(self.coordinate(i)));
+        }
     }
 
     /// Sets a population to exactly zero.
@@ -154,6 +159,10 @@ impl<'g> Rule<'g> {
         self.go_to_if(self.truth(accuracy.is_redone).and(!self.has_doubt(Doubt::None)), Exit::InDoubt);
     }
 
+    pub fn initial_scale(&self, i: usize) -> Expr<'g> {
+        or_one(self.initial(Field::Y.var(i)).abs())
+    }
+
     fn initial(&self, var: Var) -> Expr<'g> {
         match self.system.initial.iter().find(|(place, _)| *place == var) {
             Some(&(_, Initial::Input(input))) => self.get(Field::Input.var(input)),
@@ -169,6 +178,17 @@ impl<'g> Rule<'g> {
             self.set(var, self.initial(var));
         }
         self.set(Field::Patience, FIRST_PATIENCE.min(settings.patience_limit()));
+        self.set(Field::PatienceLimit, settings.patience_limit());
+    }
+
+    /// Makes the starts of a search give up soon, judging by the patience that the record has needed.
+    pub fn shorten_patience(&mut self, settings: &Settings) {
+        if settings.patience.is_none() {
+            self.set(
+                Field::PatienceLimit,
+                (SEARCH_PATIENCE * self.get(Field::Patience)).min(settings.patience_limit()),
+            );
+        }
     }
 
     /// Readies the trajectory to go on for so many section pulses. One that has failed stays so.
@@ -178,6 +198,9 @@ impl<'g> Rule<'g> {
         self.set(Field::Goal, pulses);
         self.set(Field::StepsLeft, self.get(Field::Patience));
         self.set(Field::Count, 0.0);
+        for i in 0..self.system.layout.used(Field::Centre, Mode::Plain) {
+            self.set(Field::Centre.var(i), self.coordinate(i));
+        }
         self.set(Field::Steps, 0.0);
     }
 

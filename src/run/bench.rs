@@ -91,7 +91,7 @@ pub fn bench(
             let job = Job { device, ..workload.job.clone() };
             let solver = Solver::new(&job, &setup, hardware)?;
             // This compiles the kernels, which is no part of the time.
-            solver.table_of(&resized(&job.grid, SMALLEST)?, threads)?;
+            solver.table_of(&resized(&job.grid, SMALLEST)?, threads, &|_| ())?;
             let error = error_reached(&job, &setup, hardware, threads)?;
             let allowed =
                 if device == Device::Reference { seconds.min(MOST_REFERENCE_SECONDS) } else { seconds };
@@ -221,7 +221,7 @@ fn error_reached(job: &Job, setup: &Setup, hardware: &Hardware, threads: usize) 
         ..own.clone()
     };
     let [found, truth] =
-        [own, tight].map(|job| Solver::new(&job, setup, hardware)?.table_of(&job.grid, threads));
+        [own, tight].map(|job| Solver::new(&job, setup, hardware)?.table_of(&job.grid, threads, &|_| ()));
     let (found, truth) = (found?, truth?);
     let first_state = truth.find("pulses").map_or(0, |(_, offset)| offset + 1);
     let cells = match truth.find("period").filter(|_| job.command != Command::Ensemble) {

@@ -47,7 +47,9 @@ fn execute_whole(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     let mut stored = match folder::existing(&how.folder, &job, how.overwrite, false)?.filter(is_sound) {
         Some(stored) => stored,
         None => {
-            let tables = with_threads(how.threads, || study::tables(&job, setup))?;
+            let tables = how
+                .reporter
+                .watch(|milestones| with_threads(how.threads, || study::tables(&job, setup, milestones)))?;
             Stored::remove(&how.folder)?;
             manifest.adapters = device_names(job.device, &Hardware::default())?;
             folder::same_job(Stored::create(&how.folder, manifest.clone(), &tables)?, &job)?

@@ -23,7 +23,10 @@ pub(super) fn finish(
     reporter: &Reporter,
 ) -> Result<Vec<PathBuf>> {
     if stored.manifest.job.settings.boundaries && stored.table("curves").is_none() {
-        for (name, table) in with_threads(threads, || study::tables(&stored.manifest.job, &stored.setup))? {
+        let curves = |milestones: &_| {
+            with_threads(threads, || study::tables(&stored.manifest.job, &stored.setup, milestones))
+        };
+        for (name, table) in reporter.watch(curves)? {
             stored.write_table(name, &table)?;
         }
     }

@@ -2,7 +2,6 @@
 //! work on stored results.
 
 mod bench;
-mod compare;
 mod device;
 mod estimate;
 mod execute;

@@ -1,6 +1,7 @@
 //! Progress, warnings and summaries. All go to standard error, which leaves standard output to tables.
 
 use std::io::{IsTerminal, Write};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use clap::ValueEnum;
@@ -8,6 +9,7 @@ use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
 use crate::error::{Error, Result};
+use crate::job::{Milestone, Milestones};
 
 const BAR_INTERVAL: Duration = Duration::from_millis(250);
 const LOG_INTERVAL: Duration = Duration::from_secs(5);
@@ -61,9 +63,43 @@ impl Reporter {
             .tell(json!({ "event": "warning", "message": message }), &format!("warning: {message}"));
     }
 
+    fn is_on_terminal(&self) -> bool {
+        self.progress == Progress::Auto && !self.quiet && std::io::stderr().is_terminal()
+    }
+
+    /// Does work that is not counted in tiles, and meanwhile says how far it has got.
+    pub(super) fn watch<T>(&self, work: impl FnOnce(&Milestones) -> T) -> T {
+        let (milestones, begun, (running, ended)) =
+            (&Milestones::default(), Instant::now(), mpsc::channel::<()>());
+        let show = move || {
+            let on_terminal = self.is_on_terminal();
+            let spinner = if on_terminal { ProgressBar::new_spinner() } else { ProgressBar::hidden() };
+            while ended.recv_timeout(if on_terminal { BAR_INTERVAL } else { LOG_INTERVAL })
+                == Err(RecvTimeoutError::Timeout)
+            {
+                let Milestone { what, done, total } = milestones.latest();
+                let text = format!("{done} of {total} {what}, after {} s", begun.elapsed().as_secs());
+                if on_terminal {
+                    spinner.set_message(text);
+                } else if self.progress != Progress::None {
+                    self.tell(
+                        json!({ "event": "working", "what": what, "done": done, "total": total }),
+                        &text,
+                    );
+                }
+            }
+            spinner.finish_and_clear();
+        };
+        std::thread::scope(|scope| {
+            let _running = running;
+            scope.spawn(show);
+            work(milestones)
+        })
+    }
+
     /// Starts to count up to `total` points, of which `done` were there already.
     pub(super) fn meter(&self, done: usize, total: usize) -> Meter {
-        let on_terminal = self.progress == Progress::Auto && !self.quiet && std::io::stderr().is_terminal();
+        let on_terminal = self.is_on_terminal();
         let bar = if on_terminal { ProgressBar::new(total as u64) } else { ProgressBar::hidden() };
         let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {elapsed}  {msg}")
             .expect("a sound template");

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::job::{Job, Outcomes, Table};
 
-const REMEDIES: [(&str, &str); 13] = [
+const REMEDIES: [(&str, &str); 14] = [
     ("undecided", "nothing settled these; a longer --transient and --record may"),
     ("no-pulse", "the pulses ceased; if they are only far apart, raise --patience"),
     ("zeno", "pulses pile up at a finite time; add a pulse that stops or holds the state there"),
@@ -30,6 +30,10 @@ const REMEDIES: [(&str, &str); 13] = [
     (
         "cascade",
         "one pulse carried the state past another's threshold, which did not fire; give that pulse `cascade = true`, or `cascade = false` if this is meant",
+    ),
+    (
+        "unmeasured",
+        "the trajectory ended after its verdict, so its extremes and means are missing; it was probably a transient",
     ),
     ("rounding", "rounding made a cycle, or had the room to pile up"),
     ("marginal", "a multiplier is near the unit circle, or no verdict was reached"),
@@ -57,8 +61,9 @@ pub struct Tally {
 
 impl Tally {
     pub fn add(&mut self, job: &Job, points: Range<usize>, table: &Table) {
-        let (outcomes, swept, width) = (Outcomes::new(job.command, table), job.grid.swept(), table.width());
-        let (Some((_, precision)), Some((doubts, _))) = (table.find("precision"), table.find("doubt")) else {
+        let (outcomes, swept) = (Outcomes::new(job.command, table), job.grid.swept());
+        let (Some((_, precision)), Some((doubts, doubt))) = (table.find("precision"), table.find("doubt"))
+        else {
             return;
         };
         self.points += points.len();
@@ -69,8 +74,8 @@ impl Tally {
             .chunk_by(|a, b| std::ptr::eq(*a, *b))
             .for_each(|run| count(&mut self.outcomes, run[0], run.len()));
         for (point, row) in points.zip(table.rows()) {
-            if row[width - 1] != 0.0 {
-                count(&mut self.doubts, doubts.label(row[width - 1]), 1);
+            if row[doubt] != 0.0 {
+                count(&mut self.doubts, doubts.label(row[doubt]), 1);
             }
             if row[precision] != 0.0 {
                 self.in_double += 1;

@@ -53,10 +53,12 @@ pub struct Effort {
 pub struct Solver {
     job: Job,
     study: Box<dyn TiledStudy>,
-    system: Arc<System>,
+    pub system: Arc<System>,
     passes: Vec<Pass>,
     cards: usize,
     pub columns: Vec<Column>,
+    /// How many stand after `precision` and `doubt`.
+    later: usize,
 }
 
 impl Solver {
@@ -65,6 +67,15 @@ impl Solver {
         let system = Arc::new(job.system(setup, study.needs(&setup.model))?);
         let passes = plan(job, &*study, &system, hardware)?;
         let mut columns = study.columns(&setup.model);
+        columns.extend([Column::category("precision", &["f32", "f64"]), Column::doubt()]);
+        let later_columns = study.later_columns(&system);
+        let later = later_columns.len();
+        for mut column in later_columns {
+            while job.grid.names().contains(&column.name.as_str()) {
+                column.name.push('_');
+            }
+            columns.push(column);
+        }
         for column in &mut columns {
             if let ColumnKind::Float(storage) = &mut column.kind
                 && (passes[0].accuracy.float == Float::F64 || job.settings.store == Some(Storage::F64))
@@ -72,9 +83,8 @@ impl Solver {
                 *storage = Storage::F64;
             }
         }
-        columns.push(Column::category("precision", &["f32", "f64"]));
-        columns.push(Column::doubt());
-        Ok(Self { job: job.clone(), study, system, passes, cards: hardware.cards.len(), columns })
+
+        Ok(Self { job: job.clone(), study, system, passes, cards: hardware.cards.len(), columns, later })
     }
 
     pub fn has_rules(&self) -> bool {
@@ -109,13 +119,18 @@ impl Solver {
     }
 
     /// All points of any grid that sweeps the same names as the job's.
-    pub fn table_of(&self, grid: &Grid, threads: usize) -> Result<Table> {
+    pub fn table_of(
+        &self,
+        grid: &Grid,
+        threads: usize,
+        note_finished: &(dyn Fn(usize) + Sync),
+    ) -> Result<Table> {
         let whole = Mutex::new(Table::default());
         let keep = |_, table: &mut Table| {
             *lock(&whole) = std::mem::take(table);
             Ok(())
         };
-        let sink = Sink { keep: &keep, note_finished: &|_| () };
+        let sink = Sink { keep: &keep, note_finished };
         self.solve(grid, std::slice::from_ref(&(0..grid.count())), threads, Urgency::Pooled, &sink)?;
         Ok(std::mem::take(&mut lock(&whole)))
     }
@@ -148,6 +163,7 @@ impl Solver {
             inputs: Inputs::new(&self.system, grid),
             board: &board,
             width,
+            later: self.later,
             host_threads: threads,
             longest_run: if is_eager { first.len().min(LONGEST_RUN) } else { LONGEST_RUN },
             keep: &|tile, cells| {

@@ -48,6 +48,8 @@ pub struct Workers<'a> {
     pub board: &'a Board<'a>,
     /// The cells in a row.
     pub width: usize,
+    /// The cells of a row that stand after its marks.
+    pub later: usize,
     pub host_threads: usize,
     /// The most points that a host thread takes before it finishes them all and looks for other work.
     pub longest_run: usize,
@@ -106,6 +108,9 @@ impl Workers<'_> {
                 Method::Reasoning { .. } => own.copy_from_slice(row),
             }
             marks.copy_from_slice(&[pass.accuracy.float.pick(0.0, 1.0), doubt_cell(doubt)]);
+            if self.later > 0 {
+                cells[self.width - MARKS - self.later..].rotate_right(MARKS);
+            }
         });
         (self.keep)(tile, &mut cells)?;
         lock(&self.spare_cells).push(cells);
@@ -205,7 +210,7 @@ impl Workers<'_> {
     }
 }
 
-/// The last cells of a row are its precision and its doubt.
+/// A row's marks are its precision and its doubt.
 const MARKS: usize = 2;
 
 /// Joins a running flowchart to the board.

@@ -108,7 +108,7 @@ pub fn holds(storage: Storage, value: f64) -> bool {
 
 /// Gives the `storage` doubt to each row with a value that its column's format cannot hold.
 pub fn mark_unstorable(table: &mut Table) {
-    let width = table.width();
+    let (width, Some((_, doubt))) = (table.width(), table.find("doubt")) else { return };
     let narrow = table.columns.iter().filter_map(|column| match column.kind {
         ColumnKind::Float(storage) if storage != Storage::F64 => {
             Some((storage, table.find(&column.name)?.1, column.cells()))
@@ -121,7 +121,7 @@ pub fn mark_unstorable(table: &mut Table) {
             row[offset..offset + cells].iter().all(|&value| holds(storage, value))
         };
         if !narrow.iter().all(fits) {
-            row[width - 1] = STORAGE_DOUBT;
+            row[doubt] = STORAGE_DOUBT;
         }
     }
 }

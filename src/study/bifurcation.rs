@@ -22,6 +22,8 @@ const EVENTS_PER_MAXIMUM: usize = 16;
 pub struct Bifurcation {
     wanted: usize,
     sampling: Sampling,
+    /// Sampling may begin at a pulse that is no maximum.
+    lacks_first_interval: bool,
 }
 
 impl Bifurcation {
@@ -33,10 +35,34 @@ impl Bifurcation {
             is_logarithmic: settings.log_bins,
             is_kept: settings.keep_samples || job.grid.count() * wanted <= ALWAYS_KEPT,
         };
-        Self { wanted, sampling }
+        Self { wanted, sampling, lacks_first_interval: sampling.maxima.is_some() && model.pulses.len() > 1 }
     }
 
-    fn write(&self, row: &DiagramRow, cells: &mut [f64]) {
+    fn write(&self, system: &System, row: &DiagramRow, cells: &mut [f64]) {
+        if row.verdict.regime != Regime::Equilibrium {
+            return self.write_samples(row, cells);
+        }
+        let rest: Vec<f64> = system
+            .in_file_order
+            .iter()
+            .zip(row.rest)
+            .map(|(&i, &value)| system.principal(i, value))
+            .collect();
+        let drawn: Vec<f64> =
+            rest.iter().map(|&value| if self.sampling.is_logarithmic { value.ln() } else { value }).collect();
+        let mut histograms = [&NO_RANGE[..], &[0.0; BINS]].concat().repeat(rest.len());
+        for (histogram, &value) in histograms.chunks_mut(HISTOGRAM_CELLS).zip(&drawn) {
+            count_samples(histogram, std::iter::repeat_n(value, self.wanted));
+        }
+        let samples = [&drawn[..], &rest, &rest, &[f64::NAN]].concat().repeat(if self.sampling.is_kept {
+            self.wanted
+        } else {
+            0
+        });
+        self.write_samples(&DiagramRow { histograms: &histograms, samples: &samples, ..*row }, cells);
+    }
+
+    fn write_samples(&self, row: &DiagramRow, cells: &mut [f64]) {
         let mut cells = put(cells, row.verdict.cells());
         for histogram in row.histograms.chunks(HISTOGRAM_CELLS) {
             let (own, rest) = cells.split_at_mut(HISTOGRAM_CELLS);
@@ -52,6 +78,9 @@ impl Bifurcation {
         let samples = row.samples.chunks(self.sampling.width(states));
         for (column, series) in cells.chunks_mut(self.wanted).enumerate() {
             put(series, samples.clone().map(|sample| sample[states + column]));
+            if column == 2 * states && self.lacks_first_interval {
+                series[0] = f64::NAN;
+            }
         }
     }
 
@@ -78,13 +107,15 @@ impl Bifurcation {
             let Some(draws_before) = sampling.maxima.map_or(Some(sampling.draws_before), peaks_before) else {
                 continue;
             };
-            let drawn = order
-                .iter()
-                .map(|&i| if draws_before { trajectory.value_before(i) } else { trajectory.value(i) });
+            let before = order.iter().map(|&i| integrator.system.principal(i, trajectory.value_before(i)));
+            let after = order.iter().map(|&i| integrator.system.principal(i, trajectory.value(i)));
+            let drawn = before
+                .clone()
+                .zip(after.clone())
+                .map(|(before, after)| if draws_before { before } else { after });
             samples.extend(drawn.map(|value| if sampling.is_logarithmic { value.ln() } else { value }));
             if sampling.is_kept {
-                samples.extend(order.iter().map(|&i| trajectory.value_before(i)));
-                samples.extend(order.iter().map(|&i| trajectory.value(i)));
+                samples.extend(before.chain(after));
                 samples.push(trajectory.time() - previous);
             } else if samples.len() == SAMPLE_GROUP * width {
                 count(&std::mem::take(&mut samples));
@@ -121,7 +152,7 @@ impl TiledStudy for Bifurcation {
     }
 
     fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {
-        self.write(&rules::diagram::read(system, row), cells);
+        self.write(system, &rules::diagram::read(system, row), cells);
     }
 
     fn reason<'a, 's>(
@@ -140,13 +171,27 @@ impl TiledStudy for Bifurcation {
                 put(cells, verdict.cells());
                 return doubt;
             }
+            let system = integrator.system;
+            if verdict.regime == Regime::Equilibrium {
+                let rest: Vec<f64> = system.in_file_order.iter().map(|&i| trajectory.value(i)).collect();
+                self.write(
+                    system,
+                    &DiagramRow { verdict, rest: &rest, histograms: &[], samples: &[] },
+                    cells,
+                );
+                return doubt;
+            }
             // A transient that the user has chosen is taken to the letter.
             if let Some(transient) = transient {
                 trajectory = integrator.restart(&trajectory);
                 integrator.advance_pulses(Mode::Plain, &mut trajectory, transient).await;
             }
             let (histograms, samples) = self.sample(integrator, &mut trajectory).await;
-            self.write(&DiagramRow { verdict, histograms: &histograms, samples: &samples }, cells);
+            self.write(
+                system,
+                &DiagramRow { verdict, rest: &[], histograms: &histograms, samples: &samples },
+                cells,
+            );
             doubt.max(integrator.doubt_of_ending(&trajectory))
         })
     }

@@ -1,67 +1,48 @@
 //! `boundary`: where the attractor bifurcates.
 //!
-//! Stable cycles are found on the sweep's points as `map` finds them. Each is then followed towards its
-//! neighbours, on the reference, until it is lost. In a plane those places seed curves.
+//! Stable cycles and rest points are found on the sweep's points as `map` and `existence` find them. Each is
+//! then followed towards its neighbours, on the reference, until it is lost. In a plane those places seed curves.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::analysis::accuracy::Accuracy;
-use crate::analysis::attractor::{self, find_attractor};
-use crate::analysis::continuation::curve;
-use crate::analysis::continuation::follow::{Event, Follower, KINDS, Place, Seed};
-use crate::analysis::integrator::Integrator;
+use crate::analysis::continuation::curve::{self, Curve, ENDS, End};
+use crate::analysis::continuation::scan::Scanner;
+use crate::analysis::continuation::{Event, Follower, KINDS, Place};
 use crate::analysis::reference::ReferenceSolver;
-use crate::engine::{Cpu, SegmentEngine};
+use crate::analysis::{attractor, orbits};
 use crate::error::Result;
-use crate::expr::Float;
-use crate::job::{Column, ColumnKind, Command, Job, Setup, Table, doubt_cell};
+use crate::job::{Column, ColumnKind, Command, Job, Milestones, Setup, Table, doubt_cell};
 
 const HIGHEST_ORDER: usize = 32;
 const HIGHEST_ORDER_OF_CURVES: usize = 4;
 /// In a plane, cycles are sought along these lines in each direction, at so many points.
 const SCAN_LINES: [f64; 5] = [0.03, 0.27, 0.5, 0.73, 0.97];
-const SCAN_POINTS: usize = 48;
-const SEED_RTOL: f64 = 1e-9;
+const SCAN_POINTS: usize = 49;
+/// A line gets at most about so many searches for orbits, and each line of a plane so many.
+const SEARCHES: usize = 48;
+const SEARCHES_IN_PLANE: usize = 12;
 /// Two bifurcations of one kind within this share of the sweep are one, found from both sides.
 const SAME_PLACE: f64 = 1e-7;
 
-pub fn boundary(job: &Job, setup: &Setup) -> Result<Table> {
+pub fn boundary(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {
     let solver = ReferenceSolver::new(job, setup, attractor::needs())?;
     let is_plane = job.grid.axes.len() == 2;
-    let usual = if job.command == Command::Existence {
-        1
-    } else if is_plane {
-        HIGHEST_ORDER_OF_CURVES
-    } else {
-        HIGHEST_ORDER
+    let usual = match job.command {
+        Command::Existence => 1,
+        _ if is_plane => HIGHEST_ORDER_OF_CURVES,
+        _ => HIGHEST_ORDER,
     };
     let follower = Follower::new(&solver, job.settings.order.unwrap_or(usual));
-    let lines: Vec<Vec<Place>> = if is_plane {
-        let along =
-            |across: f64| (0..SCAN_POINTS).map(move |k| [k as f64 / (SCAN_POINTS - 1) as f64, across]);
-        SCAN_LINES
-            .iter()
-            .flat_map(|&across| [along(across).collect(), along(across).map(|[x, y]| [y, x]).collect()])
-            .collect()
-    } else {
-        vec![follower.places_of_sweep()]
+    let lines = if is_plane { scan_lines() } else { vec![follower.plane.places_of_sweep()] };
+    let scanner = Scanner {
+        follower: &follower,
+        searched: Arc::new(job.system(setup, orbits::needs(&setup.model))?),
+        search_stride: (lines[0].len() / if is_plane { SEARCHES_IN_PLANE } else { SEARCHES }).max(1),
     };
-
-    let mut starts: Vec<(Seed, Place)> = Vec::new();
-    let seeds: Vec<_> =
-        lines.par_iter().map(|places| find_seeds(&solver, &follower, places)).collect::<Result<_>>()?;
-    for (places, seeds) in lines.iter().zip(seeds) {
-        for (k, seed) in seeds.into_iter().enumerate() {
-            let neighbours =
-                [k.checked_sub(1), Some(k + 1)].into_iter().filter_map(|other| places.get(other?));
-            starts.extend(neighbours.filter_map(|&towards| Some((seed.clone()?, towards))));
-        }
-    }
-    let met = starts.par_iter().map(|(seed, towards)| follower.towards(seed, *towards));
-    let mut events: Vec<Event> = met.collect::<Result<Vec<_>>>()?.concat();
-    events.retain(|event| event.place.iter().all(|share| (0.0..=1.0).contains(share)));
+    let events = scan(&scanner, &lines, milestones)?;
+    let curves = if is_plane { curves(&follower, events, milestones)? } else { distinct(events) };
 
     let own = [
         Column::category("kind", &KINDS),
@@ -71,70 +52,78 @@ pub fn boundary(job: &Job, setup: &Setup) -> Result<Table> {
     ];
     let mut table = Table::after_swept(Command::Boundary, &setup.model, &job.grid, own);
     table.append(Column::doubt());
-    let groups = if is_plane {
-        curves(&follower, events)?
-    } else {
-        distinct(events).into_iter().map(|event| vec![event]).collect()
-    };
-    for (number, group) in groups.iter().enumerate() {
-        for event in group {
+    table.append(Column::category("end", &ENDS));
+    for (number, curve) in curves.iter().enumerate() {
+        for (k, event) in curve.events.iter().enumerate() {
             let cycle = &event.last.cycle;
-            table.cells.extend(follower.values(event.place));
+            table.cells.extend(follower.plane.values(event.place));
             table.cells.extend([event.kind as u8 as f64, cycle.order as f64, cycle.period, number as f64]);
-            table.cells.push(doubt_cell(cycle.trajectory.doubt()));
+            table.cells.extend([doubt_cell(cycle.trajectory.doubt()), curve.end_at(k).code()]);
         }
     }
     Ok(table)
 }
 
-fn find_seeds<'s>(
-    solver: &'s ReferenceSolver,
-    follower: &Follower<'s>,
-    places: &[Place],
-) -> Result<Vec<Option<Seed<'s>>>> {
-    let (job, system) = (solver.job, &solver.system);
-    let engine = SegmentEngine::new(Arc::new(Cpu::new()?), system.clone(), Float::F64, job.tuning(SEED_RTOL));
-    let accuracy = Accuracy { float: Float::F64, rtol: SEED_RTOL, is_redone: false };
-    let integrator = Integrator::new(system, &job.settings, accuracy, &engine);
-    let tasks =
-        places.iter().map(|&place| find_attractor(&integrator, integrator.start(&follower.values(place))));
-    let mut found = Vec::new();
-    integrator
-        .run_all(tasks, places.len(), |k, attractor| found.extend(attractor.cycle.map(|cycle| (k, cycle))))?;
-    let mut seeds = vec![None; places.len()];
-    for (k, cycle) in found {
-        seeds[k] = follower.seed(places[k], &cycle, integrator.phase_of(&cycle.trajectory))?;
-    }
-    Ok(seeds)
+fn scan_lines() -> Vec<Vec<Place>> {
+    let along = |across: f64| (0..SCAN_POINTS).map(move |k| [k as f64 / (SCAN_POINTS - 1) as f64, across]);
+    let both_ways = |&across: &f64| [along(across).collect(), along(across).map(|[x, y]| [y, x]).collect()];
+    SCAN_LINES.iter().flat_map(both_ways).collect()
+}
+
+fn scan<'s>(
+    scanner: &Scanner<'_, 's>,
+    lines: &[Vec<Place>],
+    milestones: &Milestones,
+) -> Result<Vec<Event<'s>>> {
+    milestones.begin("lines searched for cycles", lines.len());
+    let seeds = lines.par_iter().map(|places| scanner.seeds(places)).inspect(|_| milestones.advance(1));
+    let seeds = seeds.collect::<Result<Vec<_>>>()?;
+    let stops: Vec<(usize, usize)> =
+        (0..lines.len()).flat_map(|line| (0..lines[line].len()).map(move |k| (line, k))).collect();
+    milestones.begin("points followed to their neighbours", stops.len());
+    let events = stops.par_iter().map(|&(line, k)| scanner.events_round(k, &lines[line], &seeds[line]));
+    Ok(events.inspect(|_| milestones.advance(1)).collect::<Result<Vec<_>>>()?.concat())
 }
 
 /// Each bifurcation once, in ascending order.
-fn distinct(mut events: Vec<Event>) -> Vec<Event> {
+fn distinct(mut events: Vec<Event>) -> Vec<Curve> {
     events.sort_by(|a, b| a.place[0].total_cmp(&b.place[0]));
     let mut kept: Vec<Event> = Vec::new();
     for event in events {
-        if !kept
-            .iter()
-            .any(|other| other.is_like(&event) && (other.place[0] - event.place[0]).abs() < SAME_PLACE)
-        {
+        let is_same = |other: &Event| {
+            other.class() == event.class() && (other.place[0] - event.place[0]).abs() < SAME_PLACE
+        };
+        if !kept.iter().any(is_same) {
             kept.push(event);
         }
     }
-    kept
+    kept.into_iter().map(|event| Curve { events: vec![event], ends: [End::None; 2] }).collect()
 }
 
-fn curves<'s>(follower: &Follower<'s>, mut events: Vec<Event<'s>>) -> Result<Vec<Vec<Event<'s>>>> {
-    let class = |event: &Event| (event.last.cycle.order, event.kind as u8);
-    events.sort_by_key(class);
-    let classes: Vec<&[Event]> = events.chunk_by(|a, b| class(a) == class(b)).collect();
+fn curves<'s>(
+    follower: &Follower<'s>,
+    mut events: Vec<Event<'s>>,
+    milestones: &Milestones,
+) -> Result<Vec<Curve<'s>>> {
+    milestones.begin("bifurcations traced through the plane", events.len());
+    events.sort_by_key(Event::class);
+    let classes: Vec<&[Event]> = events.chunk_by(|a, b| a.class() == b.class()).collect();
     let trace_class = |events: &&[Event<'s>]| {
-        let mut curves: Vec<Vec<Event>> = Vec::new();
+        let mut curves: Vec<Curve> = Vec::new();
         for event in *events {
-            if !curves.iter().any(|curve| curve::passes_through(curve, event.place)) {
+            if !curves.iter().any(|curve| curve.passes_through(event.place)) {
                 curves.push(curve::trace(follower, event)?);
             }
+            milestones.advance(1);
         }
         Ok(curves)
     };
-    Ok(classes.par_iter().map(trace_class).collect::<Result<Vec<_>>>()?.concat())
+    Ok(classes
+        .par_iter()
+        .with_max_len(1)
+        .map(trace_class)
+        .collect::<Result<Vec<_>>>()?
+        .into_iter()
+        .flatten()
+        .collect())
 }

@@ -54,7 +54,11 @@ impl TiledStudy for Existence {
             let best = best.map(|orbit| BestOrbit {
                 period: orbit.period,
                 multiplier: orbit.leading().value(),
-                states: integrator.system.in_file_order.iter().map(|&i| orbit.trajectory.value(i)),
+                states: integrator
+                    .system
+                    .in_file_order
+                    .iter()
+                    .map(|&i| integrator.system.principal(i, orbit.trajectory.value(i))),
             });
             write(counts, best, cells);
             census.doubt

@@ -5,7 +5,7 @@ use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{self, Attractor, find_attractor};
 use crate::analysis::criteria::{QUIET_STEPS, RECORD, RECORD_STRETCHES};
 use crate::analysis::integrator::Integrator;
-use crate::engine::{Flowchart, Mode, Needs, Status, System, Trajectory};
+use crate::engine::{Doubt, Flowchart, Mode, Needs, Status, System, Trajectory, whole_turns};
 use crate::job::{Column, ColumnKind, MapRow, Regime, Statistics, Verdict, flags_cell};
 use crate::rules::{self, Brief};
 use crate::scenario::Model;
@@ -30,12 +30,16 @@ impl TiledStudy for Map {
         columns
     }
 
+    fn later_columns(&self, system: &System) -> Vec<Column> {
+        system.layout.free_phase.then(|| Column::modest("locking")).into_iter().collect()
+    }
+
     fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
         rules::map::flowchart(brief)
     }
 
     fn write_row(&self, system: &System, accuracy: Accuracy, row: &[f64], cells: &mut [f64]) {
-        write(&rules::map::read(system, accuracy.float, row), cells);
+        write(system, &rules::map::read(system, accuracy.float, row), cells);
     }
 
     fn reason<'a, 's>(
@@ -47,27 +51,49 @@ impl TiledStudy for Map {
         Box::pin(async move {
             let attractor = find_attractor(integrator, start).await;
             let Attractor { verdict, extinct, pulse_rate, .. } = attractor;
+            let doubt = integrator.doubt_of_ending(&attractor.trajectory);
+            let has_attractor = !matches!(verdict.regime, Regime::Ended(status) if status != Status::NoPulse);
+            let is_measured = has_attractor && !integrator.accuracy.will_redo(doubt);
+            let statistics = if is_measured { measure(integrator, &attractor).await } else { Vec::new() };
+            let doubt = if is_measured && statistics.is_empty() { Doubt::Unmeasured } else { doubt };
+            let forcing_period = integrator.forcing_period(&attractor.trajectory).unwrap_or(0.0);
             write(
-                &MapRow { verdict, extinct, pulse_rate, statistics: measure(integrator, &attractor).await },
+                integrator.system,
+                &MapRow { verdict, extinct, pulse_rate, forcing_period, statistics },
                 cells,
             );
-            integrator.doubt_of_ending(&attractor.trajectory)
+            doubt
         })
     }
 }
 
-fn write(row: &MapRow, cells: &mut [f64]) {
+fn write(system: &System, row: &MapRow, cells: &mut [f64]) {
     let cells = put(put(cells, row.verdict.cells()), [flags_cell(row.extinct), row.pulse_rate]);
-    put(cells, row.statistics.iter().flat_map(|state| [state.least, state.greatest, state.mean]));
+    let (of_states, locking) = cells.split_at_mut(3 * system.layout.states);
+    let statistics = row.statistics.iter().zip(&system.in_file_order).flat_map(|(state, &i)| {
+        let turns = if system.coordinates[i].is_angle { whole_turns(state.mean) } else { 0.0 };
+        [state.least, state.greatest, state.mean].map(|value| value - turns)
+    });
+    put(of_states, statistics);
+    if row.forcing_period > 0.0 {
+        let ratio = match row.verdict.regime {
+            Regime::Periodic { order, period } => order as f64 / (period / row.forcing_period).round(),
+            _ => row.pulse_rate * row.forcing_period,
+        };
+        put(locking, [ratio]);
+    }
 }
 
 async fn measure<'s>(integrator: &Integrator<'s>, attractor: &Attractor<'s>) -> Vec<Statistics> {
     let mut trajectory = attractor.trajectory.clone();
+    if attractor.verdict.is_at_rest() {
+        let values = integrator.system.in_file_order.iter().map(|&i| trajectory.value(i));
+        return values.map(|value| Statistics { least: value, greatest: value, mean: value }).collect();
+    }
     let begun = trajectory.time();
     let aperiodic_pulses = integrator.settings.record.unwrap_or(RECORD).div_ceil(RECORD_STRETCHES);
     trajectory.begin_statistics();
     let is_measured = match attractor.verdict.regime {
-        _ if integrator.accuracy.will_redo(trajectory.doubt()) => false,
         Regime::Periodic { order, .. } => {
             integrator.advance_pulses(Mode::Statistics, &mut trajectory, order).await
         }
@@ -82,7 +108,7 @@ async fn measure<'s>(integrator: &Integrator<'s>, attractor: &Attractor<'s>) -> 
             integrator.integrate_within_budget(Mode::Statistics, &mut trajectory).await;
             trajectory.status() == Status::OutOfSteps
         }
-        Regime::Ended(_) => false,
+
         _ => integrator.advance_pulses(Mode::Statistics, &mut trajectory, aperiodic_pulses).await,
     };
     let statistics = |&i: &usize| {

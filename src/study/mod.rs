@@ -17,7 +17,7 @@ pub use tiled::TiledStudy;
 pub use warnings::warnings;
 
 use crate::error::Result;
-use crate::job::{Command, Job, Setup, Table};
+use crate::job::{Command, Job, Milestones, Setup, Table};
 
 /// For a command whose answer is an array over the grid.
 pub fn tiled(job: &Job, setup: &Setup) -> Box<dyn TiledStudy> {
@@ -31,13 +31,13 @@ pub fn tiled(job: &Job, setup: &Setup) -> Box<dyn TiledStudy> {
 
 /// The tables that are computed whole and not tile by tile: the answer of a study that follows single
 /// trajectories, which comes first and is called `rows`, and whatever else its figures need.
-pub fn tables(job: &Job, setup: &Setup) -> Result<Vec<(&'static str, Table)>> {
+pub fn tables(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&'static str, Table)>> {
     Ok(match job.command {
-        Command::Simulate => vec![("rows", simulate::simulate(job, setup)?)],
-        Command::Spectrum => vec![("rows", spectrum::spectrum(job, setup)?)],
-        Command::Orbit => orbit::orbit(job, setup)?,
-        Command::Boundary => vec![("rows", boundary::boundary(job, setup)?)],
-        _ if job.settings.boundaries => vec![("curves", boundary::boundary(job, setup)?)],
+        Command::Simulate => vec![("rows", simulate::simulate(job, setup, milestones)?)],
+        Command::Spectrum => vec![("rows", spectrum::spectrum(job, setup, milestones)?)],
+        Command::Orbit => orbit::orbit(job, setup, milestones)?,
+        Command::Boundary => vec![("rows", boundary::boundary(job, setup, milestones)?)],
+        _ if job.settings.boundaries => vec![("curves", boundary::boundary(job, setup, milestones)?)],
         _ => Vec::new(),
     })
 }

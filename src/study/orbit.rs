@@ -8,7 +8,7 @@ use crate::analysis::reference::ReferenceSolver;
 use crate::analysis::trace;
 use crate::engine::{Kind, Mode, Needs, Status, Trajectory};
 use crate::error::{Error, Result};
-use crate::job::{Column, ColumnKind, Command, Job, Setup, Table};
+use crate::job::{Column, ColumnKind, Command, Job, Milestones, Setup, Table};
 
 /// Pulses of the trajectory that are tried as starts, before a search of the whole section.
 const STARTS: usize = 48;
@@ -16,7 +16,7 @@ const RETURN_MAP_PROBES: usize = 480;
 /// The return map is drawn beyond its fixed points by this share of their size or spread.
 const RETURN_MAP_ROOM: f64 = 0.4;
 
-pub fn orbit(job: &Job, setup: &Setup) -> Result<Vec<(&'static str, Table)>> {
+pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&'static str, Table)>> {
     let (model, order) = (&setup.model, job.settings.order.unwrap_or(1));
     let solver = ReferenceSolver::new(job, setup, Needs { before: true, ..orbits::needs(model) })?;
     let tracer = ReferenceSolver::new(job, setup, trace::needs(setup))?;
@@ -42,6 +42,7 @@ pub fn orbit(job: &Job, setup: &Setup) -> Result<Vec<(&'static str, Table)>> {
         .chain([Column::category("fixed", &["", "stable", "unstable"])]);
     let mut return_map = Table { columns: columns.collect(), cells: Vec::new() };
 
+    milestones.begin("orbits sought", job.grid.count());
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
         let (integrator, end) = (solver.integrator(), rows.cells.len() + rows.width());
@@ -59,6 +60,7 @@ pub fn orbit(job: &Job, setup: &Setup) -> Result<Vec<(&'static str, Table)>> {
             return_map.cells.extend(integrator.run(successors(&integrator, &cycle, point))?);
         }
         rows.cells.resize(end, f64::NAN);
+        milestones.advance(1);
     }
     if rows.values("period").iter().all(|period| period.is_nan()) {
         return Err(Error::Run(format!(
@@ -84,6 +86,7 @@ async fn find<'s>(
             break;
         }
         if let Ok(cycle) = integrator.newton(&trajectory, order, Search::ANYWHERE).await
+            && !integrator.is_still(&cycle)
             && integrator.visits(&cycle).await.is_some()
         {
             if cycle.is_stable() || cycle.trajectory.signs() == first.signs() {
@@ -95,6 +98,7 @@ async fn find<'s>(
     }
     for found in orbits::search(integrator, first).await.cycles {
         if let Ok(cycle) = integrator.newton(&found.trajectory, order, Search::ANYWHERE).await
+            && !integrator.is_still(&cycle)
             && integrator.visits(&cycle).await.is_some()
         {
             return Some(cycle);
@@ -109,8 +113,8 @@ fn describe(integrator: &Integrator, cycle: &Cycle) -> Vec<f64> {
     cells.extend(
         order
             .iter()
-            .map(|&i| cycle.trajectory.value(i))
-            .chain(order.iter().map(|&i| cycle.trajectory.value_before(i))),
+            .map(|&i| integrator.system.principal(i, cycle.trajectory.value(i)))
+            .chain(order.iter().map(|&i| integrator.system.principal(i, cycle.trajectory.value_before(i)))),
     );
     cells.extend(
         cycle

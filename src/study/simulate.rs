@@ -4,14 +4,17 @@ use crate::analysis::reference::ReferenceSolver;
 use crate::analysis::trace::{self, Moment, Sample, Span};
 use crate::engine::{Status, System};
 use crate::error::Result;
-use crate::job::{Column, ColumnKind, Command, Job, Setup, Table, column_name, doubt_cell, status_cell};
+use crate::job::{
+    Column, ColumnKind, Command, Job, Milestones, Setup, Table, column_name, doubt_cell, status_cell,
+};
 use crate::scenario::Model;
 
 const PULSES: usize = 30;
 
-pub fn simulate(job: &Job, setup: &Setup) -> Result<Table> {
+pub fn simulate(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {
     let solver = ReferenceSolver::new(job, setup, trace::needs(setup))?;
     let mut paths = Paths::new(job, &setup.model, &solver.system);
+    milestones.begin("trajectories followed", job.grid.count());
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
         let integrator = solver.integrator();
@@ -23,6 +26,7 @@ pub fn simulate(job: &Job, setup: &Setup) -> Result<Table> {
             job.settings.samples.unwrap_or(intervals_for(&span)),
         ))?;
         paths.add(point, &values, &samples, status);
+        milestones.advance(1);
     }
     Ok(paths.table())
 }

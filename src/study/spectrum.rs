@@ -8,7 +8,9 @@ use crate::analysis::reference::ReferenceSolver;
 use crate::analysis::trace::{self, Moment, Sample, Span};
 use crate::engine::Status;
 use crate::error::{Error, Result};
-use crate::job::{Column, ColumnKind, Command, Job, Setup, Table, column_name, doubt_cell, status_name};
+use crate::job::{
+    Column, ColumnKind, Command, Job, Milestones, Setup, Table, column_name, doubt_cell, status_name,
+};
 
 const TRANSIENT: usize = 200;
 const RECORD: usize = 1024;
@@ -16,7 +18,7 @@ const SAMPLES: usize = 65_536;
 /// The record is this many segments long. They overlap by half, which makes seven.
 const SEGMENT_LENGTHS: usize = 4;
 
-pub fn spectrum(job: &Job, setup: &Setup) -> Result<Table> {
+pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {
     let (solver, model) = (ReferenceSolver::new(job, setup, trace::needs(setup))?, &setup.model);
     let states =
         model.state_names().map(|state| Column::float(column_name(Command::Spectrum, model, state, false)));
@@ -27,6 +29,7 @@ pub fn spectrum(job: &Job, setup: &Setup) -> Result<Table> {
     let mut table = Table::after_swept(Command::Spectrum, model, &job.grid, own);
     table.append(Column::doubt());
     let count = job.settings.samples.unwrap_or(SAMPLES) / (2 * SEGMENT_LENGTHS) * (2 * SEGMENT_LENGTHS);
+    milestones.begin("trajectories followed", job.grid.count());
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
         let integrator = solver.integrator();
@@ -53,6 +56,7 @@ pub fn spectrum(job: &Job, setup: &Setup) -> Result<Table> {
             table.cells.extend(values.iter().copied().chain([line as f64 * resolution]));
             table.cells.extend(densities.iter().map(|density| density[line]).chain([point as f64, doubt]));
         }
+        milestones.advance(1);
     }
     Ok(table)
 }

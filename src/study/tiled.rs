@@ -17,6 +17,11 @@ pub trait TiledStudy: Send + Sync {
 
     fn columns(&self, model: &Model) -> Vec<Column>;
 
+    /// Columns that are newer than `precision` and `doubt`, and so stand after them. Their cells follow the others'.
+    fn later_columns(&self, _system: &System) -> Vec<Column> {
+        Vec::new()
+    }
+
     /// The rules by which a device decides plain points; none if they do not cover this job.
     fn flowchart(&self, brief: Brief) -> Option<Flowchart>;
 

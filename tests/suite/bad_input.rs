@@ -30,14 +30,14 @@ fn flags_are_refused_with_their_cause() {
         ("--threads 0", &["--threads"]),
         ("--shard 2/2", &["counts from 0"]),
         ("--section kick", &["no pulse `kick`"]),
-        ("--maxima x", &["goes with bifurcation"]),
         ("--states y", &["`y` is none"]),
     ];
     for (flags, parts) in refusals {
         sandbox.fails(&format!("ensemble m.toml --until 1 {flags}"), 2, parts);
     }
     sandbox.fails("ensemble m.toml", 2, &["--until T, --pulses N"]);
-    sandbox.fails("map m.toml", 2, &["counts pulses"]);
+    sandbox.fails("ensemble m.toml --pulses 3", 2, &["counts pulses"]);
+    sandbox.fails("ensemble m.toml --until 1 --maxima x", 2, &["goes with", "bifurcation"]);
     sandbox.fails("map algae-fsh", 2, &["did you mean `algae-fish`?"]);
     sandbox.fails("run algae-fish figure-66", 2, &["did you mean `figure-6`?"]);
     sandbox.fails("boundary algae-fish", 2, &["one --sweep"]);

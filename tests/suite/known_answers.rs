@@ -23,6 +23,8 @@ struct Case {
     devices: Option<Vec<String>>,
     rows: Option<Vec<Expected>>,
     either: Option<Vec<Vec<Expected>>>,
+    /// Each of these is among the rows.
+    includes: Option<Vec<Expected>>,
     /// Lists only the points whose answer is beyond doubt. An empty cell is not checked.
     table: Option<String>,
     #[serde(default)]
@@ -59,8 +61,11 @@ fn rows_faults(found: &[Row], expected: &[Expected]) -> Vec<String> {
 }
 
 fn table_faults(found: &[Row], case: &Case, file: &str) -> Vec<String> {
-    let place =
-        |row: &Row| ["p", "q"].map(|axis| (row[axis].parse::<f64>().unwrap() * 1e5 + 0.0123).round() as i64);
+    let axes: Vec<&str> =
+        case.args.split("--sweep ").skip(1).filter_map(|sweep| sweep.split('=').next()).collect();
+    let place = |row: &Row| -> Vec<i64> {
+        axes.iter().map(|&axis| (row[axis].parse::<f64>().unwrap() * 1e5 + 0.0123).round() as i64).collect()
+    };
     let by_place: HashMap<_, &Row> = found.iter().map(|row| (place(row), row)).collect();
     let table = parse_csv(&fs::read_to_string(project_file("tests/cases").join(file)).unwrap());
     let cell = |(column, text): (&String, &String)| match case.tolerance.get(column) {
@@ -72,7 +77,7 @@ fn table_faults(found: &[Row], case: &Case, file: &str) -> Vec<String> {
     };
     let expected = |row: &Row| {
         row.iter()
-            .filter(|(column, text)| !text.is_empty() && !matches!(&***column, "p" | "q"))
+            .filter(|(column, text)| !text.is_empty() && !axes.contains(&column.as_str()))
             .map(cell)
             .collect()
     };
@@ -98,6 +103,16 @@ fn faults(case: &Case, device: &str) -> Vec<String> {
     let found = parse_csv(&run.out);
     match (&case.rows, &case.either, &case.table) {
         _ if run.status != 0 => vec![run.err],
+        _ if case.includes.is_some() => {
+            let is_missing =
+                |expected: &&Expected| !found.iter().any(|row| row_faults(row, expected).is_empty());
+            case.includes
+                .iter()
+                .flatten()
+                .filter(is_missing)
+                .map(|expected| format!("no row is {expected:?}"))
+                .collect()
+        }
         (Some(rows), ..) => rows_faults(&found, rows),
         (_, Some(choices), _) => {
             choices.iter().map(|rows| rows_faults(&found, rows)).min_by_key(Vec::len).unwrap()
@@ -144,7 +159,8 @@ groups! {
     switches_in_states = "switches" "states",
     sliding = "switches" "sliding",
     narrow_terms = "switches" "narrow",
-    triggers = "switches" "triggers"
+    triggers = "switches" "triggers",
+    verdicts = "verdicts" "verdicts"
 }
 
 #[test]
@@ -160,4 +176,9 @@ fn awkward_orbits() {
 #[test]
 fn switched_orbits() {
     check("switches", "orbits", "reference");
+}
+
+#[test]
+fn bifurcations_of_textbook_models() {
+    check("verdicts", "orbits", "reference");
 }

@@ -1,6 +1,9 @@
 //! Continues a bifurcation through a plane: a step along the curve, then a search across it.
 
-use super::follow::{Event, Follower, Place, along, heading_to};
+use super::event::{Event, KINDS, Kind};
+use super::follow::NEAR_CIRCLE;
+use super::plane::{Place, along, heading_to, is_inside};
+use super::seed::Follower;
 use crate::error::Result;
 
 const LONGEST_STEP: f64 = 1.0 / 64.0;
@@ -24,34 +27,112 @@ const CLOSING_SHARE: f64 = 0.7;
 const CHORD_SHARE: f64 = 0.1;
 const ON_CURVE: f64 = 1e-4;
 
-/// The curve through an event, from one end to the other.
-pub fn trace<'s>(follower: &Follower<'s>, start: &Event<'s>) -> Result<Vec<Event<'s>>> {
-    let mut curve = half(follower, start, 1.0)?;
-    if curve.len() < 4 || curve.last().is_some_and(|last| last.place != start.place) {
-        curve.reverse();
-        curve.extend(half(follower, start, -1.0)?.into_iter().skip(1));
+/// A period that has grown to this many times the least on its curve, and still grows, has no bound.
+const UNBOUNDED_PERIOD: f64 = 2.0;
+/// A pair of multipliers within this angle of the axis is about to meet there.
+const RESONANT_ANGLE: f64 = 0.1;
+
+pub const ENDS: [&str; 6 + KINDS.len()] = {
+    let [a, b, c, d, e, f, g] = KINDS;
+    ["", "edge", "closed", "cusp", "unbounded", "lost", a, b, c, d, e, f, g]
+};
+
+/// Why a curve goes no farther.
+#[derive(Clone, Copy, PartialEq)]
+pub enum End {
+    None,
+    Edge,
+    Closed,
+    /// Beyond here the cycle is stable on both sides.
+    Cusp,
+    /// The period grows without bound.
+    Unbounded,
+    Lost,
+    /// Beyond here another bifurcation comes first.
+    Meets(Kind),
+}
+
+impl End {
+    pub fn code(self) -> f64 {
+        f64::from(match self {
+            Self::None => 0,
+            Self::Edge => 1,
+            Self::Closed => 2,
+            Self::Cusp => 3,
+            Self::Unbounded => 4,
+            Self::Lost => 5,
+            Self::Meets(kind) => 6 + kind as u8,
+        })
     }
-    if curve[0].place > curve[curve.len() - 1].place {
-        curve.reverse();
+}
+
+pub struct Curve<'s> {
+    pub events: Vec<Event<'s>>,
+    pub ends: [End; 2],
+}
+
+impl Curve<'_> {
+    pub fn end_at(&self, event: usize) -> End {
+        match event {
+            0 => self.ends[0],
+            _ if event + 1 == self.events.len() => self.ends[1],
+            _ => End::None,
+        }
+    }
+
+    pub fn passes_through(&self, place: Place) -> bool {
+        let is_near = |from: Place, to: Place| {
+            let (heading, length) = heading_to(from, to);
+            let share = ((place[0] - from[0]) * heading[0] + (place[1] - from[1]) * heading[1])
+                .clamp(0.0, length.max(0.0));
+            heading_to(along(from, heading, share), place).1 < CHORD_SHARE * length + ON_CURVE
+        };
+        heading_to(self.events[0].place, place).1 < ON_CURVE
+            || self.events.windows(2).any(|pair| is_near(pair[0].place, pair[1].place))
+    }
+}
+
+/// The curve through an event, from one end to the other.
+pub fn trace<'s>(follower: &Follower<'s>, start: &Event<'s>) -> Result<Curve<'s>> {
+    let curve = both_halves(follower, start)?;
+    // The line on which it was found may run almost along it.
+    for hand in [1.0, -1.0].into_iter().filter(|_| curve.events.len() == 1) {
+        let way = follower.follow(&start.inner, turned(start.heading, hand), LONGEST_STEP)?;
+        if let Some(across) =
+            way.events.iter().find(|event| event.class() == start.class() && is_inside(event.place))
+        {
+            return both_halves(follower, across);
+        }
     }
     Ok(curve)
 }
 
-pub fn passes_through(curve: &[Event], place: Place) -> bool {
-    let is_near = |from: Place, to: Place| {
-        let (heading, length) = heading_to(from, to);
-        let share = ((place[0] - from[0]) * heading[0] + (place[1] - from[1]) * heading[1])
-            .clamp(0.0, length.max(0.0));
-        heading_to(along(from, heading, share), place).1 < CHORD_SHARE * length + ON_CURVE
-    };
-    curve.windows(2).any(|pair| is_near(pair[0].place, pair[1].place))
+/// By a right angle, to the left or to the right.
+fn turned([x, y]: Place, hand: f64) -> Place {
+    [-y * hand, x * hand]
+}
+
+fn both_halves<'s>(follower: &Follower<'s>, start: &Event<'s>) -> Result<Curve<'s>> {
+    let (mut events, end) = half(follower, start, 1.0)?;
+    let mut ends = [end; 2];
+    if end != End::Closed {
+        let (other_half, other_end) = half(follower, start, -1.0)?;
+        events.reverse();
+        events.extend(other_half.into_iter().skip(1));
+        ends[1] = other_end;
+    }
+    if events[0].place > events[events.len() - 1].place {
+        events.reverse();
+        ends.reverse();
+    }
+    Ok(Curve { events, ends })
 }
 
 /// The curve from its start in one of its two directions. The stable side stays on the same hand.
-fn half<'s>(follower: &Follower<'s>, start: &Event<'s>, hand: f64) -> Result<Vec<Event<'s>>> {
-    let turned = |[x, y]: Place, by: f64| [-y * by, x * by];
+fn half<'s>(follower: &Follower<'s>, start: &Event<'s>, hand: f64) -> Result<(Vec<Event<'s>>, End)> {
     let mut curve = vec![start.clone()];
     let (mut tangent, mut step) = (turned(start.heading, hand), FIRST_STEP);
+    let mut obstacle = End::Lost;
     while step > SHORTEST_STEP && curve.len() < MOST_POINTS {
         let last = &curve[curve.len() - 1];
         let mut normal = turned(tangent, -hand);
@@ -68,47 +149,87 @@ fn half<'s>(follower: &Follower<'s>, start: &Event<'s>, hand: f64) -> Result<Vec
         }
 
         let reach = step * if curve.len() == 1 { FIRST_REACH } else { REACH };
-        let Some(next) = search_across(follower, last, guess, normal, reach)? else {
-            step *= RETREAT;
-            continue;
+        let next = match search_across(follower, last, guess, normal, reach)? {
+            Ok(next) if is_inside(next.place) && next.place != last.place => next,
+            failure => {
+                let found = failure.err().unwrap_or(End::Edge);
+                obstacle = if found == End::Lost { obstacle } else { found };
+                step *= RETREAT;
+                continue;
+            }
         };
-        let is_inside = next.place.iter().all(|share| (0.0..=1.0).contains(share));
+        // What a long step ran into may have been only the curve's own bend.
+        obstacle = if step > FIRST_STEP { End::Lost } else { obstacle };
         let (heading, length) = heading_to(last.place, next.place);
-        if !is_inside || length == 0.0 {
-            step *= RETREAT;
-            continue;
-        }
         let closes =
             curve.len() > LEAST_LOOP && heading_to(next.place, start.place).1 < CLOSING_SHARE * length;
         let bend = heading[0] * tangent[0] + heading[1] * tangent[1];
         curve.push(if closes { start.clone() } else { next });
         if closes || wall.is_some() {
-            break;
+            return Ok((curve, if closes { End::Closed } else { End::Edge }));
         }
         (tangent, step) =
             (heading, (step * if bend > STRAIGHT { LONGER } else { SHORTER }).min(LONGEST_STEP));
     }
-    Ok(curve)
+    let end = explain(follower, &curve, tangent, obstacle)?;
+    Ok((curve, end))
 }
 
+/// The bifurcation of the same kind across the curve's expected way, or what is there instead.
 fn search_across<'s>(
     follower: &Follower<'s>,
     last: &Event<'s>,
     guess: Place,
     normal: Place,
     reach: f64,
-) -> Result<Option<Event<'s>>> {
+) -> Result<Result<Event<'s>, End>> {
     let inside = along(guess, normal, -reach);
-    // Not from the curve itself first: at a fold Newton could as well fall to the unstable twin.
-    for from in [&last.inner, &last.last] {
-        let is_same =
-            |cycle: &crate::analysis::cycle::Cycle| cycle.is_stable() && cycle.order == last.last.cycle.order;
-        if let Some(seed) = follower.continued(from, inside)?.filter(|seed| is_same(&seed.cycle)) {
-            return Ok(follower
-                .follow(&seed, normal, 2.0 * reach)?
-                .into_iter()
-                .find(|event| event.is_like(last)));
+    // Not from the curve itself: at a fold Newton could as well fall to the unstable twin.
+    let approach = follower.towards(&last.inner, inside)?;
+    let Some(seed) = approach.arrival.filter(|seed| seed.cycle.order == last.last.cycle.order) else {
+        let other = approach.events.iter().find(|event| event.class() != last.class());
+        return Ok(Err(other.map_or(End::Lost, |other| End::Meets(other.kind))));
+    };
+    let events = follower.follow(&seed, normal, 2.0 * reach)?.events;
+    let nothing = if last.kind == Kind::Fold { End::Cusp } else { End::Lost };
+    let instead = events.first().map_or(nothing, |other| End::Meets(other.kind));
+    Ok(events.into_iter().find(|event| event.class() == last.class()).ok_or(instead))
+}
+
+/// Why a curve could not be taken further. `obstacle` is what its last steps ran into.
+fn explain<'s>(follower: &Follower<'s>, curve: &[Event<'s>], tangent: Place, obstacle: End) -> Result<End> {
+    let last = &curve[curve.len() - 1];
+    let (cycle, leading) = (&last.last.cycle, last.last.cycle.leading());
+    let least_period = curve.iter().map(|event| event.last.cycle.period).fold(f64::INFINITY, f64::min);
+    let is_slowing = cycle.period > UNBOUNDED_PERIOD * least_period;
+    let own = match last.kind {
+        Kind::Grazing | Kind::Homoclinic => 0,
+        Kind::Torus | Kind::Hopf => 2,
+        _ => 1,
+    };
+    let rival = cycle.multipliers.get(own).filter(|next| next.log > -NEAR_CIRCLE);
+    Ok(match rival {
+        _ if last.place.iter().any(|share| share.min(1.0 - share) < ON_CURVE) => End::Edge,
+        _ if curve.len() == MOST_POINTS => End::Lost,
+        _ if last.kind == Kind::Hopf && is_slowing => End::Meets(Kind::Fold),
+        _ if last.kind == Kind::Torus && leading.direction.im.abs() < RESONANT_ANGLE => {
+            End::Meets(if leading.direction.re < 0.0 { Kind::Flip } else { Kind::Fold })
         }
-    }
-    Ok(None)
+        _ if matches!(obstacle, End::Meets(_)) => obstacle,
+        Some(rival) => End::Meets(Kind::of(*rival, cycle.order)),
+        None if is_slowing && last.kind != Kind::Homoclinic => End::Unbounded,
+        None => {
+            let met = |heading: Place| {
+                follower
+                    .follow(&last.inner, heading, FIRST_STEP)
+                    .map(|way| way.events.first().map(|event| event.kind))
+            };
+            match (met(tangent)?, met(last.heading.map(|part| -part))?) {
+                (Some(ahead), _) if ahead != last.kind => End::Meets(ahead),
+                (_, Some(Kind::Fold)) if last.kind == Kind::Fold => End::Cusp,
+                (_, Some(behind)) => End::Meets(behind),
+                _ => obstacle,
+            }
+        }
+    })
 }

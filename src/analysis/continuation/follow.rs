@@ -1,37 +1,36 @@
-//! Follows a stable cycle along a straight line of parameters, to where it is lost.
+//! Follows a stable cycle or rest point along a straight line of parameters, to where it is lost.
 
-use crate::analysis::criteria::LATE_RADIUS;
-use crate::analysis::cycle::{Cycle, Search};
-use crate::analysis::reference::ReferenceSolver;
-use crate::engine::{Mode, Trajectory};
+use std::f64::consts::TAU;
+
+use super::event::{Event, Kind};
+use super::plane::{Place, along, heading_to};
+use super::seed::{Follower, Seed};
 use crate::error::Result;
-use crate::scenario::Swept;
-
-/// A place in the swept box, with each side running from 0 to 1. A single sweep uses only the first.
-pub type Place = [f64; 2];
-
-pub const KINDS: [&str; 5] = ["transcritical", "flip", "fold", "torus", "grazing"];
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
-    Transcritical,
-    Flip,
-    Fold,
-    Torus,
-    Grazing,
-}
 
 /// A bifurcation is located to this share of the box.
 const TOLERANCE: f64 = 1e-11;
 /// A multiplier whose logarithm is this small is on the unit circle.
 const ON_CIRCLE: f64 = 2e-11;
 /// A cycle that is lost with no multiplier this near the circle has run into a guard.
-const NEAR_CIRCLE: f64 = 0.02;
+const AT_CIRCLE: f64 = 1e-4;
+/// Towards a fold a multiplier goes as a square root, so it may stop this far off, if it has come most of its way.
+pub(super) const NEAR_CIRCLE: f64 = 0.02;
+const MOST_OF_THE_WAY: f64 = 0.3;
+/// A rest point within this share of a guard's extent has run into it.
+const AT_GUARD: f64 = 1e-6;
+/// A cycle shrinks into a rest point whose own period is the same to this share, and whose margin is this small.
+const SAME_PERIOD: f64 = 0.02;
+const NEARLY_NEUTRAL: f64 = 1e-6;
+/// How far past the end of such a cycle the rest point is taken up, to find its Hopf point from the stable side.
+const PAST_HOPF: [f64; 3] = [1e-4, 1e-3, 1e-2];
 const MOST_SOLVES: usize = 400;
-/// A cycle whose pulse interval has changed by more e-folds in one step is on another branch.
-const SAME_BRANCH: f64 = 0.15;
-/// A cycle is followed a little past its neighbour, so that a bifurcation just there is not missed.
-const OVERSHOOT: f64 = 1.01;
+/// A place where Newton's method failed is tried again from this share of the distance.
+const RETRY_SHARE: f64 = 0.2;
+/// A step towards a fold that the multiplier foretells stops short of it by this share.
+const SHORT_OF_FOLD: f64 = 0.03;
+/// A smooth flow's cycle is lost by its period's growth if that was this share shorter, so far back.
+const PERIOD_GROWTH: f64 = 0.01;
+const A_LITTLE_BACK: f64 = 1e-5;
 /// A multiplier with a logarithm below this says nothing of where it will reach the circle.
 const SUPERSTABLE: f64 = -50.0;
 /// False position moves a bracket's end by at least this share of it.
@@ -39,178 +38,46 @@ const LEAST_SHARE: f64 = 1e-3;
 /// How far past a bifurcation the cycle is looked for, to tell a fold from a crossing.
 const JUST_BEYOND: f64 = 1e-6;
 
-/// A cycle at a place.
-#[derive(Clone)]
-pub struct Seed<'s> {
-    pub place: Place,
-    pub cycle: Cycle<'s>,
-    phase: f64,
-    extinct: u64,
-    /// Which pulses' guards it crosses; and for each section pulse, how often it meets each switch and pulse.
-    touches: Vec<bool>,
-    itinerary: Vec<f64>,
+/// What a cycle met on its way, and what it became if it got to the end.
+pub(super) struct Way<'s> {
+    pub events: Vec<Event<'s>>,
+    pub arrival: Option<Seed<'s>>,
 }
 
-#[derive(Clone)]
-pub struct Event<'s> {
-    pub place: Place,
-    pub kind: Kind,
-    /// The cycle that loses stability, as near the place as it was found.
-    pub last: Seed<'s>,
-    /// The same cycle where its following began, and a unit vector from there towards the place.
-    pub inner: Seed<'s>,
-    pub heading: Place,
-}
-
-impl Event<'_> {
-    pub fn is_like(&self, other: &Self) -> bool {
-        self.kind == other.kind && self.last.cycle.order == other.last.cycle.order
-    }
-}
-
-impl Seed<'_> {
-    fn margin(&self) -> f64 {
-        self.cycle.leading().log
-    }
-
-    /// A cycle that has merged into one of half its order, or lost a population, is another cycle.
-    fn is_same_cycle(&self, other: &Self) -> bool {
-        self.cycle.order == other.cycle.order && self.extinct == other.extinct
-    }
-}
-
-pub struct Follower<'s> {
-    solver: &'s ReferenceSolver<'s>,
-    swept: Vec<Swept<'s>>,
-    highest_order: usize,
-}
-
-pub fn along(from: Place, heading: Place, distance: f64) -> Place {
-    [from[0] + distance * heading[0], from[1] + distance * heading[1]]
-}
-
-/// The unit vector from one place to another, and their distance.
-pub fn heading_to(from: Place, to: Place) -> (Place, f64) {
-    let length = (to[0] - from[0]).hypot(to[1] - from[1]);
-    ([(to[0] - from[0]) / length, (to[1] - from[1]) / length], length)
+/// Towards a fold the margin's square falls along a line. This is how far ahead of the later seed it reaches zero.
+fn distance_to_fold(earlier: &Seed, later: &Seed) -> Option<f64> {
+    let [far, near] = [earlier, later].map(|seed| seed.margin().exp_m1().powi(2));
+    let is_nearing = near < far && Kind::of(later.cycle.leading(), later.cycle.order) == Kind::Fold;
+    is_nearing.then(|| heading_to(earlier.place, later.place).1 * near / (far - near))
 }
 
 impl<'s> Follower<'s> {
-    pub fn new(solver: &'s ReferenceSolver<'s>, highest_order: usize) -> Self {
-        Self { solver, swept: solver.job.grid.swept(), highest_order }
-    }
-
-    fn ends(swept: &Swept) -> (f64, f64) {
-        swept.values.iter().fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)))
-    }
-
-    pub fn values(&self, place: Place) -> Vec<f64> {
-        let value = |(swept, share): (&Swept, f64)| match Self::ends(swept) {
-            (low, high) if swept.values.is_log() => low * (high / low).powf(share),
-            (low, high) => low * (1.0 - share) + high * share,
-        };
-        self.swept.iter().zip(place).map(value).collect()
-    }
-
-    pub fn places_of_sweep(&self) -> Vec<Place> {
-        let (values, (low, high)) = (self.swept[0].values, Self::ends(&self.swept[0]));
-        let share = |value: f64| {
-            if values.is_log() {
-                (value / low).ln() / (high / low).ln()
-            } else {
-                (value - low) / (high - low)
-            }
-        };
-        let mut places: Vec<Place> = values.iter().map(|value| [share(value), 0.0]).collect();
-        places.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        places.dedup();
-        places
-    }
-
-    /// The cycle that Newton's method reaches at a place, from one that was found nearby.
-    fn solve(&self, place: Place, near: &Trajectory, order: usize, phase: f64) -> Result<Option<Seed<'s>>> {
-        let integrator = self.solver.integrator();
-        integrator.run(async {
-            let search = Search { lets_drift: true, ..Search::within(LATE_RADIUS) };
-            let mut cycle = integrator
-                .newton(&integrator.start_from(&self.values(place), near, phase), order, search)
-                .await
-                .ok()?;
-            if cycle.is_stable() {
-                cycle = integrator.at_least_order(cycle).await;
-            }
-            let mut round = cycle.trajectory.clone();
-            let system = integrator.system;
-            if system.guards.len() > usize::from(!system.is_timed) || system.layout.is_settled() {
-                integrator.advance_pulses(Mode::Plain, &mut round, cycle.order).await;
-            }
-            let touches = round
-                .crossing_times()
-                .iter()
-                .zip(cycle.trajectory.crossing_times())
-                .map(|(now, then)| now > then)
-                .take(system.guards.len())
-                .collect();
-            let matters =
-                |k: usize| system.switches.get(k).is_none_or(|switch| switch.is_in_flow && !switch.is_kink);
-            let counts = round.tally().iter().zip(cycle.trajectory.tally()).map(|(now, then)| now - then);
-            let itinerary = counts
-                .enumerate()
-                .filter(|&(k, _)| matters(k))
-                .map(|(_, count)| count / cycle.order as f64)
-                .collect();
-            Some(Seed {
-                place,
-                phase: integrator.phase_of(&cycle.trajectory),
-                extinct: integrator.extinct_on(&cycle).await,
-                touches,
-                itinerary,
-                cycle,
-            })
-        })
-    }
-
-    pub fn seed(&self, place: Place, cycle: &Cycle, phase: f64) -> Result<Option<Seed<'s>>> {
-        if cycle.order > self.highest_order {
-            return Ok(None);
-        }
-        Ok(self.solve(place, &cycle.trajectory, cycle.order, phase)?.filter(|seed| seed.cycle.is_stable()))
-    }
-
-    /// The same branch at another place; none if Newton fails there or has hopped to another.
-    pub fn continued(&self, from: &Seed<'s>, place: Place) -> Result<Option<Seed<'s>>> {
-        let interval = |seed: &Seed| seed.cycle.period / seed.cycle.order as f64;
-        let is_same_branch = |to: &Seed| {
-            to.touches == from.touches
-                && to.itinerary == from.itinerary
-                && (interval(to) / interval(from)).ln().abs() < SAME_BRANCH
-        };
-        Ok(self.solve(place, &from.cycle.trajectory, from.cycle.order, from.phase)?.filter(is_same_branch))
-    }
-
-    /// The bifurcations on the way from a seed to a little beyond a place.
-    pub fn towards(&self, seed: &Seed<'s>, target: Place) -> Result<Vec<Event<'s>>> {
+    pub(super) fn towards(&self, seed: &Seed<'s>, target: Place) -> Result<Way<'s>> {
         let (heading, length) = heading_to(seed.place, target);
-        let is_edge = target
-            .iter()
-            .zip(heading)
-            .any(|(share, heading)| heading != 0.0 && (*share == 0.0 || *share == 1.0));
-        self.follow(seed, heading, if is_edge { length } else { OVERSHOOT * length })
+        self.follow(seed, heading, length)
     }
 
     /// Keeps a bracket: the farthest place where the cycle is stable, and the nearest where it is not.
-    pub fn follow(&self, seed: &Seed<'s>, heading: Place, length: f64) -> Result<Vec<Event<'s>>> {
+    pub(super) fn follow(&self, seed: &Seed<'s>, heading: Place, length: f64) -> Result<Way<'s>> {
         let mut events = Vec::new();
         let (mut inner, mut good, mut reached) = (seed.clone(), seed.clone(), 0.0);
         // With the margin there, if the cycle still exists.
         let mut bad: Option<(f64, Option<f64>)> = None;
         let (mut good_margin, mut was_good) = (good.margin(), None);
+        let (mut to_fold, mut failed_step) = (None::<f64>, length);
         for _ in 0..MOST_SOLVES {
             let distance = match bad {
+                Some((_, None)) if to_fold.is_some_and(|rest| rest < TOLERANCE) => break,
                 None => length,
+                // Newton's method is slow to fail, so this spares it what lies beyond a fold.
+                Some((limit, None)) if to_fold.is_some_and(|rest| reached + rest < limit) => {
+                    reached + (1.0 - SHORT_OF_FOLD) * to_fold.unwrap_or_default()
+                }
                 // A failure may only have been too long a step, so it is tried again from nearer by.
                 Some((limit, margin))
-                    if was_good == Some(true) && (margin.is_none() || limit - reached < TOLERANCE) =>
+                    if was_good == Some(true)
+                        && (margin.is_none() && limit - reached < RETRY_SHARE * failed_step
+                            || limit - reached < TOLERANCE) =>
                 {
                     limit
                 }
@@ -227,7 +94,7 @@ impl<'s> Follower<'s> {
                 found.take_if(|found| !found.is_same_cycle(&good)).filter(|parent| parent.cycle.is_stable())
             {
                 // The cycle has merged into a simpler one, which must have lost stability on the way back.
-                let back = self.follow(&parent, heading.map(|part| -part), distance - reached)?;
+                let back = self.follow(&parent, heading.map(|part| -part), distance - reached)?.events;
                 if !back.is_empty() {
                     events.extend(back);
                     (inner, bad) = (parent.clone(), None);
@@ -241,8 +108,9 @@ impl<'s> Follower<'s> {
                 }
                 Some(stable) if stable.cycle.is_stable() => {
                     if distance == length {
-                        return Ok(events);
+                        return Ok(Way { events, arrival: Some(stable) });
                     }
+                    to_fold = distance_to_fold(&good, &stable).filter(|_| stable.is_same_cycle(&good));
                     // Illinois: an end that is kept twice counts for half.
                     let kept = if was_good == Some(true) { 0.5 } else { 1.0 };
                     bad = bad
@@ -251,6 +119,7 @@ impl<'s> Follower<'s> {
                     (good_margin, good, reached, was_good) = (stable.margin(), stable, distance, Some(true));
                 }
                 other => {
+                    (to_fold, failed_step) = (None, distance - reached);
                     good_margin *= if was_good == Some(false) { 0.5 } else { 1.0 };
                     (bad, was_good) =
                         (Some((distance, other.map(|unstable| unstable.margin()))), Some(false));
@@ -258,25 +127,79 @@ impl<'s> Follower<'s> {
             }
         }
         let place = along(seed.place, heading, reached);
-        let kind = self.classify(&good, along(place, heading, JUST_BEYOND))?;
+        if let Some(hopf) = self.hopf_at_end_of(&good, heading)? {
+            events.extend(hopf);
+            return Ok(Way { events, arrival: None });
+        }
+        let kind = self.classify(&good, &inner, heading)?;
         events.extend(kind.map(|kind| Event { place, kind, last: good, inner, heading }));
-        Ok(events)
+        Ok(Way { events, arrival: None })
+    }
+
+    /// If a cycle ends by shrinking into a rest point, what that does as it is followed back.
+    fn hopf_at_end_of(&self, last: &Seed<'s>, heading: Place) -> Result<Option<Vec<Event<'s>>>> {
+        let integrator = self.solver.integrator();
+        if last.is_at_rest() || !integrator.system.can_pulse_at_rest() {
+            return Ok(None);
+        }
+        let is_centre = |rest: &Seed| {
+            (rest.cycle.period / last.cycle.period - 1.0).abs() < SAME_PERIOD
+                && (-NEARLY_NEUTRAL..NEAR_CIRCLE / TAU).contains(&rest.margin())
+                && integrator.lies_on_section(&rest.cycle.trajectory)
+        };
+        let Some(rest) = self.rest_at(last.place, &last.cycle.trajectory, None).filter(is_centre) else {
+            return Ok(None);
+        };
+        for distance in PAST_HOPF {
+            if let Some(stable) = self
+                .continued(&rest, along(last.place, heading, distance))?
+                .filter(|seed| seed.cycle.is_stable())
+            {
+                return self
+                    .follow(&stable, heading.map(|part| -part), 2.0 * distance)
+                    .map(|way| Some(way.events));
+            }
+        }
+        Ok(None)
+    }
+
+    fn slows_without_end(&self, last: &Seed<'s>, heading: Place) -> Result<bool> {
+        let system = &self.solver.system;
+        if !system.is_autonomous() || system.exact.changes_state.contains(&true) {
+            return Ok(false);
+        }
+        let earlier = self.continued(last, along(last.place, heading, -A_LITTLE_BACK))?;
+        Ok(earlier.is_none_or(|earlier| earlier.cycle.period < (1.0 - PERIOD_GROWTH) * last.cycle.period))
     }
 
     /// None if the cycle was not lost at all, but only Newton's way.
-    fn classify(&self, last: &Seed<'s>, beyond: Place) -> Result<Option<Kind>> {
-        let (leading, further) = (last.cycle.leading(), self.continued(last, beyond)?);
-        if further.as_ref().is_some_and(|further| {
-            further.cycle.is_stable() && (further.is_same_cycle(last) || leading.log > -NEAR_CIRCLE)
-        }) {
+    fn classify(&self, last: &Seed<'s>, inner: &Seed<'s>, heading: Place) -> Result<Option<Kind>> {
+        let (margin, further) =
+            (last.margin(), self.continued(last, along(last.place, heading, JUST_BEYOND))?);
+        let goes_on = |further: &Seed| {
+            further.cycle.is_stable() && (further.is_same_cycle(last) || margin > -NEAR_CIRCLE)
+        };
+        if further.as_ref().is_some_and(goes_on) {
             return Ok(None);
         }
-        Ok(Some(match () {
-            () if leading.log < -NEAR_CIRCLE => Kind::Grazing,
-            () if !leading.is_real() => Kind::Torus,
-            () if leading.direction.re < 0.0 => Kind::Flip,
-            () if further.is_some() || leading.transverse.is_some() => Kind::Transcritical,
-            () => Kind::Fold,
+        let kind = Kind::of(last.cycle.leading(), last.cycle.order);
+        let nears_fold = matches!(kind, Kind::Fold | Kind::Transcritical)
+            && margin > (MOST_OF_THE_WAY * inner.margin()).max(-NEAR_CIRCLE);
+        let is_on_circle = margin > -AT_CIRCLE || nears_fold;
+        if last.is_at_rest() {
+            let (integrator, system) = (self.solver.integrator(), &self.solver.system);
+            let is_met = |j: usize| integrator.excess(&last.cycle.trajectory, j).abs() < AT_GUARD;
+            let is_at_switch = (system.guards.len()..system.layout.guards).any(is_met);
+            // One that reaches a pulse's threshold is not lost by a bifurcation of its own.
+            if is_at_switch && further.is_none() || !is_on_circle {
+                return Ok(is_at_switch.then_some(Kind::Grazing));
+            }
+        }
+        Ok(Some(match kind {
+            _ if !is_on_circle && self.slows_without_end(last, heading)? => Kind::Homoclinic,
+            _ if !is_on_circle => Kind::Grazing,
+            Kind::Fold if further.is_some() => Kind::Transcritical,
+            kind => kind,
         }))
     }
 }

@@ -1,4 +1,12 @@
-//! Continuation of stable cycles through parameters, to the bifurcations at which they are lost.
+//! Bifurcations, by continuation of stable cycles and rest points.
 
 pub mod curve;
-pub mod follow;
+mod event;
+mod follow;
+mod plane;
+pub mod scan;
+mod seed;
+
+pub use event::{Event, KINDS};
+pub use plane::Place;
+pub use seed::Follower;

@@ -8,6 +8,7 @@ pub use multiplier::{Cycle, Multiplier};
 pub use newton::{Miss, Search};
 
 use super::accuracy::LONGEST_F32_CYCLE;
+use super::criteria::LEAST_SWING;
 use super::integrator::Integrator;
 use crate::engine::{Doubt, Kind, Mode, Status, Trajectory};
 use crate::expr::Float;
@@ -29,12 +30,32 @@ impl<'s> Integrator<'s> {
             return f64::INFINITY;
         }
         let periods = self.forcing_period(a).map_or(0.0, |period| (a.time() - b.time()) / period);
-        let apart = |i: usize| (a.coordinates()[i] - b.coordinates()[i]).abs() / a.scale(i).max(b.scale(i));
+        let apart = |i: usize| {
+            self.system.principal(i, a.coordinates()[i] - b.coordinates()[i]).abs()
+                / a.scale(i).max(b.scale(i))
+        };
         self.free_coordinates(a).into_iter().map(apart).fold((periods - periods.round()).abs(), f64::max)
     }
 
     pub fn are_one(&self, a: &Trajectory, b: &Trajectory) -> bool {
         self.distance(a, b) < self.accuracy.resolution()
+    }
+
+    /// Whether a cycle is only a rest point on the section, which is a fixed point of the map too.
+    pub fn is_still(&self, cycle: &Cycle) -> bool {
+        let (trajectory, free) = (&cycle.trajectory, self.free_coordinates(&cycle.trajectory));
+        let largest = free.iter().map(|&i| trajectory.scale(i)).fold(0.0, f64::max);
+        let rates = self.rates(trajectory);
+        let is_still = |&i: &usize| {
+            // The scale of a state that can vanish has faded with the swing.
+            let scale = if self.system.coordinates[i].kind == Kind::Vanishing {
+                largest
+            } else {
+                trajectory.scale(i)
+            };
+            (rates[i] * cycle.period).abs() < LEAST_SWING * self.accuracy.tolerance() * scale
+        };
+        self.system.can_pulse_at_rest() && free.iter().all(is_still)
     }
 
     /// The doubt that a cycle earns.

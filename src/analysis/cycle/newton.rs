@@ -3,7 +3,7 @@
 use nalgebra::DVector;
 
 use super::linear::LinearMap;
-use super::multiplier::Cycle;
+use super::multiplier::{Cycle, Multiplier};
 use crate::analysis::criteria::*;
 use crate::analysis::integrator::{Integrator, evaluate};
 use crate::engine::{Kind, NEVER, Trajectory};
@@ -15,13 +15,14 @@ pub struct Search {
     /// The start is on a trajectory, and only the cycle that attracts it will do.
     pub attracting: bool,
     pub lets_drift: bool,
+    pub iterations: usize,
 }
 
 impl Search {
     pub const ANYWHERE: Self = Self::within(WIDEST_RADIUS);
 
     pub const fn within(radius: f64) -> Self {
-        Self { radius, attracting: false, lets_drift: false }
+        Self { radius, attracting: false, lets_drift: false, iterations: NEWTON_ITERATIONS }
     }
 }
 
@@ -45,7 +46,7 @@ impl<'s> Integrator<'s> {
         let (mut stalls, mut previous_size) = (0, f64::INFINITY);
         // Each population that has been pinned, with the rate at which it was falling then.
         let mut pinned: Vec<(usize, f64)> = Vec::new();
-        for _ in 0..NEWTON_ITERATIONS {
+        for _ in 0..search.iterations {
             let map = self.linearise(&trajectory, order).await.ok_or(Miss::Lost)?;
             if map.end.signs() != trajectory.signs() {
                 let is_revived = pinned.iter().any(|&(i, _)| !map.end.is_pinned(i));
@@ -69,6 +70,17 @@ impl<'s> Integrator<'s> {
                 return Err(Miss::Lost);
             }
             let (step, dying) = self.step_with_extinctions(&map).ok_or(Miss::Lost)?;
+            // A step would slide along a family of cycles, or to the centre of tori, and off the trajectory's own.
+            let is_neutral = |leading: &Multiplier| {
+                leading.log.abs() < NEUTRAL_MULTIPLIER * tolerance
+                    && !(leading.is_real() && leading.direction.re < 0.0)
+            };
+            if search.attracting
+                && dying.is_empty()
+                && map.free_multipliers().is_some_and(|all| all.first().is_some_and(is_neutral))
+            {
+                return Err(Miss::Lost);
+            }
             let size = if step.is_empty() { 0.0 } else { step.amax() };
             let is_noise = size < NOISY_STEP
                 && map.residual.iter().all(|entry| entry.abs() < NOISY_RESIDUAL * tolerance);
@@ -163,7 +175,10 @@ impl<'s> Integrator<'s> {
             let (kind, before) = (self.system.coordinates[i].kind, trajectory.coordinates()[i]);
             let after = before + step * scale;
             let vanishes = kind == Kind::Vanishing
-                && after.abs() < (VANISHED_SHARE * before.abs()).max(self.accuracy.noise() * scale);
+                && after.abs()
+                    < (VANISHED_SHARE * before.abs())
+                        .max(self.accuracy.noise() * scale)
+                        .max(self.accuracy.float.tiny());
             trajectory.coordinates_mut()[i] = if vanishes { 0.0 } else { after };
             let weight = if vanishes || (drifts && kind != Kind::Plain) { DRIFT_WEIGHT } else { 1.0 };
             travel = travel.max(weight * step.abs());

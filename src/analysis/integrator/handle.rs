@@ -2,8 +2,8 @@
 
 use super::batcher::Batcher;
 use crate::analysis::accuracy::Accuracy;
-use crate::analysis::criteria::FIRST_PATIENCE;
-use crate::engine::{Doubt, Engine, System, Trajectory};
+use crate::analysis::criteria::{FIRST_PATIENCE, SEARCH_PATIENCE};
+use crate::engine::{Doubt, Engine, Status, System, Trajectory};
 use crate::error::Result;
 use crate::job::Settings;
 
@@ -38,8 +38,18 @@ impl<'s> Integrator<'s> {
     pub fn start_with(&self, inputs: &[f64]) -> Trajectory<'s> {
         let mut start = self.system.start(inputs);
         start.set_patience(self.first_patience());
+        start.set_patience_limit(self.settings.patience_limit());
         start.set_doubt(self.starting_doubt(&start));
         start
+    }
+
+    /// Makes a start of a search give up soon, judging by a trajectory that has gone as far as a pulse or has none.
+    pub fn shorten_patience(&self, start: &mut Trajectory, judged_by: &Trajectory) {
+        if self.settings.patience.is_none() {
+            let needed =
+                if judged_by.status() == Status::Done { judged_by.patience() } else { self.first_patience() };
+            start.set_patience_limit((SEARCH_PATIENCE * needed).min(self.settings.patience_limit()));
+        }
     }
 
     pub fn first_patience(&self) -> f64 {

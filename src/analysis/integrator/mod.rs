@@ -7,8 +7,9 @@ mod handle;
 mod rest;
 mod segments;
 mod stall;
+mod swings;
 
 pub use evaluate::{evaluate, repeats_after};
 pub use handle::Integrator;
-pub use rest::eigenvalues;
+pub use rest::{NEGLIGIBLE_SHARE, eigenvalues};
 pub use stall::first_steps;

@@ -8,16 +8,18 @@ use crate::analysis::criteria::{NEGLIGIBLE_LOG, STABILITY_LIMIT};
 use crate::engine::{Kind, Trajectory};
 
 /// An eigenvalue or a residual below this share of the Jacobian's size is rounding.
-const NEGLIGIBLE_SHARE: f64 = 1e-12;
+pub const NEGLIGIBLE_SHARE: f64 = 1e-12;
 /// A rest point within this share of a guard's size is not beyond it.
 const ON_GUARD: f64 = 1e-13;
+/// A rate below this share of the Jacobian's size is none.
+const STILL: f64 = 1e-9;
 /// Iterations that the decompositions get.
 const ITERATIONS: usize = 1000;
 
 /// The flow near a state, with each coordinate on its own scale.
 pub struct LinearFlow {
     rates: DVector<f64>,
-    jacobian: DMatrix<f64>,
+    pub jacobian: DMatrix<f64>,
 }
 
 /// Empty if the matrix is not finite or the iteration fails.
@@ -41,6 +43,31 @@ pub fn eigenvalues(matrix: &DMatrix<f64>) -> Vec<Complex<f64>> {
 }
 
 impl LinearFlow {
+    pub fn within(&self, coordinates: &[usize]) -> Self {
+        Self {
+            rates: self.rates.select_rows(coordinates),
+            jacobian: self.jacobian.select_rows(coordinates).select_columns(coordinates),
+        }
+    }
+
+    pub fn size(&self) -> f64 {
+        self.jacobian.iter().fold(0.0, |most, entry| entry.abs().max(most))
+    }
+
+    pub fn is_still(&self) -> bool {
+        self.rates.iter().all(|rate| rate.abs() <= STILL * self.size())
+    }
+
+    /// How far the state is from where the linear flow stands still. By least squares, since a conserved
+    /// quantity makes the Jacobian singular.
+    pub fn offset(&self) -> Option<DVector<f64>> {
+        if self.rates.is_empty() || !self.jacobian.iter().chain(&self.rates).all(|entry| entry.is_finite()) {
+            return self.rates.is_empty().then(|| self.rates.clone());
+        }
+        let svd = self.jacobian.clone().try_svd(true, true, f64::EPSILON, ITERATIONS)?;
+        svd.solve(&self.rates, NEGLIGIBLE_SHARE * self.size()).ok()
+    }
+
     pub fn limits_step(&self, step: f64) -> bool {
         eigenvalues(&self.jacobian)
             .iter()
@@ -49,7 +76,7 @@ impl LinearFlow {
 }
 
 impl Integrator<'_> {
-    pub(super) fn linearise_flow(&self, trajectory: &Trajectory) -> LinearFlow {
+    pub fn linearise_flow(&self, trajectory: &Trajectory) -> LinearFlow {
         let count = self.system.layout.states;
         let mut flow = LinearFlow { rates: DVector::zeros(count), jacobian: DMatrix::zeros(count, count) };
         for column in 0..count {
@@ -83,7 +110,7 @@ impl Integrator<'_> {
 
     /// Whether the state is within its tolerance of a stable equilibrium at which no guard has been crossed.
     /// With `loosely`, dying populations and running totals need not stand still.
-    pub(super) fn is_at_rest(&self, trajectory: &Trajectory, flow: &LinearFlow, loosely: bool) -> bool {
+    pub fn is_at_rest(&self, trajectory: &Trajectory, flow: &LinearFlow, loosely: bool) -> bool {
         let mut gone = self.gone(trajectory);
         gone.retain(|&i| loosely || trajectory.is_pinned(i));
         // Two dying populations may still steer each other through their ratio.
@@ -106,14 +133,9 @@ impl Integrator<'_> {
             return false;
         }
         if !moving.is_empty() {
-            let (jacobian, rates) =
-                (flow.jacobian.select_rows(&moving).select_columns(&moving), flow.rates.select_rows(&moving));
-            let negligible = NEGLIGIBLE_SHARE * jacobian.amax();
-            let is_finite = jacobian.iter().chain(&rates).all(|entry| entry.is_finite());
-            // Least squares, since a conserved quantity makes the Jacobian singular.
-            let svd =
-                is_finite.then(|| jacobian.clone().try_svd(true, true, f64::EPSILON, ITERATIONS)).flatten();
-            let Some(offset) = svd.and_then(|svd| svd.solve(&rates, negligible).ok()) else { return false };
+            let flow = flow.within(&moving);
+            let Some(offset) = flow.offset() else { return false };
+            let (negligible, LinearFlow { jacobian, rates }) = (NEGLIGIBLE_SHARE * flow.size(), flow);
             let is_near = offset.amax() < self.accuracy.tolerance()
                 && (&jacobian * &offset - rates).amax() <= negligible;
             if !is_near

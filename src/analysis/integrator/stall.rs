@@ -30,10 +30,34 @@ impl<'s> Integrator<'s> {
         let mut spent = if has_deadline { trajectory.steps() } else { trajectory.patience() };
         let mut pace = None;
         while trajectory.status() == Status::OutOfSteps {
-            if let Some(ending) = self.judge(trajectory, has_deadline, spent, pace) {
+            let ending = self.judge(trajectory, has_deadline, spent, pace);
+            // A search in a plane need not see where swings end that do not grow. And a swing is no stiffness, however short its steps.
+            let survey_steps = match ending {
+                _ if has_deadline || self.system.is_timed || self.is_impatient(trajectory) => None,
+                None if self.system.needs.kick
+                    && self.system.is_autonomous()
+                    && self.system.active_coordinates().count() == 2 =>
+                {
+                    Some(2.0 * spent)
+                }
+                Some(Status::Stiff) => Some(0.5 * spent),
+                _ => None,
+            };
+            if let Some(steps) = survey_steps.filter(|&steps| steps < trajectory.patience_limit())
+                && Box::pin(self.swings_short_of_section(trajectory, steps)).await
+            {
+                return trajectory.set_status(Status::NoPulse);
+            }
+            if let Some(ending) = ending {
                 return trajectory.set_status(ending);
             }
+            let limit = if self.is_impatient(trajectory) && !self.system.is_timed {
+                trajectory.patience_limit()
+            } else {
+                NEVER
+            };
             let budget = ((ESCALATION - 1.0) * spent)
+                .min(limit - spent)
                 .min(MOST_STEPS_LEFT)
                 .min(self.settings.step_limit() - spent)
                 .max(1.0);
@@ -52,6 +76,11 @@ impl<'s> Integrator<'s> {
         if trajectory.status() == Status::Done {
             trajectory.raise(self.accuracy.rounding_doubt(trajectory.steps() / trajectory.pulses().max(1.0)));
         }
+    }
+
+    /// A search's start needs no reason for going nowhere.
+    fn is_impatient(&self, trajectory: &Trajectory) -> bool {
+        trajectory.patience_limit() < self.settings.patience_limit()
     }
 
     /// `pace` is the time and the pulses that a step has lately been good for.
@@ -80,8 +109,12 @@ impl<'s> Integrator<'s> {
         }
         let is_stiff = linear.limits_step(trajectory.step_size());
         if is_open_ended {
-            let is_over = spent >= self.settings.patience_limit().min(self.settings.step_limit());
-            return is_over.then_some(if is_stiff { Status::Stiff } else { Status::NoPulse });
+            let is_over = spent >= trajectory.patience_limit().min(self.settings.step_limit());
+            return is_over.then_some(if is_stiff && !self.is_impatient(trajectory) {
+                Status::Stiff
+            } else {
+                Status::NoPulse
+            });
         }
         let pulses_left = trajectory.pulse_goal() - trajectory.pulses();
         let needed = pace.map_or(0.0, |[time, pulses]| spent + (time_left / time).min(pulses_left / pulses));

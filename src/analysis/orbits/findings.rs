@@ -33,7 +33,10 @@ impl<'s> Findings<'s> {
             if visited.iter().any(|known| integrator.are_one(known, &cycle.trajectory)) {
                 continue;
             }
-            if integrator.extinct_on(&cycle).await != 0 {
+            if integrator.is_still(&cycle) {
+                // Only f64 can tell it from a very small cycle.
+                census.doubt = census.doubt.max(integrator.accuracy.rounding_doubt(f64::INFINITY));
+            } else if integrator.extinct_on(&cycle).await != 0 {
                 if cycle.order == 1 {
                     census.doubt = census.doubt.max(integrator.doubt_of(&cycle));
                     census.semitrivial_is_stable = census.semitrivial_is_stable.max(Some(cycle.is_stable()));

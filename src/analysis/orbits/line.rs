@@ -36,7 +36,8 @@ pub fn line_of(system: &System) -> Option<LineShape> {
         _ => return None,
     };
     let others: Vec<usize> = system.active_coordinates().filter(|&i| Some(i) != level).collect();
-    (system.needs.kick && others.len() == 1).then(|| LineShape { free: others[0], level })
+    (system.needs.kick && others.len() == 1 && !system.layout.wraps_angles)
+        .then(|| LineShape { free: others[0], level })
 }
 
 /// The probes for each interval of the ladder.
@@ -81,6 +82,7 @@ impl<'a, 's> Line<'a, 's> {
             template.coordinates_mut()[free] = 0.0;
         }
         template.prepare_kick();
+        integrator.shorten_patience(&mut template, first);
         template.set_doubt(integrator.starting_doubt(first));
         template.begin_segment(Some(order + 1));
         template.reset_tangent();
@@ -171,10 +173,18 @@ impl<'a, 's> Line<'a, 's> {
         let mut probes = self.probe(&self.ladder(), &mut findings.doubt).await;
         self.visit_zero(&mut probes, &mut findings).await;
         self.refine(&mut probes, &mut findings.doubt).await;
-        for pair in probes.windows(2).filter(|pair| pair[0].depth != usize::MAX) {
-            let is_bracket = pair[0].excess * pair[1].excess <= 0.0 && pair[1].excess != 0.0;
-            if is_bracket && !self.integrator.accuracy.will_redo(findings.doubt) {
-                findings.cycles.extend(self.solve(pair[0], pair[1]).await);
+        let mut pending = brackets(&probes);
+        while let Some([low, high]) =
+            pending.pop().filter(|_| !self.integrator.accuracy.will_redo(findings.doubt))
+        {
+            match self.solve(low, high).await {
+                Ok(cycle) => findings.cycles.push(cycle),
+                Err(Some(round_gap)) => {
+                    let mut round_gap = round_gap.to_vec();
+                    self.refine(&mut round_gap, &mut findings.doubt).await;
+                    pending.extend(brackets(&round_gap));
+                }
+                Err(None) => {}
             }
         }
         let is_tangent = |probe: &Probe| {
@@ -255,8 +265,9 @@ impl<'a, 's> Line<'a, 's> {
         *doubt = (*doubt).max(Doubt::Marginal);
     }
 
-    /// Newton's method within a bracket. None if the sign changes across a jump.
-    async fn solve(&self, mut low: Probe, mut high: Probe) -> Option<Cycle<'s>> {
+    /// Newton's method within a bracket. There is no root if the sign changes across a jump. If a
+    /// probe does not return, it is given with its two neighbours, since a root may lie on either side.
+    async fn solve(&self, mut low: Probe, mut high: Probe) -> Result<Cycle<'s>, Option<[Probe; 3]>> {
         let tolerance = self.integrator.accuracy.tolerance() * self.scale;
         let mut at = cubic_root(low, high);
         for iteration in 0..ROOT_ITERATIONS {
@@ -267,9 +278,9 @@ impl<'a, 's> Line<'a, 's> {
             if probe.excess.abs() < tolerance * probe.slope.abs().min(STEEPEST_SLOPE)
                 || is_narrow && probe.excess.abs() < tolerance * probe.slope.abs().max(1.0)
             {
-                return Some(self.cycle(trajectory, self.order, real_multiplier(probe.slope + 1.0)));
+                return Ok(self.cycle(trajectory, self.order, real_multiplier(probe.slope + 1.0)));
             } else if is_narrow || probe.excess.is_nan() {
-                return None;
+                return Err((!is_narrow).then(|| [low, probe, high].map(|probe| Probe { depth: 0, ..probe })));
             }
             *(if (probe.excess > 0.0) == (low.excess > 0.0) { &mut low } else { &mut high }) = probe;
             let newton = at - probe.excess / probe.slope;
@@ -279,7 +290,7 @@ impl<'a, 's> Line<'a, 's> {
                 0.5 * (low.at + high.at)
             };
         }
-        None
+        Err(None)
     }
 
     fn cycle(&self, trajectory: Trajectory<'s>, order: usize, multiplier: Multiplier) -> Cycle<'s> {
@@ -290,6 +301,14 @@ impl<'a, 's> Line<'a, 's> {
             multipliers: vec![multiplier],
         }
     }
+}
+
+/// The neighbours between which the excess changes sign, the highest first.
+fn brackets(probes: &[Probe]) -> Vec<[Probe; 2]> {
+    let is_bracket = |[low, high]: &[Probe; 2]| {
+        low.depth != usize::MAX && low.excess * high.excess <= 0.0 && high.excess != 0.0
+    };
+    probes.windows(2).rev().map(|pair| [pair[0], pair[1]]).filter(is_bracket).collect()
 }
 
 fn real_multiplier(value: f64) -> Multiplier {
@@ -313,7 +332,10 @@ fn place_on_guard(integrator: &Integrator, trajectory: &mut Trajectory, level: u
 /// Whether the cubic through two probes, with room to spare, could have more roots than their signs show.
 fn may_hide_roots(a: Probe, b: Probe) -> bool {
     if a.excess.is_nan() || b.excess.is_nan() {
-        return a.excess.is_nan() != b.excess.is_nan() && a.depth < EDGE_SPLITS;
+        let (known, onward) = if a.excess.is_nan() { (b, a.at - b.at) } else { (a, b.at - a.at) };
+        let heads_for_root = known.excess * (known.excess + EDGE_REACH * onward * known.slope) < 0.0;
+        return !known.excess.is_nan()
+            && a.depth < if heads_for_root { MOST_EDGE_SPLITS } else { EDGE_SPLITS };
     }
     let reach = 0.5 * (b.at - a.at);
     let hull = [a.excess, a.excess + reach * a.slope, b.excess - reach * b.slope, b.excess];

@@ -27,7 +27,11 @@ pub async fn search<'s>(integrator: &Integrator<'s>, first: Trajectory<'s>, orde
         on_trajectory.push(trajectory.clone());
         integrator.advance_pulses(Mode::Plain, &mut trajectory, stride).await;
     }
-    let base = on_trajectory.first().cloned().unwrap_or_else(|| integrator.restart(&trajectory));
+    let mut base = on_trajectory.first().cloned().unwrap_or_else(|| integrator.restart(&trajectory));
+    let last = on_trajectory.last().unwrap_or(&trajectory).clone();
+    for start in on_trajectory.iter_mut().chain([&mut base]) {
+        integrator.shorten_patience(start, &last);
+    }
 
     for start in scattered(integrator, &base, &on_trajectory) {
         on_trajectory.extend(onto_section(integrator, start).await);

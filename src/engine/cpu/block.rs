@@ -52,7 +52,8 @@ impl Kernel {
                 Field::Slope => layout.start(Field::Stages) + stage * width + var.index,
                 _ => row_of(var),
             };
-            flows.push(Tape::new(&routines.flow, staged, &mut rows, true));
+            let flow = if stage == 0 { &routines.flow } else { &routines.stage_flow };
+            flows.push(Tape::new(flow, staged, &mut rows, true));
         }
         flows.push(Tape::new(&routines.flow.joined(&routines.assess), row_of, &mut rows, true));
         let reads_time = |var: Var| matches!(Field::of(var), Field::Epoch | Field::Phase | Field::Elapsed);

@@ -124,10 +124,12 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             let grazes = (g1 * bend * 2.0 - d1 * d1)
                 .abs()
                 .lt(self.extent(j) * bend.abs() * (2.0 * self.grazing_band(j)));
+            // One that only starts from rest, as after sliding, has not turned.
+            let turns =
+                d1.lt(0.0) & d0.gt(d1 * if traits.is_switch { -self.limits.slight_retreat } else { 0.0 });
 
             crossings.clear = crossings.clear & !is_ambiguous;
-            crossings.grazes = crossings.grazes
-                | (grazes & self.every(traits.can_graze) & (fires | (d0.gt(0.0) & d1.lt(0.0))));
+            crossings.grazes = crossings.grazes | (grazes & self.every(traits.can_graze) & (fires | turns));
             crossings.jumps =
                 crossings.jumps | (fires & (g1 - g0).gt((d0.abs() + d1.abs()).mul_add(4.0, noise)));
             self[(Crossed, j)] = fires.select(is_immediate.real() + 1.0, -crosses.real());

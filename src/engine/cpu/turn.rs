@@ -67,7 +67,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             self.assign(
                 lanes & size.is_set(),
                 peak,
-                size.max(self[peak] * self.kernel.system.peak_memory(i)),
+                size.max(self[peak] * self.kernel.system.peak_memory(i)).max(self.limits.least_peak),
             );
         }
         for j in 0..self.layout.guards {

@@ -356,7 +356,7 @@ fn declarations(system: &System, mode: Mode) -> Vec<String> {
     Field::ALL
         .iter()
         .filter(|field| {
-            !field.is_for_reference() && !matches!(field, Field::Stages | Field::Route | Field::Memory)
+            !field.is_outside_kernels() && !matches!(field, Field::Stages | Field::Route | Field::Memory)
         })
         .map(declare)
         .collect()

@@ -1,5 +1,7 @@
 //! What happens where a step ends on a guard or a clock.
 
+use std::f64::consts::TAU;
+
 use super::crossing::{Passage, Reading};
 use super::extrapolation::Point;
 use super::stepper::Stepper;
@@ -46,6 +48,7 @@ impl Stepper<'_> {
         let failure = self.meet_switches(&crossed, &due, &guards, &firing);
         self.restart_clocks(&due);
         let (fired, has_ended) = self.fire_in_rounds(firing);
+        self.wrap_angles();
         let has_switched = self.tally(&positions, &fired);
         if self.mode == Mode::Tangent {
             self.rescale_tangent();
@@ -102,6 +105,15 @@ impl Stepper<'_> {
         for (field, values) in [(Field::Before, before), (Field::SignBefore, signs)] {
             for (place, value) in self.trajectory[field].iter_mut().zip(values) {
                 *place = value;
+            }
+        }
+    }
+
+    fn wrap_angles(&mut self) {
+        for i in (0..self.trajectory[Field::Centre].len()).filter(|_| self.mode != Mode::Statistics) {
+            if self.system.coordinates[i].is_angle {
+                let turns = ((self.trajectory[Y][i] - self.trajectory[Field::Centre][i]) / TAU).round();
+                self.trajectory[Y][i] -= TAU * turns;
             }
         }
     }

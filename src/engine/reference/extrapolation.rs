@@ -18,7 +18,7 @@ pub struct Point {
 impl Point {
     pub fn new(model: &mut Functions, time: f64, y: Vec<f64>) -> Self {
         let mut slope = vec![0.0; y.len()];
-        model.slope(time, &y, &mut slope);
+        model.slope(&model.programs.flow, time, &y, &mut slope);
         Self { time, y, slope }
     }
 
@@ -50,7 +50,7 @@ impl Point {
         let (mut y, mut slope) = (vec![0.0; width], vec![0.0; width]);
         for substep in 1..=substeps {
             (0..width).for_each(|i| y[i] = self.y[i] + change[i]);
-            model.slope(self.time + substep as f64 * small, &y, &mut slope);
+            model.slope(&model.programs.stage_flow, self.time + substep as f64 * small, &y, &mut slope);
             for i in 0..width {
                 (previous[i], change[i]) = match substep < substeps {
                     true => (change[i], previous[i] + 2.0 * small * slope[i]),

@@ -7,6 +7,7 @@ use crate::scenario::TIME;
 /// The system's exact programs, with each variable turned into a position in one array.
 pub struct Bound {
     pub flow: Program,
+    pub stage_flow: Program,
     pub guards: Program,
     pub conditions: Program,
     pub resets: Vec<Program>,
@@ -39,6 +40,7 @@ impl Bound {
         let exact = &system.exact;
         Self {
             flow: bind(&exact.flow),
+            stage_flow: bind(&exact.stage_flow),
             guards: bind(&exact.guards),
             conditions: bind(&exact.conditions),
             resets: exact.resets.iter().map(bind).collect(),
@@ -106,12 +108,10 @@ impl<'a> Functions<'a> {
     }
 
     /// The rates of the tracked values, and of the tangent or the integrals that follow them.
-    pub fn slope(&mut self, time: f64, y: &[f64], slope: &mut [f64]) {
+    pub fn slope(&mut self, flow: &Program, time: f64, y: &[f64], slope: &mut [f64]) {
         let (tracked, states) = (self.layout.tracked, self.layout.states);
         self.place(time.into(), y, if self.mode == Mode::Tangent { &y[tracked..] } else { &[] });
-        for (i, rate) in
-            self.programs.flow.evaluate(&mut self.scratch, |var| self.variables[var.index]).enumerate()
-        {
+        for (i, rate) in flow.evaluate(&mut self.scratch, |var| self.variables[var.index]).enumerate() {
             slope[i] = rate.value;
             if self.mode == Mode::Tangent && i < states {
                 slope[tracked + i] = rate.rate;

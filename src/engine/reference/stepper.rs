@@ -115,7 +115,7 @@ impl Stepper<'_> {
     /// The largest error, in tolerances; infinite if anything is not a finite number.
     fn measure(&mut self, error: &[f64], start: &Point, end: &Point) -> f64 {
         let guards_hold = self.read_guards(end).iter().all(|guard| guard.value.is_finite());
-        if !guards_hold || !end.y.iter().chain(error).all(|value| value.is_finite()) {
+        if !guards_hold || !end.y.iter().chain(&end.slope).chain(error).all(|value| value.is_finite()) {
             return f64::INFINITY;
         }
         if self.tuning.fixed_step.is_some() {
@@ -171,7 +171,7 @@ impl Stepper<'_> {
         let logs = self.trajectory.layout.logs;
         for i in (logs..self.trajectory.layout.tracked).filter(|&i| end.y[i] != 0.0) {
             let peak = &mut self.trajectory[Peak][i - logs];
-            *peak = end.y[i].abs().max(*peak * self.system.peak_memory(i));
+            *peak = end.y[i].abs().max(*peak * self.system.peak_memory(i)).max(Float::F64.least_scale());
         }
         let failure = self.check_range(end);
         if !self.handle_event(&passage, h) && self.mode == Mode::Tangent {

@@ -31,6 +31,17 @@ pub struct Coordinate {
     pub kind: Kind,
     /// A constant, or a running total on which nothing depends. It takes no part in a cycle.
     pub is_passive: bool,
+    /// It recurs modulo 2π.
+    pub is_angle: bool,
+}
+
+/// What some states are to a model, which its held equations no longer show.
+pub struct Roles {
+    /// The switches' surfaces depend on these.
+    pub switching: BTreeSet<Var>,
+    /// These reach zero in finite time, and cannot be followed there with a relative error.
+    pub emptying: BTreeSet<Var>,
+    pub angles: Vec<usize>,
 }
 
 pub struct Chart<'g> {
@@ -41,24 +52,23 @@ pub struct Chart<'g> {
 }
 
 impl<'g> Chart<'g> {
-    /// The switches' surfaces depend on the states in `switching`. Those in `emptying` reach zero in finite
-    /// time, and cannot be followed there with a relative error.
-    pub fn new(
-        graph: &'g Graph,
-        equations: &Equations<'g>,
-        switching: &BTreeSet<Var>,
-        emptying: &BTreeSet<Var>,
-    ) -> Self {
+    pub fn new(graph: &'g Graph, equations: &Equations<'g>, roles: &Roles) -> Self {
         let mut vanishing = vanishing_states(graph, &equations.rates);
-        vanishing.retain(|&state| !emptying.contains(&state_var(state)));
+        vanishing
+            .retain(|&state| !roles.emptying.contains(&state_var(state)) && !roles.angles.contains(&state));
         let coordinate = |state: usize| {
             let kind = match () {
                 () if suits_logarithm(equations, state) => Kind::Log,
                 () if vanishing.contains(&state) => Kind::Vanishing,
                 () => Kind::Plain,
             };
-            let steers = switching.contains(&state_var(state)) && !is_constant(equations, state);
-            Coordinate { state, kind, is_passive: !steers && is_passive(graph, equations, state) }
+            let steers = roles.switching.contains(&state_var(state)) && !is_constant(equations, state);
+            Coordinate {
+                state,
+                kind,
+                is_passive: !steers && is_passive(graph, equations, state),
+                is_angle: roles.angles.contains(&state),
+            }
         };
         let mut coordinates: Vec<Coordinate> = (0..equations.rates.len()).map(coordinate).collect();
         if coordinates.iter().all(|coordinate| coordinate.is_passive) {

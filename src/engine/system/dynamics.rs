@@ -1,6 +1,7 @@
 //! A model in the engines' coordinates, still as a graph.
 
 use super::Needs;
+use super::angles::is_angle;
 use super::chart::{Chart, is_continuous};
 use super::clocks::Clocks;
 use super::guard::{GuardInfo, GuardTerms, GuardTraits};
@@ -8,7 +9,7 @@ use super::narrow::{NarrowTerm, narrow_terms};
 use super::phases::Phases;
 use super::switches::{self, Switches};
 use crate::engine::{Field, NEVER};
-use crate::expr::{Binary, Expr, Graph, Var};
+use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
 use crate::scenario::{Equations, Guard, SWEPT, TIME, Timing};
 
 /// Keeps a strict comparison false where its sides are equal.
@@ -65,7 +66,8 @@ impl<'g> Dynamics<'g> {
         if needs.kick {
             clocks.add_kick(needs.section.first().copied());
         }
-        let (chart, equations) = (held.chart(graph), &held.equations);
+        let angles = (0..plain.rates.len()).filter(|&state| is_angle(graph, &plain, state)).collect();
+        let (chart, equations) = (held.chart(graph, angles), &held.equations);
         let crossings: Vec<(usize, Guard)> =
             (equations.pulses.iter().enumerate())
                 .filter_map(|(pulse, terms)| {
@@ -78,7 +80,7 @@ impl<'g> Dynamics<'g> {
             .map(|(_, guard)| guard.above - guard.below)
             .chain(held.switches.iter().filter_map(|switch| switch.place.excess()))
             .collect();
-        let (initial, initial_signs) = chart.locate(&equations.initial);
+        let (initial, initial_signs) = chart.locate(&nudged(graph, &equations.initial, needs.nudge));
         let mut dynamics = Self {
             graph,
             flow,
@@ -266,6 +268,25 @@ impl<'g> Dynamics<'g> {
         self.periods.as_ref().is_some_and(|periods| periods.len() > usize::from(self.is_timed(needs)))
     }
 
+    /// Whether the map from pulse to pulse may turn a coordinate round a circle, by a wrap of some kind.
+    pub fn may_wrap(&self) -> bool {
+        let resets: Vec<Expr> =
+            self.pulses.iter().flat_map(|pulse| pulse.reset[..self.states()].iter().copied()).collect();
+        let is_wrap = |part: &Expr| match part.node() {
+            Node::Binary(op, ..) => matches!(op, Binary::Mod | Binary::Less | Binary::AtMost | Binary::Atan2),
+            Node::Unary(op, _) => op == Unary::Floor,
+            _ => false,
+        };
+        self.pulses.len() > 1
+            || self.switches.surfaces.iter().any(|surface| surface.jumps)
+            || self.chart.coordinates.iter().any(|coordinate| coordinate.is_angle)
+            || self
+                .graph
+                .reachable(&resets)
+                .iter()
+                .any(|part| is_wrap(part) && part.variables().into_iter().any(is_continuous))
+    }
+
     pub fn fixed_by_pulse(&self) -> Option<usize> {
         let ([guard], [pulse]) = (&self.thresholds[..], &self.pulses[..]) else { return None };
         let is_own = |level: usize, var: Var| {
@@ -281,4 +302,14 @@ impl<'g> Dynamics<'g> {
         let arguments = self.switches.surfaces.iter().filter_map(|surface| Some(surface.stairs?.1));
         arguments.filter(|argument| argument.variables().into_iter().any(is_continuous))
     }
+}
+
+/// States at zero stay there, since they may be absent on purpose; unless all are.
+fn nudged<'g>(graph: &'g Graph, initial: &[Expr<'g>], nudge: f64) -> Vec<Expr<'g>> {
+    if nudge == 0.0 {
+        return initial.to_vec();
+    }
+    let is_origin = !graph.any(initial.iter().map(|value| value.abs()));
+    let moved = |(k, &value): (usize, &Expr<'g>)| value + (value + is_origin) * (nudge / (1 + k % 3) as f64);
+    initial.iter().enumerate().map(moved).collect()
 }

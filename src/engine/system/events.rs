@@ -3,6 +3,8 @@
 //! In most models `jump` does all of it. Where pulses set off others, or switches set off pulses, it only
 //! notes which pulses are due. `settle` and `fire` then take turns until none is.
 
+use std::f64::consts::TAU;
+
 use super::assignments::Assignments;
 use super::dynamics::Dynamics;
 use super::sampling::Event;
@@ -16,18 +18,6 @@ pub struct Events<'a, 'g> {
     pub mode: Mode,
 }
 
-/// Takes the switches across the surfaces that were met, and notes the triggers that hold at that instant.
-pub fn meet_switches<'g>(dynamics: &Dynamics<'g>, values: &mut Assignments<'g>) {
-    for (p, pulse) in dynamics.pulses.iter().enumerate() {
-        if let Some(trigger) = pulse.trigger {
-            let holds = dynamics.switches.at_the_instant(trigger);
-            values.set(Field::Firing.var(p), holds.and(!values.get(Field::Holds.var(p))));
-            values.set(Field::Holds.var(p), holds);
-        }
-    }
-    dynamics.switches.meet(values);
-}
-
 /// Settles the switches, and notes the triggers that have turned true by that.
 pub fn settle_switches<'g>(dynamics: &Dynamics<'g>, values: &mut Assignments<'g>) {
     dynamics.switches.settle(values);
@@ -38,6 +28,13 @@ pub fn settle_switches<'g>(dynamics: &Dynamics<'g>, values: &mut Assignments<'g>
         [Cause::Switch, Cause::Pulse].map(|cause| values.get(Field::Cause).equals(cause.code()));
     for (p, pulse) in dynamics.pulses.iter().enumerate() {
         let Some(trigger) = pulse.trigger else { continue };
+        let held_then = values.present(dynamics.switches.at_the_instant(trigger));
+        values.set_if(
+            by_switch.and(held_then).and(!values.get(Field::Holds.var(p))),
+            Field::Firing.var(p),
+            1.0,
+        );
+        values.set_if(by_switch, Field::Holds.var(p), held_then);
         let holds = values.present(dynamics.switches.between_events(trigger));
         let has_turned = holds.and(!values.get(Field::Holds.var(p)));
         let counts = if pulse.cascade == Some(true) { by_switch.or(by_pulse) } else { by_switch };
@@ -132,12 +129,13 @@ impl<'g> Events<'_, 'g> {
             for (guard, holds) in thresholds.iter().zip(holds) {
                 values.set(Field::Holds.var(guard.pulse), holds);
             }
-            meet_switches(self.dynamics, &mut values);
+            self.dynamics.switches.meet(&mut values);
         } else {
-            meet_switches(self.dynamics, &mut values);
+            self.dynamics.switches.meet(&mut values);
             self.fire_pulses(&mut values, &firing, &mut holds);
             self.sample(&mut values, &before);
         }
+        self.wrap_angles(&mut values);
         self.restart_shadows(&mut values);
         self.restart_clocks(&mut values);
         if self.needs.before {
@@ -198,6 +196,7 @@ impl<'g> Events<'_, 'g> {
                 values.set(Field::Firing.var(guard.pulse), has_turned[j]);
             }
         }
+        self.wrap_angles(&mut values);
         self.restart_shadows(&mut values);
         self.carry_tangent(&mut values, &self.tangent(), self.shift());
         values
@@ -290,6 +289,20 @@ impl<'g> Events<'_, 'g> {
         if let Some(sampling) = self.needs.sampling.filter(|_| self.mode == Mode::Sampling) {
             let after = self.state(values, [Field::Z, Field::Sign]);
             sampling.take(&Event { dynamics: self.dynamics, before, after: &after }, values);
+        }
+    }
+
+    /// Keeps each angle within half a turn of where its segment began, so that a rotation can recur.
+    fn wrap_angles(&self, values: &mut Assignments<'g>) {
+        let coordinates = &self.dynamics.chart.coordinates;
+        for i in (0..coordinates.len())
+            .filter(|&i| coordinates[i].is_angle && self.needs.tangent && self.mode != Mode::Statistics)
+        {
+            let angle = values.get(Field::Z.var(i));
+            values.set(
+                Field::Z.var(i),
+                angle - TAU * ((angle - self.read(Field::Centre, i)) * TAU.recip()).round(),
+            );
         }
     }
 

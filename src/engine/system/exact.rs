@@ -5,7 +5,7 @@ use super::dynamics::Dynamics;
 use super::hoist::Hoister;
 use super::limits::with_limits;
 use super::routines::Routine;
-use super::switches::{jump_argument, kink_argument};
+use super::switches::{for_stages, jump_argument, kink_argument};
 use super::{events, hazard, narrow};
 use crate::engine::Field;
 use crate::expr::{Expr, Float, Node, Program, Unary, Var};
@@ -14,6 +14,7 @@ use crate::scenario::TIME;
 /// Nothing here is lowered. Symbolic derivatives are used only in `guard_speeds`, in the shadows and in sliding.
 pub struct Exact {
     pub flow: Program,
+    pub stage_flow: Program,
     /// The rates with no switch held, which serve at a state that has been placed by hand.
     pub rates: Program,
     /// Each guard's value, then each guard's size.
@@ -23,6 +24,7 @@ pub struct Exact {
     pub conditions: Program,
     /// For each pulse, the coordinates after it and then the signs.
     pub resets: Vec<Program>,
+    pub changes_state: Vec<bool>,
     pub stops: Vec<bool>,
     pub cascades: Vec<Option<bool>>,
     /// For each pulse, the pulses' guards that it may move, and what it does to the switches.
@@ -65,7 +67,7 @@ impl Exact {
             let (targets, values) = values.finish();
             Routine { program: freeze(&values), targets }
         };
-        let meet = routine(&|values| events::meet_switches(dynamics, values));
+        let meet = routine(&|values| switches.meet(values));
         let settle = routine(&|values| events::settle_switches(dynamics, values));
         let release = |pulse| {
             routine(&|values| {
@@ -88,11 +90,16 @@ impl Exact {
             dynamics.clocks.iter().map(|clock| clock.next_interval(|whole| whole)).collect();
         Self {
             flow: freeze(&dynamics.flow),
+            stage_flow: freeze(&for_stages(graph, &dynamics.flow)),
             rates: freeze(rates),
             guards: freeze(&[&values[..], &sizes].concat()),
             guard_speeds: freeze(&chart.along(thresholds, rates, graph.constant(1.0))),
             conditions: freeze(&pulses.iter().map(|pulse| pulse.condition).collect::<Vec<_>>()),
             resets: pulses.iter().map(|pulse| freeze(&pulse.reset)).collect(),
+            changes_state: pulses
+                .iter()
+                .map(|pulse| (0..dynamics.states()).any(|i| dynamics.moves(pulse, chart.value(i))))
+                .collect(),
             stops: pulses.iter().map(|pulse| pulse.stop).collect(),
             cascades: pulses.iter().map(|pulse| pulse.cascade).collect(),
             moves: pulses.iter().map(moved_by).collect(),

@@ -83,7 +83,8 @@ pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>], is_blurred: Expr
     let faded =
         chart.coordinates.iter().enumerate().filter(|(_, coordinate)| coordinate.kind == Kind::Vanishing);
     let faded = faded.map(|(i, _)| {
-        is_tiny(graph.var(Field::Peak.var(i - chart.logs)) + chart.held(i).abs(), chart.held(i))
+        let above_least = graph.var(Field::Peak.var(i - chart.logs)) - limit(Limit::LeastScale);
+        is_tiny(above_least.max(0.0) + chart.held(i).abs(), chart.held(i))
     });
     let is_deep = if chart.logs > 0 { least.less(limit(Limit::LeastLog)) } else { least };
     let overflows = if chart.logs > 0 { greatest.greater(limit(Limit::GreatestLog)) } else { greatest };

@@ -10,6 +10,7 @@ const DEEPEST_LOG: f64 = -1000.0;
 #[derive(Clone, Copy)]
 pub enum Limit {
     Tiny,
+    LeastScale,
     LeastLog,
     GreatestLog,
     GreatestAngle,
@@ -17,29 +18,36 @@ pub enum Limit {
     GreatestGain,
     /// A surface within this share of its terms' size is met.
     Noise,
+    /// So is one within this share of the time. In f32 the time has a second part, and its phases are exact.
+    TimeNoise,
     /// One within this share is too near for the time to it to be right.
     Blur,
     /// Sliding ends once a side points away by this share of the jump, so that rounding cannot bring it back.
     ExitMargin,
     /// A state that arrives with no speed has arrived at this share of its reach.
     Clearance,
+    /// A level below this share of its peak is empty when its neighbour is.
+    Dregs,
     /// Switchings this share of the time apart are at one instant.
     Instant,
 }
 
 impl Limit {
-    const ALL: [Self; 10] = {
+    const ALL: [Self; 13] = {
         use Limit::*;
         [
             Tiny,
+            LeastScale,
             LeastLog,
             GreatestLog,
             GreatestAngle,
             GreatestGain,
             Noise,
+            TimeNoise,
             Blur,
             ExitMargin,
             Clearance,
+            Dregs,
             Instant,
         ]
     };
@@ -51,6 +59,7 @@ impl Limit {
     fn value(self, float: Float, allows_depth: bool) -> f64 {
         match self {
             Self::Tiny => float.tiny(),
+            Self::LeastScale => float.least_scale(),
             Self::LeastLog => {
                 float.pick(if allows_depth { DEEPEST_LOG } else { float.tiny().ln() }, f64::MIN)
             }
@@ -58,9 +67,11 @@ impl Limit {
             Self::GreatestAngle => float.pick(256.0, 1e9),
             Self::GreatestGain => float.pick(1e4, 1e13),
             Self::Noise => 8.0 * float.epsilon(),
+            Self::TimeNoise => float.pick(0.0, 4.0 * float.epsilon()),
             Self::Blur => float.pick(1e-4, 0.0),
             Self::ExitMargin => float.pick(8e-6, 1e-11),
             Self::Clearance => float.pick(1e-10, 1e-16),
+            Self::Dregs => float.pick(1e-7, 1e-11),
             Self::Instant => float.pick(4e-6, 1e-10),
         }
     }

@@ -1,6 +1,7 @@
 //! Compiles a model for the engines: chooses coordinates, sorts pulses into guards and clocks, and
 //! generates the routines that hold everything a kernel knows of the model.
 
+mod angles;
 mod assignments;
 mod chart;
 mod clocks;
@@ -18,6 +19,7 @@ mod routines;
 mod sampling;
 mod switches;
 
+pub use angles::{principal_angle, whole_turns};
 pub use chart::{Coordinate, Kind};
 pub use clocks::Clock;
 pub use exact::Exact;
@@ -59,6 +61,8 @@ pub struct Needs {
     pub recurrence: bool,
     pub statistics: bool,
     pub sampling: Option<Sampling>,
+    /// The share by which the initial state is moved, to see whether nearby starts part.
+    pub nudge: f64,
 }
 
 pub struct System {
@@ -80,6 +84,8 @@ pub struct System {
     pub fixed_by_pulse: Option<usize>,
     /// A clock sets off the section's pulse, or there is none.
     pub is_timed: bool,
+    /// A map of one coordinate may be a map of the circle, and so quasiperiodic.
+    pub may_wrap: bool,
     /// The model computes the same with a population that is far down as with one that has underflowed.
     pub tolerates_depth: bool,
     /// The values that a record starts with, apart from zeros.
@@ -140,6 +146,8 @@ impl System {
             lists: dynamics.clocks.lists(),
             pulses: model.pulses.len(),
             has_rounds: dynamics.has_rounds(),
+            wraps_angles: needs.tangent
+                && dynamics.chart.coordinates.iter().any(|coordinate| coordinate.is_angle),
             switches: dynamics.switches.count(),
             surfaces: dynamics.switches.surfaces.len(),
             stairs: dynamics.switches.surfaces.iter().filter(|surface| surface.stairs.is_some()).count(),
@@ -165,6 +173,7 @@ impl System {
             guard_traits: dynamics.guards.iter().map(|guard| guard.traits).collect(),
             switches: dynamics.switches.infos.clone(),
             clocks: dynamics.clocks.iter().map(|clock| clock.info).collect(),
+            may_wrap: dynamics.may_wrap(),
             fixed_by_pulse: dynamics.fixed_by_pulse(),
             is_timed: needs.section.is_empty() || dynamics.is_timed(&needs),
             has_extreme_constant: hazard::has_extreme_constant(&dynamics),
@@ -230,6 +239,35 @@ impl System {
     pub fn section_clock(&self) -> Option<usize> {
         let section = self.needs.section.first()?;
         self.clocks.iter().position(|clock| clock.pulse == Some(*section))
+    }
+
+    /// A state as results give it: an angle from -π to π.
+    #[inline]
+    pub fn principal(&self, coordinate: usize, value: f64) -> f64 {
+        if self.coordinates[coordinate].is_angle { value - whole_turns(value) } else { value }
+    }
+
+    /// The guard of the section's pulse, if it has one of its own.
+    pub fn section_guard(&self) -> Option<usize> {
+        self.guards.iter().position(|guard| Some(&guard.pulse) == self.needs.section.first())
+    }
+
+    /// Whether section pulses can go on as the state comes to rest. Not if each moves it off their threshold.
+    pub fn can_pulse_at_rest(&self) -> bool {
+        let leaves = |guard: usize| self.exact.moves[self.guards[guard].pulse].contains(&guard);
+        self.is_autonomous() && !self.is_timed && !self.section_guard().is_some_and(leaves)
+    }
+
+    /// The guards on which the section's pulse can fire.
+    pub fn section_surfaces(&self) -> Vec<usize> {
+        let of_triggers =
+            (self.guards.len()..self.layout.guards).filter(|&j| self.guard_traits[j].sets_off_pulse);
+        self.section_guard().map_or_else(|| of_triggers.collect(), |guard| vec![guard])
+    }
+
+    /// Whether the section marks a state's maxima, and is no pulse of the model's.
+    pub fn counts_maxima(&self) -> bool {
+        self.section_guard().is_some_and(|guard| self.guards[guard].is_peak)
     }
 
     pub fn is_autonomous(&self) -> bool {

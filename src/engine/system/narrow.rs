@@ -75,15 +75,12 @@ impl Finder {
         // Error control sees one sigmoid of a state, by its two levels. Two can cancel.
         let mut sigmoids: BTreeMap<Var, Vec<Expr>> = BTreeMap::new();
         for part in root.parts() {
+            let saturating = argument_of(part, &[Unary::Tanh, Unary::Atan]).or(self.exponent_of(part));
+            let is_narrow = |&a: &Expr| self.is_timed(a) || self.can_turn(a);
+            terms.extend(saturating.filter(is_narrow).map(|a| (Shape::Saturating, a)));
             match part.node() {
-                Node::Unary(Unary::Exp | Unary::Tanh | Unary::Atan, a)
-                    if self.is_timed(a) || self.can_turn(a) =>
-                {
-                    terms.push((Shape::Saturating, a));
-                }
                 Node::Binary(Binary::Pow, base, power) if is_steep(power) && self.can_turn(base) => {
-                    terms
-                        .push((Shape::Saturating, power * base.abs().max(f64::from(f32::MIN_POSITIVE)).ln()));
+                    terms.push((Shape::Saturating, logarithm_of_power(base, power)));
                 }
                 node => {
                     terms.extend(kink_argument(node).filter(|&a| self.can_turn(a)).map(|a| (Shape::Kink, a)))
@@ -95,9 +92,8 @@ impl Finder {
                 terms.extend(argument_of(divisor, &[Unary::Cosh]).map(|a| (Shape::Saturating, a)));
                 if matches!(divisor.node(), Node::Binary(Binary::Add | Binary::Sub, ..)) {
                     terms.extend(self.can_turn(divisor).then_some((Shape::Divisor, divisor)));
-                    own_sigmoids.extend(
-                        divisor.parts().into_iter().filter_map(|part| argument_of(part, &[Unary::Exp])),
-                    );
+                    own_sigmoids
+                        .extend(divisor.parts().into_iter().filter_map(|part| self.exponent_of(part)));
                 }
             }
             for argument in own_sigmoids {
@@ -127,6 +123,16 @@ impl Finder {
                 .map(|angle| (Shape::Angle, angle)),
         );
         terms
+    }
+
+    /// `a` in `exp(a)`, however that is written: `e^a` and `10^a` are as steep.
+    fn exponent_of<'g>(&self, expr: Expr<'g>) -> Option<Expr<'g>> {
+        match expr.node() {
+            Node::Binary(Binary::Pow, base, power) if self.motion.moves(power) => {
+                Some(logarithm_of_power(base, power))
+            }
+            _ => argument_of(expr, &[Unary::Exp]),
+        }
     }
 
     fn is_timed(&self, argument: Expr) -> bool {
@@ -163,6 +169,10 @@ fn argument_of<'g>(expr: Expr<'g>, functions: &[Unary]) -> Option<Expr<'g>> {
         Node::Unary(op, argument) if functions.contains(&op) => Some(argument),
         _ => None,
     }
+}
+
+fn logarithm_of_power<'g>(base: Expr<'g>, power: Expr<'g>) -> Expr<'g> {
+    power * base.abs().max(f64::from(f32::MIN_POSITIVE)).ln()
 }
 
 /// Lower whole powers are products by now.

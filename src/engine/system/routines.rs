@@ -6,6 +6,7 @@ use super::events::Events;
 use super::hoist::{Hoister, with_reciprocals};
 use super::limits::with_limits;
 use super::phases::Phases;
+use super::switches::for_stages;
 use super::{Needs, hazard, in_two_parts, narrow};
 use crate::engine::{Field, Method, Mode};
 use crate::expr::{Expr, Graph, Program, Var};
@@ -38,8 +39,9 @@ macro_rules! routines {
 routines! {
     /// Sets `Epoch`, `Phase`, `Elapsed` and `Longest` from the time and the clocks.
     read_clock,
-    /// Sets `Slope` at `Z` and `Dt`.
+    /// Sets `Slope` at `Z` and `Dt`: at a step's ends, and within it.
     flow,
+    stage_flow,
     /// Sets `Value`, `Rate`, `Size` and `Coarseness` at `Z`, moving at `Slope`.
     evaluate_guards,
     /// Sets `StepDoubt` and `Failure` at `Z`.
@@ -91,7 +93,8 @@ pub fn generate<'g>(
     };
     Routines {
         read_clock: finish(read_clock, false),
-        flow: finish(flow(dynamics, mode), true),
+        flow: finish(flow(dynamics, &dynamics.flow, mode), true),
+        stage_flow: finish(flow(dynamics, &for_stages(graph, &dynamics.flow), mode), true),
         evaluate_guards: finish(evaluate_guards(dynamics), false),
         assess: finish(assess, true),
         jump: finish(events.jump(), false),
@@ -115,8 +118,8 @@ fn read_clock<'g>(dynamics: &Dynamics<'g>, phases: &Phases<'g>) -> Assignments<'
     values
 }
 
-fn flow<'g>(dynamics: &Dynamics<'g>, mode: Mode) -> Assignments<'g> {
-    let Dynamics { graph, chart, flow, .. } = dynamics;
+fn flow<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>], mode: Mode) -> Assignments<'g> {
+    let Dynamics { graph, chart, .. } = dynamics;
     let mut values = Assignments::new(graph);
     let extra = match mode {
         Mode::Plain | Mode::Sampling => Vec::new(),

@@ -1,5 +1,6 @@
 //! What a pulse leaves behind for a bifurcation diagram.
 
+use super::angles::principal_angle;
 use super::assignments::Assignments;
 use super::dynamics::Dynamics;
 use crate::engine::Field;
@@ -45,13 +46,17 @@ impl Sampling {
             (true, false) => chart.held(i).ln(),
             (false, _) => chart.value(i),
         };
-        let drawn = in_file_order.iter().map(as_drawn).map(|drawn| event.on_both_sides(drawn));
+        let drawn = in_file_order.iter().map(|i| event.on_both_sides(event.principal(*i, as_drawn(i))));
         let mut sample: Vec<Expr> = drawn.map(|[before, after]| draws_before.select(before, after)).collect();
         if self.is_kept {
             let now = [Field::Time, Field::TimeRest].map(|field| values.get(field));
             let then = values.get_all(Field::Sampled, 2);
             for side in 0..2 {
-                sample.extend(in_file_order.iter().map(|&i| event.on_both_sides(chart.value(i))[side]));
+                sample.extend(
+                    in_file_order
+                        .iter()
+                        .map(|&i| event.on_both_sides(event.principal(i, chart.value(i)))[side]),
+                );
             }
             sample.push((now[0] - then[0]) + (now[1] - then[1]));
             values.set_from(Field::Sampled, 0, [0, 1].map(|part| is_taken.select(now[part], then[part])));
@@ -62,6 +67,12 @@ impl Sampling {
 }
 
 impl<'g> Event<'_, 'g> {
+    fn principal(&self, coordinate: usize, value: Expr<'g>) -> Expr<'g> {
+        let is_angle = self.dynamics.chart.coordinates[coordinate].is_angle
+            && value == self.dynamics.chart.held(coordinate);
+        if is_angle { principal_angle(value) } else { value }
+    }
+
     fn on_both_sides(&self, expr: Expr<'g>) -> [Expr<'g>; 2] {
         [self.before, self.after].map(|state| self.dynamics.at_state(&[expr], state)[0])
     }

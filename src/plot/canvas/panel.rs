@@ -1,6 +1,6 @@
 //! One pair of axes, and what is drawn between them.
 
-use super::palette::INK;
+use super::palette::{INK, WHITE};
 use super::svg::{Svg, text_width};
 use super::{Marker, Ramp, Raster, Scale, Stroke};
 
@@ -76,6 +76,14 @@ impl Panel {
     pub fn note(&mut self, point: Point, offset: Point, anchor: &str, size: f64, text: &str) {
         let [x, y] = self.place(point);
         self.body.text([x + offset[0], y + offset[1]], anchor, size, 0.5 * self.size[0], text);
+    }
+
+    /// Text on a pale ground, which reads over any colour. Its centre is given in shares of the panel.
+    pub fn tag(&mut self, [across, up]: Point, size: f64, text: &str) {
+        let ([x, y], width) =
+            ([across * self.size[0], (1.0 - up) * self.size[1]], text_width(text, size) + 4.0);
+        self.body.rectangle([x - 0.5 * width, y - 0.6 * size], [width, 1.2 * size], Some(WHITE), None);
+        self.body.text([x, y + 0.37 * size], "middle", size, width, text);
     }
 
     /// An image that fills the panel.

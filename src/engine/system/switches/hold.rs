@@ -1,6 +1,5 @@
 //! Finds a model's switches, and puts held values in their place.
 
-use std::collections::{BTreeMap, HashSet};
 use std::f64::consts::TAU;
 
 use super::idioms::{jump_argument, kink_argument};
@@ -9,11 +8,11 @@ use super::roots::{self, Root};
 use super::timed::{Timeline, Tooth, has_narrow_window};
 use super::{BETWEEN_EDGES, Place, Switch, branch, is_of};
 use crate::engine::Field;
-use crate::engine::system::chart::Chart;
+use crate::engine::system::chart::{Chart, Roles};
 use crate::engine::system::clocks::Clocks;
 use crate::engine::system::hoist::is_fixed;
 use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
-use crate::scenario::{Equations, TIME, Timing, state_var};
+use crate::scenario::{Equations, Guard, TIME, Timing, state_var};
 
 /// A model whose equations are smooth between events.
 pub struct Held<'g> {
@@ -37,30 +36,34 @@ impl<'g> Place<'g> {
 }
 
 impl<'g> Held<'g> {
-    pub fn chart(&self, graph: &'g Graph) -> Chart<'g> {
+    pub fn chart(&self, graph: &'g Graph, angles: Vec<usize>) -> Chart<'g> {
         let variables = |wanted: fn(&Switch) -> bool| {
             let switches = self.switches.iter().filter(|switch| wanted(switch));
             graph.variables(&switches.filter_map(|switch| switch.place.excess()).collect::<Vec<_>>())
         };
-        Chart::new(graph, &self.equations, &variables(|_| true), &variables(|switch| switch.ends_root))
+        let roles =
+            Roles { switching: variables(|_| true), emptying: variables(|switch| switch.ends_root), angles };
+        Chart::new(graph, &self.equations, &roles)
     }
 }
 
 pub fn hold<'g>(graph: &'g Graph, equations: &Equations<'g>, clocks: &mut Clocks<'g>) -> Held<'g> {
     let motion = Motion::new(&equations.rates);
-    let mut located = crowded_kinks(&motion, &equations.rates);
-    located.extend(roots::draining(&motion, &equations.rates));
+    let draining = roots::draining(&motion, &equations.rates);
     let timeline = Timeline::new(graph, clocks);
-    let mut holder = Holder { graph, equations, motion: &motion, located, timeline, switches: Vec::new() };
+    let mut holder = Holder { graph, equations, motion: &motion, draining, timeline, switches: Vec::new() };
 
     let mut held = equations.clone();
     let rates = holder.rewrite(&equations.rates);
-    for pulse in &mut held.pulses {
-        if let Timing::Condition(condition) = &mut pulse.timing {
-            *condition = holder.rewrite(&[*condition])[0];
-        }
-    }
     holder.mark_ends_of_roots(&rates);
+    for pulse in &mut held.pulses {
+        let condition = match pulse.timing {
+            Timing::Condition(condition) => condition,
+            Timing::Crossing(guard) if holder.can_stop_on(guard, &rates) => guard.comparison(),
+            _ => continue,
+        };
+        pulse.timing = Timing::Condition(holder.rewrite(&[condition])[0]);
+    }
     let (mut switches, teeth) = (holder.switches, holder.timeline.teeth);
     let finish = |switches: &[Switch<'g>], exprs: &[Expr<'g>]| {
         let exprs = graph.substitute(exprs, |var| (var.family == BETWEEN_EDGES).then(|| graph.constant(1.0)));
@@ -76,27 +79,12 @@ pub fn hold<'g>(graph: &'g Graph, equations: &Equations<'g>, clocks: &mut Clocks
     Held { equations: held, switches, teeth, has_narrow_window: has_narrow_window(graph, clocks) }
 }
 
-/// Two kinks along one state, in one equation, can make a window that no stage of a step falls in.
-fn crowded_kinks<'g>(motion: &Motion, rates: &[Expr<'g>]) -> HashSet<Expr<'g>> {
-    let mut crowded = HashSet::new();
-    for rate in rates {
-        let mut by_state: BTreeMap<Var, Vec<Expr>> = BTreeMap::new();
-        for part in rate.parts() {
-            if let Some((x, _)) = kink_argument(part.node()).and_then(|argument| motion.affine(argument)) {
-                by_state.entry(x).or_default().push(part);
-            }
-        }
-        crowded.extend(by_state.into_values().filter(|kinks| kinks.len() > 1).flatten());
-    }
-    crowded
-}
-
 struct Holder<'a, 'g> {
     graph: &'g Graph,
     equations: &'a Equations<'g>,
     motion: &'a Motion,
-    /// The kinks and roots in the states that get a switch.
-    located: HashSet<Expr<'g>>,
+    /// The roots that get a switch.
+    draining: Vec<Expr<'g>>,
     timeline: Timeline<'a, 'g>,
     switches: Vec<Switch<'g>>,
 }
@@ -128,18 +116,40 @@ impl<'g> Holder<'_, 'g> {
                 self.timeline.as_sawtooth(expr).unwrap_or(expr)
             }
             // `step(x)*sqrt(x)` is meant to be zero below zero, and not NaN.
-            Node::Binary(Binary::Mul, ..) if !self.switches.is_empty() => {
+            Node::Binary(Binary::Mul | Binary::Div, ..)
+                if !self.switches.is_empty() && self.can_fail(expr) =>
+            {
+                let is_gate = |factor: &Expr| {
+                    !self.motion.moves(*factor)
+                        && factor.variables().iter().any(|&var| is_of(var, Field::Branch))
+                };
                 let [factors, _] = expr.factors();
-                let is_gate = |factor: &&Expr| matches!(factor.node(), Node::Binary(op, ..) if op.compares());
-                let has_root = factors.iter().any(|factor| Root::of(factor.node()).is_some());
-                factors
-                    .iter()
-                    .filter(is_gate)
-                    .filter(|_| has_root)
-                    .fold(expr, |expr, gate| gate.select(expr, 0.0))
+                factors.into_iter().filter(is_gate).fold(expr, |expr, gate| gate.select(expr, 0.0))
             }
             _ => expr,
         }
+    }
+
+    /// Whether an expression can be infinite or NaN at a finite state.
+    fn can_fail(&self, expr: Expr<'g>) -> bool {
+        use Unary::{Acos, Asin, Cosh, Exp, Ln, Sinh, Sqrt};
+        expr.parts().into_iter().any(|part| match part.node() {
+            Node::Unary(Sqrt | Exp | Ln | Sinh | Cosh | Asin | Acos, _) | Node::Binary(Binary::Pow, ..) => {
+                self.motion.moves(part)
+            }
+            Node::Binary(Binary::Div, _, divisor) => self.motion.moves(divisor),
+            _ => false,
+        })
+    }
+
+    /// Whether a threshold lies on a switch that can hold the state. Only that switch then knows which side it is on.
+    fn can_stop_on(&self, guard: Guard<'g>, rates: &[Expr<'g>]) -> bool {
+        let excess = guard.above - guard.below;
+        let Some(k) = self.known_surface(excess).filter(|_| guard.peak_of.is_none()) else { return false };
+        let rate_of = |var: Var| (0..rates.len()).find(|&i| state_var(i) == var).map(|i| rates[i]);
+        let speed = self.graph.derive(&[excess], rate_of)[0];
+        let switch = &self.switches[k];
+        switch.ends_root || !switch.is_kink && speed.variables().contains(&Field::Branch.var(k))
     }
 
     fn jump(&mut self, node: Node<Expr<'g>>, usage: Use) -> Option<Expr<'g>> {
@@ -176,15 +186,11 @@ impl<'g> Holder<'_, 'g> {
     }
 
     fn kink(&mut self, whole: Expr<'g>, node: Node<Expr<'g>>, usage: Use) -> Option<Expr<'g>> {
-        if let Some(root) = Root::of(node).filter(|_| self.located.contains(&whole)) {
+        if let Some(root) = Root::of(node).filter(|_| self.draining.contains(&whole)) {
             self.side_of(root.argument, usage);
             return None;
         }
-        let argument = self.simplified(kink_argument(node)?);
-        let is_timed = self.motion.affine(argument).is_some_and(|(x, _)| Motion::is_time(x));
-        if !(is_timed || self.located.contains(&whole) && self.motion.moves(argument)) {
-            return None;
-        }
+        let argument = self.simplified(kink_argument(node).filter(|&argument| self.motion.moves(argument))?);
         let is_below = self.side_of(argument, usage).less(0.0);
         Some(match node {
             Node::Binary(Binary::Min, a, b) => is_below.select(a, b),
@@ -221,6 +227,15 @@ impl<'g> Holder<'_, 'g> {
             }
             (known, _) => known == place,
         })
+    }
+
+    fn known_surface(&self, excess: Expr<'g>) -> Option<usize> {
+        match self.motion.affine(excess) {
+            Some((x, [slope, intercept])) if !Motion::is_time(x) => {
+                self.known(Place::Level { state: x.index, level: -intercept / slope })
+            }
+            _ => self.known_zero(excess).map(|(k, _)| k),
+        }
     }
 
     /// The switch whose surface is where this is zero, and whether this rises with it or falls.
@@ -281,12 +296,7 @@ impl<'g> Holder<'_, 'g> {
     fn mark_ends_of_roots(&mut self, rates: &[Expr<'g>]) {
         let roots = self.graph.reachable(rates).into_iter().filter_map(|part| Root::of(part.node()));
         for Root { argument, .. } in roots.filter(|root| root.is_steep) {
-            let own = match self.motion.affine(argument) {
-                Some((x, [slope, intercept])) if !Motion::is_time(x) => {
-                    self.known(Place::Level { state: x.index, level: -intercept / slope })
-                }
-                _ => self.known_zero(argument).map(|(k, _)| k),
-            };
+            let own = self.known_surface(argument);
             let inside = argument.variables().into_iter().filter(|&var| is_of(var, Field::Branch));
             for k in own.into_iter().chain(inside.map(|var| var.index)) {
                 self.switches[k].ends_root = true;

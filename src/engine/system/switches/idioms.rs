@@ -1,6 +1,7 @@
 //! Other spellings of a switch, brought to the plain one.
 
 use std::collections::HashMap;
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::motion::{Motion, affine_in_part};
 use crate::expr::{Binary, Expr, Graph, Node, Unary};
@@ -52,6 +53,7 @@ fn has_jump(motion: &Motion, expr: Expr) -> bool {
     expr.parts().into_iter().any(|part| {
         let is_timed = |argument| motion.affine(argument).is_some_and(|(x, _)| Motion::is_time(x));
         jump_argument(part.node()).is_some_and(|argument| motion.moves(argument))
+            || as_wave(part).is_some_and(|(_, teeth)| motion.moves(teeth))
             || kink_argument(part.node()).is_some_and(is_timed)
     })
 }
@@ -69,6 +71,10 @@ impl<'g> Rewriter<'_, 'g> {
             match node {
                 Node::Binary(Binary::Mul | Binary::Div, ..) => self.as_sign(expr),
                 Node::Unary(Unary::Sign, a) => self.side_of_band(a, whole),
+                Node::Unary(..) => as_wave(expr).map(|(wave, teeth)| {
+                    self.pass_quote(whole, teeth);
+                    wave
+                }),
                 Node::Binary(op, a, b) if op.compares() => {
                     self.side_of_band(b - a, whole).map(|side| graph.constant(0.0).binary(op, side))
                 }
@@ -84,18 +90,20 @@ impl<'g> Rewriter<'_, 'g> {
         }
     }
 
-    /// A product with `u` on one side of the line and its size on the other.
+    /// A product with `u` on one side of the line and its size on the other, or a power of that below it.
     fn as_sign(&mut self, product: Expr<'g>) -> Option<Expr<'g>> {
         let mut factors = product.factors();
         let mut places = (0..2).flat_map(|side| (0..factors[side].len()).map(move |k| (side, k)));
         let (side, size, other, argument, ratio) = places.find_map(|(side, k)| {
-            let argument = size_argument(factors[side][k]).filter(|&argument| self.motion.moves(argument))?;
+            let base = if side == 1 { as_power(factors[side][k]).0 } else { factors[side][k] };
+            let argument = size_argument(base).filter(|&argument| self.motion.moves(argument))?;
             let mut ratios = factors[1 - side].iter().map(|other| other.ratio_to(argument)).enumerate();
             ratios.find_map(|(other, ratio)| Some((side, k, other, argument, ratio?)))
         })?;
-        self.pass_quote(factors[side][size], argument.sign());
-        factors[side].remove(size);
-        factors[1 - side][other] = product.graph.constant(ratio);
+        let (base, power) = as_power(factors[side].remove(size));
+        self.pass_quote(base, argument.sign());
+        let rest = if power.value() == Some(1.0) { power } else { base.binary(Binary::Pow, 1.0 - power) };
+        factors[1 - side][other] = ratio * rest;
         let above = factors[0].iter().fold(argument.sign(), |all, &factor| all * factor);
         Some(factors[1].iter().fold(above, |all, &factor| all / factor))
     }
@@ -110,6 +118,33 @@ impl<'g> Rewriter<'_, 'g> {
         self.pass_quote(quoted, first);
         self.pass_quote(quoted, second);
         Some(factor.greater(0.0).select(first.max(second), first.min(second)))
+    }
+}
+
+/// A triangle written as `asin(sin(u))`, or a sawtooth as `atan(tan(u))`; and the `mod` that it is made of.
+fn as_wave(expr: Expr<'_>) -> Option<(Expr<'_>, Expr<'_>)> {
+    let Node::Unary(inverse, inner) = expr.node() else { return None };
+    let Node::Unary(function, angle) = inner.node() else { return None };
+    let teeth = match (inverse, function) {
+        (Unary::Atan, Unary::Tan) => (angle + FRAC_PI_2).binary(Binary::Mod, PI),
+        (Unary::Asin | Unary::Acos, Unary::Sin) => (angle + FRAC_PI_2).binary(Binary::Mod, TAU),
+        (Unary::Asin | Unary::Acos, Unary::Cos) => (angle + PI).binary(Binary::Mod, TAU),
+        _ => return None,
+    };
+    let wave = match inverse {
+        Unary::Atan => teeth - FRAC_PI_2,
+        Unary::Asin => FRAC_PI_2 - (teeth - PI).abs(),
+        _ => (teeth - PI).abs(),
+    };
+    Some((wave, teeth))
+}
+
+/// The base and the power, which may be 1.
+fn as_power(expr: Expr<'_>) -> (Expr<'_>, Expr<'_>) {
+    match expr.node() {
+        Node::Binary(Binary::Pow, base, power) => (base, power),
+        Node::Unary(Unary::Sqrt, base) if size_argument(expr).is_none() => (base, expr.graph.constant(0.5)),
+        _ => (expr, expr.graph.constant(1.0)),
     }
 }
 

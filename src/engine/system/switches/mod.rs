@@ -22,7 +22,8 @@ mod transitions;
 
 pub use hold::{Held, hold};
 pub use idioms::{in_plain_terms, jump_argument, kink_argument};
-pub use motion::Motion;
+pub use motion::{Motion, in_general};
+pub use roots::for_stages;
 pub use surface::Switches;
 pub use timed::Tooth;
 

@@ -1,9 +1,9 @@
 //! Roots beside switches. A step that overruns a switch, with its branch held, may take the root of a
 //! negative number that the model never would.
 
-use super::idioms::kink_argument;
 use super::motion::{Motion, in_general};
 use super::{Place, Switch, branch};
+use crate::engine::system::chart::is_continuous;
 use crate::expr::{Binary, Expr, Graph, Node, Unary};
 use crate::scenario::state_var;
 
@@ -31,7 +31,7 @@ impl<'g> Root<'g> {
     }
 }
 
-/// The roots by which a state empties in finite time, as a tank does; and the kinks that such roots are of.
+/// The roots by which a state empties in finite time, as a tank does.
 pub fn draining<'g>(motion: &Motion, rates: &[Expr<'g>]) -> Vec<Expr<'g>> {
     let mut found = Vec::new();
     for (state, &rate) in rates.iter().enumerate() {
@@ -41,8 +41,6 @@ pub fn draining<'g>(motion: &Motion, rates: &[Expr<'g>]) -> Vec<Expr<'g>> {
             if !argument.variables().contains(&x) || rate.factor_out(x).rest.is_zero() {
                 continue;
             }
-            found
-                .extend(argument.factors()[0].iter().filter(|factor| kink_argument(factor.node()).is_some()));
             let is_sure = !matches!(part.node(), Node::Binary(_, _, power) if power.value().is_none());
             let is_multiple = motion.affine(argument).is_some_and(|(_, [_, intercept])| intercept.is_zero());
             let rate_at = |level: f64| in_general(rate, 0, |var| (var == x).then_some(level));
@@ -75,11 +73,24 @@ pub fn with_floors<'g>(
         }
         let is_excused = is_overrun.or(argument.greater(-ROUNDING * argument.size_of_terms()));
         let floored = is_excused.and(argument.less(0.0)).select(0.0, argument);
-        Some(match node {
-            Node::Binary(_, _, power) => {
-                power.equals(power.floor()).select(argument, floored).binary(Binary::Pow, power)
-            }
-            _ => floored.sqrt(),
-        })
+        Some(with_argument(node, floored))
     })
+}
+
+/// A flow for the stages within a step, which may dip below zero where the trajectory only starts from it.
+pub fn for_stages<'g>(graph: &'g Graph, flow: &[Expr<'g>]) -> Vec<Expr<'g>> {
+    graph.rewrite(flow, |node| {
+        let argument = Root::of(node)?.argument;
+        argument.variables().into_iter().any(is_continuous).then(|| with_argument(node, argument.max(0.0)))
+    })
+}
+
+/// A power that turns out to be whole keeps its own argument.
+fn with_argument<'g>(root: Node<Expr<'g>>, argument: Expr<'g>) -> Expr<'g> {
+    match root {
+        Node::Binary(_, own, power) => {
+            power.equals(power.floor()).select(own, argument).binary(Binary::Pow, power)
+        }
+        _ => argument.sqrt(),
+    }
 }

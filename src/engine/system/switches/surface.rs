@@ -28,6 +28,8 @@ pub struct Surface<'g> {
     /// Its element of `Whole`, and what that is the nearest whole number to.
     pub stairs: Option<(usize, Expr<'g>)>,
     pub ends_root: bool,
+    /// Only the flow's slope jumps, and by a finite amount. Neither the state nor a tangent notices the meeting.
+    pub is_mild: bool,
     /// The flow is not the same on its two sides, or a trigger may not be.
     pub jumps: bool,
     /// The model has a law of its own for a state that is on the surface, such as static friction.
@@ -59,6 +61,8 @@ pub struct Switches<'g> {
     pub teeth: Vec<Tooth<'g>>,
     /// For each switch, whether a trigger depends on it.
     in_triggers: Vec<bool>,
+    /// How many coordinates are logarithms.
+    pub logs: usize,
 }
 
 impl<'g> Surface<'g> {
@@ -71,6 +75,7 @@ impl<'g> Surface<'g> {
             level: None,
             stairs: None,
             ends_root: switch.ends_root,
+            is_mild: switch.is_kink && !switch.ends_root,
             sticks: false,
             jumps: !switch.is_kink,
             speeds: [graph.constant(0.0); 3],
@@ -136,6 +141,7 @@ impl<'g> Switches<'g> {
             infos: Vec::new(),
             surfaces: Vec::new(),
             timed: Vec::new(),
+            logs: chart.logs,
             teeth: held.teeth.clone(),
             in_triggers: used_by(graph, &held.switches, conditions.collect()),
         };
@@ -243,12 +249,12 @@ impl<'g> Switches<'g> {
         let reach = |guard: usize| graph.var(Field::Reach.var(guard));
         let mut guards = Vec::new();
         for surface in &self.surfaces {
-            let (info, branch, is_held) = (&self.infos[surface.switch], surface.branch(), surface.is_held());
+            let (branch, is_held) = (surface.branch(), surface.is_held());
             let traits = GuardTraits {
                 is_switch: true,
                 sets_off_pulse: self.in_triggers[surface.switch],
                 can_graze: surface.jumps && !surface.ends_root,
-                bends_tangent: !info.is_kink || surface.ends_root,
+                bends_tangent: !surface.is_mild,
                 ..GuardTraits::default()
             };
             let mut add = |guard: usize, traits, is_idle: Expr<'g>, value: Expr<'g>, size: Expr<'g>| {
@@ -257,7 +263,9 @@ impl<'g> Switches<'g> {
             };
             let clearance =
                 Limit::Clearance.within(graph) * reach(surface.meeting) * f64::from(surface.ends_root);
-            let meeting = branch.select(clearance - branch * surface.value, surface.value.abs());
+            // A trajectory may run along a kink, and would cross it by rounding at every step.
+            let slack = Limit::ExitMargin.within(graph) * surface.size * f64::from(surface.is_mild);
+            let meeting = branch.select(clearance - branch * surface.value, surface.value.abs()) - slack;
             add(surface.meeting, traits, is_held, meeting, surface.size);
             if let Some(guard) = surface.next_edge {
                 add(guard, traits, branch.equals(0.0), branch * surface.value - 1.0, surface.size);

@@ -12,6 +12,7 @@ use crate::engine::system::chart::is_continuous;
 use crate::engine::system::limits::Limit;
 use crate::engine::{Doubt, Field, NEVER, Status};
 use crate::expr::{Expr, Var};
+use crate::scenario::TIME;
 
 /// A state that has drifted, or been moved, this share of a guard's extent off its surface is still held on it.
 const NEAR: f64 = 1e-3;
@@ -28,6 +29,8 @@ const UNMARKED: f64 = -1.0;
 const ARRIVED: f64 = 0.0;
 /// The state leaves the surface with no speed, so its branch is known from the step that showed that.
 const DEPARTING: f64 = 1.0;
+/// It departs because sliding has ended, whatever rounding says of the speeds.
+const EXITING: f64 = 2.0;
 
 impl<'g> Switches<'g> {
     fn read(&self, field: Field, index: usize) -> Expr<'g> {
@@ -45,7 +48,8 @@ impl<'g> Switches<'g> {
             [0]
     }
 
-    /// A condition at the very instant of an event, when the surfaces that are met are neither side.
+    /// A condition at the very instant of an event: the surfaces that are met are neither side, and
+    /// whatever else jumps has done so.
     pub fn at_the_instant(&self, condition: Expr<'g>) -> Expr<'g> {
         let mut values: BTreeMap<Var, Expr> = BTreeMap::new();
         for &(k, _, clock) in &self.timed {
@@ -86,13 +90,28 @@ impl<'g> Switches<'g> {
                 values.set_if(exits, Field::Slides.var(slide.index), 0.0);
             }
             let arrives = is_met.and(branch.abs()).and(self.read(Field::Rate, surface.meeting).greater(0.0));
-            values.set_if(is_met.or(exits), side, DEPARTING);
+            values.set_if(is_met, side, DEPARTING);
+            values.set_if(exits.and(surface.slides()), side, EXITING);
+            values.set_if(exits.and(!surface.slides()), side, DEPARTING);
             values.set_if(arrives.or(self.crossed(surface.next_edge)), side, ARRIVED);
-            if let Some((coordinate, level)) = surface.level {
+            if let Some((coordinate, level)) = surface.level.filter(|_| !surface.is_mild) {
                 values.set_if(is_met.and(branch.abs()), Field::Z.var(coordinate), level);
             }
         }
+        self.empty_together(values);
         self.count_chatter(values);
+    }
+
+    /// Tanks that drain into each other run dry at one instant, and would meet their surfaces by turns for ever.
+    fn empty_together(&self, values: &mut Assignments<'g>) {
+        let roots = || self.surfaces.iter().filter(|surface| surface.ends_root);
+        let arrives = |surface: &Surface<'g>| self.crossed(Some(surface.meeting)).and(surface.branch().abs());
+        let any_arrives = self.graph.any(roots().map(arrives));
+        let levels = self.graph.variables(&roots().map(|surface| surface.value).collect::<Vec<_>>());
+        for level in levels.into_iter().filter(|&var| is_of(var, Field::Z) && var.index >= self.logs) {
+            let dregs = Limit::Dregs.within(self.graph) * self.read(Field::Peak, level.index - self.logs);
+            values.set_if(any_arrives.and(values.get(level).abs().at_most(dregs)), level, 0.0);
+        }
     }
 
     /// Ends a trajectory whose switchings come ever faster, long before they have used its steps.
@@ -151,7 +170,9 @@ impl<'g> Switches<'g> {
         let mut neighbours: BTreeMap<BTreeSet<Var>, Vec<[Expr; 2]>> = BTreeMap::new();
         for surface in &self.surfaces {
             let is_on = self.place(surface, values);
-            self.direct(surface, is_on, values);
+            if !surface.is_mild {
+                self.direct(surface, is_on, values);
+            }
             if self.infos[surface.switch].is_in_flow && surface.jumps {
                 self.doubt_if_blurred(surface, values);
                 let variables = surface.value.variables().into_iter().filter(|&var| is_continuous(var));
@@ -190,7 +211,12 @@ impl<'g> Switches<'g> {
         if surface.value.variables().into_iter().any(is_held_value) {
             is_marked = is_marked.and(is_near);
         }
-        let is_within_noise = value.abs().at_most(Limit::Noise.within(self.graph) * size);
+        let mut noise = Limit::Noise.within(self.graph) * size;
+        if surface.value.variables().contains(&TIME) {
+            let drift = values.present(surface.speeds[1]) * self.read(Field::Time, 0);
+            noise = noise + Limit::TimeNoise.within(self.graph) * drift.abs();
+        }
+        let is_within_noise = value.abs().at_most(noise);
         let is_on = is_marked.or(values.present(surface.is_held()).and(is_near)).or(is_within_noise);
         values.set_if(!is_on, Field::Branch.var(surface.switch), value.less(0.0).select(-1.0, 1.0));
         if let Some(slide) = &surface.slide {
@@ -203,7 +229,7 @@ impl<'g> Switches<'g> {
     fn direct(&self, surface: &Surface<'g>, is_on: Expr<'g>, values: &mut Assignments<'g>) {
         let [below, on, above] = surface.speeds.map(|speed| values.present(speed));
         let (branch, mark) = (values.present(surface.branch()), self.read(Field::Side, surface.meeting));
-        let departs = mark.equals(DEPARTING);
+        let departs = mark.at_least(DEPARTING);
         let margin = 0.5 * Limit::ExitMargin.within(self.graph) * (above.abs() + below.abs());
         let stays = match surface.sticks {
             true => on.abs().at_most(margin),
@@ -216,8 +242,11 @@ impl<'g> Switches<'g> {
         let mut is_held = rests;
         if let Some(slide) = &surface.slide {
             let slack = branch.equals(0.0).or(departs) * margin;
-            let attracts =
-                above.at_most(slack).and(below.at_least(-slack)).and(above.less(0.0).or(below.greater(0.0)));
+            let attracts = above
+                .at_most(slack)
+                .and(below.at_least(-slack))
+                .and(above.less(0.0).or(below.greater(0.0)))
+                .and(mark.less(EXITING));
             values.set_if(is_on, Field::Slides.var(slide.index), attracts.and(!rests));
             is_held = rests.or(attracts);
         }
@@ -243,9 +272,17 @@ fn project<'g>(surface: &Surface<'g>, values: &mut Assignments<'g>) {
     let is_held = values.present(surface.is_held());
     if let Some(slide) = &surface.slide {
         let jump = values.present(surface.speeds[2] - surface.speeds[0]);
-        let (moves, time) = (is_held.and(jump.less(0.0)), values.present(surface.value) / jump);
-        for (i, leap) in values.present_all(&slide.leap).into_iter().enumerate() {
-            values.set_if(moves, Field::Z.var(i), values.get(Field::Z.var(i)) - leap * time);
+        let [distance, size] = [surface.value, surface.size].map(|expr| values.present(expr));
+        let leaps = values.present_all(&slide.leap);
+        let before = values.get_all(Field::Z, leaps.len());
+        values.set_from(Field::Z, 0, before.iter().zip(leaps).map(|(&z, leap)| z - leap * (distance / jump)));
+        // Where the two flows all but agree, that way is long and leads elsewhere.
+        let slack = NEAR * size;
+        let moves = is_held
+            .and(jump.less(0.0))
+            .and(values.present(surface.value).abs().at_most(distance.abs() + slack));
+        for (i, z) in before.into_iter().enumerate() {
+            values.set_if(!moves, Field::Z.var(i), z);
         }
     }
     if let Some((coordinate, level)) = surface.level {

@@ -1,16 +1,17 @@
 //! Where a trajectory ends up.
 //!
 //! It is followed in stretches, each with a tangent and a search for a recurrence. A recurrence is only a
-//! hint: Newton's method must find a stable cycle there. Without one, the tangent's growth decides.
+//! hint: Newton's method must find a stable cycle there. Without that or a rest point, the tangent's growth decides.
+
+mod conclusion;
+mod cycles;
 
 use super::criteria::*;
-use super::cycle::{Cycle, Miss, Search};
+use super::cycle::Cycle;
+use super::equilibrium::{Equilibrium, Tendency};
 use super::integrator::Integrator;
-use crate::engine::{Doubt, Forcing, Kind, Mode, Needs, Status, Trajectory};
+use crate::engine::{Doubt, Forcing, Kind, Mode, Needs, Trajectory};
 use crate::job::{Regime, Verdict};
-
-/// With no period in the forcing, a cycle's pulses must keep their mean interval to this share.
-const EVEN_PACE: f64 = 1e-4;
 
 pub fn needs() -> Needs {
     Needs { tangent: true, recurrence: true, statistics: true, ..Needs::default() }
@@ -65,6 +66,7 @@ pub async fn find_attractor<'s>(
     approach.seed_tangent();
     approach.note_levels();
     let (mut pulses_done, mut length) = (opening, FIRST_STRETCH);
+    let mut has_rival = None;
     loop {
         let is_measuring = pulses_done >= transient;
         length = match pulses_done.saturating_sub(transient) {
@@ -74,16 +76,40 @@ pub async fn find_attractor<'s>(
             _ => (2 * length + 1).clamp(FIRST_STRETCH, MOST_PULSES),
         };
         pulses_done += length;
+        let begun = approach.trajectory.time();
         if !approach.follow(length, is_measuring).await {
             return approach.ended();
         }
         let has_record =
             pulses_done >= transient + record || settings.record.is_none() && approach.is_plainly_chaotic();
         let is_last = has_record && length >= LONGEST_STRETCH && approach.measured.len() > RECORD_STRETCHES;
+        let rest = approach.rest_point(approach.trajectory.time() - begun, length);
+        match rest {
+            Some((rest, Tendency::Arrived(exponent))) => {
+                return approach.resting(rest, Regime::Equilibrium, exponent);
+            }
+            // So near a Hopf point, the approach would take longer than anyone waits.
+            Some((rest, Tendency::Nearing)) if is_last => {
+                approach.trajectory.raise(Doubt::Marginal);
+                let exponent = rest.exponent();
+                return approach.resting(rest, Regime::Equilibrium, exponent);
+            }
+            Some((_, Tendency::Nearing)) => continue,
+            _ => {}
+        }
         if let Some(cycle) = approach.settle(is_measuring, has_record).await {
             return approach.periodic(cycle).await;
         }
-        let regime = if has_record { approach.judge(is_last) } else { None };
+        let mut regime = if has_record { approach.judge(is_last) } else { None };
+        if regime == Some(Regime::Chaotic) && !is_last {
+            if has_rival.is_none() {
+                has_rival = Some(Box::pin(approach.stable_cycle_nearby()).await.is_some());
+            }
+            regime = regime.filter(|_| has_rival == Some(false));
+        }
+        if is_last && let Some(cycle) = Box::pin(approach.distant_focus()).await {
+            return approach.periodic(cycle).await;
+        }
         if let Some(regime) =
             regime.or(integrator.accuracy.will_redo(approach.trajectory.doubt()).then_some(Regime::Undecided))
         {
@@ -136,6 +162,9 @@ impl<'s> Approach<'_, 's> {
         // In the transient of what looks like chaos a tangent is wasted; the record will show any cycle.
         let skips_tangent = !is_measuring && self.trajectory.growth() > MARKED_GROWTH;
         let (integrator, begun) = (self.integrator, self.trajectory.time());
+        for (i, coordinate) in self.trajectory.coordinates_mut().iter_mut().enumerate() {
+            *coordinate = integrator.system.principal(i, *coordinate);
+        }
         let mut weights = vec![0.0; integrator.system.layout.states];
         for i in integrator.free_coordinates(&self.trajectory) {
             weights[i] = if self.is_fading(i) { FADING_WEIGHT } else { 1.0 / self.trajectory.scale(i) };
@@ -179,63 +208,25 @@ impl<'s> Approach<'_, 's> {
         self.integrator.system.is_autonomous() || self.integrator.forcing_period(&self.trajectory).is_some()
     }
 
-    /// The cycle that the last stretch's recurrence points to, if it attracts the trajectory.
-    async fn settle(&mut self, is_late: bool, has_record: bool) -> Option<Cycle<'s>> {
-        let (integrator, recurrence) = (self.integrator, self.trajectory.recurrence());
-        let (lag, gap) = (recurrence.lag, recurrence.distance);
-        let (growth, is_short) = (self.trajectory.growth(), lag <= SHORT_LAG);
-        let is_hint = gap < HINT && (is_short || growth < -NEUTRAL_GROWTH || gap < SHARP_HINT);
-        if !is_hint || growth > MARKED_GROWTH || integrator.accuracy.will_redo(self.trajectory.doubt()) {
+    /// The rest point on the section that the last stretch may be nearing.
+    fn rest_point(&self, elapsed: f64, pulses: usize) -> Option<(Equilibrium<'s>, Tendency)> {
+        let (integrator, trajectory) = (self.integrator, &self.trajectory);
+        let is_slow = || integrator.is_slow(trajectory, elapsed / pulses as f64, |i| self.is_fading(i));
+        if !(integrator.system.can_pulse_at_rest() && trajectory.growth() < MARKED_GROWTH && is_slow()) {
             return None;
         }
-        let search = Search {
-            radius: if is_late { LATE_RADIUS } else { EARLY_RADIUS },
-            attracting: true,
-            lets_drift: is_late && is_short,
-        };
-        for order in [lag, 2 * lag].into_iter().filter(|_| self.can_repeat()) {
-            match Box::pin(integrator.newton(&self.trajectory, order, search)).await {
-                Ok(cycle) => {
-                    // A population that was absent from the start cannot invade.
-                    let mut live = cycle
-                        .multipliers
-                        .iter()
-                        .filter(|m| m.transverse.is_none_or(|i| !self.trajectory.is_pinned(i)));
-                    match live.next() {
-                        Some(leading) if leading.log >= 0.0 && leading.direction.re < 0.0 => {}
-                        Some(leading) if leading.log >= 0.0 => break,
-                        _ => return Some(Box::pin(integrator.at_least_order(cycle)).await),
-                    }
-                }
-                Err(Miss::Flipped) => {}
-                Err(Miss::Lost) => break,
-            }
-        }
-        if has_record && gap < integrator.accuracy.repetition() {
-            Box::pin(self.exact_cycle(lag)).await
-        } else {
-            None
-        }
+        let rest = integrator
+            .equilibrium_near(trajectory)
+            .filter(|rest| integrator.lies_on_section(&rest.trajectory))?;
+        let tendency = integrator.tendency(trajectory, &rest, elapsed);
+        Some((rest, tendency))
     }
 
-    /// A cycle that is neutral, or whose forcing has no period: Newton cannot find it, but it does repeat.
-    async fn exact_cycle(&self, lag: usize) -> Option<Cycle<'s>> {
-        let mut trajectory = self.trajectory.clone();
-        for i in self.dying(true) {
-            trajectory.extinguish(i);
-        }
-        let map = self.integrator.linearise(&trajectory, lag).await?;
-        let repeats = map.end.signs() == trajectory.signs()
-            && map.residual.iter().all(|entry| entry.abs() < self.integrator.accuracy.repetition());
-        let is_steady = self.can_repeat() || self.has_even_pace(map.elapsed / lag as f64);
-        map.into_cycle(trajectory)
-            .filter(|cycle| repeats && is_steady && cycle.leading().log < self.integrator.accuracy.margin())
-    }
-
-    fn has_even_pace(&self, interval: f64) -> bool {
-        self.measured.last().is_some_and(|last| {
-            (last.elapsed / last.pulses / interval - 1.0).abs() < EVEN_PACE + 1.0 / last.pulses.powi(2)
-        })
+    fn dimension(&self) -> usize {
+        let (integrator, system) = (self.integrator, self.integrator.system);
+        let free =
+            integrator.free_coordinates(&self.trajectory).into_iter().filter(|&i| !self.is_fading(i)).count();
+        free - usize::from(system.is_autonomous() && !system.is_timed).min(free)
     }
 
     /// The populations that have fallen in stretch after stretch; with `far`, only those that fell far.
@@ -298,69 +289,13 @@ impl<'s> Approach<'_, 's> {
         let is_neutral =
             latest.all(|growth| growth < NEUTRAL_GROWTH && (is_torus || growth > -NEUTRAL_GROWTH));
         let returns = self.trajectory.recurrence().distance < TORUS_RETURN && !free.iter().any(is_monotone);
-        is_last.then_some(if is_neutral && returns { Regime::Quasiperiodic } else { Regime::Undecided })
-    }
-
-    async fn periodic(self, cycle: Cycle<'s>) -> Attractor<'s> {
-        let mut trajectory = cycle.trajectory.clone();
-        trajectory.raise(self.integrator.doubt_of(&cycle));
-        Attractor {
-            trajectory,
-            verdict: Verdict {
-                regime: Regime::Periodic { order: cycle.order, period: cycle.period },
-                exponent: cycle.leading().log / cycle.period,
-            },
-            pulse_rate: cycle.order as f64 / cycle.period,
-            extinct: self.integrator.extinct_on(&cycle).await,
-            cycle: Some(cycle),
-        }
-    }
-
-    /// The populations that die out on an attractor with no cycle. One that dips deep and comes back can
-    /// fall for a long time, so a logarithm must also fail to grow from nothing.
-    async fn extinct(&self) -> Vec<usize> {
-        let (integrator, logs) = (self.integrator, self.integrator.system.layout.logs);
-        let mut falling = self.dying(false);
-        falling.retain(|&i| i >= logs || integrator.stays_pinned(&self.trajectory, i));
-        let mut without = self.trajectory.clone();
-        for &i in falling.iter().filter(|&&i| i < logs) {
-            without.extinguish(i);
-            without.coordinates_mut()[i] = 0.0;
-        }
-        if falling.iter().any(|&i| i < logs) && !integrator.accuracy.will_redo(self.trajectory.doubt()) {
-            let pulses = integrator.settings.record.unwrap_or(RECORD).max(RECORD);
-            let got_there = integrator.advance_pulses(Mode::Plain, &mut without, pulses).await;
-            falling.retain(|&i| i >= logs || got_there && without.coordinates()[i] < 0.0);
-        }
-        let absent = (0..logs)
-            .filter(|&i| self.trajectory.is_pinned(i) && integrator.stays_pinned(&self.trajectory, i));
-        absent.chain(falling).collect()
-    }
-
-    async fn aperiodic(mut self, regime: Regime) -> Attractor<'s> {
-        let total = |part: fn(&Stretch) -> f64| self.measured.iter().map(part).sum::<f64>();
-        let elapsed = total(|stretch| stretch.elapsed);
-        let (exponent, pulse_rate) =
-            (total(|stretch| stretch.growth) / elapsed, total(|stretch| stretch.pulses) / elapsed);
-        let extinct = self.extinct().await;
-        if matches!(regime, Regime::Undecided) && self.trajectory.doubt() == Doubt::None {
-            self.trajectory.raise(Doubt::Marginal);
-        }
-        Attractor {
-            verdict: Verdict { regime, exponent },
-            cycle: None,
-            pulse_rate,
-            extinct: self.integrator.as_bits(&extinct),
-            trajectory: self.trajectory,
-        }
-    }
-
-    fn ended(self) -> Attractor<'s> {
-        let has_ceased = self.trajectory.status() == Status::NoPulse;
-        let extinct =
-            if has_ceased { self.integrator.as_bits(&self.integrator.gone(&self.trajectory)) } else { 0 };
-        let pulse_rate = if has_ceased { 0.0 } else { f64::NAN };
-        let verdict = Verdict { regime: Regime::Ended(self.trajectory.status()), exponent: f64::NAN };
-        Attractor { verdict, cycle: None, trajectory: self.trajectory, pulse_rate, extinct }
+        // A map of an interval has no quasiperiodic motion.
+        let system = self.integrator.system;
+        let has_room = is_torus || system.may_wrap || system.layout.free_phase || self.dimension() > 1;
+        is_last.then_some(if is_neutral && returns && has_room {
+            Regime::Quasiperiodic
+        } else {
+            Regime::Undecided
+        })
     }
 }

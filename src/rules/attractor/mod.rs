@@ -1,82 +1,23 @@
-//! Where a trajectory ends up, in the plain cases: a clearly stable cycle, steady growth, a torus, or an end.
+//! Where a trajectory ends up, in the plain cases: a rest point, a clearly stable cycle, steady growth, a torus, or an end.
 //!
 //! It is followed in the same stretches as on the host, so that both see the same transients.
 
+mod cycles;
+mod resting;
+
 use super::cycle::{CycleSearch, Routes};
 use super::history::{Growth, Levels};
-use super::linear::LOG_OF_ZERO;
+use super::rest::{self, RestSearch};
 use super::rule::Rule;
 use super::state::{Snapshot, TIME_PARTS};
+use super::verdict::{Found, VerdictVars};
 use super::writer::{Exit, START, Writer};
 use super::{iteration, newton};
 use crate::analysis::attractor::general_direction;
 use crate::analysis::criteria::*;
-use crate::engine::{Doubt, Field, Forcing, Mode, NEVER, StageId, Status};
+use crate::engine::{Doubt, Field, Forcing, Mode, StageId, Status};
 use crate::expr::{Expr, Var};
-use crate::job::{Regime, Settings, Verdict};
-
-/// In a cascade the nearest return may come at as little as the true order over this.
-const MOST_DOUBLING: f64 = 8.0;
-
-/// What a device calls a regime.
-#[derive(Clone, Copy)]
-pub enum Found {
-    Periodic,
-    Quasiperiodic,
-    Chaotic,
-    Undecided,
-    Ended,
-}
-
-impl Found {
-    const ALL: [Self; 5] = [Self::Periodic, Self::Quasiperiodic, Self::Chaotic, Self::Undecided, Self::Ended];
-
-    fn code(self) -> f64 {
-        self as u8 as f64
-    }
-}
-
-/// A verdict's variables.
-#[derive(Clone, Copy)]
-pub struct VerdictVars {
-    found: Var,
-    status: Var,
-    /// So many pulses took so long and grew the tangent by so much: a cycle's, or else the record's.
-    pub pulses: Var,
-    span: Var,
-    growth: Var,
-}
-
-impl VerdictVars {
-    pub const LENGTH: usize = 5;
-
-    pub fn row(self) -> [Var; Self::LENGTH] {
-        [self.found, self.status, self.pulses, self.span, self.growth]
-    }
-
-    pub fn is<'g>(self, rule: &Rule<'g>, found: Found) -> Expr<'g> {
-        rule.get(self.found).equals(found.code())
-    }
-
-    /// The verdict that a row begins with, and the pulses in a unit of time.
-    pub fn read(row: &[f64]) -> (Verdict, f64) {
-        let [found, status, pulses, span, growth] =
-            *row.first_chunk().expect("a row begins with its verdict");
-        let regime = match Found::ALL[found as usize] {
-            Found::Periodic => Regime::Periodic { order: pulses as usize, period: span },
-            Found::Quasiperiodic => Regime::Quasiperiodic,
-            Found::Chaotic => Regime::Chaotic,
-            Found::Undecided => Regime::Undecided,
-            Found::Ended => {
-                let status = Status::ALL[status as usize];
-                let rate = if status == Status::NoPulse { 0.0 } else { f64::NAN };
-                return (Verdict { regime: Regime::Ended(status), exponent: f64::NAN }, rate);
-            }
-        };
-        let growth = if growth < 0.5 * LOG_OF_ZERO { f64::NEG_INFINITY } else { growth };
-        (Verdict { regime, exponent: growth / span }, pulses / span)
-    }
-}
+use crate::job::Settings;
 
 /// Whether the rules can count the pulses that the settings ask for.
 pub fn can_count(settings: &Settings) -> bool {
@@ -93,7 +34,14 @@ pub struct Attractor<'a, 'g> {
     saved_tangent: Vec<Var>,
     saved_doubt: Var,
     starting_doubt: Var,
-    search: CycleSearch,
+    pub search: CycleSearch,
+    /// None where the pulses cannot cease at rest, or the model is large.
+    rest: Option<RestSearch>,
+    /// A segment that runs out of steps says here whether it is at rest.
+    pub is_at_rest: Var,
+    has_ceased: Var,
+    has_sought_rival: Var,
+    has_rival: Var,
     /// Pulses up to the end of the stretch in hand, and in it; when it began; and what kind it is.
     pulses: Var,
     length: Var,
@@ -128,8 +76,11 @@ impl<'a, 'g> Attractor<'a, 'g> {
     pub fn define(writer: &'a Writer<'g>, then: StageId) -> Self {
         let states = writer.system.layout.states;
         let [begin, opened, stretched, judge, found, lost, flipped] = writer.declare();
-        let [found_code, status, pulses, span, growth] = writer.variables();
-        let verdict = VerdictVars { found: found_code, status, pulses, span, growth };
+        let system = writer.system;
+        let [is_at_rest, has_ceased, has_sought_rival, has_rival] = writer.variables();
+        let rest_routes =
+            (system.is_autonomous() && !system.is_timed && rest::is_small(system)).then(|| writer.declare());
+        let hinted = system.can_pulse_at_rest().then(|| writer.declare::<1>()[0]);
         let [saved_doubt, starting_doubt, pulses, length, is_measured, skips_tangent, distance] =
             writer.variables();
         let [highest_order, lowest_flipped, is_polishing, order_to_polish] = writer.variables();
@@ -138,7 +89,12 @@ impl<'a, 'g> Attractor<'a, 'g> {
         let routes = Routes { found, lost, flipped };
         let this = Self {
             writer,
-            verdict,
+            verdict: VerdictVars::new(writer),
+            rest: rest_routes.map(|[found, missed]| RestSearch::define(writer, found, missed)),
+            is_at_rest,
+            has_ceased,
+            has_sought_rival,
+            has_rival,
             growth: Growth::new(writer),
             levels: (0..states).map(|i| Levels::new(writer, i)).collect(),
             saved: Snapshot::new(writer),
@@ -168,13 +124,27 @@ impl<'a, 'g> Attractor<'a, 'g> {
         writer.define(begin, |rule| {
             rule.restart(writer.settings);
             rule.set(Field::Doubt, rule.get(starting_doubt));
-            rule.clear(&[is_polishing, order_to_polish]);
+            rule.clear(&[is_polishing, order_to_polish, has_sought_rival, has_rival]);
             rule.set(pulses, this.transient().min(FIRST_STRETCH as f64));
             rule.go_to_if(rule.get(pulses).equals(0.0), opened);
             rule.integrate(opening, rule.get(pulses));
         });
         writer.define(opened, |rule| this.after_opening(rule));
-        writer.define(stretched, |rule| this.after_stretch(rule));
+        writer.define(stretched, |rule| {
+            this.after_stretch(rule);
+            match hinted {
+                Some(hinted) => this.look_for_rest(rule, hinted),
+                None => this.follow_hint(rule),
+            }
+        });
+        if let Some(hinted) = hinted {
+            writer.define(hinted, |rule| this.follow_hint(rule));
+        }
+        if let (Some([found, missed]), Some(rest)) = (rest_routes, &this.rest) {
+            writer.define(found, |rule| this.weigh_rest(rule, rest, missed));
+            writer
+                .define(missed, |rule| this.go_on_without_rest(rule, hinted.unwrap_or(Exit::Unclear.into())));
+        }
         writer.define(judge, |rule| this.judge(rule));
         writer.define(found, |rule| this.weigh_cycle(rule));
         writer.define(flipped, |rule| this.double_order(rule));
@@ -197,6 +167,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
 
     fn start(&self, rule: &mut Rule<'g>) {
         rule.set(self.starting_doubt, rule.get(Field::Doubt));
+        rule.set(Field::PatienceLimit, self.writer.settings.patience_limit());
         if !self.writer.is_redo {
             rule.set(self.order_to_polish, 0.0);
         }
@@ -226,6 +197,9 @@ impl<'a, 'g> Attractor<'a, 'g> {
     fn leave_if_ended(&self, rule: &mut Rule<'g>) {
         rule.when(!rule.has_status(Status::Done).or(rule.has_status(Status::AtEvent)), |rule| {
             rule.set(Field::Doubt, rule.doubt_of_ending(self.writer.accuracy));
+            rule.when(rule.has_status(Status::NoPulse).and(rule.get(self.is_at_rest)), |rule| {
+                self.seek_rest(rule, true)
+            });
             rule.set(self.verdict.status, rule.get(Field::Status));
             self.conclude(rule, Found::Ended);
         });
@@ -261,6 +235,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
         rule.add(self.pulses, length);
         rule.set(self.is_measured, is_measured);
         rule.copy(&self.begun, &TIME_PARTS);
+        rule.unwind();
 
         let components = rule.get_all(&rule.tangent()).into_iter().chain([rule.get(Field::Shift)]);
         rule.when(rule.graph.all(components.map(|component| component.equals(0.0))), |rule| {
@@ -280,7 +255,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
     }
 
     fn after_stretch(&self, rule: &mut Rule<'g>) {
-        let (is_measured, growth) = (rule.get(self.is_measured), rule.get(Field::Growth));
+        let is_measured = rule.get(self.is_measured);
         for levels in &self.levels {
             levels.add_stretch(rule, is_measured);
         }
@@ -291,16 +266,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
             self.growth.add_stretch(rule, rule.get(self.length), rule.time_since(self.begun))
         });
 
-        let (lag, distance) = (rule.get(Field::Lag), rule.get(Field::Gap));
-        rule.set(self.distance, distance);
-        let is_short = lag.at_most(SHORT_LAG as f64);
-        let is_hint =
-            distance.less(HINT).and(is_short.or(growth.less(-NEUTRAL_GROWTH)).or(distance.less(SHARP_HINT)));
-        rule.go_to_if(
-            !is_hint.and(growth.at_most(MARKED_GROWTH)).and(self.search.period.allows_cycles(rule)),
-            self.stages.judge,
-        );
-        self.seek_cycle(rule, lag, is_measured.select(LATE_RADIUS, EARLY_RADIUS), is_measured.and(is_short));
+        rule.set(self.distance, rule.get(Field::Gap));
     }
 
     fn excuse_doubts(&self, rule: &mut Rule<'g>) {
@@ -321,70 +287,16 @@ impl<'a, 'g> Attractor<'a, 'g> {
         rule.when(is_excused, |rule| rule.set(Field::Doubt, rule.get(self.starting_doubt)));
     }
 
-    fn tangent_and_growth(rule: &Rule<'g>) -> Vec<Var> {
-        [rule.tangent(), vec![Field::Shift.var(0), Field::Growth.var(0)]].concat()
+    fn is_last_stretch(&self, rule: &Rule<'g>) -> Expr<'g> {
+        let is_beyond_record = rule.get(self.growth.stretches).greater(RECORD_STRETCHES as f64);
+        rule.get(self.length).at_least(LONGEST_STRETCH as f64).and(is_beyond_record)
     }
 
-    fn seek_cycle(&self, rule: &mut Rule<'g>, order: Expr<'g>, radius: Expr<'g>, lets_drift: Expr<'g>) {
-        self.saved.save(rule);
-        rule.copy(&self.saved_tangent, &Self::tangent_and_growth(rule));
-        rule.set(self.saved_doubt, rule.get(Field::Doubt));
-        rule.set(self.highest_order, MOST_DOUBLING * order);
-        rule.set(self.lowest_flipped, NEVER);
-        self.search.begin(rule, order, radius, lets_drift);
-    }
-
-    fn seek_again(&self, rule: &mut Rule<'g>, order: Expr<'g>) {
-        self.search.begin(rule, order, rule.get(self.search.radius), rule.get(self.search.lets_drift));
-    }
-
-    fn weigh_cycle(&self, rule: &mut Rule<'g>) {
-        let (search, cycle, routes) = (&self.search, self.search.cycle, self.stages.routes);
-        let lower = rule.get(search.lower_order);
-        // The halves of a doubled cycle may lie too close to be told apart, but only the true cycle is stable.
-        rule.when(lower.greater(0.0).and(lower.less(rule.get(self.lowest_flipped))), |rule| {
-            self.seek_again(rule, lower)
-        });
-        // A population that was absent from the start cannot invade.
-        let invasions = rule.get_all(&search.invasions);
-        for (i, &invasion) in invasions.iter().enumerate() {
-            let was_absent = rule.get(self.saved.of(Field::Sign.var(i))).equals(0.0);
-            cycle.include_growth(rule, was_absent.select(LOG_OF_ZERO, invasion));
-        }
-        let is_unstable = rule.get(cycle.log).at_least(0.0);
-        rule.go_to_if(is_unstable.and(rule.get(cycle.re).less(0.0)), routes.flipped);
-        rule.go_to_if(is_unstable, routes.lost);
-
-        for invasion in invasions {
-            cycle.include_growth(rule, invasion);
-        }
-        let order = rule.get(search.order);
-        cycle.raise_doubt(rule, order, self.writer.accuracy);
-        rule.set(Field::Doubt, rule.get(Field::Doubt).max(rule.get(self.saved_doubt)));
-        rule.copy(
-            &[self.verdict.pulses, self.verdict.span, self.verdict.growth],
-            &[search.order, cycle.period, cycle.log],
-        );
-        self.saved.save(rule);
-        rule.set(self.order_to_polish, order);
-        self.conclude(rule, Found::Periodic);
-    }
-
-    fn double_order(&self, rule: &mut Rule<'g>) {
-        let order = rule.get(self.search.order);
-        let doubled = 2.0 * order;
-        rule.go_to_if(doubled.greater(rule.get(self.highest_order)), self.stages.routes.lost);
-        rule.set(self.lowest_flipped, rule.get(self.lowest_flipped).min(order));
-        self.saved.restore(rule);
-        self.seek_again(rule, doubled);
-    }
-
-    fn go_on_without_cycle(&self, rule: &mut Rule<'g>) {
-        rule.go_to_if(rule.get(self.is_polishing), self.stages.begin);
-        self.saved.restore(rule);
-        rule.copy(&Self::tangent_and_growth(rule), &self.saved_tangent);
-        rule.set(Field::Doubt, rule.get(self.saved_doubt));
-        rule.go_to(self.stages.judge);
+    /// Of the map from one section pulse to the next, without the populations that are dying out.
+    fn dimension(&self, rule: &Rule<'g>) -> Expr<'g> {
+        let counts = |(i, levels): (usize, &Levels)| rule.is_free(i).and(!levels.is_fading(rule));
+        rule.graph.sum(self.levels.iter().enumerate().map(counts))
+            - rule.truth(rule.system.is_autonomous() && !rule.system.is_timed)
     }
 
     /// A verdict from the tangent's growth, or else another stretch.
@@ -396,7 +308,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
             rule.truth(self.writer.settings.record.is_none()).and(growth.is_plainly_chaotic(rule));
         let has_record =
             rule.get(self.pulses).at_least(self.transient() + self.record() as f64).or(may_end_early);
-        let is_last = length.at_least(LONGEST_STRETCH as f64).and(stretches.greater(RECORD_STRETCHES as f64));
+        let is_last = self.is_last_stretch(rule);
         let any = |test: &dyn Fn(&Levels) -> Expr<'g>| graph.any(self.levels.iter().map(test));
 
         // A cycle may repeat though no search finds it: it is neutral, or the search cannot tell.
@@ -414,7 +326,17 @@ impl<'a, 'g> Attractor<'a, 'g> {
         // Forcings with no common period make even a contracting response quasiperiodic.
         let is_forced = rule.truth(matches!(rule.system.forcing, Forcing::Periodic { .. }));
         let is_neutral = growth.is_neutral(rule, is_forced.and(!self.search.period.allows_cycles(rule)));
+        // A map of an interval has no quasiperiodic motion.
+        let has_room = rule
+            .truth(rule.system.may_wrap || rule.system.layout.free_phase)
+            .or(self.dimension(rule).greater(1.0));
+        // Where one dimension has a stable cycle of low order, it has no chaos beside it.
+        let may_have_rival = rule
+            .truth(newton::dimension(rule.system) > 1 && !newton::is_large(rule.system))
+            .and(self.search.period.allows_cycles(rule))
+            .and(self.dimension(rule).greater(1.0));
         let is_torus = is_neutral
+            .and(has_room)
             .and(distance.less(TORUS_RETURN))
             .and(!any(&|levels| levels.is_drifting(rule, stretches)));
 
@@ -429,7 +351,16 @@ impl<'a, 'g> Attractor<'a, 'g> {
                 &[self.verdict.pulses, self.verdict.span, self.verdict.growth],
                 &[growth.pulses, growth.elapsed, growth.total],
             );
-            rule.when(is_chaotic.and(is_last.or(!awaits_fall)), |rule| self.conclude(rule, Found::Chaotic));
+            rule.when(
+                is_chaotic.and(!is_last).and(may_have_rival).and(!rule.get(self.has_sought_rival)),
+                |rule| self.seek_rival(rule),
+            );
+            let is_sure = is_last.or(!awaits_fall.or(rule.get(self.has_rival)));
+            rule.when(is_chaotic.and(is_sure), |rule| self.conclude(rule, Found::Chaotic));
+            // It may be circling a weakly damped cycle from afar.
+            let contracts =
+                rule.get(Field::Growth).less(-LEAST_APPROACH).and(self.growth.has_contracted_steadily(rule));
+            rule.go_to_if(is_last.and(may_have_rival).and(contracts), Exit::Unclear);
             rule.when(is_last.and(is_torus), |rule| self.conclude(rule, Found::Quasiperiodic));
             rule.when(is_last, |rule| {
                 rule.raise_if(rule.has_doubt(Doubt::None), Doubt::Marginal);

@@ -1,0 +1,57 @@
+//! The box of swept values, with each side running from 0 to 1.
+
+use crate::scenario::{Grid, Swept};
+
+/// A single sweep uses only the first.
+pub type Place = [f64; 2];
+
+pub struct Plane<'g> {
+    swept: Vec<Swept<'g>>,
+}
+
+pub fn along(from: Place, heading: Place, distance: f64) -> Place {
+    [from[0] + distance * heading[0], from[1] + distance * heading[1]]
+}
+
+/// The unit vector from one place to another, and their distance.
+pub fn heading_to(from: Place, to: Place) -> (Place, f64) {
+    let length = (to[0] - from[0]).hypot(to[1] - from[1]);
+    ([(to[0] - from[0]) / length, (to[1] - from[1]) / length], length)
+}
+
+pub fn is_inside(place: Place) -> bool {
+    place.iter().all(|share| (0.0..=1.0).contains(share))
+}
+
+fn ends(swept: &Swept) -> (f64, f64) {
+    swept.values.iter().fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)))
+}
+
+impl<'g> Plane<'g> {
+    pub fn new(grid: &'g Grid) -> Self {
+        Self { swept: grid.swept() }
+    }
+
+    pub fn values(&self, place: Place) -> Vec<f64> {
+        let value = |(swept, share): (&Swept, f64)| match ends(swept) {
+            (low, high) if swept.values.is_log() => low * (high / low).powf(share),
+            (low, high) => low * (1.0 - share) + high * share,
+        };
+        self.swept.iter().zip(place).map(value).collect()
+    }
+
+    pub fn places_of_sweep(&self) -> Vec<Place> {
+        let (values, (low, high)) = (self.swept[0].values, ends(&self.swept[0]));
+        let share = |value: f64| {
+            if values.is_log() {
+                (value / low).ln() / (high / low).ln()
+            } else {
+                (value - low) / (high - low)
+            }
+        };
+        let mut places: Vec<Place> = values.iter().map(|value| [share(value), 0.0]).collect();
+        places.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        places.dedup();
+        places
+    }
+}

@@ -1,0 +1,87 @@
+//! Labels a forced model's Arnold tongues with their ratio of pulses to periods of the forcing.
+
+use std::collections::BTreeMap;
+
+use super::Subject;
+use super::canvas::{Figure, Point};
+use super::sampling::{Sampling, Stage};
+use crate::job::Command;
+
+const MOST_LABELS: usize = 16;
+const TEXT_SIZE: f64 = 12.0;
+/// A tongue gets a label if it has this share of the cells, and room for one that is this far from the others.
+const LEAST_AREA: f64 = 0.003;
+const CLEARANCE: Point = [0.075, 0.035];
+
+type Ratio = [usize; 2];
+
+/// The name of the column, which gives way to a swept one.
+pub fn column(subject: Subject) -> Option<String> {
+    let last =
+        subject.stored.tiles.columns.last().filter(|_| subject.stored.manifest.job.command == Command::Map);
+    last.map(|column| column.name.clone()).filter(|name| name.starts_with("locking"))
+}
+
+pub fn label(figure: &mut Figure, subject: Subject, sampling: &Sampling) {
+    let (Stage::Plane { shape, .. }, Some(column)) = (&sampling.stage, column(subject)) else { return };
+    let ratio = |(order, locking): (f64, f64)| {
+        (order > 0.0 && locking > 0.0).then(|| [order, (order / locking).round()].map(|count| count as usize))
+    };
+    let ratios: Vec<Option<Ratio>> =
+        sampling.table.values("order").into_iter().zip(sampling.table.values(&column)).map(ratio).collect();
+    for (panel, ratios) in figure.panels.iter_mut().zip(ratios.chunks(shape[0] * shape[1])) {
+        for ([pulses, periods], place) in places(ratios, *shape) {
+            panel.tag(place, TEXT_SIZE, &format!("{pulses}:{periods}"));
+        }
+    }
+}
+
+/// The largest tongues, each with its innermost place, in shares of the panel.
+fn places(ratios: &[Option<Ratio>], shape: [usize; 2]) -> Vec<(Ratio, Point)> {
+    let mut tongues: BTreeMap<Ratio, Vec<usize>> = BTreeMap::new();
+    for (cell, ratio) in ratios.iter().enumerate().filter_map(|(cell, ratio)| Some((cell, (*ratio)?))) {
+        tongues.entry(ratio).or_default().push(cell);
+    }
+    let mut tongues: Vec<_> = tongues
+        .into_iter()
+        .filter(|(_, cells)| cells.len() as f64 >= LEAST_AREA * ratios.len() as f64)
+        .collect();
+    tongues.sort_by_key(|(_, cells)| std::cmp::Reverse(cells.len()));
+    let (depths, mut labels) = (depths(ratios, shape), Vec::<(Ratio, Point)>::new());
+    let place = |cell: usize| {
+        [(cell / shape[1], shape[0]), (cell % shape[1], shape[1])]
+            .map(|(k, count)| (k as f64 + 0.5) / count as f64)
+    };
+    for (ratio, cells) in tongues.into_iter().take(MOST_LABELS) {
+        let has_room = |&cell: &usize| {
+            let is_clear =
+                |other: Point| (0..2).any(|axis| (place(cell)[axis] - other[axis]).abs() > CLEARANCE[axis]);
+            let is_inside = (0..2).all(|axis| (place(cell)[axis] - 0.5).abs() < 0.5 - 0.5 * CLEARANCE[axis]);
+            is_inside && labels.iter().all(|(_, other)| is_clear(*other))
+        };
+        let innermost = cells.into_iter().filter(has_room).max_by_key(|&cell| depths[cell]);
+        labels.extend(innermost.map(|cell| (ratio, place(cell))));
+    }
+    labels
+}
+
+/// Each cell's distance from another ratio or from the edge, by a sweep in each direction.
+fn depths(ratios: &[Option<Ratio>], [across, up]: [usize; 2]) -> Vec<usize> {
+    let mut depths = vec![0; ratios.len()];
+    let is_inner =
+        |&cell: &usize| (1..across - 1).contains(&(cell / up)) && (1..up - 1).contains(&(cell % up));
+    let beyond = |depths: &[usize], cell: usize, others: [usize; 2]| {
+        others
+            .map(|other| if ratios[other] == ratios[cell] { depths[other] + 1 } else { 0 })
+            .into_iter()
+            .min()
+            .unwrap_or(0)
+    };
+    for cell in (0..ratios.len()).filter(is_inner) {
+        depths[cell] = beyond(&depths, cell, [cell - 1, cell - up]);
+    }
+    for cell in (0..ratios.len()).rev().filter(is_inner) {
+        depths[cell] = depths[cell].min(beyond(&depths, cell, [cell + 1, cell + up]));
+    }
+    depths
+}

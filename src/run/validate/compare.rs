@@ -1,0 +1,77 @@
+//! Compares one stored row with the reference's row for the same point.
+
+use super::quantities::{Quantity, Reader, Row};
+
+/// Nearby starts have parted when they end this share of the tolerance apart.
+const PARTED: f64 = 0.1;
+/// A stored row may then be so many times as far from the reference as they are: its own rounding was a nudge too.
+const GREATEST_NUDGE: f64 = 100.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Finding {
+    Agrees,
+    Differs,
+    /// The reference itself gives another answer from a nearby start.
+    Sensitive,
+    /// One side is `undecided` or `stiff`, so there is no verdict to agree on.
+    Unanswered,
+}
+
+pub struct Comparison {
+    pub finding: Finding,
+    pub differences: Vec<String>,
+    pub quantities: Vec<Quantity>,
+    /// The verdicts that differ: each one's column, and both labels.
+    pub labels: Vec<(String, [String; 2])>,
+}
+
+fn is_unanswered(row: Row) -> bool {
+    ["regime", "status"].iter().any(|name| matches!(&*row.label(name), "undecided" | "stiff"))
+}
+
+/// How many times too far apart a quantity's values are.
+fn excess(quantity: &Quantity) -> f64 {
+    match quantity.error() {
+        0.0 => 0.0,
+        f64::INFINITY => f64::INFINITY,
+        error => {
+            error / (quantity.tolerance + quantity.scatter.map_or(0.0, |scatter| scatter / quantity.size))
+        }
+    }
+}
+
+impl Comparison {
+    pub fn new(reader: &Reader, rows: [Row; 2]) -> Self {
+        let of_column = |name: &String| (name.clone(), rows.map(|row| row.label(name)));
+        let labels = reader.labels(rows[0].table).map(|column| of_column(&column.name));
+        let labels: Vec<_> = labels.filter(|(_, [found, true_one])| found != true_one).collect();
+        let is_answered = !rows.into_iter().any(is_unanswered);
+        let quantities = if labels.is_empty() && is_answered { reader.quantities(rows) } else { Vec::new() };
+        let text = |value: f64| if value.is_nan() { String::new() } else { format!("{:.6e}", value) };
+        let numbers = quantities.iter().filter(|quantity| excess(quantity) > 1.0);
+        let differences: Vec<String> = (labels.iter().cloned())
+            .chain(numbers.map(|quantity| (quantity.name.clone(), quantity.values.map(text))))
+            .map(|(name, [found, true_one])| format!("{name} `{found}`, reference `{true_one}`"))
+            .collect();
+        let finding = match differences.is_empty() {
+            _ if !is_answered => Finding::Unanswered,
+            true => Finding::Agrees,
+            false => Finding::Differs,
+        };
+        Self { finding, differences, quantities, labels }
+    }
+
+    fn distance(&self) -> f64 {
+        self.quantities.iter().map(excess).fold(0.0, f64::max)
+    }
+
+    /// `nudged` compares the reference from a nearby start with the reference.
+    pub fn excuse_by(&mut self, nudged: &Self) {
+        let has_parted = nudged.distance() > PARTED
+            && self.labels.is_empty()
+            && self.distance() <= GREATEST_NUDGE * nudged.distance();
+        if has_parted || !nudged.labels.is_empty() {
+            self.finding = Finding::Sensitive;
+        }
+    }
+}

@@ -1,0 +1,325 @@
+//! What a row says, as labels and numbers that another computation of the same point must repeat.
+
+use std::f64::consts::TAU;
+
+use crate::engine::{BINS, Coordinate, Kind, System, whole_turns};
+use crate::job::{Column, ColumnKind, Command, Job, Table};
+use crate::scenario::Model;
+
+/// For times, rates and an ensemble's states; and for what is measured along an attractor.
+const TOLERANCE: f64 = 1e-3;
+const STATISTIC_TOLERANCE: f64 = 5e-3;
+/// For a multiplier, of its size or of a tenth; and for an exponent, of its size or of a tenth of an e-fold in a period.
+const MULTIPLIER_TOLERANCE: f64 = 0.02;
+const LEAST_MULTIPLIER: f64 = 0.1;
+/// Two aperiodic runs' growth a pulse may differ by this over the root of the pulses: about four deviations.
+const SAMPLING_SPREAD: f64 = 6.0;
+const USUAL_RECORD: usize = 512;
+/// A value is judged against at least this share of its state's usual size.
+const LEAST_SHARE: f64 = 0.01;
+/// A state that is this much smaller than another throughout the sample holds nothing but rounding.
+const ROUNDING: f64 = 1e-12;
+
+#[derive(Clone, Copy)]
+pub struct Row<'t> {
+    pub table: &'t Table,
+    pub cells: &'t [f64],
+}
+
+impl<'t> Row<'t> {
+    pub fn of(table: &'t Table, index: usize) -> Self {
+        Self { table, cells: &table.cells[index * table.width()..][..table.width()] }
+    }
+
+    fn all(self, name: &str) -> &'t [f64] {
+        self.table.find(name).map_or(&[], |(column, offset)| &self.cells[offset..][..column.cells()])
+    }
+
+    fn get(self, name: &str) -> f64 {
+        self.all(name).first().copied().unwrap_or(f64::NAN)
+    }
+
+    pub fn label(self, name: &str) -> String {
+        let Some((column, _)) = self.table.find(name) else { return String::new() };
+        match (&column.kind, self.get(name)) {
+            (ColumnKind::Flags(_), cell) => column.flagged(cell),
+            (ColumnKind::Category(_), cell) => column.label(cell).into(),
+            (_, cell) if cell.is_nan() => String::new(),
+            (_, cell) => cell.to_string(),
+        }
+    }
+}
+
+/// One number of the found row and of the true one.
+#[derive(Clone)]
+pub struct Quantity {
+    pub name: String,
+    pub values: [f64; 2],
+    /// An error is a share of this size, and may be so large a share.
+    pub size: f64,
+    pub tolerance: f64,
+    /// If it varies from run to run by its nature: how far apart two runs can be, at most.
+    pub scatter: Option<f64>,
+}
+
+impl Quantity {
+    /// Infinite if only one of the two cells is empty.
+    pub fn error(&self) -> f64 {
+        match self.values {
+            [found, true_one] if found == true_one || found.is_nan() && true_one.is_nan() => 0.0,
+            [found, true_one] if !(found - true_one).is_finite() => f64::INFINITY,
+            [found, true_one] => (found - true_one).abs() / self.size,
+        }
+    }
+
+    fn scattered(self, is_so: bool, by: f64) -> Self {
+        Self { scatter: if is_so { Some(by) } else { self.scatter }, ..self }
+    }
+}
+
+struct State {
+    name: String,
+    coordinate: Coordinate,
+    least_size: f64,
+}
+
+/// Knows what each column of a job's rows means.
+pub struct Reader<'j> {
+    job: &'j Job,
+    states: Vec<State>,
+    least_exponent: f64,
+}
+
+/// The least, the greatest and the mean of some samples, and how many they are.
+#[derive(Clone, Copy)]
+struct Summary([f64; 4]);
+
+impl Summary {
+    fn of(weighted: impl Iterator<Item = (f64, f64)>) -> Self {
+        let (mut least, mut greatest, mut sum, mut count) = (f64::NAN, f64::NAN, 0.0, 0.0);
+        for (value, weight) in weighted.filter(|(value, weight)| value.is_finite() && *weight > 0.0) {
+            (least, greatest) = (least.min(value), greatest.max(value));
+            (sum, count) = (sum + weight * value, count + weight);
+        }
+        Self([least, greatest, sum / count, count])
+    }
+}
+
+pub fn quantile(values: &mut [f64], share: f64) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values.get((share * values.len().saturating_sub(1) as f64).round() as usize).copied().unwrap_or(0.0)
+}
+
+fn usual_size(table: &Table, columns: &[String]) -> f64 {
+    let values = columns.iter().flat_map(|name| table.values(name));
+    quantile(&mut values.filter(|value| value.is_finite()).map(f64::abs).collect::<Vec<_>>(), 0.75)
+}
+
+impl<'j> Reader<'j> {
+    pub fn new(job: &'j Job, model: &Model, system: &System, reference: &Table) -> Self {
+        let names: Vec<&str> = model.state_names().collect();
+        // An ensemble's states follow `status`, `t` and `pulses`, perhaps under other names.
+        let columns_of = |state: usize| match job.command {
+            Command::Ensemble => vec![reference.columns[3 + state].name.clone()],
+            _ => ["min", "max", "after", "low", "high"]
+                .map(|suffix| format!("{}_{suffix}", names[state]))
+                .into(),
+        };
+        let sizes: Vec<f64> =
+            (0..names.len()).map(|state| usual_size(reference, &columns_of(state))).collect();
+        let largest = sizes.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        let state = |k: usize| State {
+            name: if job.command == Command::Ensemble { columns_of(k).remove(0) } else { names[k].into() },
+            coordinate: system.coordinates[system.in_file_order[k]],
+            least_size: LEAST_SHARE * if sizes[k] > ROUNDING * largest { sizes[k] } else { largest },
+        };
+        let least_exponent = LEAST_SHARE * usual_size(reference, &["lyapunov".into()]);
+        Self { job, states: (0..names.len()).map(state).collect(), least_exponent }
+    }
+
+    /// The columns that hold verdicts, which must be equal.
+    pub fn labels<'t>(&self, table: &'t Table) -> impl Iterator<Item = &'t Column> {
+        let is_label =
+            |column: &&Column| !matches!(column.kind, ColumnKind::Float(_)) && column.inner.is_none();
+        let counts_pulses = self.job.command == Command::Ensemble;
+        table.columns.iter().filter(is_label).filter(move |column| {
+            !(matches!(&*column.name, "precision" | "doubt") || counts_pulses && column.name == "pulses")
+        })
+    }
+
+    /// Of two rows whose verdicts are equal.
+    pub fn quantities(&self, rows: [Row; 2]) -> Vec<Quantity> {
+        let plain = |name: &str| {
+            let values = rows.map(|row| row.get(name));
+            Quantity { name: name.into(), values, size: values[1].abs(), tolerance: TOLERANCE, scatter: None }
+        };
+        let of_state = |state: &State, suffix: &str| {
+            let own = plain(&format!("{}{suffix}", state.name));
+            Quantity { size: own.size.max(state.least_size), ..own }
+        };
+        let regime = rows[1].label("regime");
+        let is_irregular = !(regime == "periodic"
+            || regime == "equilibrium"
+            || regime == "no-pulse" && !rows[1].get("lyapunov").is_nan());
+        let mut quantities = Vec::new();
+        match self.job.command {
+            Command::Ensemble if matches!(&*rows[1].label("status"), "done" | "stopped") => {
+                quantities.extend([plain("t"), Quantity { size: 0.1 / TOLERANCE, ..plain("pulses") }]);
+                quantities.extend(self.states.iter().map(|state| of_state(state, "")));
+            }
+            Command::Ensemble => {}
+            Command::Existence => {
+                let multiplier = |name: &str| {
+                    let own = plain(name);
+                    Quantity { size: own.size.max(LEAST_MULTIPLIER), tolerance: MULTIPLIER_TOLERANCE, ..own }
+                };
+                quantities.extend([
+                    plain("period"),
+                    multiplier("multiplier_re"),
+                    multiplier("multiplier_im"),
+                ]);
+                // Either may have taken another of the orbit's pulses, or its mirror image.
+                let is_ambiguous = self.job.settings.order.unwrap_or(1) > 1
+                    || rows[1].get("orbits") > 1.0
+                    || rows[1].get("multiplier_re").is_nan();
+                let after = |state: &State| {
+                    let own = Quantity {
+                        tolerance: STATISTIC_TOLERANCE,
+                        ..state.turned(of_state(state, "_after"))
+                    };
+                    own.scattered(is_ambiguous || state.coordinate.is_passive, f64::INFINITY)
+                };
+                quantities.extend(self.states.iter().map(after));
+            }
+            Command::Map => {
+                quantities.extend([plain("period"), self.exponent(rows, is_irregular)]);
+                let rates =
+                    rows[0].table.columns.iter().filter(|column| {
+                        matches!(column.name.trim_end_matches('_'), "pulse_rate" | "locking")
+                    });
+                quantities.extend(
+                    rates
+                        .map(|column| plain(&column.name))
+                        .map(|rate| rate.clone().scattered(is_irregular, rate.size)),
+                );
+                for state in &self.states {
+                    let summaries = rows.map(|row| {
+                        ["min", "max", "mean"].map(|what| row.get(&format!("{}_{what}", state.name)))
+                    });
+                    quantities.extend(state.statistics(["_min", "_max", "_mean"], summaries, is_irregular));
+                }
+            }
+            _ => {
+                quantities.extend([plain("period"), self.exponent(rows, is_irregular)]);
+                quantities.extend(self.diagram(rows, is_irregular));
+            }
+        }
+        quantities
+    }
+
+    fn exponent(&self, rows: [Row; 2], is_irregular: bool) -> Quantity {
+        let (values, period) = (rows.map(|row| row.get("lyapunov")), rows[1].get("period"));
+        let least = if period.is_nan() { self.least_exponent } else { LEAST_MULTIPLIER / period };
+        let own = Quantity {
+            name: "lyapunov".into(),
+            values,
+            size: values[1].abs().max(least),
+            tolerance: MULTIPLIER_TOLERANCE,
+            scatter: None,
+        };
+        let pulses = self.job.settings.record.unwrap_or(USUAL_RECORD) as f64;
+        let spread = SAMPLING_SPREAD * rows[1].get("pulse_rate") / pulses.sqrt();
+        own.scattered(is_irregular, if spread.is_nan() { f64::INFINITY } else { spread })
+    }
+
+    /// Densities and samples are compared by their summaries, since two runs may start a cycle at different pulses.
+    fn diagram(&self, rows: [Row; 2], is_irregular: bool) -> Vec<Quantity> {
+        let order = rows[1].get("order").max(1.0);
+        let mut quantities = Vec::new();
+        let mut add = |state: &State, suffix: &str, summaries: [Summary; 2], grain: f64| {
+            let counts = summaries.map(|summary| summary.0[3]);
+            let names = ["least", "greatest", "mean"].map(|what| format!("{suffix}, {what}"));
+            let values = summaries.map(|Summary([least, greatest, mean, _])| [least, greatest, mean]);
+            let mut own = state.statistics(
+                names.each_ref().map(String::as_str),
+                values,
+                is_irregular || counts[1] < order,
+            );
+            for (quantity, share) in own.iter_mut().zip([grain, grain, grain + order / counts[1]]) {
+                quantity.tolerance += share * (values[1][1] - values[1][0]) / quantity.size;
+            }
+            quantities.extend(own);
+            let name = format!("{}{suffix}, count", state.name);
+            quantities.push(Quantity {
+                name,
+                values: counts,
+                size: 1.0,
+                tolerance: TOLERANCE,
+                scatter: None,
+            });
+        };
+        let of_samples =
+            |name: &str| rows.map(|row| Summary::of(row.all(name).iter().map(|&sample| (sample, 1.0))));
+        for state in &self.states {
+            let of_density = |row: Row| {
+                let [low, high] = ["low", "high"].map(|end| row.get(&format!("{}_{end}", state.name)));
+                let centre = |bin: usize| match (bin as f64 + 0.5) / BINS as f64 {
+                    share if self.job.settings.log_bins => low * (high / low).powf(share),
+                    share => low + share * (high - low),
+                };
+                Summary::of(
+                    row.all(&format!("{}_density", state.name))
+                        .iter()
+                        .enumerate()
+                        .map(|(bin, &count)| (centre(bin), count)),
+                )
+            };
+            add(
+                state,
+                "_density",
+                rows.map(of_density),
+                if self.job.settings.log_bins { 0.05 } else { 2.0 / BINS as f64 },
+            );
+            for suffix in ["_before", "_after"] {
+                add(state, suffix, of_samples(&format!("{}{suffix}", state.name)), 0.0);
+            }
+        }
+        let coordinate = Coordinate { state: 0, kind: Kind::Plain, is_passive: false, is_angle: false };
+        add(&State { name: "interval".into(), coordinate, least_size: 0.0 }, "", of_samples("interval"), 0.0);
+        quantities
+    }
+}
+
+impl State {
+    /// With the found angle taken to the turn of the true one.
+    fn turned(&self, mut quantity: Quantity) -> Quantity {
+        if self.coordinate.is_angle {
+            quantity.values[0] -= whole_turns(quantity.values[0] - quantity.values[1]);
+        }
+        quantity
+    }
+
+    /// The least, the greatest and the mean, from each row's three.
+    fn statistics(&self, suffixes: [&str; 3], rows: [[f64; 3]; 2], is_irregular: bool) -> Vec<Quantity> {
+        let [least, greatest, _] = rows[1];
+        let (size, range) = (least.abs().max(greatest.abs()).max(self.least_size), greatest - least);
+        // A running total, or an angle that goes round, depends on when it is measured.
+        let is_open =
+            self.coordinate.is_passive || self.coordinate.is_angle && (range > 0.5 * TAU || is_irregular);
+        let widest = range.max(rows[0][1] - rows[0][0]);
+        let quantity = |k: usize| {
+            let (name, values) = (format!("{}{}", self.name, suffixes[k]), rows.map(|row| row[k]));
+            // A population keeps its relative accuracy: each e-fold of its dip may add an error.
+            let depth = (size / values[1].abs()).ln();
+            let is_deep = self.coordinate.kind == Kind::Log
+                && depth.is_finite()
+                && least * greatest > 0.0
+                && !is_irregular;
+            let size = if is_deep { size.min(values[1].abs() * (1.0 + depth)) } else { size };
+            let own =
+                self.turned(Quantity { name, values, size, tolerance: STATISTIC_TOLERANCE, scatter: None });
+            own.scattered(is_irregular, widest).scattered(is_open, f64::INFINITY)
+        };
+        (0..3).map(quantity).collect()
+    }
+}
