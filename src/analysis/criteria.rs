@@ -50,7 +50,7 @@ pub const FADING_WEIGHT: f64 = 1e-15;
 /// Chaos must grow by this much in all. Neutral motion manages a few e-folds.
 pub const CHAOTIC_GROWTH: f64 = 12.0;
 pub const NEUTRAL_GROWTH: f64 = 2.5;
-/// A stretch that has grown this much is not nearing a cycle.
+/// A stretch that has grown this much is not nearing a cycle. Near a tongue, a torus's tangent swings to and fro by less.
 pub const MARKED_GROWTH: f64 = 6.0;
 /// Chaos is plain, and ends the record a stretch early, if every stretch has grown markedly and all by this.
 pub const PLAIN_GROWTH: f64 = 24.0;

@@ -5,7 +5,7 @@ use nalgebra::Complex;
 use super::criteria::{
     LEAST_APPROACH, MOST_TANGENT_RATIO, RATE_TOLERANCE, REST_ITERATIONS, SLOW, STRIDE, VANISHED_SHARE,
 };
-use super::integrator::{Integrator, NEGLIGIBLE_SHARE, eigenvalues, evaluate};
+use super::integrator::{Integrator, NEGLIGIBLE_SHARE, eigenvalues};
 use crate::engine::{Kind, Trajectory};
 
 /// A step of Newton's method below this has converged.
@@ -113,21 +113,6 @@ impl<'s> Integrator<'s> {
         })
     }
 
-    /// A guard's value, as a share of its extent.
-    pub fn excess(&self, trajectory: &Trajectory, guard: usize) -> f64 {
-        let values = evaluate(&self.system.exact.guards, trajectory);
-        let states = self.system.layout.states;
-        let change_by = |i: usize| {
-            let direction: Vec<f64> =
-                (0..states).map(|k| if k == i { trajectory.scale(i) } else { 0.0 }).collect();
-            self.derive(&self.system.exact.guards, trajectory, &direction)[guard].rate.abs()
-        };
-        let extent = values[self.system.layout.guards + guard]
-            + trajectory.reaches()[guard]
-            + (0..states).map(change_by).sum::<f64>();
-        values[guard] / extent.max(f64::MIN_POSITIVE)
-    }
-
     pub fn lies_on_section(&self, rest: &Trajectory) -> bool {
         self.system.section_surfaces().into_iter().any(|guard| self.excess(rest, guard).abs() <= ON_GUARD)
     }
@@ -161,7 +146,11 @@ impl<'s> Integrator<'s> {
         // A conserved quantity keeps the tangent from shrinking.
         let is_self_similar = matches(growth) || rest.eigenvalues.contains(&Complex::default());
         // Pulses or switches that go on at rest may damp the state, where its flow does not.
-        let is_driven = self.system.layout.is_settled() || self.system.exact.changes_state.contains(&true);
+        let drives = |j: usize| {
+            self.system.guards.get(j).is_none_or(|guard| self.system.exact.changes_state[guard.pulse])
+        };
+        let is_driven = (0..self.system.layout.guards)
+            .any(|j| drives(j) && self.excess(&rest.trajectory, j).abs() <= ON_GUARD);
         match () {
             () if rate < 0.0
                 && (now < self.accuracy.repetition() || matches(rate * elapsed) && is_self_similar) =>

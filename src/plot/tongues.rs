@@ -29,6 +29,11 @@ pub fn label(figure: &mut Figure, subject: Subject, sampling: &Sampling) {
     };
     let ratios: Vec<Option<Ratio>> =
         sampling.table.values("order").into_iter().zip(sampling.table.values(&column)).map(ratio).collect();
+    // A section that the forcing times is locked to it everywhere.
+    let mut found = ratios.iter().flatten();
+    if found.next().is_some_and(|first| found.all(|other| other[0] * first[1] == other[1] * first[0])) {
+        return;
+    }
     for (panel, ratios) in figure.panels.iter_mut().zip(ratios.chunks(shape[0] * shape[1])) {
         for ([pulses, periods], place) in places(ratios, *shape) {
             panel.tag(place, TEXT_SIZE, &format!("{pulses}:{periods}"));

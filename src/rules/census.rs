@@ -6,7 +6,6 @@ use super::period::ForcingPeriod;
 use super::rule::Rule;
 use super::state::Snapshot;
 use super::writer::{Exit, Writer};
-use crate::analysis::criteria::LEAST_SWING;
 use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status, principal_angle};
 use crate::expr::{Expr, Var};
 
@@ -113,17 +112,8 @@ impl Census {
 impl<'g> Inspection<'_, 'g> {
     /// A rest point on the section is a fixed point of the map too. Only f64 can tell it from a very small cycle.
     fn pass_over_rest(&self, rule: &mut Rule<'g>) {
-        let (system, accuracy) = (rule.system, self.writer.accuracy);
-        let rates = rule.evaluate(&system.exact.rates);
-        let largest_scale =
-            largest(rule.graph, system.active_coordinates().map(|i| rule.is_free(i) * rule.scale(i)));
-        let is_still = |i: usize| {
-            let scale =
-                if system.coordinates[i].kind == Kind::Vanishing { largest_scale } else { rule.scale(i) };
-            let swing = (rates[i] * rule.get(self.census.cycle.period)).abs();
-            rule.is_pinned(i).or(swing.less(LEAST_SWING * accuracy.tolerance() * scale))
-        };
-        rule.when(rule.graph.all(system.active_coordinates().map(is_still)), |rule| {
+        let accuracy = self.writer.accuracy;
+        rule.when(self.census.cycle.is_still(rule, accuracy), |rule| {
             self.census.raise(rule, rule.number(accuracy.rounding_doubt(f64::INFINITY).code()));
             rule.go_to(self.then);
         });

@@ -1,13 +1,13 @@
 //! The search for a cycle from a guess: what its two methods share, and what it leaves behind.
 
-use super::linear::{Dominant, LOG_OF_ZERO};
+use super::linear::{Dominant, LOG_OF_ZERO, largest};
 use super::period::ForcingPeriod;
 use super::rule::Rule;
 use super::state::Snapshot;
 use super::writer::Writer;
 use crate::analysis::accuracy::{Accuracy, LONGEST_F32_CYCLE};
-use crate::analysis::criteria::{IN_PHASE, RIVAL_ITERATIONS};
-use crate::engine::{Doubt, Field, NEVER, RECURRED, StageId};
+use crate::analysis::criteria::{IN_PHASE, LEAST_SWING, RIVAL_ITERATIONS};
+use crate::engine::{Doubt, Field, Kind, NEVER, RECURRED, StageId};
 use crate::expr::{Expr, Float, Operand, Var};
 
 /// A cycle that returns within so many tolerances at a lower order is that order's cycle.
@@ -47,6 +47,20 @@ impl CycleVars {
         rule.when(growth.greater(rule.get(self.log)), |rule| {
             self.set_multiplier(rule, growth, Dominant::real(rule.number(1.0)))
         });
+    }
+
+    /// Whether the cycle that the record is on is only a rest point on the section.
+    pub fn is_still<'g>(self, rule: &Rule<'g>, accuracy: Accuracy) -> Expr<'g> {
+        let (system, rates) = (rule.system, rule.evaluate(&rule.system.exact.rates));
+        let largest_scale =
+            largest(rule.graph, system.active_coordinates().map(|i| rule.is_free(i) * rule.scale(i)));
+        let is_still = |i: usize| {
+            let scale =
+                if system.coordinates[i].kind == Kind::Vanishing { largest_scale } else { rule.scale(i) };
+            let swing = (rates[i] * rule.get(self.period)).abs();
+            rule.is_pinned(i).or(swing.less(LEAST_SWING * accuracy.tolerance() * scale))
+        };
+        rule.graph.all(system.active_coordinates().map(is_still))
     }
 
     /// Raises the doubt that the cycle earns.

@@ -65,7 +65,10 @@ impl Growth {
         let is_small = |growth: Expr<'g>| {
             growth.less(NEUTRAL_GROWTH).and(may_contract.or(growth.greater(-NEUTRAL_GROWTH)))
         };
-        rule.graph.all(rule.get_all(&self.latest).into_iter().map(is_small))
+        let [a, b, c] = self.latest.map(|growth| rule.get(growth));
+        let (least, most) = (a.min(b).min(c), a.max(b).max(c));
+        let swings = (least * most).less(0.0).and(most.max(-least).less(MARKED_GROWTH));
+        rule.graph.all([a, b, c].map(is_small)).or(swings)
     }
 }
 

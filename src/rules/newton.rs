@@ -5,8 +5,8 @@ use super::linear::{Dominant, LARGEST_DENSE, LOG_OF_ZERO, Matrix, largest, logar
 use super::rule::Rule;
 use super::writer::{Exit, Writer};
 use crate::analysis::criteria::*;
-use crate::engine::{Field, Kind, Mode, NEVER, StageId, Status, System};
-use crate::expr::{Expr, Var};
+use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status, System};
+use crate::expr::{Expr, Float, Var};
 
 /// Keeps a population that no longer affects itself from making the matrix singular.
 const REGULARISATION: f64 = 1e-9;
@@ -16,6 +16,11 @@ const MOST_GROWTH: f64 = 30.0;
 const NO_STEP: f64 = 1e30;
 /// Noise is taken to move a root by no more than this.
 const MOST_BLUR: f64 = 2e-3;
+/// From this order on, a cycle in several dimensions may be so sharply bent that f32's noise moves its multiplier.
+const LEAST_BENT_ORDER: f64 = 3.0;
+/// It is doubted if so many noises would move the logarithm by this share of itself, or of a tenth.
+const NOISES: f64 = 10.0;
+const MOST_LOG_ERROR: f64 = 0.01;
 
 /// What is solved for.
 #[derive(Clone, Copy)]
@@ -204,6 +209,7 @@ impl<'g> Newton<'_, 'g> {
         };
         let (scales, residual): (Vec<Expr>, Vec<Expr>) = self.unknowns.iter().zip(&live).map(measure).unzip();
         let (shape, growth) = self.jacobian(rule, &live, &scales);
+        let previous_log = rule.get(search.cycle.log);
         let is_clear = self.keep_multiplier(rule, &shape, growth, &live);
         let is_first = rule.get(search.first_log).equals(NEVER);
         let log = is_first.select(rule.get(search.cycle.log), rule.get(search.first_log));
@@ -230,8 +236,12 @@ impl<'g> Newton<'_, 'g> {
         rule.go_to_if(!size.less(NO_STEP), self.routes.lost);
         let is_noise =
             size.less(NOISY_STEP).and(largest(graph, residual).less(NOISY_RESIDUAL * accuracy.tolerance()));
-        let has_converged = size.less(accuracy.tolerance()).or(is_noise);
         let previous = rule.get(self.previous_size);
+        let may_be_bent = rule
+            .truth(accuracy.float == Float::F32 && dimension(rule.system) > 1)
+            .and(rule.get(search.order).at_least(LEAST_BENT_ORDER));
+        let has_converged =
+            size.less(accuracy.tolerance()).or(is_noise).and((!may_be_bent).or(previous.less(NO_STEP)));
         rule.add(self.stalls, size.greater(STALLED_RATIO * previous).and(size.less(STALLED_STEP)));
         rule.go_to_if(
             rule.get(self.stalls).greater(MOST_STALLS as f64).and(!has_converged),
@@ -269,6 +279,10 @@ impl<'g> Newton<'_, 'g> {
             rule.get(search.lets_drift).or(graph.all(self.falls.iter().enumerate().map(is_saturated)));
         rule.go_to_if(search.must_attract(rule).and(!is_sure), self.routes.lost);
         rule.go_to_if(!is_clear, Exit::Unclear);
+        // The last two guesses show how fast the multiplier changes.
+        let (log, noise) = (rule.get(search.cycle.log), size.max(NOISES * accuracy.noise()));
+        let error = (log - previous_log).abs() * noise / previous.max(noise);
+        rule.raise_if(may_be_bent.and(error.greater(MOST_LOG_ERROR * log.abs().max(0.1))), Doubt::Rounding);
         search.accept(rule, &end, size.max(blur), self.routes);
     }
 

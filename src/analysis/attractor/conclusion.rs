@@ -62,13 +62,21 @@ impl<'s> Approach<'_, 's> {
         }
     }
 
-    pub(super) fn resting(self, mut rest: Equilibrium<'s>, regime: Regime, exponent: f64) -> Attractor<'s> {
+    pub(super) fn resting(self, mut rest: Equilibrium<'s>, exponent: f64) -> Attractor<'s> {
         let integrator = self.integrator;
+        let system = integrator.system;
+        // A swing, or rounding in a third dimension, goes on crossing a section that the point lies on.
+        let can_cross = rest.slowest().im != 0.0 || rest.eigenvalues.len() > 2 || exponent != rest.exponent();
+        let regime = match system.counts_maxima() || can_cross && integrator.lies_on_section(&rest.trajectory)
+        {
+            true => Regime::Equilibrium,
+            false => Regime::Ended(Status::NoPulse),
+        };
         // Every swing of a spiral that has all but ended grazes its section.
         rest.trajectory.set_doubt(
             Some(self.trajectory.doubt()).filter(|&doubt| doubt != Doubt::Grazing).unwrap_or(Doubt::None),
         );
-        let is_zero = |&i: &usize| self.is_population(i) && rest.trajectory.value(i) == 0.0;
+        let is_zero = |&i: &usize| system.coordinates[i].is_population && rest.trajectory.value(i) == 0.0;
         let extinct: Vec<usize> = integrator.system.active_coordinates().filter(is_zero).collect();
         Attractor {
             verdict: Verdict { regime, exponent },
@@ -82,11 +90,8 @@ impl<'s> Approach<'_, 's> {
     pub(super) fn ended(self) -> Attractor<'s> {
         let (integrator, has_ceased) = (self.integrator, self.trajectory.status() == Status::NoPulse);
         if has_ceased && let Some(rest) = integrator.rest_at(&self.trajectory) {
-            let goes_on = integrator.system.counts_maxima()
-                || rest.slowest().im != 0.0 && integrator.lies_on_section(&rest.trajectory);
-            let (regime, exponent) =
-                (if goes_on { Regime::Equilibrium } else { Regime::Ended(Status::NoPulse) }, rest.exponent());
-            return self.resting(rest, regime, exponent);
+            let exponent = rest.exponent();
+            return self.resting(rest, exponent);
         }
         let extinct =
             if has_ceased { self.integrator.as_bits(&self.integrator.gone(&self.trajectory)) } else { 0 };

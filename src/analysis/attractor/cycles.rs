@@ -25,6 +25,7 @@ impl<'s> Approach<'_, 's> {
         };
         for order in [lag, 2 * lag].into_iter().filter(|_| self.can_repeat()) {
             match Box::pin(integrator.newton(&self.trajectory, order, search)).await {
+                Ok(cycle) if integrator.is_still(&cycle) => break,
                 Ok(cycle) => {
                     // A population that was absent from the start cannot invade.
                     let mut live = cycle
@@ -56,6 +57,7 @@ impl<'s> Approach<'_, 's> {
         self.integrator.shorten_patience(&mut start, &self.trajectory);
         while order <= RIVAL_ORDER && self.can_repeat() && self.dimension() > 1 {
             match self.integrator.newton(&start, order, search).await {
+                Ok(cycle) if self.integrator.is_still(&cycle) => break,
                 Ok(cycle) if cycle.is_stable() => return Some(cycle),
                 Ok(cycle) if cycle.leading().direction.re < 0.0 => order *= 2,
                 _ => break,

@@ -86,13 +86,13 @@ pub async fn find_attractor<'s>(
         let rest = approach.rest_point(approach.trajectory.time() - begun, length);
         match rest {
             Some((rest, Tendency::Arrived(exponent))) => {
-                return approach.resting(rest, Regime::Equilibrium, exponent);
+                return approach.resting(rest, exponent);
             }
             // So near a Hopf point, the approach would take longer than anyone waits.
             Some((rest, Tendency::Nearing)) if is_last => {
                 approach.trajectory.raise(Doubt::Marginal);
                 let exponent = rest.exponent();
-                return approach.resting(rest, Regime::Equilibrium, exponent);
+                return approach.resting(rest, exponent);
             }
             Some((_, Tendency::Nearing)) => continue,
             _ => {}
@@ -285,9 +285,10 @@ impl<'s> Approach<'_, 's> {
         // Forcings with no common period make even a contracting response quasiperiodic.
         let is_torus =
             matches!(self.integrator.system.forcing, Forcing::Periodic { .. }) && !self.can_repeat();
-        let mut latest = self.measured.iter().rev().take(3).map(|stretch| stretch.growth);
-        let is_neutral =
-            latest.all(|growth| growth < NEUTRAL_GROWTH && (is_torus || growth > -NEUTRAL_GROWTH));
+        let latest = self.measured.iter().rev().take(3).map(|stretch| stretch.growth);
+        let (least, most) = (latest.clone().fold(f64::MAX, f64::min), latest.fold(f64::MIN, f64::max));
+        let swings = least * most < 0.0 && most.max(-least) < MARKED_GROWTH;
+        let is_neutral = swings || most < NEUTRAL_GROWTH && (is_torus || least > -NEUTRAL_GROWTH);
         let returns = self.trajectory.recurrence().distance < TORUS_RETURN && !free.iter().any(is_monotone);
         // A map of an interval has no quasiperiodic motion.
         let system = self.integrator.system;

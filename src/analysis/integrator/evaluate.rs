@@ -47,6 +47,21 @@ impl Integrator<'_> {
         })
     }
 
+    /// A guard's value, as a share of its extent.
+    pub fn excess(&self, trajectory: &Trajectory, guard: usize) -> f64 {
+        let values = evaluate(&self.system.exact.guards, trajectory);
+        let states = self.system.layout.states;
+        let change_by = |i: usize| {
+            let direction: Vec<f64> =
+                (0..states).map(|k| if k == i { trajectory.scale(i) } else { 0.0 }).collect();
+            self.derive(&self.system.exact.guards, trajectory, &direction)[guard].rate.abs()
+        };
+        let extent = values[self.system.layout.guards + guard]
+            + trajectory.reaches()[guard]
+            + (0..states).map(change_by).sum::<f64>();
+        values[guard] / extent.max(f64::MIN_POSITIVE)
+    }
+
     /// The rate of each coordinate.
     pub fn rates(&self, trajectory: &Trajectory) -> Vec<f64> {
         evaluate(&self.system.exact.rates, trajectory)

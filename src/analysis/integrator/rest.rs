@@ -2,14 +2,13 @@
 
 use nalgebra::{Complex, DMatrix, DVector, Schur};
 
-use super::evaluate::evaluate;
 use super::handle::Integrator;
 use crate::analysis::criteria::{NEGLIGIBLE_LOG, STABILITY_LIMIT};
 use crate::engine::{Kind, Trajectory};
 
 /// An eigenvalue or a residual below this share of the Jacobian's size is rounding.
 pub const NEGLIGIBLE_SHARE: f64 = 1e-12;
-/// A rest point within this share of a guard's size is not beyond it.
+/// A rest point within this share of a guard's extent is not beyond it.
 const ON_GUARD: f64 = 1e-13;
 /// A rate below this share of the Jacobian's size is none.
 const STILL: f64 = 1e-9;
@@ -147,8 +146,6 @@ impl Integrator<'_> {
                 limit.coordinates_mut()[i] -= offset * trajectory.scale(i);
             }
         }
-        let guards = evaluate(&self.system.exact.guards, &limit);
-        let (values, sizes) = guards.split_at(guards.len() / 2);
-        (0..values.len()).all(|j| -trajectory.sides()[j] * values[j] <= ON_GUARD * sizes[j])
+        (0..self.system.layout.guards).all(|j| -trajectory.sides()[j] * self.excess(&limit, j) <= ON_GUARD)
     }
 }

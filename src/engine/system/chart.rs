@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 
 use super::hoist::is_fixed;
-
+use super::switches::in_general;
 use crate::engine::Field;
 use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
 use crate::scenario::{Equations, Guard, SWEPT, TIME, Timing, state_var};
@@ -33,6 +33,8 @@ pub struct Coordinate {
     pub is_passive: bool,
     /// It recurs modulo 2π.
     pub is_angle: bool,
+    /// To be at zero is to be extinct. A velocity can vanish too, but may just as well be negative.
+    pub is_population: bool,
 }
 
 /// What some states are to a model, which its held equations no longer show.
@@ -53,7 +55,11 @@ pub struct Chart<'g> {
 
 impl<'g> Chart<'g> {
     pub fn new(graph: &'g Graph, equations: &Equations<'g>, roles: &Roles) -> Self {
-        let mut vanishing = vanishing_states(graph, &equations.rates);
+        let mut vanishing = vanishing_states(graph, &equations.rates, true);
+        let keep_sign = vanishing.iter().all(|&state| cannot_turn_negative(equations.rates[state], state));
+        if !keep_sign {
+            vanishing = vanishing_states(graph, &equations.rates, false);
+        }
         vanishing
             .retain(|&state| !roles.emptying.contains(&state_var(state)) && !roles.angles.contains(&state));
         let coordinate = |state: usize| {
@@ -68,6 +74,7 @@ impl<'g> Chart<'g> {
                 kind,
                 is_passive: !steers && is_passive(graph, equations, state),
                 is_angle: roles.angles.contains(&state),
+                is_population: kind == Kind::Log || kind == Kind::Vanishing && keep_sign,
             }
         };
         let mut coordinates: Vec<Coordinate> = (0..equations.rates.len()).map(coordinate).collect();
@@ -241,19 +248,32 @@ pub fn at_zero<'g>(graph: &'g Graph, roots: &[Expr<'g>], is_zero: impl Fn(Var) -
     })
 }
 
-/// The largest set of states whose rates are all zero when they all are. A swept inflow may be zero too.
-fn vanishing_states<'g>(graph: &'g Graph, rates: &[Expr<'g>]) -> Vec<usize> {
+/// The largest set of states whose rates are all zero when they all are. A population's swept inflow may be zero too.
+fn vanishing_states<'g>(graph: &'g Graph, rates: &[Expr<'g>], allows_inflow: bool) -> Vec<usize> {
     let mut states: Vec<usize> = (0..rates.len()).collect();
     loop {
         let rates = at_zero(graph, rates, |var| states.iter().any(|&state| state_var(state) == var));
         let count = states.len();
         states.retain(|&state| {
-            rates[state].is_zero() || (rates[state].value().is_none() && is_fixed(rates[state]))
+            rates[state].is_zero()
+                || (allows_inflow && rates[state].value().is_none() && is_fixed(rates[state]))
         });
         if states.len() == count {
             return states;
         }
     }
+}
+
+/// Whether a state's rate at its own zero seems never to be negative while the others are positive.
+fn cannot_turn_negative(rate: Expr, state: usize) -> bool {
+    const TRIALS: u32 = 6;
+    let others_at = |level: f64| {
+        move |var: Var| {
+            (var.family == state_var(0).family).then_some(if var.index == state { 0.0 } else { level })
+        }
+    };
+    let levels = [1e-3, 1.0].into_iter().flat_map(|level| (0..TRIALS).map(move |trial| (level, trial)));
+    !levels.into_iter().any(|(level, trial)| in_general(rate, trial, others_at(level)) < 0.0)
 }
 
 fn is_constant(equations: &Equations, state: usize) -> bool {

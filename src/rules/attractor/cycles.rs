@@ -63,6 +63,9 @@ impl<'g> Attractor<'_, 'g> {
 
     pub(super) fn weigh_cycle(&self, rule: &mut Rule<'g>) {
         let (search, cycle, routes) = (&self.search, self.search.cycle, self.stages.routes);
+        if rule.system.can_pulse_at_rest() {
+            rule.go_to_if(cycle.is_still(rule, self.writer.accuracy), routes.lost);
+        }
         let lower = rule.get(search.lower_order);
         // The halves of a doubled cycle may lie too close to be told apart, but only the true cycle is stable.
         rule.when(lower.greater(0.0).and(lower.less(rule.get(self.lowest_flipped))), |rule| {

@@ -52,13 +52,15 @@ impl<'g> Attractor<'_, 'g> {
             graph.any(system.section_surfaces().into_iter().map(|j| guards[j].abs().at_most(slack(j))));
         let is_beyond_switch =
             graph.any((system.guards.len()..system.layout.guards).map(|j| guards[j].greater(slack(j))));
-        rule.when(rule.get(self.has_ceased), |rule| {
-            let goes_on = rule
-                .truth(system.counts_maxima())
-                .or(is_on_section.and(rule.get(rest.im).abs().greater(0.0)));
+        // A swing, or rounding in a third dimension, goes on crossing a section that the point lies on.
+        let dimension = graph.sum((0..system.layout.states).map(|i| rule.is_free(i)));
+        let can_cross = rule.get(rest.im).abs().greater(0.0).or(dimension.greater(2.0));
+        let goes_on = rule.truth(system.counts_maxima()).or(is_on_section.and(can_cross));
+        let conclude = |rule: &mut Rule<'g>| {
             rule.when(goes_on, |rule| self.conclude_at_rest(rule, rest, Found::Equilibrium));
             self.conclude_at_rest(rule, rest, Found::Resting);
-        });
+        };
+        rule.when(rule.get(self.has_ceased), conclude);
         if !system.can_pulse_at_rest() {
             return rule.go_to(Exit::Unclear);
         }
@@ -71,9 +73,7 @@ impl<'g> Attractor<'_, 'g> {
         };
         let (rate, growth) = (rule.get(rest.re), rule.get(Field::Growth));
         let is_linear = matches(rate * rule.time_since(self.begun)).and(matches(growth));
-        rule.when(rate.less(0.0).and(now.less(accuracy.repetition()).or(is_linear)), |rule| {
-            self.conclude_at_rest(rule, rest, Found::Equilibrium)
-        });
+        rule.when(rate.less(0.0).and(now.less(accuracy.repetition()).or(is_linear)), conclude);
         // Pulses or switches that go on at rest may damp the state, where its flow does not.
         let is_driven = system.layout.is_settled() || system.exact.changes_state.contains(&true);
         rule.go_to_if(rule.truth(is_driven).and(matches(growth)), Exit::Unclear);

@@ -2,10 +2,10 @@
 
 use super::quantities::{Quantity, Reader, Row};
 
-/// Nearby starts have parted when they end this share of the tolerance apart.
-const PARTED: f64 = 0.1;
-/// A stored row may then be so many times as far from the reference as they are: its own rounding was a nudge too.
-const GREATEST_NUDGE: f64 = 100.0;
+/// Nearby starts have parted when they end so many times as far apart, in tolerances, as they began.
+const PARTED: f64 = 1e5;
+/// The stored row's own errors were a nudge too, of at most this size.
+const GREATEST_NUDGE: f64 = 1e-4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Finding {
@@ -66,10 +66,9 @@ impl Comparison {
     }
 
     /// `nudged` compares the reference from a nearby start with the reference.
-    pub fn excuse_by(&mut self, nudged: &Self) {
-        let has_parted = nudged.distance() > PARTED
-            && self.labels.is_empty()
-            && self.distance() <= GREATEST_NUDGE * nudged.distance();
+    pub fn excuse_by(&mut self, nudged: &Self, nudge: f64) {
+        let gain = nudged.distance() / nudge.abs();
+        let has_parted = gain > PARTED && self.labels.is_empty() && self.distance() <= GREATEST_NUDGE * gain;
         if has_parted || !nudged.labels.is_empty() {
             self.finding = Finding::Sensitive;
         }

@@ -26,7 +26,10 @@ use report::Report;
 use sample::Sample;
 
 /// A point that differs is computed again from starts that are moved by these shares, to see if it is sensitive.
-const NUDGES: [f64; 3] = [1e-6, -1.3e-6, 1.7e-6];
+const NUDGES: [f64; 8] = [1e-6, -1e-6, 3e-6, -3e-6, 1e-5, -1e-5, 3e-5, -3e-5];
+/// Once this many have been tried, a sample of which this share still differs is not worth more.
+const FIRST_NUDGES: usize = 3;
+const HOPELESS_SHARE: f64 = 0.2;
 
 #[derive(Args)]
 pub struct Validation {
@@ -136,16 +139,18 @@ fn compare_all(
     let mut comparisons: Vec<Comparison> =
         (0..places.len()).map(|k| compared(Row::of(found, k), k)).collect();
     // Which orbits exist does not depend on a start.
-    for nudge in NUDGES.into_iter().filter(|_| job.command != Command::Existence) {
+    for (tried, nudge) in NUDGES.into_iter().enumerate().filter(|_| job.command != Command::Existence) {
         let differing: Vec<usize> =
             (0..places.len()).filter(|&k| comparisons[k].finding == Finding::Differs).collect();
-        if differing.is_empty() {
+        if differing.is_empty()
+            || tried >= FIRST_NUDGES && differing.len() as f64 > HOPELESS_SHARE * places.len() as f64
+        {
             break;
         }
         let places: Vec<Vec<f64>> = differing.iter().map(|&k| places[k].clone()).collect();
         let nudged = compute(&solver_with(nudge)?, "points tried from a nearby start", &places)?;
         for (row, k) in differing.into_iter().enumerate() {
-            comparisons[k].excuse_by(&compared(Row::of(&nudged, row), k));
+            comparisons[k].excuse_by(&compared(Row::of(&nudged, row), k), nudge);
         }
     }
     Ok(comparisons)

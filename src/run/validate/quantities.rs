@@ -284,7 +284,13 @@ impl<'j> Reader<'j> {
                 add(state, suffix, of_samples(&format!("{}{suffix}", state.name)), 0.0);
             }
         }
-        let coordinate = Coordinate { state: 0, kind: Kind::Plain, is_passive: false, is_angle: false };
+        let coordinate = Coordinate {
+            state: 0,
+            kind: Kind::Plain,
+            is_passive: false,
+            is_angle: false,
+            is_population: false,
+        };
         add(&State { name: "interval".into(), coordinate, least_size: 0.0 }, "", of_samples("interval"), 0.0);
         quantities
     }
@@ -301,11 +307,13 @@ impl State {
 
     /// The least, the greatest and the mean, from each row's three.
     fn statistics(&self, suffixes: [&str; 3], rows: [[f64; 3]; 2], is_irregular: bool) -> Vec<Quantity> {
+        // A running total depends on when it is measured, and only its rise does not.
+        let rows = rows.map(|row| {
+            if self.coordinate.is_passive && row[0] < row[1] { row.map(|value| value - row[0]) } else { row }
+        });
         let [least, greatest, _] = rows[1];
         let (size, range) = (least.abs().max(greatest.abs()).max(self.least_size), greatest - least);
-        // A running total, or an angle that goes round, depends on when it is measured.
-        let is_open =
-            self.coordinate.is_passive || self.coordinate.is_angle && (range > 0.5 * TAU || is_irregular);
+        let goes_round = self.coordinate.is_angle && (range > 0.5 * TAU || is_irregular);
         let widest = range.max(rows[0][1] - rows[0][0]);
         let quantity = |k: usize| {
             let (name, values) = (format!("{}{}", self.name, suffixes[k]), rows.map(|row| row[k]));
@@ -316,9 +324,12 @@ impl State {
                 && least * greatest > 0.0
                 && !is_irregular;
             let size = if is_deep { size.min(values[1].abs() * (1.0 + depth)) } else { size };
-            let own =
-                self.turned(Quantity { name, values, size, tolerance: STATISTIC_TOLERANCE, scatter: None });
-            own.scattered(is_irregular, widest).scattered(is_open, f64::INFINITY)
+            let own = Quantity { name, values, size, tolerance: STATISTIC_TOLERANCE, scatter: None };
+            if goes_round {
+                own.scattered(true, f64::INFINITY)
+            } else {
+                self.turned(own).scattered(is_irregular, widest)
+            }
         };
         (0..3).map(quantity).collect()
     }

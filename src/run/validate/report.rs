@@ -81,6 +81,8 @@ impl Report {
     }
 
     pub fn distributions(&mut self, distributions: &[Distribution]) {
+        let distributions: Vec<&Distribution> =
+            distributions.iter().filter(|one| one.differs || one.pairs >= LEAST_PAIRS).collect();
         if distributions.is_empty() {
             return;
         }
@@ -91,11 +93,7 @@ impl Report {
         ));
         for Distribution { name, pairs, means: [mean, true_mean], shift, widening, differs } in distributions
         {
-            let verdict = match differs {
-                true => "  differs",
-                false if *pairs < LEAST_PAIRS => "  too few to tell",
-                false => "",
-            };
+            let verdict = if *differs { "  differs" } else { "" };
             self.line(format!("{name:<28} {pairs:>7} {mean:>11.3e} {true_mean:>11.3e} {shift:>+6.1}σ {widening:>+6.1}σ{verdict}"));
         }
     }
