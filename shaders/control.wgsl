@@ -49,8 +49,13 @@ fn measure_error() -> real {
     for (var i = 0; i < LOGS; i++) {
         sum += local_error[i] * local_error[i];
     }
+    // Past a switch the state is one that is never reached, and its size must not excuse an error.
+    var overruns = false;
+    for (var j = THRESHOLDS; j < GUARDS; j++) {
+        overruns |= guard_value[j] > 0.0;
+    }
     for (var i = LOGS; i < TRACKED; i++) {
-        let relative = local_error[i] / error_scale(y[i], z[i], peak[i - LOGS]);
+        let relative = local_error[i] / error_scale(y[i], select(z[i], y[i], overruns), peak[i - LOGS]);
         sum += relative * relative;
     }
     let total = sum * ERROR_WEIGHT + tangent_error() + integral_error();

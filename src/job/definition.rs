@@ -7,6 +7,7 @@ use super::settings::Settings;
 
 use crate::engine::{Forcing, Needs, System, Tuning};
 use crate::error::{Result, refuse, suggest};
+use crate::expr::Formula;
 use crate::scenario::{Axis, Grid, Model, Pulse, Scenario, Source, Trigger};
 
 /// Studies that follow single trajectories overlay at most this many.
@@ -68,18 +69,21 @@ impl Job {
             },
         };
         if let Some(state) = self.maxima_of(&model)? {
-            let trigger = Trigger::Peak(state);
-            model.pulses.push(Pulse {
-                name: "maximum".into(),
-                trigger,
-                condition: None,
-                set: Vec::new(),
-                stop: false,
-                cascade: Some(false),
-            });
+            let own = model.pulses.len();
+            let is_diagram = self.command == Command::Bifurcation;
+            if !is_diagram && is_angle(&model, &self.grid, state)? {
+                let of_angle = |text: &str| {
+                    Formula::parse(&text.replace('_', &model.states[state].name)).expect("it is a formula")
+                };
+                let wrap = Pulse {
+                    condition: Some(of_angle("cos(_) < 0")),
+                    ..Pulse::section("wrap", Trigger::When(of_angle("sin(_) == 0")))
+                };
+                model.pulses.push(wrap);
+            }
+            model.pulses.push(Pulse::section("maximum", Trigger::Peak(state)));
             // A diagram also samples the maxima that jumps make, so there every pulse counts.
-            let counted = if self.command == Command::Bifurcation { model.pulses.len() } else { 1 };
-            section = (0..model.pulses.len()).rev().take(counted).collect();
+            section = (if is_diagram { 0 } else { own }..model.pulses.len()).rev().collect();
         }
         let setup = Setup { model, section, nudge: 0.0 };
         self.check(&setup)?;
@@ -164,4 +168,10 @@ impl Job {
         let Settings { atol, max_step, dt, .. } = self.settings;
         Tuning { rtol, atol: atol.unwrap_or(0.0), max_step, fixed_step: dt }
     }
+}
+
+/// An angle that goes round has its maximum where it wraps.
+fn is_angle(model: &Model, grid: &Grid, state: usize) -> Result<bool> {
+    let system = System::new(model, &grid.names(), Needs::default())?;
+    Ok(system.coordinates[system.in_file_order[state]].is_angle)
 }

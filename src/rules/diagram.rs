@@ -9,7 +9,7 @@ use crate::engine::{
     Doubt, Field, Flowchart, HISTOGRAM_CELLS, Mode, NO_RANGE, SAMPLE_GROUP, SampleArea, Status, System,
 };
 use crate::expr::{Graph, Var};
-use crate::job::Verdict;
+use crate::job::{Settings, Verdict};
 
 /// Samples that are kept must all fit in a slot, and in one thread's loop.
 const MOST_KEPT: usize = 16_384;
@@ -22,6 +22,11 @@ pub struct DiagramRow<'r> {
     pub histograms: &'r [f64],
     /// Those that were taken, if they are kept, as [`Sampling`](crate::engine::Sampling) describes them.
     pub samples: &'r [f64],
+}
+
+/// A verdict may leave the trajectory at a pulse that is no maximum, from which the first interval would be too short.
+pub fn skips_first_sample(system: &System, settings: &Settings) -> bool {
+    settings.maxima.is_some() && system.layout.pulses > 1 && settings.transient.is_none()
 }
 
 pub fn flowchart(brief: Brief, wanted: usize) -> Option<Flowchart> {
@@ -45,6 +50,7 @@ pub fn flowchart(brief: Brief, wanted: usize) -> Option<Flowchart> {
     // A sample in the user's units underflows with its population.
     writer.allows_depth.set(system.tolerates_depth && sampling.is_logarithmic && !sampling.is_kept);
     let segment = writer.segment(Mode::Sampling, writer.count_samples(counted));
+    let lead_in = skips_first_sample(system, brief.settings).then(|| writer.segment(Mode::Sampling, sample));
 
     writer.define(decided, |rule| {
         rule.set(doubt, rule.get(Field::Doubt));
@@ -61,7 +67,10 @@ pub fn flowchart(brief: Brief, wanted: usize) -> Option<Flowchart> {
             return rule.integrate(segment, pulses);
         }
         rule.go_to_if(verdict.is(rule, Found::Ended).or(verdict.is_at_rest(rule)), Exit::Finished);
-        rule.go_to(sample);
+        match lead_in {
+            Some(segment) => rule.integrate(segment, 1.0),
+            None => rule.go_to(sample),
+        }
     });
     writer.define(sample, |rule| {
         rule.copy(&[0, 1].map(|part| Field::Sampled.var(part)), &TIME_PARTS);

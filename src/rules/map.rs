@@ -40,7 +40,7 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
         rule.when(verdict.is_at_rest(rule), |rule| {
             rule.set(has_statistics, 1.0);
             for (i, &[extinct, least, greatest, mean, deepest]) in cells.iter().enumerate() {
-                let can_die = system.coordinates[i].is_population && !system.coordinates[i].is_passive;
+                let can_die = rule.is_population(i) && !system.coordinates[i].is_passive;
                 rule.set(
                     extinct,
                     rule.truth(can_die).and(if rule.is_log(i) {

@@ -16,8 +16,8 @@ const MOST_GROWTH: f64 = 30.0;
 const NO_STEP: f64 = 1e30;
 /// Noise is taken to move a root by no more than this.
 const MOST_BLUR: f64 = 2e-3;
-/// From this order on, a cycle in several dimensions may be so sharply bent that f32's noise moves its multiplier.
-const LEAST_BENT_ORDER: f64 = 3.0;
+/// From these orders on, in one dimension and in more, a cycle may be so sharply bent that f32's noise moves its multiplier.
+const LEAST_BENT_ORDERS: [f64; 2] = [7.0, 3.0];
 /// It is doubted if so many noises would move the logarithm by this share of itself, or of a tenth.
 const NOISES: f64 = 10.0;
 const MOST_LOG_ERROR: f64 = 0.01;
@@ -237,9 +237,9 @@ impl<'g> Newton<'_, 'g> {
         let is_noise =
             size.less(NOISY_STEP).and(largest(graph, residual).less(NOISY_RESIDUAL * accuracy.tolerance()));
         let previous = rule.get(self.previous_size);
-        let may_be_bent = rule
-            .truth(accuracy.float == Float::F32 && dimension(rule.system) > 1)
-            .and(rule.get(search.order).at_least(LEAST_BENT_ORDER));
+        let least_order = LEAST_BENT_ORDERS[usize::from(dimension(rule.system) > 1)];
+        let may_be_bent =
+            rule.truth(accuracy.float == Float::F32).and(rule.get(search.order).at_least(least_order));
         let has_converged =
             size.less(accuracy.tolerance()).or(is_noise).and((!may_be_bent).or(previous.less(NO_STEP)));
         rule.add(self.stalls, size.greater(STALLED_RATIO * previous).and(size.less(STALLED_STEP)));

@@ -1,5 +1,7 @@
 //! Orbits of a small model: Newton's method from the same starts as the host takes, one after another.
 
+use std::f64::consts::PI;
+
 use super::census::Census;
 use super::cycle::{CycleSearch, Routes};
 
@@ -167,6 +169,8 @@ impl<'g> Scatter<'_, 'g> {
             if rule.is_log(i) {
                 rule.set(Field::Sign.var(i), rule.is_pinned(i).select(1.0, rule.get(Field::Sign.var(i))));
                 rule.set(Field::Y.var(i), 0.5 * (least.max(most - LOG_DEPTH) + most) + LOG_SPREAD * offset);
+            } else if rule.system.coordinates[i].is_angle {
+                rule.set(Field::Y.var(i), most + PI * offset);
             } else {
                 rule.set(Field::Y.var(i), 0.5 * (least + most) + offset * (0.5 * (most - least) + size));
             }

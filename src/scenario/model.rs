@@ -50,8 +50,22 @@ pub enum Trigger {
         offset: Formula,
     },
     At(Vec<Formula>),
-    /// The smooth local maxima of a state. No file asks for this; a diagram does.
+    /// The smooth local maxima of a state. No file asks for this; `--maxima` does.
     Peak(usize),
+}
+
+impl Pulse {
+    /// One that is only counted.
+    pub fn section(name: &str, trigger: Trigger) -> Self {
+        Self {
+            name: name.into(),
+            trigger,
+            condition: None,
+            set: Vec::new(),
+            stop: false,
+            cascade: Some(false),
+        }
+    }
 }
 
 impl Model {

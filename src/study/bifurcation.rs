@@ -22,8 +22,6 @@ const EVENTS_PER_MAXIMUM: usize = 16;
 pub struct Bifurcation {
     wanted: usize,
     sampling: Sampling,
-    /// Sampling may begin at a pulse that is no maximum.
-    lacks_first_interval: bool,
 }
 
 impl Bifurcation {
@@ -35,7 +33,7 @@ impl Bifurcation {
             is_logarithmic: settings.log_bins,
             is_kept: settings.keep_samples || job.grid.count() * wanted <= ALWAYS_KEPT,
         };
-        Self { wanted, sampling, lacks_first_interval: sampling.maxima.is_some() && model.pulses.len() > 1 }
+        Self { wanted, sampling }
     }
 
     fn write(&self, system: &System, row: &DiagramRow, cells: &mut [f64]) {
@@ -78,9 +76,6 @@ impl Bifurcation {
         let samples = row.samples.chunks(self.sampling.width(states));
         for (column, series) in cells.chunks_mut(self.wanted).enumerate() {
             put(series, samples.clone().map(|sample| sample[states + column]));
-            if column == 2 * states && self.lacks_first_interval {
-                series[0] = f64::NAN;
-            }
         }
     }
 
@@ -99,7 +94,9 @@ impl Bifurcation {
             }
         };
         let (mut samples, mut taken, mut previous) = (Vec::new(), 0, trajectory.time());
-        for _ in 0..self.wanted * sampling.maxima.map_or(1, |_| EVENTS_PER_MAXIMUM) {
+        let mut is_early = rules::diagram::skips_first_sample(integrator.system, integrator.settings);
+        for _ in 0..(self.wanted + usize::from(is_early)) * sampling.maxima.map_or(1, |_| EVENTS_PER_MAXIMUM)
+        {
             if taken == self.wanted || !integrator.advance_pulses(Mode::Plain, trajectory, 1).await {
                 break;
             }
@@ -107,6 +104,10 @@ impl Bifurcation {
             let Some(draws_before) = sampling.maxima.map_or(Some(sampling.draws_before), peaks_before) else {
                 continue;
             };
+            if std::mem::take(&mut is_early) {
+                previous = trajectory.time();
+                continue;
+            }
             let before = order.iter().map(|&i| integrator.system.principal(i, trajectory.value_before(i)));
             let after = order.iter().map(|&i| integrator.system.principal(i, trajectory.value(i)));
             let drawn = before

@@ -82,7 +82,10 @@ fn scan<'s>(
         (0..lines.len()).flat_map(|line| (0..lines[line].len()).map(move |k| (line, k))).collect();
     milestones.begin("points followed to their neighbours", stops.len());
     let events = stops.par_iter().map(|&(line, k)| scanner.events_round(k, &lines[line], &seeds[line]));
-    Ok(events.inspect(|_| milestones.advance(1)).collect::<Result<Vec<_>>>()?.concat())
+    let mut events = events.inspect(|_| milestones.advance(1)).collect::<Result<Vec<_>>>()?.concat();
+    let found = events.clone();
+    events.retain(|event| !found.iter().any(|parent| event.is_born_at(parent)));
+    Ok(events)
 }
 
 /// Each bifurcation once, in ascending order.

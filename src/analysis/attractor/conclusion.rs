@@ -76,7 +76,7 @@ impl<'s> Approach<'_, 's> {
         rest.trajectory.set_doubt(
             Some(self.trajectory.doubt()).filter(|&doubt| doubt != Doubt::Grazing).unwrap_or(Doubt::None),
         );
-        let is_zero = |&i: &usize| system.coordinates[i].is_population && rest.trajectory.value(i) == 0.0;
+        let is_zero = |&i: &usize| self.is_population(i) && rest.trajectory.value(i) == 0.0;
         let extinct: Vec<usize> = integrator.system.active_coordinates().filter(is_zero).collect();
         Attractor {
             verdict: Verdict { regime, exponent },

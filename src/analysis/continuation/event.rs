@@ -1,8 +1,11 @@
 //! A bifurcation, and what kind it is.
 
-use super::plane::Place;
+use super::plane::{Place, heading_to};
 use super::seed::Seed;
 use crate::analysis::cycle::Multiplier;
+
+/// Within this share of the box, a branch cannot be told from the one that it splits from.
+const AT_BIRTH: f64 = 1e-5;
 
 pub const KINDS: [&str; 7] = ["transcritical", "flip", "fold", "torus", "grazing", "hopf", "homoclinic"];
 
@@ -42,6 +45,21 @@ pub struct Event<'s> {
 }
 
 impl Event<'_> {
+    /// Whether this is only the end of the cycle that another bifurcation gives birth to.
+    pub fn is_born_at(&self, parent: &Self) -> bool {
+        let (order, parents_order) = (self.last.cycle.order, parent.last.cycle.order);
+        let is_child = match parent.kind {
+            Kind::Flip => order == 2 * parents_order && matches!(self.kind, Kind::Fold | Kind::Transcritical),
+            Kind::Transcritical if order == parents_order => {
+                let is_invasion = |event: &Self| event.last.cycle.leading().transverse.is_some();
+                self.kind == Kind::Fold
+                    || self.kind == Kind::Transcritical && is_invasion(parent) && !is_invasion(self)
+            }
+            _ => false,
+        };
+        is_child && heading_to(self.place, parent.place).1 < AT_BIRTH
+    }
+
     /// What the bifurcations of one curve have in common.
     pub fn class(&self) -> (usize, u8) {
         (self.last.cycle.order, self.kind as u8)

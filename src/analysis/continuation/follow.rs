@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use super::event::{Event, Kind};
 use super::plane::{Place, along, heading_to};
 use super::seed::{Follower, Seed};
+use crate::engine::{Doubt, Mode, Status};
 use crate::error::Result;
 
 /// A bifurcation is located to this share of the box.
@@ -28,9 +29,12 @@ const MOST_SOLVES: usize = 400;
 const RETRY_SHARE: f64 = 0.2;
 /// A step towards a fold that the multiplier foretells stops short of it by this share.
 const SHORT_OF_FOLD: f64 = 0.03;
-/// A smooth flow's cycle is lost by its period's growth if that was this share shorter, so far back.
+/// A smooth flow's cycle is lost in a canard if its period was this share shorter, so far back.
 const PERIOD_GROWTH: f64 = 0.01;
 const A_LITTLE_BACK: f64 = 1e-5;
+/// One whose speed falls to this share of its greatest passes a rest point.
+const STANDSTILL: f64 = 3e-4;
+const MOST_SPEED_SAMPLES: usize = 4096;
 /// A multiplier with a logarithm below this says nothing of where it will reach the circle.
 const SUPERSTABLE: f64 = -50.0;
 /// False position moves a bracket's end by at least this share of it.
@@ -131,7 +135,21 @@ impl<'s> Follower<'s> {
             events.extend(hopf);
             return Ok(Way { events, arrival: None });
         }
-        let kind = self.classify(&good, &inner, heading)?;
+        let mut kind = self.classify(&good, &inner, heading)?;
+        let system = &self.solver.system;
+        if kind == Some(Kind::Grazing)
+            && system.is_autonomous()
+            && !good.is_at_rest()
+            && !system.exact.changes_state.contains(&true)
+        {
+            if self.all_but_stops(&good)? {
+                kind = Some(Kind::Homoclinic);
+            } else if !system.layout.is_settled() && self.changes_abruptly(&good, heading)? {
+                // Its multiplier would reach 1 only within less than the rounding of the parameter.
+                kind = Some(Kind::Fold);
+                good.cycle.trajectory.raise(Doubt::Marginal);
+            }
+        }
         events.extend(kind.map(|kind| Event { place, kind, last: good, inner, heading }));
         Ok(Way { events, arrival: None })
     }
@@ -163,13 +181,31 @@ impl<'s> Follower<'s> {
         Ok(None)
     }
 
-    fn slows_without_end(&self, last: &Seed<'s>, heading: Place) -> Result<bool> {
-        let system = &self.solver.system;
-        if !system.is_autonomous() || system.exact.changes_state.contains(&true) {
-            return Ok(false);
+    fn all_but_stops(&self, last: &Seed<'s>) -> Result<bool> {
+        let (integrator, mut trajectory) = (self.solver.integrator(), last.cycle.trajectory.clone());
+        let (mut least, mut greatest) = (f64::MAX, 0.0_f64);
+        trajectory.begin_segment(Some(last.cycle.order));
+        for _ in 0..MOST_SPEED_SAMPLES {
+            trajectory.set_steps_left(1.0);
+            integrator.run(integrator.integrate_within_budget(Mode::Plain, &mut trajectory))?;
+            let rates = integrator.rates(&trajectory);
+            // In the states' own units, since a population that is far down still changes its logarithm.
+            let in_own_units = |i: usize| {
+                if i < trajectory.signs().len() { rates[i] * trajectory.value(i) } else { rates[i] }
+            };
+            let speed: f64 = integrator.system.active_coordinates().map(|i| in_own_units(i).abs()).sum();
+            (least, greatest) = (least.min(speed), greatest.max(speed));
+            if trajectory.status() != Status::OutOfSteps {
+                break;
+            }
+            trajectory.set_status(Status::Running);
         }
+        Ok(least < STANDSTILL * greatest)
+    }
+
+    fn changes_abruptly(&self, last: &Seed<'s>, heading: Place) -> Result<bool> {
         let earlier = self.continued(last, along(last.place, heading, -A_LITTLE_BACK))?;
-        Ok(earlier.is_none_or(|earlier| earlier.cycle.period < (1.0 - PERIOD_GROWTH) * last.cycle.period))
+        Ok(earlier.is_some_and(|earlier| earlier.cycle.period < (1.0 - PERIOD_GROWTH) * last.cycle.period))
     }
 
     /// None if the cycle was not lost at all, but only Newton's way.
@@ -196,7 +232,6 @@ impl<'s> Follower<'s> {
             }
         }
         Ok(Some(match kind {
-            _ if !is_on_circle && self.slows_without_end(last, heading)? => Kind::Homoclinic,
             _ if !is_on_circle => Kind::Grazing,
             Kind::Fold if further.is_some() => Kind::Transcritical,
             kind => kind,

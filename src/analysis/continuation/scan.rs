@@ -28,6 +28,11 @@ const NUDGE: f64 = 0.003;
 /// An unstable cycle that its neighbour lacks is followed by so many halvings, in case it is stable before it ends.
 const WINDOW_HALVINGS: usize = 7;
 
+/// Where a multiplier's logarithm is above this and changes by this factor, a step is halved, so many times at most.
+const NEAR_ONE: f64 = -1.0;
+const UNEVEN: f64 = 1.6;
+const PITCHFORK_HALVINGS: usize = 7;
+
 pub struct Scanner<'a, 's> {
     pub follower: &'a Follower<'s>,
     /// The model with what a search for orbits needs.
@@ -134,7 +139,7 @@ impl<'s> Scanner<'_, 's> {
     fn way_between(&self, seed: &Seed<'s>, target: Place, there: &[Seed<'s>]) -> Result<Way<'s>> {
         let mut way = Way { events: Vec::new(), arrival: None };
         if seed.cycle.is_stable() {
-            way = self.follower.towards(seed, target)?;
+            way = self.wary_way(seed, target, PITCHFORK_HALVINGS)?;
         } else if let Some(stable) = self.stable_window(seed, target, there)? {
             way = self.follower.towards(&stable, target)?;
             way.events.extend(self.follower.towards(&stable, seed.place)?.events);
@@ -149,6 +154,31 @@ impl<'s> Scanner<'_, 's> {
             next += 1;
         }
         Ok(way)
+    }
+
+    /// At a pitchfork a long step lands on the new stable branch, and sees nothing. But the margin dips to zero between.
+    fn wary_way(&self, seed: &Seed<'s>, target: Place, halvings: usize) -> Result<Way<'s>> {
+        let way = self.follower.towards(seed, target)?;
+        let is_near_one = |seed: &Seed| {
+            Kind::of(seed.cycle.leading(), seed.cycle.order) == Kind::Fold && seed.margin() > NEAR_ONE
+        };
+        let arrival = way.arrival.as_ref().filter(|arrival| is_near_one(seed) || is_near_one(arrival));
+        let Some(arrival) = arrival.filter(|_| halvings > 0 && way.events.is_empty()) else { return Ok(way) };
+        let middle = [0, 1].map(|axis| 0.5 * (seed.place[axis] + target[axis]));
+        let is_even = |between: &Seed| {
+            let margins = [seed, between, arrival].map(|seed| -seed.margin());
+            margins.iter().all(|&margin| margins.iter().all(|&other| margin < UNEVEN * other))
+        };
+        if self.follower.continued(seed, middle)?.as_ref().is_some_and(is_even) {
+            return Ok(way);
+        }
+        let mut first = self.wary_way(seed, middle, halvings - 1)?;
+        if let Some(between) = &first.arrival {
+            first.events.extend(self.wary_way(between, target, halvings - 1)?.events);
+        }
+        // The new branch ends at the pitchfork as if at a fold.
+        first.events.retain(|event| event.kind != Kind::Fold);
+        Ok(Way { events: first.events, arrival: way.arrival })
     }
 
     /// Between a flip and the fold at which a cycle is born, it may be stable at no place of the line.

@@ -132,7 +132,7 @@ impl Integrator<'_> {
             return false;
         }
         if !moving.is_empty() {
-            let flow = flow.within(&moving);
+            let flow = self.linearise_flow(&limit).within(&moving);
             let Some(offset) = flow.offset() else { return false };
             let (negligible, LinearFlow { jacobian, rates }) = (NEGLIGIBLE_SHARE * flow.size(), flow);
             let is_near = offset.amax() < self.accuracy.tolerance()

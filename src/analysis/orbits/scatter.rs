@@ -1,5 +1,7 @@
 //! Orbits in any number of states: Newton's method from starts on and round the trajectory.
 
+use std::f64::consts::PI;
+
 use super::findings::Findings;
 use crate::analysis::criteria::{LOG_DEPTH, LOG_SPREAD, STRIDES};
 use crate::analysis::cycle::Search;
@@ -92,6 +94,8 @@ fn scattered<'s>(
             }
             start.coordinates_mut()[i] = if i < integrator.system.layout.logs {
                 0.5 * (least.max(most - LOG_DEPTH) + most) + LOG_SPREAD * draw
+            } else if integrator.system.coordinates[i].is_angle {
+                most + PI * draw
             } else {
                 0.5 * (least + most) + draw * (0.5 * (most - least) + visited.last().unwrap_or(base).scale(i))
             };

@@ -13,10 +13,10 @@ pub const FAILED: f64 = 1e30;
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     /// What the error of a state that is not held as a logarithm is measured against.
     #[inline(always)]
-    fn error_scale(&self, i: usize) -> Lanes<S, R, N> {
+    fn error_scale(&self, i: usize, after: Lanes<S, R, N>) -> Lanes<S, R, N> {
         let peak = self[(Peak, i - self.layout.logs)];
         let least = peak.eq(0.0).select(self.limits.unknown_scale, peak * self.limits.peak_share);
-        self[(Y, i)].abs().max(self[(Z, i)].abs()).max(least) + self.limits.scale_floor
+        self[(Y, i)].abs().max(after.abs()).max(least) + self.limits.scale_floor
     }
 
     #[inline(always)]
@@ -27,7 +27,8 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         let mut pace = self.all(1.0);
         for i in 0..self.layout.tracked {
             let speed = self.stage(0, i).abs();
-            let relative = if i < self.layout.logs { speed } else { speed / self.error_scale(i) };
+            let relative =
+                if i < self.layout.logs { speed } else { speed / self.error_scale(i, self[(Z, i)]) };
             pace = relative.gt(pace).select(relative, pace);
         }
         self.all(self.limits.first_step) / pace
@@ -66,12 +67,19 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             return is_finite.select(0.0, FAILED);
         }
 
+        // Past a switch the state is one that is never reached, and its size must not excuse an error.
+        let mut overruns = self.every(false);
+        for j in self.kernel.system.guards.len()..self.layout.guards {
+            overruns = overruns | self[(Value, j)].gt(0.0);
+        }
         let mut sum = self.all(0.0);
         for i in 0..self.layout.tracked {
             let relative = if i < self.layout.logs {
                 self.local_error(i)
+            } else if self.layout.surfaces > 0 {
+                self.local_error(i) / self.error_scale(i, overruns.select(self[(Y, i)], self[(Z, i)]))
             } else {
-                self.local_error(i) / self.error_scale(i)
+                self.local_error(i) / self.error_scale(i, self[(Z, i)])
             };
             sum = relative.mul_add(relative, sum);
         }

@@ -33,8 +33,6 @@ pub struct Coordinate {
     pub is_passive: bool,
     /// It recurs modulo 2π.
     pub is_angle: bool,
-    /// To be at zero is to be extinct. A velocity can vanish too, but may just as well be negative.
-    pub is_population: bool,
 }
 
 /// What some states are to a model, which its held equations no longer show.
@@ -60,8 +58,11 @@ impl<'g> Chart<'g> {
         if !keep_sign {
             vanishing = vanishing_states(graph, &equations.rates, false);
         }
-        vanishing
-            .retain(|&state| !roles.emptying.contains(&state_var(state)) && !roles.angles.contains(&state));
+        // An angle has no zero of its own, so nor has what it drives.
+        if vanishing.iter().any(|state| roles.angles.contains(state)) {
+            vanishing.clear();
+        }
+        vanishing.retain(|&state| !roles.emptying.contains(&state_var(state)));
         let coordinate = |state: usize| {
             let kind = match () {
                 () if suits_logarithm(equations, state) => Kind::Log,
@@ -74,7 +75,6 @@ impl<'g> Chart<'g> {
                 kind,
                 is_passive: !steers && is_passive(graph, equations, state),
                 is_angle: roles.angles.contains(&state),
-                is_population: kind == Kind::Log || kind == Kind::Vanishing && keep_sign,
             }
         };
         let mut coordinates: Vec<Coordinate> = (0..equations.rates.len()).map(coordinate).collect();

@@ -206,7 +206,12 @@ impl<'j> Reader<'j> {
                     let summaries = rows.map(|row| {
                         ["min", "max", "mean"].map(|what| row.get(&format!("{}_{what}", state.name)))
                     });
-                    quantities.extend(state.statistics(["_min", "_max", "_mean"], summaries, is_irregular));
+                    let mut own = state.statistics(["_min", "_max", "_mean"], summaries, is_irregular);
+                    // With no pulses to end it, each engine follows an angle for as far as its own steps go.
+                    if state.coordinate.is_angle && is_irregular && regime == "no-pulse" {
+                        own.iter_mut().for_each(|quantity| quantity.tolerance = f64::INFINITY);
+                    }
+                    quantities.extend(own);
                 }
             }
             _ => {
@@ -284,13 +289,7 @@ impl<'j> Reader<'j> {
                 add(state, suffix, of_samples(&format!("{}{suffix}", state.name)), 0.0);
             }
         }
-        let coordinate = Coordinate {
-            state: 0,
-            kind: Kind::Plain,
-            is_passive: false,
-            is_angle: false,
-            is_population: false,
-        };
+        let coordinate = Coordinate { state: 0, kind: Kind::Plain, is_passive: false, is_angle: false };
         add(&State { name: "interval".into(), coordinate, least_size: 0.0 }, "", of_samples("interval"), 0.0);
         quantities
     }

@@ -101,6 +101,11 @@ impl Report {
     pub fn differing(&mut self, names: &[&str], places: &[Vec<f64>], comparisons: &[Comparison]) {
         let differing =
             places.iter().zip(comparisons).filter(|(_, comparison)| comparison.finding == Finding::Differs);
+        // A point may have been drawn for both halves.
+        let is_first = |place: &Vec<f64>| {
+            places.iter().find(|other| *other == place).is_some_and(|first| std::ptr::eq(first, place))
+        };
+        let differing = differing.filter(|(place, _)| is_first(place));
         for (count, (place, comparison)) in differing.enumerate().take(LISTED) {
             if count == 0 {
                 self.line("\npoints that differ".into());

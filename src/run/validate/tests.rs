@@ -50,7 +50,7 @@ fn faults(column: &Column, share: f64) -> Vec<Box<dyn Fn(&mut [f64])>> {
     };
     match &column.kind {
         ColumnKind::Float(_) => {
-            vec![each(Box::new(move |cell| cell + share * cell.abs().max(0.1))), each(Box::new(|_| f64::NAN))]
+            vec![each(Box::new(move |cell| cell + share * cell.abs().max(1.0))), each(Box::new(|_| f64::NAN))]
         }
         ColumnKind::Flags(_) => vec![each(Box::new(|cell| flags_cell(flags_of(cell) ^ 1)))],
         ColumnKind::Category(_) => vec![each(Box::new(|cell| f64::from(cell == 0.0)))],
@@ -135,10 +135,10 @@ fn an_ensemble_of_sensitive_points() {
 #[test]
 fn a_diagram() {
     assert_every_column_is_judged(
-        "bifurcation algae-fish --set p=0.6 --sweep q=13:14:3 --record 200 --before",
+        "bifurcation algae-fish --set p=0.6 --sweep q=0.8:1:3 --record 200 --before",
         "",
-        0.2,
-        |name| name.starts_with("x_"),
+        0.05,
+        |_| false,
     );
 }
 
