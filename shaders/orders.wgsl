@@ -16,6 +16,7 @@ struct Orders {
     // The turns, of all threads together, that fit in one round.
     pace: u32,
     admitted: u32,
+    stamp: u32,
     stages: array<StageOrder>,
 }
 

@@ -56,7 +56,7 @@ fn note_recurrence() {
     if ANCHORS == 0 {
         return;
     }
-    let periods = ((time - since) + (time_rest - since_rest)) * frequency;
+    let periods = (opaque(time - since) + (time_rest - since_rest)) * frequency;
     var away = select(0.0, abs(periods - floor(periods + 0.5)), HAS_FREE_PHASE);
     for (var i = 0; i < ANCHORS; i++) {
         away = max(away, abs(z[i] - anchor[i]) * weight[i]);

@@ -1,4 +1,5 @@
-// Moves points between the host's rows and the slots, a thread a value. A row begins with its slot's number.
+// Moves points between the host's rows and the slots, a thread a value. A row begins with its slot's number,
+// and one that leaves with its submission's stamp added to that.
 
 @group(0) @binding(6) var<storage, read> columns: array<u32>;
 @group(0) @binding(7) var<storage, read_write> rows: array<real>;
@@ -33,7 +34,7 @@ fn release(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     let slot = entries[entry_place(stage.id, order.first_leaving + row)];
     if column == 0u {
-        rows[order.first_output + id.x] = real(slot);
+        rows[order.first_output + id.x] = real(slot + orders.stamp);
     } else {
         rows[order.first_output + id.x] = slots[place_in_slot(slot, column)];
     }

@@ -155,12 +155,3 @@ fn pass_time(span: real) {
         wait_rest[c] = left.y;
     }
 }
-
-// Adds a term to a number that is held in two parts, by Knuth's two-sum.
-fn two_part_sum(leading: real, rest: real, term: real) -> vec2<real> {
-    let sum = opaque(leading + term);
-    let taken = opaque(sum - leading);
-    let lost = opaque(leading - opaque(sum - taken)) + opaque(term - taken) + rest;
-    let total = opaque(sum + lost);
-    return vec2(total, lost - opaque(total - sum));
-}

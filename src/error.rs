@@ -15,6 +15,9 @@ pub enum Error {
     /// The input is sound, but a device, the disk or a check failed.
     #[error("{0}")]
     Run(String),
+    /// The caller has cancelled the study.
+    #[error("the study was cancelled")]
+    Cancelled,
 }
 
 impl Error {
@@ -22,7 +25,7 @@ impl Error {
     pub fn exit_status(&self) -> u8 {
         match self {
             Self::Input(_) => 2,
-            Self::Run(_) => 1,
+            Self::Run(_) | Self::Cancelled => 1,
         }
     }
 
@@ -39,20 +42,24 @@ macro_rules! refuse {
 }
 pub(crate) use refuse;
 
+/// The known name that this one may be a slip for.
+pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let short = |text: &str| text.to_lowercase().chars().take(64).collect::<String>();
+    let wanted = short(name);
+    let length = wanted.chars().count();
+    let distances = known.into_iter().map(|other| (strsim::osa_distance(&wanted, &short(other)), other));
+    let (distance, other) = distances.min_by_key(|(distance, _)| *distance)?;
+    (distance < length && distance <= length.div_ceil(3)).then_some(other)
+}
+
 /// A hint for a name that is not among the `known` ones: the nearest of them, or else a list.
 pub fn suggest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 24;
     let known: Vec<&str> = known.into_iter().collect();
-    let short = |text: &str| text.to_lowercase().chars().take(64).collect::<String>();
-    let wanted = short(name);
-    let length = wanted.chars().count();
-    let nearest = known.iter().map(|other| (strsim::osa_distance(&wanted, &short(other)), other));
-    match nearest.min_by_key(|(distance, _)| *distance) {
-        Some((distance, other)) if distance < length && distance <= length.div_ceil(3) => {
-            format!("did you mean `{other}`?")
-        }
-        None => "there are none to choose from".into(),
-        _ if known.len() > LISTED => format!("the choices begin: {}", known[..LISTED].join(", ")),
-        _ => format!("the choices are: {}", known.join(", ")),
+    match nearest(name, known.iter().copied()) {
+        Some(other) => format!("did you mean `{other}`?"),
+        None if known.is_empty() => "there are none to choose from".into(),
+        None if known.len() > LISTED => format!("the choices begin: {}", known[..LISTED].join(", ")),
+        None => format!("the choices are: {}", known.join(", ")),
     }
 }

@@ -1,7 +1,24 @@
 //! A GPU ensemble integrator for impulsive ODEs.
 //!
-//! The library's interface is the command line's: [`run`] takes the same words, and writes the same
-//! results. The README and the pages under docs/ describe them.
+//! Read a [`Scenario`], describe a [`Study`] of it, and run that for an [`Answer`] in memory.
+//!
+//! ```
+//! use pulsemap::{Command, Scenario, Study};
+//!
+//! let pest = Scenario::parse(r#"
+//!     parameters = { kill = 0.5 }
+//!     initial = { x = 0.1 }
+//!     equations = { x = "x*(1 - x)" }
+//!     pulse = [{ every = 1, set = { x = "(1 - kill)*x" } }]
+//! "#)?;
+//! let map = Study::new(&pest, Command::Map).sweep("kill", 0.1..=0.9, 5).run()?;
+//! // The pest dies out where more than 1 - 1/e of it is killed.
+//! assert_eq!(map.words("extinct").unwrap(), ["", "", "", "x", "x"]);
+//! # Ok::<(), pulsemap::Error>(())
+//! ```
+//!
+//! For stored results, figures and shards, [`run()`] takes the command line's words. The README and the
+//! pages under docs/ describe them.
 //!
 //! ```no_run
 //! pulsemap::run(["existence", "algae-fish", "--sweep", "p=0.1:0.9:256", "--sweep", "q=-0.9:3:256"])?;
@@ -35,11 +52,16 @@ mod plot;
 
 mod run;
 
+mod api;
+
 mod cli;
 
 use std::ffi::OsString;
 
+pub use api::{Answer, Scenario, Study};
 pub use error::Error;
+pub use job::{Command, Milestone as Progress, Precision};
+pub use run::DeviceChoice as Device;
 
 /// Runs one command, given as the words that would follow `pulsemap` in a shell.
 ///

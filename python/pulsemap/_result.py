@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ._attributes import as_attribute
 from ._command import PulsemapError, status
 
 
@@ -23,13 +24,21 @@ def open_result(folder: str | os.PathLike[str], *, table: str | None = None) -> 
     dataset: xr.Dataset = xr.open_zarr(
         store / "tables" / table if table else store, chunks=None, consolidated=table is None
     )
+    if f"{table}_row" in dataset.dims:
+        dataset = dataset.rename_dims({f"{table}_row": "row"})
+    for variable in dataset.data_vars.values():
+        if variable.dtype == np.float16:
+            # netCDF has no half precision.
+            variable.encoding["dtype"] = np.float32
+    dataset.attrs = {name: as_attribute(value) for name, value in dataset.attrs.items()}
     return dataset
 
 
 def labels(codes: xr.DataArray) -> xr.DataArray:
     """A coded variable, such as `regime`, `status` or `extinct`, as the words that a CSV would hold."""
     meanings = codes.attrs["flag_meanings"].split()
-    masks = codes.attrs.get("flag_masks")
+    # netCDF gives back a list of one as a number.
+    masks = np.atleast_1d(codes.attrs["flag_masks"]).tolist() if "flag_masks" in codes.attrs else None
 
     def word(code: int) -> str:
         if masks is not None:

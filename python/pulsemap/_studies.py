@@ -135,8 +135,9 @@ def _finish_on(
     if missing:
         plan = scratch / "plan"
         call(["resume", "--tiles=none", "--no-plot", f"--output={plan}", "--", folder])
-        # A Dask thread stands for one core.
-        words = flag_words({**flags, "threads": flags["threads"] or 1}, scratch)
+        # A Dask thread stands for one core, but a worker with cards feeds them with all of its host's.
+        usual_threads = 1 if flags["device"] in ("cpu", "reference") else None
+        words = flag_words({**flags, "threads": flags["threads"] or usual_threads}, scratch)
         compute_tiles(client, folder, plan, missing, words, lambda count: bar.update(each * count))
 
 
@@ -144,4 +145,4 @@ def _device_on(client: "Client", device: str) -> str:
     """`auto` is decided on a worker, which may have a card that the client lacks."""
     if device != "auto":
         return device
-    return "gpu" if client.submit(has_hardware, pure=False).result() else "cpu"
+    return "hardware" if client.submit(has_hardware, pure=False).result() else "cpu"

@@ -1,5 +1,7 @@
+import json
 import subprocess
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pulsemap
@@ -78,3 +80,36 @@ def test_xarray_alone_opens_a_store_and_a_partial_one_does_not_pass(tmp_path):
     assert partial.attrs["complete"] is False
     assert partial.regime.values.tolist() == [0, 0, 0, 0, -1, -1]
     assert pulsemap.map(LOGISTIC, **flags).period.dtype == np.float16
+
+
+def test_tables_are_groups_of_the_store(tmp_path):
+    coarse = {"p": "0.1:0.9:4", "q": "-0.9:3:4"}
+    pulsemap.run("algae-fish", "figure-6", sweep=coarse, output=tmp_path / "map")
+    curves = xr.open_zarr(tmp_path / "map/data.zarr", group="tables/curves")
+    tree = xr.open_datatree(tmp_path / "map/data.zarr", engine="zarr")
+    assert curves.sizes["row"] > 4
+    assert tree["tables/curves"].kind.values.tolist() == curves.kind.values.tolist()
+    assert tree["tables/curves"].to_dataset(inherit=False).p.values.tolist() == curves.p.values.tolist()
+
+    pulsemap.orbit(LOGISTIC, order=2, output=tmp_path / "orbit")
+    tree = xr.open_datatree(tmp_path / "orbit/data.zarr", engine="zarr")
+    assert tree["tables/path"].x.size == pulsemap.open_result(tmp_path / "orbit", table="path").sizes["row"]
+
+
+@pytest.mark.parametrize("store", [None, "f16"])
+def test_a_result_goes_into_netcdf_and_back(tmp_path, store):
+    result = pulsemap.map(LOGISTIC, sweep={"r": [0.5, 3.2, 3.9]}, store=store)
+    result.isel(r=slice(0, 3)).to_netcdf(tmp_path / "map.nc")
+    with xr.open_dataset(tmp_path / "map.nc") as back:
+        xr.testing.assert_equal(back, result)
+        assert pulsemap.labels(back.regime).values.tolist() == ["periodic", "periodic", "chaotic"]
+        assert json.loads(back.attrs["settings"]) == result.attrs["settings"]
+    assert result.attrs["settings"]["store"] == dict(result.attrs["settings"])["store"] == store
+    assert [column["name"] for column in result.attrs["columns"]][:2] == ["regime", "order"]
+
+
+def test_a_result_of_the_first_format_still_opens_as_a_tree():
+    stores = list((Path(__file__).parents[2] / "tests/stored/v1").glob("*/data.zarr"))
+    assert stores
+    for store in stores:
+        assert xr.open_datatree(store, engine="zarr").attrs["format_version"] == 1

@@ -114,18 +114,8 @@ fn workload(
     values: &ValueFlags,
     settings: Settings,
 ) -> Result<Workload> {
-    let (set, grid) = (values.assignments(&scenario.model)?, values.grid(&scenario.model)?);
-    Ok(Workload {
-        name: name.into(),
-        job: Job {
-            command,
-            scenario: scenario.source.text.clone(),
-            set,
-            grid,
-            device: Device::Cpu,
-            settings,
-        },
-    })
+    let job = values.study(scenario, command).0.with_settings(settings).job()?;
+    Ok(Workload { name: name.into(), job: Job { device: Device::Cpu, ..job } })
 }
 
 fn standard_workloads() -> Result<Vec<Workload>> {

@@ -44,21 +44,20 @@ impl Check {
             warnings(&prepared.manifest.job, &prepared.setup)
                 .map_err(|error| scenario.source.fault(study.span.clone(), &error.to_string(), ""))?;
         }
-        let (model, has_pulses) = (&scenario.model, !scenario.model.pulses.is_empty());
-        let job = Job {
-            command: if has_pulses { Command::Map } else { Command::Ensemble },
-            scenario: scenario.source.text.clone(),
-            set: self.values.assignments(model)?,
-            grid: self.values.grid(model)?,
-            device: Device::Cpu,
-            settings: Settings {
-                precision: self.precision,
-                until: (!has_pulses).then_some(1.0),
-                ..Settings::default()
-            },
+        let has_pulses = !scenario.model.pulses.is_empty();
+        let settings = Settings {
+            precision: self.precision,
+            until: (!has_pulses).then_some(1.0),
+            ..Settings::default()
         };
-        let setup = job.setup_from(&scenario)?;
-        warnings(&job, &setup)?.iter().for_each(|warning| Reporter::default().warn(warning));
+        let (study, of_points) =
+            self.values.study(&scenario, if has_pulses { Command::Map } else { Command::Ensemble });
+        let (job, setup) = study.with_settings(settings).prepared()?;
+        let job = Job { device: Device::Cpu, ..job };
+        of_points
+            .iter()
+            .chain(&warnings(&job, &setup)?)
+            .for_each(|warning| Reporter::default().warn(warning));
         let kernel = || {
             Solver::new(&job, &setup, &Hardware::default())
                 .map(|solver| solver.wgsl().expect("these settings have rules"))

@@ -11,7 +11,7 @@ use crate::error::{Result, refuse, suggest};
 use crate::job::{Command, Device, Job, Settings, Setup};
 use crate::run::{choose_device, execute};
 use crate::scenario::Scenario;
-use crate::store::{FigureOptions, Manifest, Stored};
+use crate::store::{FigureOptions, Manifest, Stored, is_device_name};
 
 #[derive(Args, Clone)]
 pub struct ComputeFlags {
@@ -51,17 +51,8 @@ pub fn given(matches: &ArgMatches) -> impl Iterator<Item = (String, &str)> {
 }
 
 pub fn flags_for(command: Command, matches: &ArgMatches) -> Result<ComputeFlags> {
-    match given(matches).find(|(flag, _)| !Settings::applies(flag, command)) {
-        Some((flag, _)) => {
-            let others: Vec<&str> = Command::ALL
-                .into_iter()
-                .filter(|other| Settings::applies(&flag, *other))
-                .map(Command::name)
-                .collect();
-            refuse!("--{flag} means nothing to `{}`; it goes with {}", command.name(), others.join(", "))
-        }
-        None => parsed(matches),
-    }
+    given(matches).try_for_each(|(flag, _)| Settings::check_applies(&flag, command))?;
+    parsed(matches)
 }
 
 pub fn run(command: Command, matches: &ArgMatches) -> Result<()> {
@@ -74,29 +65,28 @@ pub struct Prepared {
     pub manifest: Manifest,
     pub setup: Setup,
     pub flags: ExecutionFlags,
+    pub warnings: Vec<String>,
 }
 
 impl Prepared {
     pub fn new(scenario: &Scenario, command: Command, flags: ComputeFlags) -> Result<Self> {
-        let (model, mut settings) = (&scenario.model, flags.settings);
+        let mut settings = flags.settings;
         settings.keep_samples |= command == Command::Bifurcation && flags.execution.outputs.csv.is_some();
         settings.log_bins = command == Command::Bifurcation && flags.figure.log;
-        let (set, grid) = (flags.values.assignments(model)?, flags.values.grid(model)?);
-        let job = Job {
-            command,
-            scenario: scenario.source.text.clone(),
-            set,
-            grid,
-            device: Device::Reference,
-            settings,
-        };
-        let setup = job.setup_from(scenario)?;
+        let (study, warnings) = flags.values.study(scenario, command);
+        let (job, setup) = study.with_settings(settings).prepared()?;
         check_states(&flags.figure, &setup)?;
-        Ok(Self { manifest: Manifest::new(&scenario.name, job, flags.figure), setup, flags: flags.execution })
+        Ok(Self {
+            manifest: Manifest::new(&scenario.name, job, flags.figure),
+            setup,
+            flags: flags.execution,
+            warnings,
+        })
     }
 
     /// `study` names the default folder.
     pub fn run(mut self, study: &str) -> Result<()> {
+        self.warnings.iter().for_each(|warning| self.flags.outputs.reporter().warn(warning));
         if self.manifest.job.command.is_tiled() {
             self.manifest.job.device =
                 self.flags.device.named().map_or_else(|| self.likely_device(study), Ok)?;
@@ -118,6 +108,7 @@ impl Prepared {
             &self.setup,
             earlier.map(|earlier| (earlier.job.device, earlier.complete)),
             &self.flags.outputs.reporter(),
+            &self.flags.outputs.reporter().as_warn(),
         )
     }
 
@@ -157,5 +148,5 @@ pub fn file_name(name: &str) -> String {
         .enumerate()
         .map(|(position, c)| if is_plain(position, c) { c } else { '_' })
         .collect();
-    if plain.is_empty() { "_".into() } else { plain }
+    if plain.is_empty() || cfg!(windows) && is_device_name(&plain) { format!("_{plain}") } else { plain }
 }

@@ -4,9 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use crate::api::{self, Study};
 use crate::error::{Result, refuse};
+use crate::job::Command;
 use crate::run::{DeviceChoice, Execution, Outputs, Progress, Reporter, Share};
-use crate::scenario::{Axis, Grid, Model, parse_assignment, parse_number, read_points};
+use crate::scenario::{Axis, Model, Scenario, parse_assignment, parse_number, read_points};
+use crate::threads::all_cores;
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Values")]
@@ -26,29 +29,16 @@ pub struct ValueFlags {
 }
 
 impl ValueFlags {
-    /// Each name once, with its last value, in an order that does not depend on the command line's.
-    pub fn assignments(&self, model: &Model) -> Result<Vec<(String, String)>> {
-        let pairs = self
-            .set
-            .iter()
-            .map(|text| parse_assignment(model, text).map(|(name, value)| (name, value.to_owned())));
-        Ok(pairs.collect::<Result<std::collections::BTreeMap<_, _>>>()?.into_iter().collect())
-    }
-
-    pub fn grid(&self, model: &Model) -> Result<Grid> {
-        let mut axes: Vec<Axis> =
-            self.points.iter().map(|path| read_points(model, path)).collect::<Result<_>>()?;
-        for sweep in &self.sweep {
-            axes.push(Axis::parse_sweep(model, sweep)?);
+    /// The study at these values, and what there is to say of its table of points.
+    pub fn study(&self, scenario: &Scenario, command: Command) -> (Study, Vec<String>) {
+        let (model, mut warnings) = (&scenario.model, Vec::new());
+        let mut study = Study::new(&api::Scenario(scenario.clone()), command);
+        study = self.set.iter().fold(study, |study, text| study.with_assignment(text));
+        if let Some(path) = &self.points {
+            study = study.with_axis(read_points(model, path, &mut warnings));
         }
-        if !self.start.is_empty() {
-            axes.push(starts(model, &self.start)?);
-        }
-        let grid = Grid::new(axes)?;
-        match self.assignments(model)?.iter().find(|(name, _)| grid.names().contains(&name.as_str())) {
-            Some((name, _)) => refuse!("`{name}` is both set and swept; give it one or the other"),
-            None => Ok(grid),
-        }
+        study = self.sweep.iter().fold(study, |study, text| study.with_sweep(text));
+        (if self.start.is_empty() { study } else { study.with_axis(starts(model, &self.start)) }, warnings)
     }
 }
 
@@ -78,7 +68,7 @@ pub struct Threads {
 
 impl Threads {
     pub fn count(self) -> usize {
-        self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
+        self.threads.map_or_else(all_cores, usize::from)
     }
 }
 
@@ -114,7 +104,7 @@ impl OutputFlags {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Where it runs")]
 pub struct ExecutionFlags {
-    /// auto, gpu, gpu:N, cpu or reference; auto is whichever of a hardware GPU and cpu should finish sooner
+    /// auto, gpu, hardware, gpu:N, cpu or reference; auto is whichever of a hardware GPU and cpu should finish sooner
     #[arg(long, default_value = "auto")]
     pub device: DeviceChoice,
     #[command(flatten)]

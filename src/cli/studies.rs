@@ -132,14 +132,8 @@ fn study_words(scenario: &Scenario, study: &StudyEntry, command: Command) -> Res
             name.to_owned(),
             flag.value.as_ref().map(|value| if name == "points" { beside(value) } else { value.into() }),
         );
-        let check = |values: ValueFlags| {
-            let mut model = scenario.model.clone();
-            values
-                .assignments(&scenario.model)?
-                .iter()
-                .try_for_each(|(name, value)| model.set(name, value))?;
-            ValueFlags { points: None, ..values }.grid(&model)
-        };
+        let check =
+            |values: ValueFlags| ValueFlags { points: None, ..values }.study(scenario, command).0.job();
         if let Err(error) = parse(command, std::slice::from_ref(&word)).and_then(|flags| check(flags.values))
         {
             return Err(fault(error.to_string().lines().next().unwrap_or_default(), ""));

@@ -42,7 +42,7 @@ fn unary_rate<'g>(op: Unary, value: Expr<'g>, a: Expr<'g>, da: Expr<'g>) -> Expr
         Unary::Cosh => a.unary(Unary::Sinh) * da,
         Unary::Tanh => (1.0 - value * value) * da,
         Unary::Sign | Unary::Floor | Unary::IsNan => a.graph.constant(0.0),
-        Unary::Single | Unary::Upper => da,
+        Unary::Single | Unary::Upper | Unary::Opaque => da,
     }
 }
 

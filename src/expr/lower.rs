@@ -58,6 +58,13 @@ impl Program {
         });
         graph.freeze(&roots)
     }
+
+    /// For a back end that never reorders.
+    pub fn without_opaque(&self) -> Self {
+        let graph = Graph::default();
+        let plain = |node| if let Node::Unary(Unary::Opaque, a) = node { Some(a) } else { None };
+        graph.freeze(&graph.rewrite(&graph.thaw(self), plain))
+    }
 }
 
 fn lower_unary(op: Unary, x: Expr<'_>, float: Float) -> Option<Expr<'_>> {
@@ -141,8 +148,10 @@ fn sine(x: Expr<'_>, lead: f64, float: Float) -> Expr<'_> {
     let first = Unary::Upper.apply(PI);
     let second = Unary::Upper.apply(PI - first);
     let pieces = [first, second, PI - first - second, PI_REST];
-    let reduced =
-        pieces[..float.pick(3, 4)].iter().fold(x, |rest, &piece| rest - (half_turns - lead) * piece);
+    let (multiple, mut reduced) = ((half_turns - lead).unary(Unary::Opaque), x);
+    for (k, &piece) in pieces[..float.pick(3, 4)].iter().enumerate() {
+        reduced = if k == 0 { reduced } else { reduced.unary(Unary::Opaque) } - multiple * piece;
+    }
     let value = odd_series(reduced, float.pick(7, 11), |k| -1.0 / (2.0 * k * (2.0 * k + 1.0)));
     is_odd(half_turns).select(-value, value)
 }

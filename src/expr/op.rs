@@ -23,6 +23,8 @@ pub enum Unary {
     Single,
     /// The leading twelve bits. A product of two such numbers is exact in f32.
     Upper,
+    /// The value itself, hidden from a compiler that would reorder the sums round it.
+    Opaque,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -69,6 +71,7 @@ impl Unary {
             Self::Sign => a.signum(),
             Self::Floor => a.floor(),
             Self::IsNan => f64::from(a.is_nan()),
+            Self::Opaque => a,
             Self::Single => f64::from(a as f32),
             Self::Upper => f64::from_bits(a.to_bits() & (u64::MAX << 41)),
         }

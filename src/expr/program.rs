@@ -131,7 +131,7 @@ impl Number for Dual {
             Unary::Cosh => a.sinh(),
             Unary::Tanh => a.cosh().powi(-2),
             Unary::Sign | Unary::Floor | Unary::IsNan => 0.0,
-            Unary::Single | Unary::Upper => 1.0,
+            Unary::Single | Unary::Upper | Unary::Opaque => 1.0,
         });
         Self { value, rate }
     }

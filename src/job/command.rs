@@ -2,32 +2,42 @@
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+/// The question that a study asks. docs/commands.md gives each one's columns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 #[serde(rename_all = "lowercase")]
 pub enum Command {
+    /// Where does the trajectory end up?
     Map,
+    /// Which periodic orbits of an order exist, stable or not?
     Existence,
+    /// The state after a time or a count of pulses.
     Ensemble,
+    /// Samples of the attractor.
     Bifurcation,
+    /// One trajectory, or a few.
     Simulate,
+    /// One periodic orbit, with its multipliers.
     Orbit,
+    /// Where the attractor bifurcates.
     Boundary,
+    /// The power spectrum.
     Spectrum,
 }
 
 impl Command {
-    pub const ALL: [Self; 8] = {
+    pub(crate) const ALL: [Self; 8] = {
         use Command::*;
         [Map, Existence, Ensemble, Bifurcation, Simulate, Orbit, Boundary, Spectrum]
     };
 
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         ["map", "existence", "ensemble", "bifurcation", "simulate", "orbit", "boundary", "spectrum"]
             [self as usize]
     }
 
     /// Whether the answer is an array over the grid, computed tile by tile.
-    pub fn is_tiled(self) -> bool {
+    pub(crate) fn is_tiled(self) -> bool {
         matches!(self, Self::Map | Self::Existence | Self::Ensemble | Self::Bifurcation)
     }
 }

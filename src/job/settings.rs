@@ -1,18 +1,23 @@
 //! The flags that decide a result's numbers. They are stored with it, and a resumed run must match them.
 
-use clap::{Args, ValueEnum};
+use clap::{Args, FromArgMatches, ValueEnum};
 use serde::{Deserialize, Serialize};
 
 use super::Command;
+use crate::error::{Error, Result, refuse};
 use crate::scenario::parse_number;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum, Serialize, Deserialize)]
+/// The number format that points are computed in
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Precision {
     /// f32, then f64 for the points where f32 is not to be trusted
     #[default]
     Auto,
+    /// f32 only; points in doubt are flagged
     F32,
+    /// f64 only
     F64,
 }
 
@@ -116,6 +121,28 @@ impl Settings {
 
     pub fn step_limit(&self) -> f64 {
         self.max_steps.unwrap_or(MAX_STEPS) as f64
+    }
+
+    /// Gives a flag its value, with the checks that it has on the command line.
+    pub fn assign(&mut self, command: Command, flag: &str, value: &str) -> Result<()> {
+        Self::check_applies(flag, command)?;
+        let (parser, precision) = (Self::augment_args_for_update(clap::Command::new("")), self.precision);
+        let matches = parser.try_get_matches_from([String::new(), format!("--{flag}={value}")]);
+        let outcome = matches.and_then(|matches| self.update_from_arg_matches(&matches));
+        // Its default would take the place of what has been chosen.
+        self.precision = precision;
+        outcome.map_err(|error| {
+            Error::Input(error.to_string().trim_start_matches("error: ").lines().take(1).collect())
+        })
+    }
+
+    pub fn check_applies(flag: &str, command: Command) -> Result<()> {
+        let others: Vec<&str> =
+            Command::ALL.into_iter().filter(|other| Self::applies(flag, *other)).map(Command::name).collect();
+        if !Self::applies(flag, command) {
+            refuse!("--{flag} means nothing to `{}`; it goes with {}", command.name(), others.join(", "));
+        }
+        Ok(())
     }
 
     /// Whether the flag with this long name means anything to a command.

@@ -5,7 +5,7 @@ use super::writer::{Exit, SEGMENT, Writer};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::criteria::{FIRST_PATIENCE, NEGLIGIBLE_LOG, SEARCH_PATIENCE};
 use crate::engine::{Doubt, Field, Initial, Kind, Mode, NEVER, StageId, Status, principal_angle};
-use crate::expr::{Binary, Expr, Operand, Program, Var};
+use crate::expr::{Binary, Expr, Operand, Program, Unary, Var};
 use crate::job::Settings;
 use crate::scenario::TIME;
 
@@ -58,7 +58,7 @@ impl<'g> Rule<'g> {
 
     pub fn time_since(&self, earlier: [Var; 2]) -> Expr<'g> {
         let [leading, rest] = [0, 1].map(|part| self.get(TIME_PARTS[part]) - self.get(earlier[part]));
-        leading + rest
+        leading.unary(Unary::Opaque) + rest
     }
 
     pub fn wait(&self, clock: usize) -> Expr<'g> {

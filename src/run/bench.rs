@@ -64,7 +64,7 @@ pub fn bench(
     let has_adapter = !adapters().is_empty();
     let mut devices = Vec::new();
     for (kind, _) in DEVICES.into_iter().filter(|(kind, _)| has_adapter || *kind != Device::Gpu) {
-        let hardware = DeviceChoice::from(kind).open(kind)?;
+        let hardware = DeviceChoice::Gpu.open(kind, &Reporter::default().as_warn())?;
         print(format!("{}, {threads} threads", device_names(kind, &hardware)?.join(" and ")))?;
         devices.push(hardware);
     }
@@ -91,7 +91,7 @@ pub fn bench(
             let job = Job { device, ..workload.job.clone() };
             let solver = Solver::new(&job, &setup, hardware)?;
             // This compiles the kernels, which is no part of the time.
-            solver.table_of(&resized(&job.grid, SMALLEST)?, threads, &|_| ())?;
+            solver.table_of(&resized(&job.grid, SMALLEST)?, threads, &|_| Ok(()))?;
             let error = error_reached(&job, &setup, hardware, threads)?;
             let allowed =
                 if device == Device::Reference { seconds.min(MOST_REFERENCE_SECONDS) } else { seconds };
@@ -196,7 +196,7 @@ fn measure(
     };
     take_usage();
     let begun = Instant::now();
-    let sink = Sink { keep: &|_, _| Ok(()), note_finished: &|_| () };
+    let sink = Sink { keep: &|_, _| Ok(()), note_finished: &|_| Ok(()) };
     let busy = solver.solve(&job.grid, &tiles, threads, Urgency::Pooled, &sink)?.busy;
     let (seconds, usage, points) = (begun.elapsed().as_secs_f64(), take_usage(), job.grid.count() as f64);
     let host = busy.saturating_sub(usage.waiting);
@@ -221,7 +221,7 @@ fn error_reached(job: &Job, setup: &Setup, hardware: &Hardware, threads: usize) 
         ..own.clone()
     };
     let [found, truth] =
-        [own, tight].map(|job| Solver::new(&job, setup, hardware)?.table_of(&job.grid, threads, &|_| ()));
+        [own, tight].map(|job| Solver::new(&job, setup, hardware)?.table_of(&job.grid, threads, &|_| Ok(())));
     let (found, truth) = (found?, truth?);
     let first_state = truth.find("pulses").map_or(0, |(_, offset)| offset + 1);
     let cells = match truth.find("period").filter(|_| job.command != Command::Ensemble) {

@@ -8,18 +8,27 @@ use serde_json::{Value, json};
 use super::estimate::{CPU, DISCRETE, INTEGRATED, Workload};
 use super::report::Reporter;
 use crate::engine::Cpu;
-use crate::engine::gpu::{Adapter, Card, adapters, cards_in_host};
+use crate::engine::gpu::{Adapter, Card, VISIBILITY_VARIABLES, Warn, adapters, cards_in_host};
 use crate::error::{Error, Result, refuse};
 use crate::expr::Float;
 use crate::job::{Device, Job, Setup};
 use crate::schedule::Hardware;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// What a study runs on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum DeviceChoice {
+    /// Whichever of a hardware GPU and the CPU should finish sooner.
     Auto,
-    /// One adapter, or else all of the strongest kind.
-    Gpu(Option<usize>),
+    /// All adapters of the strongest kind, which may be a software one.
+    Gpu,
+    /// The same, or an error if there is only a software adapter.
+    Hardware,
+    /// The adapter that `pulsemap devices` lists under this number.
+    Adapter(usize),
+    /// The CPU's vector engine.
     Cpu,
+    /// The independent scalar method, in f64.
     Reference,
 }
 
@@ -27,41 +36,33 @@ impl FromStr for DeviceChoice {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        const CHOICES: &str = "the choices are auto, gpu, gpu:N, cpu and reference";
+        const CHOICES: &str = "the choices are auto, gpu, hardware, gpu:N, cpu and reference";
         Ok(match text {
             "auto" => Self::Auto,
-            "gpu" => Self::Gpu(None),
+            "gpu" => Self::Gpu,
+            "hardware" => Self::Hardware,
             "cpu" => Self::Cpu,
             "reference" => Self::Reference,
-            _ => Self::Gpu(Some(
-                text.strip_prefix("gpu:").and_then(|index| index.parse().ok()).ok_or(CHOICES)?,
-            )),
+            _ => {
+                Self::Adapter(text.strip_prefix("gpu:").and_then(|index| index.parse().ok()).ok_or(CHOICES)?)
+            }
         })
-    }
-}
-
-impl From<Device> for DeviceChoice {
-    fn from(device: Device) -> Self {
-        match device {
-            Device::Gpu => Self::Gpu(None),
-            Device::Cpu => Self::Cpu,
-            Device::Reference => Self::Reference,
-        }
     }
 }
 
 impl DeviceChoice {
     /// The kind of device that the user has named, if any.
-    pub fn named(self) -> Option<Device> {
+    pub(crate) fn named(self) -> Option<Device> {
         match self {
             Self::Auto => None,
-            Self::Gpu(_) => Some(Device::Gpu),
+            Self::Gpu | Self::Hardware | Self::Adapter(_) => Some(Device::Gpu),
             Self::Cpu => Some(Device::Cpu),
             Self::Reference => Some(Device::Reference),
         }
     }
 
-    pub(super) fn open(self, kind: Device) -> Result<Hardware> {
+    /// There is no card in what it returns unless the job is for the GPU, and a card's arithmetic is sound.
+    pub(crate) fn open(self, kind: Device, warn: &Warn) -> Result<Hardware> {
         if kind != Device::Gpu {
             return Ok(Hardware::default());
         }
@@ -73,17 +74,45 @@ impl DeviceChoice {
             )));
         };
         match self {
-            Self::Gpu(Some(index)) if index >= found.len() => {
+            Self::Adapter(index) if index >= found.len() => {
                 refuse!("there is no gpu:{index}; `pulsemap devices` lists {}", found.len())
             }
-            Self::Gpu(Some(index)) => found = vec![found.swap_remove(index)],
+            Self::Adapter(index) => found = vec![found.swap_remove(index)],
+            Self::Hardware if !best.is_hardware() => {
+                return Err(Error::Run(format!(
+                    "the only adapter is {}\n{}",
+                    best.name(),
+                    advice(Path::new("/"), true)
+                )));
+            }
+            _ if !best.is_hardware() => {
+                warn(&format!(
+                    "there is no hardware GPU, so the shaders run on {}; `pulsemap devices` says why, and --device hardware would fail instead",
+                    best.name()
+                ));
+                found.truncate(1);
+            }
             // One back end only, or Windows would list each card twice.
             _ if best.is_discrete() => {
                 found.retain(|other| other.is_discrete() && other.info.backend == best.info.backend)
             }
             _ => found.truncate(1),
         }
-        Ok(Hardware { cards: found.into_iter().map(Card::open).collect::<Result<_>>()? })
+        let mut cards = Vec::new();
+        for adapter in found {
+            let card = Card::open(adapter, warn.clone())?;
+            let Some(fault) = card.arithmetic_fault()? else {
+                cards.push(card);
+                continue;
+            };
+            let finding =
+                format!("{} computes {fault} wrongly, as a driver with fast-math may", card.adapter.name());
+            if self == Self::Hardware {
+                return Err(Error::Run(finding));
+            }
+            warn(&format!("{finding}, so it is not used; with no other card, the CPU runs"));
+        }
+        Ok(Hardware { cards })
     }
 }
 
@@ -95,10 +124,13 @@ pub fn choose_device(
     setup: &Setup,
     earlier: Option<(Device, bool)>,
     reporter: &Reporter,
+    warn: &Warn,
 ) -> Result<Device> {
     let Some(card) = adapters().into_iter().find(Adapter::is_hardware) else {
         for maker in cards_in_host(Path::new("/")) {
-            reporter.warn(&format!("this host has an {maker} card that cannot be used, so the CPU runs; `pulsemap devices` says why"));
+            warn(&format!(
+                "this host has an {maker} card that cannot be used, so the CPU runs; `pulsemap devices` says why"
+            ));
         }
         return Ok(Device::Cpu);
     };
@@ -135,12 +167,12 @@ fn sooner(workload: &Workload, is_discrete: bool, has_f64: bool) -> (Device, Str
 
 pub(super) fn device_names(kind: Device, hardware: &Hardware) -> Result<Vec<String>> {
     Ok(match kind {
-        Device::Gpu => hardware
+        Device::Gpu if !hardware.cards.is_empty() => hardware
             .cards
             .iter()
             .map(|card| format!("gpu:{} {}", card.adapter.index, card.adapter.name()))
             .collect(),
-        Device::Cpu => vec![format!("cpu ({})", Cpu::new()?.instruction_set())],
+        Device::Gpu | Device::Cpu => vec![format!("cpu ({})", Cpu::new()?.instruction_set())],
         Device::Reference => vec!["reference (scalar f64)".into()],
     })
 }
@@ -193,7 +225,7 @@ fn advice(root: &Path, has_software: bool) -> String {
     let may_be_nvidia = makers.is_empty() || makers.contains(&"NVIDIA");
     add(
         may_be_nvidia && (in_container || makers.is_empty()),
-        "NVIDIA in a container: start it with --gpus all and NVIDIA_DRIVER_CAPABILITIES=compute,utility,graphics, and install libvulkan1, libegl1 and libxext6",
+        "NVIDIA in a container: start it with --gpus all (older Docker needs --runtime=nvidia too) and NVIDIA_DRIVER_CAPABILITIES=compute,utility,graphics, and install libvulkan1, libegl1 and libxext6",
     );
     add(
         may_be_nvidia,
@@ -212,6 +244,12 @@ fn advice(root: &Path, has_software: bool) -> String {
         add(
             std::env::var_os(variable).is_some(),
             &format!("{variable} is set, and hides every driver that it does not name"),
+        );
+    }
+    for (variable, _) in VISIBILITY_VARIABLES {
+        add(
+            std::env::var_os(variable).is_some(),
+            &format!("{variable} is set, and hides every card that it does not name"),
         );
     }
     lines.join("\n")

@@ -11,7 +11,7 @@ use super::finish::{Outputs, finish};
 use super::summary::{Tally, remedy};
 use super::{DeviceChoice, Reporter, Share, folder};
 use crate::error::{Error, Result, refuse};
-use crate::job::{Column, ColumnKind, Precision, Setup, Table};
+use crate::job::{Column, ColumnKind, Device, Precision, Setup, Table};
 use crate::schedule::{Hardware, Sink, Solver, Urgency};
 use crate::store::{Manifest, Stored, mark_unstorable};
 use crate::study;
@@ -50,12 +50,16 @@ fn execute_whole(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
             let tables = how
                 .reporter
                 .watch(|milestones| with_threads(how.threads, || study::tables(&job, setup, milestones)))?;
-            Stored::remove(&how.folder)?;
+            // A twin of this process may have finished meanwhile.
+            if !Stored::open(&how.folder).is_ok_and(|stored| is_sound(&stored)) {
+                Stored::remove(&how.folder)?;
+            }
             manifest.adapters = device_names(job.device, &Hardware::default())?;
             folder::same_job(Stored::create(&how.folder, manifest.clone(), &tables)?, &job)?
         }
     };
     stored.manifest.figure = manifest.figure;
+    stored.warning().iter().for_each(|warning| how.reporter.warn(warning));
     let rows = stored.table("rows").unwrap_or_default();
     let mut endings = rows.labels("status");
     endings.retain(|status| !remedy(status).is_empty());
@@ -110,18 +114,27 @@ fn wrote(files: &[PathBuf]) -> String {
 
 fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Result<()> {
     let (job, reporter) = (manifest.job.clone(), &how.reporter);
-    // Making an empty store needs no card, so that a machine without one can plan for those with.
-    let only_plans = how.share == Share::Listed(Vec::new()) && job.settings.store.is_none();
-    let hardware = if only_plans { Hardware::default() } else { how.device.open(job.device)? };
+    // Neither an empty store nor a whole one needs a card, so a machine without one can plan and finish for those with.
+    let is_whole =
+        |stored: Stored| (0..stored.tiles.tiling.count()).all(|tile| stored.tiles.read(tile).is_some());
+    let needs_no_card = how.share == Share::Listed(Vec::new()) && job.settings.store.is_none()
+        || job.device == Device::Gpu && !how.overwrite && Stored::open(&how.folder).is_ok_and(is_whole);
+    let hardware =
+        if needs_no_card { Hardware::default() } else { how.device.open(job.device, &reporter.as_warn())? };
     let solver = Solver::new(&job, setup, &hardware)?;
     solver.warning(&hardware).iter().for_each(|warning| reporter.warn(warning));
-    let devices = device_names(job.device, &hardware)?;
+    let devices = if needs_no_card && job.device == Device::Gpu {
+        Vec::new()
+    } else {
+        device_names(job.device, &hardware)?
+    };
     manifest.adapters.clone_from(&devices);
     let mut stored = match folder::existing(&how.folder, &job, how.overwrite, how.share != Share::All)? {
         Some(stored) => stored.repair().map(|()| stored)?,
         None => folder::create_tiled(&how.folder, manifest.clone(), &solver, how.threads)?,
     };
     stored.manifest.figure = manifest.figure;
+    stored.warning().iter().for_each(|warning| how.reporter.warn(warning));
 
     let tiling = stored.tiles.tiling.clone();
     let (mut tally, mut pending) = (Tally::default(), Vec::new());
@@ -140,12 +153,18 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
         stored.write_manifest()?;
     }
 
-    let (name, devices) = (job.command.name(), devices.join(" and "));
+    let (name, devices) =
+        (job.command.name(), if devices.is_empty() { "gpu".into() } else { devices.join(" and ") });
     let resuming =
         if resumed > 0 { format!("; resuming, with {resumed} done already") } else { String::new() };
+    let shard = if let Share::Shard { index, count } = how.share {
+        format!(", shard {index}/{count}")
+    } else {
+        String::new()
+    };
     reporter.tell(
         json!({ "event": "start", "command": name, "device": devices, "tiles": tiling.count(), "done": resumed, "total": resumed + fresh }),
-        &format!("{name}: {} points on {devices}, {} threads{resuming}", resumed + fresh, how.threads),
+        &format!("{name}: {} points on {devices}, {} threads{shard}{resuming}", resumed + fresh, how.threads),
     );
 
     let (begun, progress) = (Instant::now(), Mutex::new((tally, reporter.meter(resumed, resumed + fresh))));
@@ -165,7 +184,11 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     };
     let ranges: Vec<_> = pending.iter().map(|&tile| tiling.points(tile)).collect();
     let urgency = if job.settings.tile.is_some() { Urgency::TileByTile } else { Urgency::Pooled };
-    let sink = Sink { keep: &keep, note_finished: &|points| lock(&progress).1.note_finished(points) };
+    let note_finished = |points| {
+        lock(&progress).1.note_finished(points);
+        Ok(())
+    };
+    let sink = Sink { keep: &keep, note_finished: &note_finished };
     let effort = solver.solve(&job.grid, &ranges, how.threads, urgency, &sink)?;
     let tally = std::mem::take(&mut lock(&progress).0);
     drop(progress);

@@ -30,6 +30,7 @@ pub(super) fn finish(
             stored.write_table(name, &table)?;
         }
     }
+    stored.remove_leftovers();
     stored.manifest.complete = true;
     stored.write_manifest()?;
     let mut files = vec![stored.store_path().to_owned()];

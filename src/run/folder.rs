@@ -74,7 +74,7 @@ fn stored_columns(job: &Job, solver: &Solver, threads: usize) -> Result<Vec<Colu
     let points =
         [0, count - 1].into_iter().chain((2..RANGE_SAMPLE).map(|_| random.u64(..count as u64) as usize));
     let rows: Vec<Vec<f64>> = points.map(|point| job.grid.row(point)).collect();
-    let sample = solver.table_of(&job.grid.with_rows(&rows), threads, &|_| ())?;
+    let sample = solver.table_of(&job.grid.with_rows(&rows), threads, &|_| Ok(()))?;
     for column in columns.iter_mut().filter(|column| matches!(column.kind, ColumnKind::Float(_))) {
         let values = sample.values(&column.name);
         // Room above for what the sample has not seen; below, a value that passes through zero may stray.

@@ -1,13 +1,15 @@
 //! Progress, warnings and summaries. All go to standard error, which leaves standard output to tables.
 
 use std::io::{IsTerminal, Write};
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use clap::ValueEnum;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
+use crate::engine::gpu::Warn;
 use crate::error::{Error, Result};
 use crate::job::{Milestone, Milestones};
 
@@ -68,33 +70,26 @@ impl Reporter {
     }
 
     /// Does work that is not counted in tiles, and meanwhile says how far it has got.
-    pub(super) fn watch<T>(&self, work: impl FnOnce(&Milestones) -> T) -> T {
-        let (milestones, begun, (running, ended)) =
-            (&Milestones::default(), Instant::now(), mpsc::channel::<()>());
-        let show = move || {
-            let on_terminal = self.is_on_terminal();
-            let spinner = if on_terminal { ProgressBar::new_spinner() } else { ProgressBar::hidden() };
-            while ended.recv_timeout(if on_terminal { BAR_INTERVAL } else { LOG_INTERVAL })
-                == Err(RecvTimeoutError::Timeout)
-            {
-                let Milestone { what, done, total } = milestones.latest();
-                let text = format!("{done} of {total} {what}, after {} s", begun.elapsed().as_secs());
-                if on_terminal {
-                    spinner.set_message(text);
-                } else if self.progress != Progress::None {
-                    self.tell(
-                        json!({ "event": "working", "what": what, "done": done, "total": total }),
-                        &text,
-                    );
-                }
+    pub(super) fn watch<T: Send>(&self, work: impl FnOnce(&Milestones) -> Result<T> + Send) -> Result<T> {
+        let (begun, on_terminal) = (Instant::now(), self.is_on_terminal());
+        let spinner = if on_terminal { ProgressBar::new_spinner() } else { ProgressBar::hidden() };
+        let show = |Milestone { what, done, total }| {
+            let text = format!("{done} of {total} {what}, after {} s", begun.elapsed().as_secs());
+            if on_terminal {
+                spinner.set_message(text);
+            } else if self.progress != Progress::None && begun.elapsed() >= LOG_INTERVAL {
+                self.tell(json!({ "event": "working", "what": what, "done": done, "total": total }), &text);
             }
-            spinner.finish_and_clear();
+            ControlFlow::Continue(())
         };
-        std::thread::scope(|scope| {
-            let _running = running;
-            scope.spawn(show);
-            work(milestones)
-        })
+        let outcome = Milestones::watch(if on_terminal { BAR_INTERVAL } else { LOG_INTERVAL }, show, work);
+        spinner.finish_and_clear();
+        outcome
+    }
+
+    /// For warnings from the engines' own threads.
+    pub fn as_warn(self) -> Warn {
+        Arc::new(move |warning| self.warn(warning))
     }
 
     /// Starts to count up to `total` points, of which `done` were there already.

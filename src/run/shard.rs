@@ -67,9 +67,9 @@ fn from_scheduler(
     };
     let count = given_count.or(number("PULSEMAP_SHARDS")?);
     if let Some(id) = number("SLURM_ARRAY_TASK_ID")? {
-        // With the count given, the ids are the shards, so that a failed one can be submitted again alone.
+        // An id gives the same shard in any array, so that a failed task can be submitted again alone.
         if let Some(count) = count {
-            return Ok((id, count));
+            return Ok((id.checked_rem(count).unwrap_or(id), count));
         }
         let Some(count) = number("SLURM_ARRAY_TASK_COUNT")? else {
             refuse!("SLURM_ARRAY_TASK_COUNT is not set; write --shard auto/N")
@@ -81,6 +81,7 @@ fn from_scheduler(
         let is_even = number("SLURM_ARRAY_TASK_MAX")?
             .is_none_or(|most| most.checked_sub(least) == count.saturating_sub(1).checked_mul(step));
         return match id.checked_sub(least).filter(|offset| is_even && offset % step == 0) {
+            Some(_) if step == 1 => Ok((id.checked_rem(count).unwrap_or(id), count)),
             Some(offset) => Ok((offset / step, count)),
             None => refuse!(
                 "this Slurm array has gaps; number it as a range, or write --shard auto/N to take its ids as the shards"
@@ -119,11 +120,27 @@ mod tests {
     #[test]
     fn schedulers_give_their_numbers() {
         assert_eq!(shard("auto", "S_ID=3 S_COUNT=4 S_MIN=0 S_MAX=3"), Ok((3, 4)));
-        assert_eq!(shard("auto", "S_ID=4 S_COUNT=4 S_MIN=1 S_MAX=4"), Ok((3, 4)));
         assert_eq!(shard("auto", "S_ID=5 S_COUNT=4 S_MIN=1 S_MAX=7 S_STEP=2"), Ok((2, 4)));
         assert_eq!(shard("auto/16", "S_ID=5 S_COUNT=1 S_MIN=5 S_MAX=5"), Ok((5, 16)));
         assert_eq!(shard("auto/8", "JOB_COMPLETION_INDEX=7"), Ok((7, 8)));
         assert_eq!(shard("auto", "AWS_BATCH_JOB_ARRAY_INDEX=0 PULSEMAP_SHARDS=2"), Ok((0, 2)));
+    }
+
+    #[test]
+    fn a_task_that_is_submitted_again_gets_its_own_shard() {
+        for first in [0, 1, 10] {
+            let in_array =
+                |id: usize| shard("auto", &format!("S_ID={id} S_COUNT=4 S_MIN={first} S_MAX={}", first + 3));
+            let mut shards: Vec<_> = (first..first + 4).map(|id| in_array(id).unwrap().0).collect();
+            shards.sort();
+            assert_eq!(shards, [0, 1, 2, 3]);
+            for id in first..first + 4 {
+                assert_eq!(
+                    shard("auto/4", &format!("S_ID={id} S_COUNT=1 S_MIN={id} S_MAX={id}")),
+                    in_array(id)
+                );
+            }
+        }
     }
 
     #[test]

@@ -3,6 +3,8 @@
 pub mod bundled;
 mod equations;
 mod grid;
+mod header;
+mod lines;
 mod model;
 mod points;
 mod read;

@@ -86,13 +86,17 @@ impl Model {
         self.labels.get(name).map_or(name, String::as_str)
     }
 
+    pub fn defines(&self, name: &str) -> bool {
+        self.definitions.iter().any(|definition| definition.name == name)
+    }
+
     /// The parameter or state that a user means by `name`. `x_initial` means the state `x`.
     pub fn settable(&self, name: &str) -> Result<&str> {
         let known = || self.parameter_names().chain(self.state_names());
         let initial = || self.state_names().find(|state| name.strip_suffix("_initial") == Some(state));
         match known().find(|known| *known == name).or_else(initial) {
             Some(found) => Ok(found),
-            None if self.definitions.iter().any(|definition| definition.name == name) => {
+            None if self.defines(name) => {
                 refuse!("`{name}` is a definition; move it to [parameters] to set or sweep it")
             }
             None => refuse!("`{name}` is neither a parameter nor a state; {}", suggest(name, known())),

@@ -2,49 +2,35 @@
 
 use std::path::Path;
 
+use super::header::{Header, Heading};
+use super::lines::{Splitter, fault, is_blank, number};
 use super::{Axis, Model, Source};
-use crate::error::{Error, Result, refuse};
-use crate::expr::canonical_name;
+use crate::error::{Error, Result};
 
 const MAX_BYTES: usize = 1 << 30;
-const DELIMITERS: [u8; 5] = *b";\t,| ";
-/// How far down the header may be.
-const MAX_PREAMBLE: usize = 100;
-
-struct Header {
-    /// Counted from 0.
-    line: usize,
-    delimiter: u8,
-    /// A name for each column; none for one that is left empty.
-    names: Vec<Option<String>>,
-}
 
 struct Cell {
     line: usize,
     text: String,
 }
 
-pub fn read_points(model: &Model, path: &Path) -> Result<Axis> {
-    parse_points(model, &Source::read(path, MAX_BYTES)?)
+pub fn read_points(model: &Model, path: &Path, warnings: &mut Vec<String>) -> Result<Axis> {
+    parse_points(model, &Source::read(path, MAX_BYTES)?, warnings)
 }
 
-pub(super) fn parse_points(model: &Model, source: &Source) -> Result<Axis> {
-    let header = find_header(model, source)?;
-    let names: Vec<&String> = header.names.iter().flatten().collect();
+pub(super) fn parse_points(model: &Model, source: &Source, warnings: &mut Vec<String>) -> Result<Axis> {
+    let header = Header::find(model, source)?;
+    let names: Vec<&str> = header.headings.iter().filter_map(Heading::name).collect();
+    warnings.extend(header.warning(source));
     let cells = read_cells(source, &header)?;
     if cells.is_empty() {
         return Err(fault(source, header.line, "there are no rows under this header", ""));
     }
-    check_decimal_marks(source, &cells, header.delimiter == b';' && header.names.len() > 1)?;
+    check_decimal_marks(source, &cells, header.delimiter == b';' && header.headings.len() > 1)?;
     let numbers = cells.iter().map(|cell| number(&cell.text).ok_or_else(|| not_a_number(source, cell)));
     let numbers = numbers.collect::<Result<Vec<f64>>>()?;
     let rows: Vec<Vec<f64>> = numbers.chunks(names.len()).map(Vec::from).collect();
     Ok(Axis::from_rows("point", &names, &rows))
-}
-
-fn fault(source: &Source, line: usize, message: &str, help: &str) -> Error {
-    let start: usize = source.text.split_inclusive('\n').take(line).map(str::len).sum();
-    source.fault(start..source.text.len(), message, help)
 }
 
 fn not_a_number(source: &Source, cell: &Cell) -> Error {
@@ -52,95 +38,31 @@ fn not_a_number(source: &Source, cell: &Cell) -> Error {
     fault(source, cell.line, &format!("`{}` is not a number", cell.text), help)
 }
 
-fn number(text: &str) -> Option<f64> {
-    text.replace(',', ".").replace(['−', '–'], "-").parse().ok().filter(|number: &f64| number.is_finite())
-}
-
-/// Splits lines into trimmed cells.
-struct Splitter {
-    parser: csv_core::Reader,
-    delimiter: u8,
-}
-
-impl Splitter {
-    fn new(delimiter: u8) -> Self {
-        Self { parser: csv_core::ReaderBuilder::new().delimiter(delimiter).build(), delimiter }
-    }
-
-    fn split(&mut self, line: &str) -> Vec<String> {
-        let line = format!("{line}\n");
-        let (mut bytes, mut ends) = (vec![0; line.len()], vec![0; line.len()]);
-        self.parser.reset();
-        let (result, _, _, count) = self.parser.read_record(line.as_bytes(), &mut bytes, &mut ends);
-        if result != csv_core::ReadRecordResult::Record {
-            // A quote is left open. Kept whole, the line is reported as what it is.
-            return vec![line.trim().into()];
-        }
-        let is_padding = |c: char| c.is_whitespace() || matches!(c, '"' | '\u{200b}' | '\u{feff}');
-        let cell = |i: usize| {
-            let start = if i == 0 { 0 } else { ends[i - 1] };
-            String::from_utf8_lossy(&bytes[start..ends[i]]).trim_matches(is_padding).to_owned()
-        };
-        (0..count).map(cell).filter(|cell| self.delimiter != b' ' || !cell.is_empty()).collect()
-    }
-}
-
-/// The first line that holds names of the model and nothing else.
-fn find_header(model: &Model, source: &Source) -> Result<Header> {
-    let resolve = |cell: &str| model.settable(&canonical_name(cell)).map(String::from);
-    let mut splitters = DELIMITERS.map(Splitter::new);
-    let mut nearest: Option<(usize, Error)> = None;
-    for (line, text) in source.text.lines().enumerate().take(MAX_PREAMBLE) {
-        let mut holds_data = false;
-        for splitter in &mut splitters {
-            let cells = splitter.split(text.trim_start_matches('#'));
-            let filled = || cells.iter().filter(|cell| !cell.is_empty());
-            let known = filled().filter(|cell| resolve(cell).is_ok()).count();
-            holds_data |= filled().count() > 0 && filled().all(|cell| number(cell).is_some());
-            match filled().find_map(|cell| resolve(cell).err()) {
-                None if known > 0 => {
-                    let names = cells.iter().map(|cell| resolve(cell).ok()).collect();
-                    return Ok(Header { line, delimiter: splitter.delimiter, names });
-                }
-                Some(cause) if !holds_data && nearest.as_ref().is_none_or(|(most, _)| known > *most) => {
-                    nearest = Some((
-                        known,
-                        fault(source, line, &cause.to_string(), "each column is headed by a name"),
-                    ));
-                }
-                _ => {}
-            }
-        }
-        if holds_data {
-            break;
-        }
-    }
-    match nearest {
-        Some((_, error)) => Err(error),
-        None => {
-            refuse!("{} has no header: the names of parameters or states go above the numbers", source.path)
-        }
-    }
-}
-
 /// The cells of the named columns, row after row.
 fn read_cells(source: &Source, header: &Header) -> Result<Vec<Cell>> {
     let mut splitter = Splitter::new(header.delimiter);
     let mut cells = Vec::new();
-    for (line, text) in source.text.lines().enumerate().skip(header.line + 1) {
-        if text.chars().all(|c| c.is_whitespace() || ",;\"".contains(c)) {
-            continue;
+    let has_notes = header.headings.iter().any(|heading| matches!(heading, Heading::Note(_)));
+    let mut lines = source.text.lines().enumerate().skip(header.line + 1).filter(|(_, text)| !is_blank(text));
+    while let Some((line, text)) = lines.next() {
+        let mut text = text.to_owned();
+        // A note in quotes may have several lines.
+        while has_notes && splitter.is_left_open(&text) {
+            let Some((_, more)) = lines.next() else {
+                return Err(fault(source, line, "this quote is never closed", ""));
+            };
+            text = format!("{text} {more}");
         }
-        let mut row = splitter.split(text);
-        row.resize(row.len().max(header.names.len()), String::new());
+        let mut row = splitter.split(&text);
+        row.resize(row.len().max(header.headings.len()), String::new());
         for (column, text) in row.into_iter().enumerate() {
-            match (header.names.get(column).and_then(Option::as_ref), text.is_empty()) {
-                (Some(_), false) => cells.push(Cell { line, text }),
-                (None, true) => {}
-                (Some(name), true) => {
+            match (header.headings.get(column).unwrap_or(&Heading::Empty), text.is_empty()) {
+                (Heading::Name(_), false) => cells.push(Cell { line, text }),
+                (Heading::Note(_), _) | (Heading::Empty, true) => {}
+                (Heading::Name(name), true) => {
                     return Err(fault(source, line, &format!("`{name}` has no value here"), ""));
                 }
-                (None, false) => {
+                (Heading::Empty, false) => {
                     let help = "if the commas are decimal ones, put semicolons between the cells";
                     return Err(fault(source, line, &format!("`{text}` is in a column with no name"), help));
                 }

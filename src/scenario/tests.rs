@@ -82,7 +82,7 @@ fn faults_name_the_line_and_the_mend() {
 
 fn points(bytes: &[u8]) -> Result<Vec<Vec<f64>>> {
     let model = read(CLEAN.as_bytes())?.model;
-    let grid = Grid::new(vec![parse_points(&model, &Source::decode("p.csv", bytes)?)?])?;
+    let grid = Grid::new(vec![parse_points(&model, &Source::decode("p.csv", bytes)?, &mut Vec::new())?])?;
     Ok((0..grid.count()).map(|point| grid.row(point)).collect())
 }
 
@@ -103,6 +103,29 @@ fn tables_as_spreadsheets_save_them_mean_the_same() {
 }
 
 #[test]
+fn headings_in_another_case_are_read_and_labels_are_passed_over() {
+    let model = read(CLEAN.as_bytes()).unwrap().model;
+    for (text, passed_over) in [
+        ("K,X\n1,2\n3,4", ""),
+        ("K,X_Initial\n1,2\n3,4", ""),
+        ("site,k,x\nnorth,1,2\nsouth,3,4", "`site`"),
+        ("a sweep of k and x\nID;k;x;Notes\n1;1;2;\n2;3;4;1.5 mm, or so", "`ID`, `Notes`"),
+        ("k,note,x\n1,ok,2\n3,\"two\nlines\",4", "`note`"),
+        ("k,x,note\n1,2,5\" nail\n3,4,", "`note`"),
+        (",k,x\n0,1,2\n1,3,4", "the first"),
+    ] {
+        let mut warnings = Vec::new();
+        let axis = parse_points(&model, &Source::new("p.csv", text), &mut warnings)
+            .unwrap_or_else(|error| panic!("{error}"));
+        assert_eq!(axis, Axis::from_rows("point", &["k", "x"], &[vec![1.0, 2.0], vec![3.0, 4.0]]), "{text}");
+        assert!(
+            warnings.concat().ends_with(passed_over) && warnings.is_empty() == passed_over.is_empty(),
+            "{warnings:?}"
+        );
+    }
+}
+
+#[test]
 fn a_row_that_cannot_be_read_for_certain_is_named() {
     for (text, line, cause) in [
         ("k,x\n1,2\n3,\n", 3, "`x` has no value"),
@@ -115,6 +138,9 @@ fn a_row_that_cannot_be_read_for_certain_is_named() {
         ("k\tx\n1,250\t2\n", 2, "ambiguous"),
         ("k;x\n0,5;2\n1;1.5\n", 3, "disagree"),
         ("title\nk,xx\n1,2\n", 2, "did you mean `x`?"),
+        ("k,x (mg)\n1,2\n", 1, "`x (mg)` is neither"),
+        ("k,x0,note\n1,2,a\n", 1, "`x0` is neither"),
+        ("k,x,note\n1,2,\"a\n3,4,b\n", 2, "never closed"),
         ("k,x\n\n", 1, "no rows"),
     ] {
         let message = points(text.as_bytes()).unwrap_err().to_string();

@@ -89,7 +89,7 @@ pub fn plan(
         }
         let has_format =
             accuracy.float == Float::F32 || hardware.cards.iter().all(|card| card.adapter.has_f64());
-        let suits_cards = job.device == Device::Gpu && has_format;
+        let suits_cards = !cards.is_empty() && has_format;
         let flowchart = study.flowchart(Brief { system, settings: &job.settings, accuracy, tuning, is_redo });
         // The host's reasoning feeds a card well only where it gets many points, or long segments.
         let is_bulky = flowchart.is_none() || job.command == Command::Ensemble || rules::is_large(system);

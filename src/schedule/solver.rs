@@ -38,8 +38,8 @@ pub enum Urgency {
 pub struct Sink<'a> {
     /// Takes a whole tile, with its position in the list.
     pub keep: &'a (dyn Fn(usize, &mut Table) -> Result<()> + Sync),
-    /// Hears of so many finished points, whose tiles may yet wait for others.
-    pub note_finished: &'a (dyn Fn(usize) + Sync),
+    /// Hears of so many finished points, whose tiles may yet wait for others. An error ends the job.
+    pub note_finished: &'a (dyn Fn(usize) -> Result<()> + Sync),
 }
 
 #[derive(Default)]
@@ -123,7 +123,7 @@ impl Solver {
         &self,
         grid: &Grid,
         threads: usize,
-        note_finished: &(dyn Fn(usize) + Sync),
+        note_finished: &(dyn Fn(usize) -> Result<()> + Sync),
     ) -> Result<Table> {
         let whole = Mutex::new(Table::default());
         let keep = |_, table: &mut Table| {

@@ -54,7 +54,7 @@ pub struct Workers<'a> {
     /// The most points that a host thread takes before it finishes them all and looks for other work.
     pub longest_run: usize,
     pub keep: &'a Keep<'a>,
-    pub note_finished: &'a (dyn Fn(usize) + Sync),
+    pub note_finished: &'a (dyn Fn(usize) -> Result<()> + Sync),
     /// The points that the host's reasoning has finished.
     pub reasoned: AtomicUsize,
     /// Fresh memory costs as much as filling it.
@@ -198,7 +198,9 @@ impl Workers<'_> {
 
     /// Adds finished points' rows to their tiles.
     fn file(&self, pass: usize, float: Float, mut finished: &[Finished]) {
-        (self.note_finished)(finished.len());
+        if let Err(error) = (self.note_finished)(finished.len()) {
+            self.board.fail(error);
+        }
         while let Some(first) = finished.first() {
             let tile = self.board.tile_of(first.point);
             let count = finished.iter().take_while(|row| tile.points.contains(&row.point)).count();

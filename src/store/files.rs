@@ -1,15 +1,39 @@
 //! Files and folders that appear whole or not at all.
 
 use std::fs::{self, File};
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use crate::error::{Error, Result};
 
 /// A name beside `path` that no other process, on any machine, will pick.
 pub fn temporary_beside(path: &Path) -> PathBuf {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    path.with_file_name(format!(".{name}.{:016x}.partial", fastrand::u64(..)))
+    // Not from the time or the thread alone, which two containers may share.
+    path.with_file_name(format!(".{name}.{:016x}.partial", RandomState::new().hash_one(Instant::now())))
+}
+
+/// Removes the files that killed processes have left in a folder. One that still runs writes its own again.
+pub fn remove_leftovers(folder: &Path) {
+    let files = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    for file in
+        files.filter(|file| file.extension().is_some_and(|ending| ending == "partial" || ending == "tmp"))
+    {
+        fs::remove_file(file).ok();
+    }
+}
+
+fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    use io::ErrorKind::{CrossesDevices, InvalidInput, PermissionDenied, Unsupported};
+    fs::rename(from, to).map_err(|cause| match cause.kind() {
+        Unsupported | PermissionDenied | CrossesDevices | InvalidInput => io::Error::other(format!(
+            "it cannot be renamed into place ({cause}). A result needs a volume that can rename, which a mount of S3 \
+             is not: write to a disk or a network file system, and copy the folder afterwards"
+        )),
+        _ => cause,
+    })
 }
 
 pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
@@ -17,11 +41,12 @@ pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::R
     let is_special = path.symlink_metadata().is_ok_and(|found| !found.is_file());
     let target = if is_special { path.to_owned() } else { temporary_beside(path) };
     let attempt = || {
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        let mut file = BufWriter::new(File::create(&target)?);
+        let in_new_folder =
+            |_| path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| File::create(&target));
+        let mut file = BufWriter::new(File::create(&target).or_else(in_new_folder)?);
         write(&mut file)?;
         let file = file.into_inner()?;
-        if is_special { Ok(()) } else { file.sync_all().and_then(|()| fs::rename(&target, path)) }
+        if is_special { Ok(()) } else { file.sync_all().and_then(|()| rename(&target, path)) }
     };
     attempt().map_err(|cause| {
         if !is_special {
@@ -35,7 +60,7 @@ pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::R
 pub fn create_folder_atomically(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<bool> {
     let temporary = temporary_beside(path);
     fs::create_dir_all(&temporary).map_err(|cause| Error::writing(path, cause))?;
-    let outcome = fill(&temporary).and_then(|()| match fs::rename(&temporary, path) {
+    let outcome = fill(&temporary).and_then(|()| match rename(&temporary, path) {
         Ok(()) => Ok(true),
         Err(_) if path.is_dir() => Ok(false),
         Err(cause) => Err(Error::writing(path, cause)),

@@ -6,7 +6,8 @@ use clap::Args;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::job::{Column, Job};
+use super::names::Renamed;
+use crate::job::{Column, Job, Table};
 use crate::scenario::{Axis, Grid, Values};
 
 pub const FORMAT: &str = "pulsemap";
@@ -29,6 +30,9 @@ pub struct Manifest {
     pub tile_shape: Vec<usize>,
     /// The tables that are stored whole. `rows` lies in the root, and each other in a group of its name.
     pub tables: BTreeMap<String, TableEntry>,
+    /// The arrays that lie under other names, since the file system could not hold their own.
+    #[serde(default, skip_serializing_if = "Renamed::is_empty")]
+    pub renamed: Renamed,
     pub figure: FigureOptions,
     /// The figures that have been drawn beside the store.
     pub figure_files: Vec<String>,
@@ -38,6 +42,12 @@ pub struct Manifest {
 pub struct TableEntry {
     pub rows: usize,
     pub columns: Vec<Column>,
+}
+
+impl TableEntry {
+    pub fn of(table: &Table) -> Self {
+        Self { rows: table.rows().len(), columns: table.columns.clone() }
+    }
 }
 
 /// How a result is drawn. These are no part of its job.
@@ -83,6 +93,7 @@ impl Manifest {
             columns: Vec::new(),
             tile_shape: Vec::new(),
             tables: BTreeMap::new(),
+            renamed: Renamed::new(),
             figure,
             figure_files: Vec::new(),
         }

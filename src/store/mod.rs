@@ -4,13 +4,19 @@ mod cells;
 mod csv;
 mod files;
 mod manifest;
+mod names;
 mod result;
 mod sheet;
+mod tables;
+#[cfg(test)]
+mod tests;
 mod tiling;
+mod zarr;
 
 pub use self::csv::{export, write_table};
 pub use cells::{holds, mark_unstorable};
 pub use files::write_atomically;
 pub use manifest::{FigureOptions, Manifest};
+pub use names::is_device_name;
 pub use result::Stored;
 pub use tiling::{Tiling, describe_tiles};

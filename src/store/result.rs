@@ -5,18 +5,17 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value, json};
 
-use super::files::{create_folder_atomically, remove_folder, write_atomically};
-use super::manifest::{FORMAT, FORMAT_VERSION, TableEntry};
+use super::files::{create_folder_atomically, remove_folder};
+use super::manifest::{FORMAT_VERSION, TableEntry};
+use super::names::{FileSystem, Renamed};
 use super::sheet::Sheet;
+use super::zarr::{LONG_CHUNK, METADATA, group, read_attributes, write_array_metadata, write_group};
 use super::{Manifest, Tiling};
 use crate::error::{Error, Result, refuse};
 use crate::job::{Column, ColumnKind, Setup, Table, column_name};
 use crate::scenario::{Axis, Values};
 
 const STORE: &str = "data.zarr";
-const METADATA: &str = "zarr.json";
-/// Rows in a chunk of a coordinate, or of a table that is stored whole.
-const LONG_CHUNK: usize = 1 << 16;
 
 pub struct Stored {
     pub folder: PathBuf,
@@ -61,6 +60,7 @@ impl Stored {
                     dimension,
                     column_name(command, &setup.model, name, true),
                     listed_points,
+                    &manifest.renamed,
                 )?;
                 *values = Values::List(
                     sheet
@@ -77,7 +77,52 @@ impl Stored {
         {
             return Err(damaged(&"its tiles do not fit its grid"));
         }
-        Self::at(folder, &store, manifest, setup)
+        let stored = Self::at(folder, &store, manifest, setup)?;
+        match FileSystem::holding(&store.join(METADATA)).renamed(&stored.array_names()).into_keys().next() {
+            Some(name) => Err(damaged(&format!(
+                "this file system cannot hold its array `{name}` beside the others; compute it again here"
+            ))),
+            None => Ok(stored),
+        }
+    }
+
+    /// As they lie on the disk, those that keep their names in a collision first.
+    fn array_names(&self) -> Vec<String> {
+        let (job, manifest) = (&self.manifest.job, &self.manifest);
+        let swept =
+            job.grid.names().into_iter().map(|name| column_name(job.command, &self.setup.model, name, true));
+        let columns =
+            manifest.columns.iter().chain(manifest.tables.values().flat_map(|table| &table.columns));
+        let (words, numbers): (Vec<&Column>, Vec<&Column>) =
+            columns.partition(|column| !column.labels().is_empty());
+        // Curves are added to a finished map.
+        let later: &[&str] =
+            if job.settings.boundaries { &["tables", "kind", "order", "curve", "end"] } else { &[] };
+        let folders = later
+            .iter()
+            .chain(manifest.tables.keys().any(|name| name != "rows").then_some(&"tables"))
+            .map(|name| name.to_string());
+        let names =
+            folders.chain(words.into_iter().chain(numbers).map(|column| column.name.clone())).chain(swept);
+        names.map(|name| manifest.renamed.get(&name).cloned().unwrap_or(name)).collect()
+    }
+
+    /// What the user should know of the arrays' names.
+    pub fn warning(&self) -> Option<String> {
+        let listed = |names: Vec<String>| Some(names.join(", ")).filter(|list| !list.is_empty());
+        let renamed = self.manifest.renamed.iter().map(|(name, stored)| format!("`{name}` as `{stored}`"));
+        let fragile =
+            FileSystem::STRICTEST.renamed(&self.array_names()).into_keys().map(|name| format!("`{name}`"));
+        let of_renamed = listed(renamed.collect())
+            .map(|list| format!("this file system cannot hold some names, so the store has {list}"));
+        of_renamed.or(listed(fragile.collect()).map(|list| {
+            format!("the store will not survive a copy to macOS or Windows, where {list} would collide with another name; `export` a table instead, or rename")
+        }))
+    }
+
+    /// Of tiles that killed runs were writing.
+    pub fn remove_leftovers(&self) {
+        self.tiles.remove_leftovers();
     }
 
     fn at(folder: &Path, store: &Path, manifest: Manifest, setup: Setup) -> Result<Self> {
@@ -97,17 +142,37 @@ impl Stored {
             true => Tiling { shape: job.grid.shape(), chunk: manifest.tile_shape.clone() },
             false => Tiling::new(vec![0], 1),
         };
-        let tiles = Sheet::new(store, &dimensions, tiling, manifest.columns.clone(), &coordinates)?;
+        let tiles = Sheet::new(
+            store,
+            &dimensions,
+            tiling,
+            manifest.columns.clone(),
+            &coordinates,
+            &manifest.renamed,
+        )?;
         Ok(Self { folder: folder.into(), store: store.into(), manifest, setup, tiles })
     }
 
     /// Makes the store, with its coordinates and the given tables. If another process gets there first,
     /// its store is opened, whatever job it holds.
-    pub fn create(folder: &Path, mut manifest: Manifest, tables: &[(&str, Table)]) -> Result<Self> {
-        manifest.tables.clear();
+    pub fn create(folder: &Path, manifest: Manifest, tables: &[(&str, Table)]) -> Result<Self> {
+        Self::create_on(FileSystem::holding, folder, manifest, tables)
+    }
+
+    pub(super) fn create_on(
+        file_system: fn(&Path) -> FileSystem,
+        folder: &Path,
+        mut manifest: Manifest,
+        tables: &[(&str, Table)],
+    ) -> Result<Self> {
+        manifest.tables =
+            tables.iter().map(|(name, table)| (name.to_string(), TableEntry::of(table))).collect();
+        manifest.renamed.clear();
         manifest.figure_files.clear();
         manifest.complete = !manifest.job.command.is_tiled();
         create_folder_atomically(&folder.join(STORE), |store| {
+            let names = Self::at(folder, store, manifest.clone(), manifest.job.setup()?)?.array_names();
+            manifest.renamed = file_system(store).renamed(&names);
             let setup = manifest.job.setup()?;
             let mut stored = Self::at(folder, store, manifest, setup)?;
             stored.write_coordinates()?;
@@ -169,8 +234,16 @@ impl Stored {
             for (swept, values) in axis.columns() {
                 let name = column_name(job.command, &self.setup.model, swept, true);
                 let dimension = if let Axis::Rows { dimension, .. } = axis { dimension } else { &name };
-                sheets
-                    .push((coordinate_sheet(&self.store, dimension, name.clone(), values.count())?, values));
+                sheets.push((
+                    coordinate_sheet(
+                        &self.store,
+                        dimension,
+                        name.clone(),
+                        values.count(),
+                        &self.manifest.renamed,
+                    )?,
+                    values,
+                ));
             }
         }
         Ok(sheets)
@@ -190,52 +263,6 @@ impl Stored {
             }
         }
         Ok(())
-    }
-
-    fn table_sheet(folder: &Path, entry: &TableEntry) -> Result<Sheet> {
-        Sheet::new(
-            folder,
-            &["row".into()],
-            Tiling::new(vec![entry.rows], LONG_CHUNK),
-            entry.columns.clone(),
-            &[],
-        )
-    }
-
-    fn table_folder(&self, name: &str) -> PathBuf {
-        if name == "rows" { self.store.clone() } else { self.store.join("tables").join(name) }
-    }
-
-    /// Stores a table whole. It counts as there once the manifest has been written.
-    pub fn write_table(&mut self, name: &str, table: &Table) -> Result<()> {
-        let entry = TableEntry { rows: table.rows().len(), columns: table.columns.clone() };
-        let fill = |folder: &Path| {
-            let sheet = Self::table_sheet(folder, &entry)?;
-            write_array_metadata(folder, &sheet)?;
-            (0..sheet.tiling.count()).try_for_each(|tile| {
-                let points = sheet.tiling.points(tile);
-                let cells = table.cells[points.start * table.width()..points.end * table.width()].to_vec();
-                sheet.write(tile, &Table { columns: table.columns.clone(), cells })
-            })
-        };
-        let folder = self.table_folder(name);
-        if folder == self.store {
-            fill(&folder)?;
-        } else {
-            if self.manifest.tables.contains_key(name) {
-                remove_folder(&folder)?;
-            }
-            create_folder_atomically(&folder, |folder| {
-                fill(folder).and_then(|()| write_group(folder, json!({}), None))
-            })?;
-        }
-        self.manifest.tables.insert(name.into(), entry);
-        Ok(())
-    }
-
-    /// None if the table is absent or damaged.
-    pub fn table(&self, name: &str) -> Option<Table> {
-        Self::table_sheet(&self.table_folder(name), self.manifest.tables.get(name)?).ok()?.read_whole()
     }
 
     /// Writes the manifest, keeping what other shards have added to it meanwhile.
@@ -265,56 +292,24 @@ impl Stored {
         }
         let mut arrays: Map<String, Value> = self.tiles.metadata().collect();
         self.coordinates()?.iter().for_each(|(sheet, _)| arrays.extend(sheet.metadata()));
-        if let Some(entry) = self.manifest.tables.get("rows") {
-            arrays.extend(Self::table_sheet(&self.store, entry)?.metadata());
-        }
-        write_group(&self.store, attributes, Some(arrays))
+        arrays.extend(self.describe_tables()?);
+        write_group(&self.store, &group(attributes, Some(arrays)))
     }
 }
 
-fn coordinate_sheet(store: &Path, dimension: &str, name: String, count: usize) -> Result<Sheet> {
+fn coordinate_sheet(
+    store: &Path,
+    dimension: &str,
+    name: String,
+    count: usize,
+    renamed: &Renamed,
+) -> Result<Sheet> {
     Sheet::new(
         store,
         &[dimension.into()],
         Tiling::new(vec![count], LONG_CHUNK),
         vec![Column::new(name, ColumnKind::Coordinate)],
         &[],
+        renamed,
     )
-}
-
-fn read_attributes(store: &Path) -> Result<Value> {
-    let text = match fs::read(store.join(METADATA)) {
-        Ok(text) => text,
-        Err(cause) => refuse!("there is no result in {}: {cause}", store.display()),
-    };
-    match serde_json::from_slice::<Value>(&text) {
-        Ok(mut group) if group["attributes"]["format"] == FORMAT => Ok(group["attributes"].take()),
-        Ok(_) => refuse!("{} was not written by pulsemap", store.display()),
-        Err(cause) => {
-            refuse!("{} is damaged ({cause}); --overwrite starts it afresh", store.join(METADATA).display())
-        }
-    }
-}
-
-fn write_json(path: &Path, value: &Value) -> Result<()> {
-    let text = format!("{value:#}\n");
-    if fs::read(path).is_ok_and(|present| present == text.as_bytes()) {
-        Ok(())
-    } else {
-        write_atomically(path, |file| file.write_all(text.as_bytes()))
-    }
-}
-
-fn write_array_metadata(folder: &Path, sheet: &Sheet) -> Result<()> {
-    sheet.metadata().try_for_each(|(name, metadata)| write_json(&folder.join(name).join(METADATA), &metadata))
-}
-
-/// With its arrays' metadata inline, a group opens in one read, and without a warning from xarray.
-fn write_group(folder: &Path, attributes: Value, arrays: Option<Map<String, Value>>) -> Result<()> {
-    let mut group = json!({ "zarr_format": 3, "node_type": "group", "attributes": attributes });
-    if let Some(arrays) = arrays {
-        group["consolidated_metadata"] =
-            json!({ "kind": "inline", "must_understand": false, "metadata": arrays });
-    }
-    write_json(&folder.join(METADATA), &group)
 }

@@ -6,26 +6,26 @@ use std::sync::Arc;
 use serde_json::{Map, Value, json};
 use zarrs::array::codec::{Crc32cCodec, GzipCodec};
 use zarrs::array::{
-    Array, ArrayBuilder, ArrayBytes, BytesToBytesCodecTraits, ChunkKeySeparator, CodecOptions, FillValue,
+    Array, ArrayBuilder, ArrayBytes, ArrayToBytesCodecTraits, BytesToBytesCodecTraits, ChunkKeySeparator,
+    CodecOptions, FillValue,
 };
 use zarrs::filesystem::FilesystemStore;
-use zarrs::storage::storage_adapter::atomic_write::AtomicWriteStorageAdapter;
 
 use super::Tiling;
 use super::cells::Encoding;
+use super::files::{remove_leftovers, write_atomically};
+use super::names::Renamed;
 use crate::error::{Error, Result};
 use crate::job::{Column, ColumnKind, Table};
 
 /// Cells are encoded so many at a time, which stay in the cache from one column to the next.
 const CACHED_CELLS: usize = 4096;
 
-type Storage = AtomicWriteStorageAdapter<FilesystemStore>;
-
 pub struct Sheet {
     folder: PathBuf,
     pub columns: Vec<Column>,
     pub tiling: Tiling,
-    arrays: Vec<Array<Storage>>,
+    arrays: Vec<Array<FilesystemStore>>,
 }
 
 impl Sheet {
@@ -36,9 +36,13 @@ impl Sheet {
         tiling: Tiling,
         columns: Vec<Column>,
         coordinates: &[String],
+        renamed: &Renamed,
     ) -> Result<Self> {
+        let stored = |name: &String| renamed.get(name).unwrap_or(name).clone();
+        let [dimensions, coordinates] =
+            [dimensions, coordinates].map(|names| names.iter().map(stored).collect::<Vec<_>>());
         let files = FilesystemStore::new(folder).map_err(|cause| Error::writing(folder, cause))?;
-        let storage = Arc::new(Storage::new(Arc::new(files)));
+        let storage = Arc::new(files);
         let array = |column: &Column| {
             let (encoding, inner) = (Encoding::of(&column.kind), column.inner.as_ref());
             let sizes = |outer: &[usize]| {
@@ -61,8 +65,8 @@ impl Sheet {
                 .dimension_names(Some(
                     dimensions.iter().chain(inner.map(|(name, _)| name)).map(String::as_str),
                 ))
-                .attributes(attributes(column, coordinates))
-                .build(storage.clone(), &format!("/{}", column.name))
+                .attributes(attributes(column, &coordinates))
+                .build(storage.clone(), &format!("/{}", stored(&column.name)))
                 .map_err(|cause| Error::writing(&folder.join(&column.name), cause))
         };
         Ok(Self {
@@ -75,10 +79,11 @@ impl Sheet {
 
     /// Each array's name and metadata.
     pub fn metadata(&self) -> impl Iterator<Item = (String, Value)> {
-        self.columns
-            .iter()
-            .zip(&self.arrays)
-            .map(|(column, array)| (column.name.clone(), json!(array.metadata())))
+        self.arrays.iter().map(|array| (array.path().as_str()[1..].to_owned(), json!(array.metadata())))
+    }
+
+    pub fn remove_leftovers(&self) {
+        self.arrays.iter().for_each(|array| remove_leftovers(&self.folder.join(&array.path().as_str()[1..])));
     }
 
     /// The kind that a computed column is stored as.
@@ -124,17 +129,17 @@ impl Sheet {
     }
 
     pub fn write(&self, tile: usize, table: &Table) -> Result<()> {
-        let options = CodecOptions::default().with_store_empty_chunks(true).with_concurrent_target(1);
+        let options = CodecOptions::default().with_concurrent_target(1);
         for ((column, array), bytes) in self.columns.iter().zip(&self.arrays).zip(self.encode(table)?) {
             let chunk = self.chunk(column, tile);
             let path = self.folder.join(array.chunk_key(&chunk).as_str());
-            // zarrs will not write over what a killed run has left.
-            let leftover = path.with_added_extension("tmp");
-            std::fs::remove_file(&leftover).ok();
-            array.store_chunk_opt(&chunk, ArrayBytes::from(bytes), &options).map_err(|cause| {
-                std::fs::remove_file(&leftover).ok();
-                Error::writing(&path, cause)
-            })?;
+            let shape = array.chunk_shape(&chunk).map_err(|cause| Error::writing(&path, cause))?;
+            let encoded =
+                array.codecs().encode(bytes.into(), &shape, array.data_type(), array.fill_value(), &options);
+            let encoded = encoded.map_err(|cause| Error::writing(&path, cause))?;
+            // Not by zarrs, whose temporary name is the same in every process. A twin that has finished may clear this one's away.
+            let write = || write_atomically(&path, |file| file.write_all(&encoded));
+            write().or_else(|_| write())?;
         }
         Ok(())
     }
@@ -162,7 +167,7 @@ impl Sheet {
 
     /// Whether all of a tile's chunks are there, sound or not.
     pub fn has_files(&self, tile: usize) -> bool {
-        let exists = |(column, array): (&Column, &Array<Storage>)| {
+        let exists = |(column, array): (&Column, &Array<FilesystemStore>)| {
             self.folder.join(array.chunk_key(&self.chunk(column, tile)).as_str()).exists()
         };
         self.columns.iter().zip(&self.arrays).all(exists)

@@ -76,13 +76,16 @@ fn scan<'s>(
     milestones: &Milestones,
 ) -> Result<Vec<Event<'s>>> {
     milestones.begin("lines searched for cycles", lines.len());
-    let seeds = lines.par_iter().map(|places| scanner.seeds(places)).inspect(|_| milestones.advance(1));
+    let seeds = lines
+        .par_iter()
+        .map(|places| scanner.seeds(places).and_then(|seeds| milestones.advance(1).map(|()| seeds)));
     let seeds = seeds.collect::<Result<Vec<_>>>()?;
     let stops: Vec<(usize, usize)> =
         (0..lines.len()).flat_map(|line| (0..lines[line].len()).map(move |k| (line, k))).collect();
     milestones.begin("points followed to their neighbours", stops.len());
     let events = stops.par_iter().map(|&(line, k)| scanner.events_round(k, &lines[line], &seeds[line]));
-    let mut events = events.inspect(|_| milestones.advance(1)).collect::<Result<Vec<_>>>()?.concat();
+    let mut events =
+        events.map(|events| milestones.advance(1).and(events)).collect::<Result<Vec<_>>>()?.concat();
     let found = events.clone();
     events.retain(|event| !found.iter().any(|parent| event.is_born_at(parent)));
     Ok(events)
@@ -117,7 +120,7 @@ fn curves<'s>(
             if !curves.iter().any(|curve| curve.passes_through(event.place)) {
                 curves.push(curve::trace(follower, event)?);
             }
-            milestones.advance(1);
+            milestones.advance(1)?;
         }
         Ok(curves)
     };

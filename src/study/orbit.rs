@@ -60,7 +60,7 @@ pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&
             return_map.cells.extend(integrator.run(successors(&integrator, &cycle, point))?);
         }
         rows.cells.resize(end, f64::NAN);
-        milestones.advance(1);
+        milestones.advance(1)?;
     }
     if rows.values("period").iter().all(|period| period.is_nan()) {
         return Err(Error::Run(format!(

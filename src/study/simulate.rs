@@ -26,7 +26,7 @@ pub fn simulate(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
             job.settings.samples.unwrap_or(intervals_for(&span)),
         ))?;
         paths.add(point, &values, &samples, status);
-        milestones.advance(1);
+        milestones.advance(1)?;
     }
     Ok(paths.table())
 }

@@ -56,7 +56,7 @@ pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
             table.cells.extend(values.iter().copied().chain([line as f64 * resolution]));
             table.cells.extend(densities.iter().map(|density| density[line]).chain([point as f64, doubt]));
         }
-        milestones.advance(1);
+        milestones.advance(1)?;
     }
     Ok(table)
 }

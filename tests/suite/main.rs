@@ -3,7 +3,9 @@
 mod bad_input;
 mod durability;
 mod figures;
+mod hosts;
 mod known_answers;
+mod library;
 mod results;
 mod rules;
 mod shards;

@@ -38,3 +38,20 @@ fn merged_shards_equal_a_single_run() {
     sandbox.fails("merge mixed part0 other", 2, &["different jobs", "tau=0.01"]);
     assert!(!sandbox.path("mixed").exists());
 }
+
+#[test]
+fn twins_on_one_shard_both_succeed() {
+    let (sandbox, words) = (
+        Sandbox::new(),
+        "ensemble algae-fish --sweep p=0.1:0.9:2000 --pulses 1 --tile 8 --device cpu --no-plot",
+    );
+    sandbox.ok(&format!("{words} -o whole"));
+    let start = |_| {
+        sandbox.command(&format!("{words} -o shared --shard 0/1")).stderr(Stdio::piped()).spawn().unwrap()
+    };
+    for twin in (0..3).map(start).collect::<Vec<_>>() {
+        let output = twin.wait_with_output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    }
+    assert!(sandbox.arrays("shared") == sandbox.arrays("whole"));
+}

@@ -207,6 +207,8 @@ impl Tape {
     /// With `in_place`, results go straight to their targets, which the routine must then not read.
     /// Without, they are assigned at the end, to the lanes that `run_for` is given.
     pub fn new(routine: &Routine, row_of: impl Fn(Var) -> usize, rows: &mut Rows, in_place: bool) -> Self {
+        let routine =
+            &Routine { program: routine.program.without_opaque(), targets: routine.targets.clone() };
         let (nodes, outputs) = (&routine.program.nodes, &routine.program.outputs);
         let selected = select_instructions(routine);
         let mut last_use = vec![0; nodes.len()];

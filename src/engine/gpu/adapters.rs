@@ -4,12 +4,18 @@ use std::path::Path;
 
 use wgpu::{Backend, Backends, DeviceType, Features};
 
+use super::visible;
+
 #[derive(Clone)]
 pub struct Adapter {
     /// The N of `--device gpu:N`.
     pub index: usize,
     pub info: wgpu::AdapterInfo,
-    pub(super) handle: wgpu::Adapter,
+    has_f64: bool,
+    /// Opening takes it: DX12 gives no new device while an old adapter is held.
+    pub(super) handle: Option<wgpu::Adapter>,
+    /// Keeps the driver loaded while a device that has failed is replaced.
+    _instance: wgpu::Instance,
 }
 
 impl Adapter {
@@ -22,7 +28,15 @@ impl Adapter {
     }
 
     pub fn has_f64(&self) -> bool {
-        self.info.backend == Backend::Vulkan && self.handle.features().contains(Features::SHADER_F64)
+        self.has_f64
+    }
+
+    /// After a reset the adapters may come in another order.
+    pub(super) fn is_same_card(&self, other: &Self) -> bool {
+        let (own, others) = (&self.info, &other.info);
+        (&own.name, own.backend, &own.device_pci_bus_id)
+            == (&others.name, others.backend, &others.device_pci_bus_id)
+            && (self.index == other.index || !own.device_pci_bus_id.is_empty())
     }
 
     pub fn name(&self) -> String {
@@ -31,7 +45,7 @@ impl Adapter {
     }
 }
 
-/// Every adapter, the strongest kinds first. GL is left out: it gets divergent loops wrong.
+/// Every adapter that this task may use, the strongest kinds first. GL is left out: it gets divergent loops wrong.
 pub fn adapters() -> Vec<Adapter> {
     let backends = Backends::VULKAN | Backends::METAL | Backends::DX12;
     let flags = wgpu::InstanceFlags::empty().with_env();
@@ -40,7 +54,8 @@ pub fn adapters() -> Vec<Adapter> {
         flags,
         ..wgpu::InstanceDescriptor::new_without_display_handle()
     };
-    let mut found = pollster::block_on(wgpu::Instance::new(wanted).enumerate_adapters(backends));
+    let instance = wgpu::Instance::new(wanted);
+    let mut found = pollster::block_on(instance.enumerate_adapters(backends));
     found.sort_by_key(|handle| {
         let info = handle.get_info();
         (
@@ -49,11 +64,36 @@ pub fn adapters() -> Vec<Adapter> {
             info.backend != Backend::Vulkan,
         )
     });
-    found
-        .into_iter()
-        .enumerate()
-        .map(|(index, handle)| Adapter { index, info: handle.get_info(), handle })
-        .collect()
+    let infos: Vec<wgpu::AdapterInfo> = found.iter().map(wgpu::Adapter::get_info).collect();
+    let hidden = hidden(&infos, &|variable| std::env::var(variable).ok(), Path::new("/"));
+    let shown = found.into_iter().zip(infos).enumerate().filter(|(position, _)| !hidden.contains(position));
+    let describe = |(index, (_, (handle, info))): (usize, (usize, (wgpu::Adapter, wgpu::AdapterInfo)))| {
+        let has_f64 = info.backend == Backend::Vulkan && handle.features().contains(Features::SHADER_F64);
+        Adapter { index, info, has_f64, handle: Some(handle), _instance: instance.clone() }
+    };
+    shown.enumerate().map(describe).collect()
+}
+
+/// The adapters that a scheduler's variables leave out. Each back end lists a vendor's cards anew.
+fn hidden(
+    infos: &[wgpu::AdapterInfo],
+    environment: &dyn Fn(&str) -> Option<String>,
+    root: &Path,
+) -> Vec<usize> {
+    let mut hidden = Vec::new();
+    for (variable, vendor) in visible::VARIABLES {
+        let Some(list) = environment(variable) else { continue };
+        for backend in [Backend::Vulkan, Backend::Metal, Backend::Dx12] {
+            let mut cards: Vec<usize> = (0..infos.len())
+                .filter(|&k| (infos[k].vendor, infos[k].backend) == (vendor, backend))
+                .collect();
+            cards.sort_by_key(|&k| &infos[k].device_pci_bus_id);
+            let addresses: Vec<&str> = cards.iter().map(|&k| &*infos[k].device_pci_bus_id).collect();
+            let listed = visible::listed(&list, &addresses, root);
+            hidden.extend((0..cards.len()).filter(|card| !listed.contains(card)).map(|card| cards[card]));
+        }
+    }
+    hidden
 }
 
 /// The makers of the graphics cards that Linux shows under `root`, whether or not a driver serves them.
@@ -87,4 +127,22 @@ pub fn driver_environment() -> Vec<(&'static str, &'static str)> {
     }
     wanted.retain(|(name, _)| std::env::var_os(name).is_none());
     wanted
+}
+
+#[cfg(test)]
+#[test]
+fn a_schedulers_list_counts_one_vendors_cards_by_their_addresses() {
+    let card = |vendor, address: &str| wgpu::AdapterInfo {
+        vendor,
+        device_pci_bus_id: address.into(),
+        ..wgpu::AdapterInfo::new(DeviceType::DiscreteGpu, Backend::Vulkan)
+    };
+    let infos = [card(0x10de, "0000:65:00.0"), card(0x1002, "0000:03:00.0"), card(0x10de, "0000:17:00.0")];
+    let with = |name: &str, list: &str| {
+        hidden(&infos, &|variable| (variable == name).then(|| list.into()), Path::new("/none"))
+    };
+    assert_eq!(with("CUDA_VISIBLE_DEVICES", "1"), [2]);
+    assert_eq!(with("CUDA_VISIBLE_DEVICES", ""), [2, 0]);
+    assert_eq!(with("ROCR_VISIBLE_DEVICES", "1"), [1]);
+    assert!(with("HOME", "").is_empty());
 }

@@ -1,18 +1,38 @@
 //! An adapter in use: its device, which is opened again if it is lost, and its compiled kernels.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Once, Weak};
 use std::time::Duration;
 
 use super::adapters::{Adapter, adapters};
+use super::recovery::{drop_aside, on_device, with_back_off};
+use super::self_check;
 use super::source::{Binding, Kernel};
 use crate::error::{Error, Result};
 use crate::threads::lock;
+
+/// A device that has not answered in this time has hung. Software drivers compile on first use.
+pub(super) const TIME_OUT: Duration = Duration::from_secs(600);
+
+/// How often in a row a device may fail before that is reported.
+pub(super) const TRIES: usize = 3;
+const KEPT: &str = "Finished tiles are kept, and the same command goes on from them.";
+
+/// Where warnings go, from any thread.
+pub type Warn = Arc<dyn Fn(&str) + Send + Sync>;
+
+/// Something that keeps buffers of a device between runs.
+pub(super) trait Keeper: Send + Sync {
+    fn let_go(&self);
+}
 
 pub struct Card {
     pub adapter: Adapter,
     connection: Mutex<Option<Arc<Connection>>>,
     usage: Mutex<Usage>,
+    keepers: Mutex<Vec<Weak<dyn Keeper>>>,
+    warn: Warn,
+    has_warned: Once,
     #[cfg(test)]
     pub(super) faults: Mutex<Vec<super::tests::Fault>>,
 }
@@ -51,15 +71,45 @@ pub(super) struct Connection {
 }
 
 impl Card {
-    pub fn open(adapter: Adapter) -> Result<Arc<Self>> {
-        let connection = Mutex::new(Some(Arc::new(Connection::open(&adapter)?)));
+    pub fn open(mut adapter: Adapter, warn: Warn) -> Result<Arc<Self>> {
+        let opened = Connection::open(&mut adapter)
+            .map_err(|cause| Error::Run(format!("cannot open {}: {cause}", adapter.name())))?;
+        let connection = Mutex::new(Some(Arc::new(opened)));
         Ok(Arc::new(Self {
             adapter,
             connection,
             usage: Mutex::default(),
+            keepers: Mutex::default(),
+            warn,
+            has_warned: Once::new(),
             #[cfg(test)]
             faults: Mutex::default(),
         }))
+    }
+
+    /// What its arithmetic gets wrong, if anything.
+    pub fn arithmetic_fault(&self) -> Result<Option<&'static str>> {
+        let mut cause = String::new();
+        for _ in 0..TRIES {
+            let connection = self.connection()?;
+            match on_device(|| self_check::fault(&connection, &self_check::source())) {
+                Ok(fault) => return Ok(fault),
+                Err(reported) => cause = reported,
+            }
+            self.abandon(&connection, &cause);
+        }
+        Err(self.given_up(&cause))
+    }
+
+    pub(super) fn given_up(&self, cause: &str) -> Error {
+        let name = self.adapter.name();
+        Error::Run(format!("{name} failed {TRIES} times in a row: {cause}\n{KEPT}"))
+    }
+
+    pub(super) fn add_keeper(&self, keeper: Weak<dyn Keeper>) {
+        let mut keepers = lock(&self.keepers);
+        keepers.retain(|known| known.strong_count() > 0);
+        keepers.push(keeper);
     }
 
     /// The totals since the last call.
@@ -76,43 +126,74 @@ impl Card {
         if let Some(open) = &*connection {
             return Ok(open.clone());
         }
-        let is_same =
-            |other: &Adapter| other.index == self.adapter.index && other.info.name == self.adapter.info.name;
-        let Some(adapter) = adapters().into_iter().find(is_same) else {
-            return Err(Error::Run(format!("{} was lost and has not come back", self.adapter.name())));
+        let open_anew = || {
+            let same = adapters().into_iter().find(|other| other.is_same_card(&self.adapter));
+            Connection::open(&mut same.ok_or("it is not listed")?)
         };
-        Ok(connection.insert(Arc::new(Connection::open(&adapter)?)).clone())
+        match with_back_off(|| on_device(open_anew)) {
+            Ok(opened) => Ok(connection.insert(Arc::new(opened)).clone()),
+            Err(cause) => Err(Error::Run(format!(
+                "{} was lost and has not come back: {cause}\n{KEPT}",
+                self.adapter.name()
+            ))),
+        }
     }
 
     /// Gives up a connection that failed, unless another thread has replaced it already.
-    pub(super) fn abandon(&self, failed: &Arc<Connection>) {
-        lock(&self.connection).take_if(|connection| Arc::ptr_eq(connection, failed));
+    pub(super) fn abandon(&self, failed: &Arc<Connection>, cause: &str) {
+        let name = self.adapter.name();
+        self.has_warned.call_once(|| {
+            (self.warn)(&format!(
+                "{name} failed: {cause}; it is opened again, and the points that it held are begun anew"
+            ))
+        });
+        let Some(failed) = lock(&self.connection).take_if(|connection| Arc::ptr_eq(connection, failed))
+        else {
+            return;
+        };
+        drop_aside(failed);
+        let keepers: Vec<_> = lock(&self.keepers).iter().filter_map(Weak::upgrade).collect();
+        keepers.iter().for_each(|keeper| keeper.let_go());
     }
 }
 
 impl Connection {
-    fn open(adapter: &Adapter) -> Result<Self> {
+    fn open(adapter: &mut Adapter) -> Result<Self, String> {
+        let handle = adapter.handle.take().ok_or("it is open already")?;
         let wanted = wgpu::DeviceDescriptor {
             required_features: if adapter.has_f64() {
                 wgpu::Features::SHADER_F64
             } else {
                 wgpu::Features::empty()
             },
-            required_limits: adapter.handle.limits(),
+            required_limits: handle.limits(),
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
         };
-        let (device, queue) = pollster::block_on(adapter.handle.request_device(&wanted))
-            .map_err(|cause| Error::Run(format!("cannot open {}: {cause}", adapter.name())))?;
+        let (device, queue) =
+            pollster::block_on(handle.request_device(&wanted)).map_err(|cause| cause.to_string())?;
         let trouble: Arc<Mutex<Option<String>>> = Arc::default();
         let (on_error, on_loss) = (trouble.clone(), trouble.clone());
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
             lock(&on_error).get_or_insert(error.to_string());
         }));
         device.set_device_lost_callback(move |_, detail| {
-            lock(&on_loss).get_or_insert(format!("the device was lost {detail}").trim().into());
+            lock(&on_loss)
+                .get_or_insert(format!("the device was lost ({detail})").trim_end_matches(" ()").into());
         });
         Ok(Self { device, queue, pipelines: Mutex::default(), trouble })
+    }
+
+    /// With no submission given, for all of them.
+    pub fn wait_for(&self, submission_index: Option<wgpu::SubmissionIndex>) -> Result<(), String> {
+        self.check()?;
+        if let Err(cause) =
+            self.device.poll(wgpu::PollType::Wait { submission_index, timeout: Some(TIME_OUT) })
+        {
+            // So that no other thread waits as long again.
+            lock(&self.trouble).get_or_insert(cause.to_string());
+        }
+        self.check()
     }
 
     /// The first error that the device has reported, if any.

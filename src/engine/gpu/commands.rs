@@ -4,6 +4,12 @@ use bytemuck::{Pod, Zeroable};
 
 pub const GROUP_SIZE: usize = 64;
 pub const MOST_STAGES: usize = 48;
+pub const MOST_SLOTS: usize = 1 << 18;
+
+/// What a submission adds to the slots' numbers in its rows. It is never zero, and the sum is exact in f32.
+pub fn stamp_of(submission: u32) -> u32 {
+    (submission % 63 + 1) * MOST_SLOTS as u32
+}
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -55,5 +61,6 @@ pub struct Orders {
     pub submission: u32,
     pub pace: u32,
     pub admitted: u32,
+    pub stamp: u32,
     pub stages: [StageOrder; MOST_STAGES],
 }

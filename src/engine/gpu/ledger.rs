@@ -60,13 +60,19 @@ impl<R: Real> Ledger<R> {
         self.supplied.points.len()
     }
 
-    /// Frees the slots of rows that have come back, and appends those rows under their points. If one is
-    /// from a slot that holds no point, none is taken.
-    pub fn release(&mut self, values: &[R], row_length: usize, rows: &mut Rows) -> Result<(), String> {
-        let slot_of = |row: &[R]| row[0].into() as u32 as usize;
+    /// Frees the slots of rows that have come back, and appends those rows under their points. If one lacks
+    /// the stamp, or is from a slot that holds no point, none is taken.
+    pub fn release(
+        &mut self,
+        values: &[R],
+        row_length: usize,
+        stamp: u32,
+        rows: &mut Rows,
+    ) -> Result<(), String> {
+        let slot_of = |row: &[R]| (row[0].into() as u32).wrapping_sub(stamp) as usize;
         let is_stray = |row: &[R]| self.points.get(slot_of(row)).is_none_or(|&point| point == NO_POINT);
         if values.chunks_exact(row_length).any(is_stray) {
-            return Err("a row came back from an empty slot".into());
+            return Err("a row came back that was not this submission's".into());
         }
         for row in values.chunks_exact(row_length) {
             rows.points.push(std::mem::replace(&mut self.points[slot_of(row)], NO_POINT) as usize);

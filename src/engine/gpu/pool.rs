@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use wgpu::BufferUsages as Usages;
 use wgpu::util::{BufferInitDescriptor, DeviceExt};
 
-use super::card::Connection;
+use super::card::{Connection, TIME_OUT};
 use super::commands::{Control, GROUP_SIZE, Orders, StageFacts};
 use super::source::{Binding, Kernel, Kernels};
 use crate::engine::flowchart::slot_offset;
@@ -25,8 +25,6 @@ const MOST_TRANSFERRED: usize = 1 << 20;
 pub const FRAMES: usize = 2;
 const LOCKSTEP: usize = 32;
 const WORKGROUP_COUNTS: u64 = 3 * size_of::<u32>() as u64;
-/// A device that has not answered in this time has hung. Software drivers compile on first use.
-const TIME_OUT: Duration = Duration::from_secs(600);
 
 pub struct Pool {
     pub connection: Arc<Connection>,
@@ -65,6 +63,8 @@ pub struct Work<'a> {
     /// The stages that are not segments, and those that are.
     pub halves: &'a [Vec<usize>; 2],
     pub rounds: usize,
+    #[cfg(test)]
+    pub is_discarded: bool,
 }
 
 pub struct Submitted {
@@ -193,6 +193,10 @@ impl Pool {
         encoder.copy_buffer_to_buffer(upload, 0, &self.incoming, 0, up);
         self.encode(&mut encoder, work);
         encoder.copy_buffer_to_buffer(&self.outgoing, 0, download, 0, down);
+        #[cfg(test)]
+        if work.is_discarded {
+            encoder = self.connection.device.create_command_encoder(&Default::default());
+        }
         let (commands, begun) = (encoder.finish(), Instant::now());
         let index = self.connection.queue.submit([commands]);
         let blocked = begun.elapsed();
@@ -227,10 +231,7 @@ impl Pool {
     /// Returns how long the submission has kept this thread waiting.
     pub fn wait_for(&self, submitted: &Submitted) -> Result<Duration, String> {
         let begun = Instant::now();
-        let wait =
-            wgpu::PollType::Wait { submission_index: submitted.index.clone(), timeout: Some(TIME_OUT) };
-        self.connection.device.poll(wait).map_err(|cause| cause.to_string())?;
-        self.connection.check()?;
+        self.connection.wait_for(submitted.index.clone())?;
         for _buffer in ["upload", "download"] {
             let outcome = submitted.mapped.recv_timeout(TIME_OUT).map_err(|cause| cause.to_string())?;
             outcome.map_err(|cause| self.explain(cause))?;
@@ -240,10 +241,7 @@ impl Pool {
 
     /// A lost device shows first as a buffer that is not mapped, and says so itself only when it is polled.
     fn explain(&self, symptom: impl ToString) -> String {
-        self.connection
-            .device
-            .poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(TIME_OUT) })
-            .ok();
+        self.connection.wait_for(None).ok();
         self.connection.check().err().unwrap_or_else(|| symptom.to_string())
     }
 

@@ -2,19 +2,18 @@
 
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::card::Card;
+use super::card::{Card, Keeper, TRIES};
+use super::commands::MOST_SLOTS;
 use super::ledger::Ledger;
 use super::pool::Pool;
 use super::session::{Failure, Run, Session, on_device};
 use super::source::{Kernels, Target};
 use crate::engine::real::Real;
 use crate::engine::{Flowchart, Port, Processor, Runner, System};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::expr::Float;
 use crate::threads::lock;
 
-/// How often in a row a device may fail before that is reported.
-pub(super) const TRIES: usize = 3;
 #[derive(Clone)]
 pub struct Gpu {
     pub card: Arc<Card>,
@@ -43,7 +42,13 @@ struct GpuRunner<R> {
     flowchart: Arc<Flowchart>,
     kernels: OnceLock<Kernels>,
     /// Sessions that hold no point, for the next run to use.
-    idle: Mutex<Vec<Session<R>>>,
+    idle: Arc<Mutex<Vec<Session<R>>>>,
+}
+
+impl<R: Real> Keeper for Mutex<Vec<Session<R>>> {
+    fn let_go(&self) {
+        lock(self).clear();
+    }
 }
 
 impl<R: Real> Runner for GpuRunner<R> {
@@ -81,25 +86,24 @@ impl<R: Real> Runner for GpuRunner<R> {
             }
             failures = if has_progressed { 1 } else { failures + 1 };
             ledger.take_back();
-            card.abandon(&connection);
+            card.abandon(&connection, &cause);
         }
-        Err(Error::Run(format!(
-            "{} failed {TRIES} times in a row: {cause}\nFinished tiles are kept, and the same command goes on from them.",
-            card.adapter.name()
-        )))
+        Err(card.given_up(&cause))
     }
 }
 
 impl<R: Real> GpuRunner<R> {
     fn new(gpu: Gpu, system: Arc<System>, flowchart: Arc<Flowchart>) -> Self {
-        Self { gpu, system, flowchart, kernels: OnceLock::new(), idle: Mutex::default() }
+        let idle: Arc<Mutex<Vec<Session<R>>>> = Arc::default();
+        gpu.card.add_keeper(Arc::downgrade(&idle) as _);
+        Self { gpu, system, flowchart, kernels: OnceLock::new(), idle }
     }
 
     /// The slots for so many points: a few for each thread that the device can hold, if memory allows.
     fn capacity(&self, limits: &wgpu::Limits, points: usize) -> usize {
         let adapter = &self.gpu.card.adapter;
         let (most_slots, most_bytes) = match () {
-            () if adapter.is_discrete() => (1 << 18, 512 << 20),
+            () if adapter.is_discrete() => (MOST_SLOTS, 512 << 20),
             () if adapter.is_hardware() => (1 << 16, 256 << 20),
             () => (1 << 14, 64 << 20),
         };

@@ -1,16 +1,16 @@
 //! Keeps a card fed: each submission lets finished points out, lets new ones in, and runs some rounds.
 
 use std::collections::VecDeque;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
 use bytemuck::Zeroable;
 
 use super::card::{Card, Usage};
-use super::commands::{Control, GROUP_SIZE, Orders, StageOrder};
+use super::commands::{Control, GROUP_SIZE, Orders, StageOrder, stamp_of};
 use super::ledger::Ledger;
 use super::pace::{LEAST_TURNS, Observation, Pace};
 use super::pool::{FRAMES, Pool, Submitted, Work};
+use super::recovery;
 use super::source::Kernels;
 use crate::engine::real::Real;
 use crate::engine::{Flowchart, Port, Rows, Stage, StageId};
@@ -27,10 +27,8 @@ pub enum Failure {
     Port(Error),
 }
 
-/// wgpu may panic, and not only report, when a device is lost.
 pub fn on_device<T>(call: impl FnOnce() -> Result<T, String>) -> Result<T, Failure> {
-    let outcome = catch_unwind(AssertUnwindSafe(call));
-    outcome.unwrap_or_else(|_| Err("the device was lost".into())).map_err(Failure::Device)
+    recovery::on_device(call).map_err(Failure::Device)
 }
 
 /// What a session works with in one run.
@@ -160,9 +158,11 @@ impl<R: Real> Session<R> {
             bytes_leaving,
             halves: &self.halves,
             rounds,
+            #[cfg(test)]
+            is_discarded: false,
         };
         #[cfg(test)]
-        super::tests::inject_fault(run.card, &self.pool.connection, &mut orders);
+        let work = super::tests::inject_fault(run.card, &self.pool.connection, &mut orders, work);
         let begun = Instant::now();
         let submitted = on_device(|| self.pool.submit(&orders, &work))?;
         Ok(Some(Pending {
@@ -177,7 +177,8 @@ impl<R: Real> Session<R> {
 
     fn orders_for_rounds(&self, kernels: &Kernels) -> Orders {
         let submission = self.submissions.wrapping_add(1);
-        let mut orders = Orders { submission, pace: self.pace.turns(), ..Orders::zeroed() };
+        let mut orders =
+            Orders { submission, stamp: stamp_of(submission), pace: self.pace.turns(), ..Orders::zeroed() };
         for (half, stages) in self.halves.iter().enumerate() {
             for &stage in stages {
                 let (threads, cost) = (kernels.stages[stage].threads, kernels.stages[stage].cost);
@@ -228,7 +229,9 @@ impl<R: Real> Session<R> {
             let values = &values[order.first_output as usize..][..order.leaving as usize * exit.row_length];
             for values in values.chunks((PASSED_AT_ONCE / exit.row_length).max(1) * exit.row_length) {
                 self.rows_down.clear();
-                run.ledger.release(values, exit.row_length, &mut self.rows_down).map_err(Failure::Device)?;
+                run.ledger
+                    .release(values, exit.row_length, submission.orders.stamp, &mut self.rows_down)
+                    .map_err(Failure::Device)?;
                 run.port.receive(StageId(exit.stage), &self.rows_down).map_err(Failure::Port)?;
                 *run.has_progressed = true;
             }

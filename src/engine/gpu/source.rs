@@ -209,8 +209,17 @@ impl Writer<'_> {
                 .into_iter()
                 .map(|(name, routine)| function(name, routine, float, &variable)),
         );
-        let body =
-            shaders!("integrate", "turn", "step", "control", "guards", "pulses", "tangent", "statistics");
+        let body = shaders!(
+            "integrate",
+            "turn",
+            "two_parts",
+            "step",
+            "control",
+            "guards",
+            "pulses",
+            "tangent",
+            "statistics"
+        );
         lines.push(unroll(body, &counts));
         lines.push(
             if system.layout.has_rounds {

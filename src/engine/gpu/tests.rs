@@ -1,8 +1,8 @@
 use std::sync::Arc;
 
-use super::card::Connection;
+use super::card::{Connection, TRIES};
 use super::commands::Orders;
-use super::runner::TRIES;
+use super::pool::Work;
 use super::source::{Kernels, validated};
 use super::*;
 use crate::engine::tests::{Bench, algae_plane, card};
@@ -19,15 +19,29 @@ pub enum Fault {
     LostDevice,
     /// The driver ends a dispatch early, and says nothing.
     KilledDispatch,
+    /// None of the commands run, so what is read back is zeros or an earlier answer.
+    Discarded,
+    /// From here on, until it matters: rows are asked for, and the last ones stay in their place.
+    StaleRows,
 }
 
 /// Commits the card's next fault, on a submission.
-pub(super) fn inject_fault(card: &Card, connection: &Connection, orders: &mut Orders) {
-    match card.faults.lock().unwrap().pop().unwrap_or(Fault::None) {
+pub(super) fn inject_fault<'a>(
+    card: &Card,
+    connection: &Connection,
+    orders: &mut Orders,
+    mut work: Work<'a>,
+) -> Work<'a> {
+    let mut faults = card.faults.lock().unwrap();
+    match faults.pop().unwrap_or(Fault::None) {
         Fault::None => {}
         Fault::KilledDispatch => orders.stages[0].threads = 0,
         Fault::LostDevice => connection.device.destroy(),
+        Fault::Discarded => work.is_discarded = true,
+        Fault::StaleRows if work.bytes_leaving == 0 => faults.push(Fault::StaleRows),
+        Fault::StaleRows => work.releasing.clear(),
     }
+    work
 }
 
 /// The faults are committed from the last.
@@ -48,6 +62,47 @@ fn integrate_with(faults: &[Fault]) -> Result<Vec<Vec<f64>>> {
 fn a_lost_device_and_a_killed_dispatch_are_retried_to_the_same_bits() {
     let faults = [Fault::LostDevice, Fault::None, Fault::None, Fault::KilledDispatch, Fault::None];
     assert!(integrate_with(&faults).unwrap() == integrate_with(&[]).unwrap());
+}
+
+#[test]
+#[ignore = "needs an adapter; scripts/test runs it"]
+fn what_did_not_come_back_is_never_taken_as_data() {
+    let sound = integrate_with(&[]).unwrap();
+    for faults in
+        [&[Fault::Discarded][..], &[Fault::Discarded, Fault::None, Fault::None], &[Fault::StaleRows]]
+    {
+        assert!(integrate_with(faults).unwrap() == sound);
+    }
+}
+
+#[test]
+#[ignore = "needs an adapter; scripts/test runs it"]
+fn the_self_check_passes_here_and_sees_what_reordering_would_do() {
+    let (card, source) = (card(), self_check::source());
+    assert_eq!(card.arithmetic_fault().unwrap(), None);
+    let fault = |from: &str, to: &str| {
+        self_check::fault(&card.connection().unwrap(), &source.replace(from, to)).unwrap()
+    };
+    assert_eq!(fault("0xfffff000u", "0xffffffffu"), Some("a phase at a late time"));
+    assert_eq!(fault("lost - opaque(total - sum)", "0.0"), Some("a sum in two parts"));
+    assert_eq!(fault("> 0x7f800000u", "> 0x7fffffffu"), Some("the test for NaN"));
+}
+
+#[test]
+#[ignore = "needs an adapter; scripts/test runs it"]
+fn a_recovery_is_told_once() {
+    let told = Arc::new(std::sync::Mutex::new(Vec::new()));
+    let heard = told.clone();
+    let card = Card::open(
+        adapters().remove(0),
+        Arc::new(move |text: &str| heard.lock().unwrap().push(text.to_owned())),
+    )
+    .unwrap();
+    for _ in 0..2 {
+        card.connection().unwrap().device.destroy();
+        assert_eq!(card.arithmetic_fault().unwrap(), None);
+    }
+    assert!(matches!(&told.lock().unwrap()[..], [only] if only.contains("lost")));
 }
 
 #[test]

@@ -34,6 +34,7 @@ fn expression(node: Node<usize>, float: Float, place: &dyn Fn(Var) -> String) ->
                 Unary::Exp => "exponential",
                 Unary::Ln => "logarithm",
                 Unary::Upper => "upper",
+                Unary::Opaque => "opaque",
                 _ => unreachable!("{op:?} is lowered"),
             };
             format!("{name}(v{a})")

@@ -25,6 +25,7 @@ pub use clocks::Clock;
 pub use exact::Exact;
 pub use forcing::{Forcing, ForcingPeriods};
 pub use guard::{GuardInfo, GuardTraits};
+pub use phases::delicate_arithmetic;
 pub use routines::{Routine, Routines};
 pub use sampling::Sampling;
 pub use switches::SwitchInfo;

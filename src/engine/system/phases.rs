@@ -3,8 +3,9 @@
 use std::f64::consts::TAU;
 
 use super::hoist::is_fixed;
+use super::routines::Routine;
 use crate::engine::Field;
-use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
+use crate::expr::{Binary, Expr, Float, Graph, Node, Unary, Var};
 use crate::scenario::TIME;
 
 /// The slope and the intercept of an expression that is `slope * x + intercept`, with both fixed.
@@ -53,20 +54,28 @@ impl<'g> Phases<'g> {
     }
 
     /// Each phase at the kernel's time, less whole turns. The factors are cut so short that their
-    /// products are exact, which no compiler's reordering can spoil.
+    /// products are exact, and each part is hidden from reordering.
     pub fn at_time(&self, graph: &'g Graph) -> Vec<Expr<'g>> {
-        let fraction = |turns: Expr<'g>| turns - (turns + 0.5).unary(Unary::Floor);
+        let fraction = |turns: Expr<'g>| (turns - (turns + 0.5).unary(Unary::Floor)).unary(Unary::Opaque);
         let [time, time_rest] = [Field::Time, Field::TimeRest].map(|field| graph.var(field.var(0)));
         let time_upper = time.unary(Unary::Upper);
+        let time_lower = (time - time_upper).unary(Unary::Opaque);
         let phase = |&[frequency, lead]: &[Expr<'g>; 2]| {
             let first = frequency.unary(Unary::Upper);
             let second = (frequency - first).unary(Unary::Upper);
-            let exact = [first, second]
-                .into_iter()
-                .flat_map(|piece| [piece * time_upper, piece * (time - time_upper)]);
+            let exact =
+                [first, second].into_iter().flat_map(|piece| [piece * time_upper, piece * time_lower]);
             let small = (frequency - first - second) * time + frequency * time_rest;
-            fraction(graph.sum(exact.map(fraction)) + small + fraction(lead))
+            fraction(graph.sum(exact.map(fraction)) + small + (lead - lead.round()))
         };
         self.known.iter().map(phase).collect()
     }
+}
+
+/// Sets the first two of `Sample` to a phase at the kernel's time and to the sine of `Z`, as any kernel would find them.
+pub fn delicate_arithmetic(frequency: f64) -> Routine {
+    let graph = Graph::default();
+    let phase = Phases { known: vec![[frequency, 0.0].map(|part| graph.constant(part))] }.at_time(&graph)[0];
+    let program = graph.freeze(&[phase, graph.var(Field::Z.var(0)).unary(Unary::Sin)]).lowered(Float::F32);
+    Routine { program, targets: vec![Field::Sample.var(0), Field::Sample.var(1)] }
 }

@@ -9,7 +9,7 @@ use super::phases::Phases;
 use super::switches::for_stages;
 use super::{Needs, hazard, in_two_parts, narrow};
 use crate::engine::{Field, Method, Mode};
-use crate::expr::{Expr, Graph, Program, Var};
+use crate::expr::{Expr, Graph, Program, Unary, Var};
 use crate::scenario::TIME;
 
 /// Assigns each output to its target. All outputs are computed before any is assigned.
@@ -113,7 +113,7 @@ fn read_clock<'g>(dynamics: &Dynamics<'g>, phases: &Phases<'g>) -> Assignments<'
     for (k, tooth) in dynamics.switches.teeth.iter().enumerate() {
         let [leading, rest] = in_two_parts(tooth.interval);
         let [wait, wait_rest] = [Field::Wait, Field::WaitRest].map(|part| values.get(part.var(tooth.clock)));
-        values.set(Field::Elapsed.var(k), (leading - wait) + (rest - wait_rest));
+        values.set(Field::Elapsed.var(k), (leading - wait).unary(Unary::Opaque) + (rest - wait_rest));
     }
     values
 }

@@ -107,8 +107,11 @@ impl Bench {
 }
 
 pub(super) fn card() -> Arc<Card> {
-    Card::open(adapters().into_iter().next().expect("there is no adapter; scripts/test installs one"))
-        .unwrap()
+    Card::open(
+        adapters().into_iter().next().expect("there is no adapter; scripts/test installs one"),
+        Arc::new(|_: &str| ()),
+    )
+    .unwrap()
 }
 
 pub(super) fn algae_plane() -> Bench {

@@ -30,6 +30,8 @@ initial = { x = 2, v = 0 }
 equations = { x = "v", v = "mu*(1 - x^2)*v - x + 0.3" }
 "#;
 
+type Fault = Box<dyn Fn(&mut [f64])>;
+
 fn compute(folder: &Path, words: &str, model: &str) -> Stored {
     let (file, result) = (folder.join("m.toml"), folder.join("r"));
     std::fs::write(&file, model).unwrap();
@@ -44,8 +46,8 @@ fn check(stored: &mut Stored) -> Result<()> {
 }
 
 /// The ways in which a column's cells can be wrong. `share` is by how much a number is.
-fn faults(column: &Column, share: f64) -> Vec<Box<dyn Fn(&mut [f64])>> {
-    let each = |change: Box<dyn Fn(f64) -> f64>| -> Box<dyn Fn(&mut [f64])> {
+fn faults(column: &Column, share: f64) -> Vec<Fault> {
+    let each = |change: Box<dyn Fn(f64) -> f64>| -> Fault {
         Box::new(move |cells| cells.iter_mut().for_each(|cell| *cell = change(*cell)))
     };
     match &column.kind {
