@@ -222,6 +222,12 @@ fn advice(root: &Path, has_software: bool) -> String {
         )],
     };
     let mut add = |applies: bool, fix: &str| lines.extend(applies.then(|| format!("  - {fix}")));
+    for (variable, _) in VISIBILITY_VARIABLES {
+        add(
+            std::env::var_os(variable).is_some(),
+            &format!("{variable} is set, and hides every card that it does not name"),
+        );
+    }
     let may_be_nvidia = makers.is_empty() || makers.contains(&"NVIDIA");
     add(
         may_be_nvidia && (in_container || makers.is_empty()),
@@ -244,12 +250,6 @@ fn advice(root: &Path, has_software: bool) -> String {
         add(
             std::env::var_os(variable).is_some(),
             &format!("{variable} is set, and hides every driver that it does not name"),
-        );
-    }
-    for (variable, _) in VISIBILITY_VARIABLES {
-        add(
-            std::env::var_os(variable).is_some(),
-            &format!("{variable} is set, and hides every card that it does not name"),
         );
     }
     lines.join("\n")

@@ -24,7 +24,12 @@ pub struct Header {
     pub line: usize,
     pub delimiter: u8,
     pub headings: Vec<Heading>,
+    /// The headings that are read as a name in another case, each with that name.
+    recased: Vec<[String; 2]>,
 }
+
+/// How like a header a line is: whether its names stand over numbers, whether it has nothing else, and how many they are.
+type Rank = (bool, bool, usize);
 
 impl Heading {
     pub fn name(&self) -> Option<&str> {
@@ -32,14 +37,14 @@ impl Heading {
     }
 }
 
-/// In another case, a heading must fit only one name; and that must not head a column of its own.
+/// In another case, a heading must fit only one name; and that must not head a column of its own. `t` is always time.
 fn resolve(model: &Model, cell: &str, cells: &[String]) -> Result<String> {
     let cell = canonical_name(cell);
     model.settable(&cell).map(String::from).or_else(|error| {
         let initials = model.state_names().map(|state| format!("{state}_initial"));
         let spellings = model.parameter_names().chain(model.state_names()).map(String::from).chain(initials);
         match &spellings.filter(|name| name.to_lowercase() == cell.to_lowercase()).collect::<Vec<_>>()[..] {
-            [only] if !cells.contains(only) && !model.defines(&cell) => {
+            [only] if !cells.contains(only) && !model.defines(&cell) && cell != "t" => {
                 model.settable(only).map(String::from)
             }
             _ => Err(error),
@@ -50,52 +55,42 @@ fn resolve(model: &Model, cell: &str, cells: &[String]) -> Result<String> {
 /// Whether an unknown heading over numbers is meant for a name that has no column: `alpah`, or `T (days)`.
 fn is_misspelt(model: &Model, heading: &str, named: &[&str]) -> bool {
     let missing = || model.parameter_names().chain(model.state_names()).filter(|name| !named.contains(name));
-    let stem = heading.split(|c: char| !c.is_alphanumeric()).next().unwrap_or_default().to_lowercase();
-    let is_like = nearest(heading, missing()).is_some() || missing().any(|name| name.to_lowercase() == stem);
+    let has_word = |name: &str| {
+        heading.split(|c: char| !c.is_alphanumeric()).any(|word| word.to_lowercase() == name.to_lowercase())
+    };
+    let is_like = nearest(heading, missing()).is_some() || missing().any(has_word);
     model.defines(heading) || is_like && !USUAL_LABELS.contains(&&*heading.to_lowercase())
 }
 
 impl Header {
-    /// The first line that holds names and nothing else; or else the first whose names stand over numbers.
+    /// The first line whose names stand over numbers. If there is none, the likeliest line shows what is wrong.
     pub fn find(model: &Model, source: &Source) -> Result<Self> {
         let lines: Vec<(usize, &str)> =
             source.text.lines().enumerate().filter(|(_, text)| !is_blank(text)).take(MAX_PREAMBLE).collect();
         let mut splitters = DELIMITERS.map(Splitter::new);
-        let mut likeliest: Option<((bool, usize), Result<Self>)> = None;
+        let mut likeliest: Option<(Rank, Result<Self>)> = None;
         for (position, &(line, text)) in lines.iter().enumerate() {
             let mut holds_data = false;
             for splitter in &mut splitters {
                 let cells = splitter.split(text.trim_start_matches('#'));
-                let below = lines.get(position + 1).map_or(Vec::new(), |(_, text)| splitter.split(text));
                 let mut filled = cells.iter().filter(|cell| !cell.is_empty()).peekable();
-                holds_data |= filled.peek().is_some() && filled.all(|cell| number(cell).is_some());
+                let Some(_) = filled.peek() else { continue };
+                holds_data |= filled.all(|cell| number(cell).is_some());
+                let mut later = lines[position + 1..].iter().map(|(_, text)| *text);
+                let below =
+                    later.next().and_then(|text| splitter.split_with_notes(text, later)).unwrap_or_default();
+                // The end of a heading that has several lines is no header.
+                let is_whole = text.matches('"').count().is_multiple_of(2);
                 let header = Self::read(model, line, splitter.delimiter, &cells);
-                let named = header.headings.iter().filter_map(Heading::name).count();
-                let Some(unknown) =
-                    header.notes().map(|(_, note)| note.to_owned()).find(|note| !note.is_empty())
-                else {
-                    if named > 0 {
-                        return Ok(header);
-                    }
-                    continue;
-                };
-                let is_number = |column: usize| below.get(column).is_some_and(|cell| number(cell).is_some());
-                let heads_numbers = named > 0
-                    && (0..cells.len())
-                        .all(|column| header.headings[column].name().is_none() || is_number(column));
-                if !holds_data && likeliest.as_ref().is_none_or(|(rank, _)| (heads_numbers, named) > *rank) {
-                    let names: Vec<&str> = header.headings.iter().filter_map(Heading::name).collect();
-                    let slip = header
-                        .notes()
-                        .find(|&(column, note)| is_number(column) && is_misspelt(model, note, &names));
-                    let slip = slip.map(|(_, note)| note.to_owned()).or((!heads_numbers).then_some(unknown));
+                let (rank, slip) = header.weigh(model, if is_whole { &below } else { &[] });
+                if !holds_data && likeliest.as_ref().is_none_or(|(best, _)| rank > *best) {
                     likeliest = Some((
-                        (heads_numbers, named),
+                        rank,
                         slip.map_or(Ok(header), |slip| Err(not_a_name(model, source, line, &slip))),
                     ));
                 }
             }
-            if holds_data {
+            if holds_data || likeliest.as_ref().is_some_and(|((heads_numbers, ..), _)| *heads_numbers) {
                 break;
             }
         }
@@ -108,6 +103,24 @@ impl Header {
         }
     }
 
+    /// Its rank, and the heading for which it must be refused, if any.
+    fn weigh(&self, model: &Model, below: &[String]) -> (Rank, Option<String>) {
+        let names: Vec<&str> = self.headings.iter().filter_map(Heading::name).collect();
+        // With a unit or not.
+        let is_number = |column: usize| {
+            below
+                .get(column)
+                .is_some_and(|cell| number(cell.trim_end_matches(|c: char| !c.is_ascii_digit())).is_some())
+        };
+        let mut named = (0..self.headings.len()).filter(|&column| self.headings[column].name().is_some());
+        let heads_numbers = !names.is_empty() && named.all(is_number);
+        let is_slip = |&(column, note): &(usize, &str)| {
+            !note.is_empty() && (!heads_numbers || is_number(column) && is_misspelt(model, note, &names))
+        };
+        let is_plain = self.notes().all(|(_, note)| note.is_empty());
+        ((heads_numbers, is_plain, names.len()), self.notes().find(is_slip).map(|(_, note)| note.into()))
+    }
+
     fn read(model: &Model, line: usize, delimiter: u8, cells: &[String]) -> Self {
         let heading = |(column, cell): (usize, &String)| match resolve(model, cell, cells) {
             Ok(name) => Heading::Name(name),
@@ -115,7 +128,12 @@ impl Header {
             Err(_) if cell.is_empty() && column > 0 => Heading::Empty,
             Err(_) => Heading::Note(cell.clone()),
         };
-        Self { line, delimiter, headings: cells.iter().enumerate().map(heading).collect() }
+        let headings: Vec<Heading> = cells.iter().enumerate().map(heading).collect();
+        let inexact =
+            cells.iter().zip(&headings).filter(|(cell, _)| model.settable(&canonical_name(cell)).is_err());
+        let recased =
+            inexact.filter_map(|(cell, heading)| Some([cell.clone(), heading.name()?.into()])).collect();
+        Self { line, delimiter, headings, recased }
     }
 
     fn notes(&self) -> impl Iterator<Item = (usize, &str)> {
@@ -127,22 +145,30 @@ impl Header {
         )
     }
 
-    pub fn warning(&self, source: &Source) -> Option<String> {
+    pub fn warnings(&self, source: &Source) -> impl Iterator<Item = String> {
         let name = |(_, note): (usize, &str)| {
             if note.is_empty() { "the first".into() } else { format!("`{}`", note.escape_debug()) }
         };
         let names: Vec<String> = self.notes().map(name).collect();
-        (!names.is_empty()).then(|| {
-            format!(
-                "these columns of {} name no parameter or state, and are passed over: {}",
-                source.path,
-                names.join(", ")
-            )
-        })
+        let readings: Vec<String> =
+            self.recased.iter().map(|[cell, name]| format!("`{cell}` as `{name}`")).collect();
+        let lists = [
+            ("these headings are read in another case", readings),
+            ("these columns name no parameter or state, and are passed over", names),
+        ];
+        lists
+            .into_iter()
+            .filter(|(_, list)| !list.is_empty())
+            .map(|(what, list)| format!("in {}, {what}: {}", source.path, list.join(", ")))
     }
 }
 
 fn not_a_name(model: &Model, source: &Source, line: usize, heading: &str) -> Error {
     let cause = model.settable(&canonical_name(heading)).err().map(|cause| cause.to_string());
-    fault(source, line, &cause.unwrap_or_default(), "each column is headed by a name")
+    fault(
+        source,
+        line,
+        &cause.unwrap_or_default(),
+        "head the column by a name; or, if it holds labels, by a word that is like none",
+    )
 }

@@ -3,6 +3,8 @@
 use super::Source;
 use crate::error::Error;
 
+const MOST_NOTE_LINES: usize = 100;
+
 pub fn fault(source: &Source, line: usize, message: &str, help: &str) -> Error {
     let start: usize = source.text.split_inclusive('\n').take(line).map(str::len).sum();
     source.fault(start..source.text.len(), message, help)
@@ -27,7 +29,23 @@ impl Splitter {
         Self { parser: csv_core::ReaderBuilder::new().delimiter(delimiter).build(), delimiter }
     }
 
-    pub fn is_left_open(&mut self, line: &str) -> bool {
+    /// A line's cells, with as many further lines as a note in quotes takes. None if its quote is never closed.
+    pub fn split_with_notes<'t>(
+        &mut self,
+        line: &str,
+        mut later: impl Iterator<Item = &'t str>,
+    ) -> Option<Vec<String>> {
+        let mut row = line.to_owned();
+        for _ in 0..MOST_NOTE_LINES {
+            if !self.is_left_open(&row) {
+                return Some(self.split(&row));
+            }
+            row = format!("{row} {}", later.next()?);
+        }
+        None
+    }
+
+    fn is_left_open(&mut self, line: &str) -> bool {
         let (mut bytes, mut ends) = (vec![0; line.len() + 1], vec![0; line.len() + 1]);
         self.parser.reset();
         self.parser.read_record(format!("{line}\n").as_bytes(), &mut bytes, &mut ends).0

@@ -8,6 +8,8 @@ use super::{Axis, Model, Source};
 use crate::error::{Error, Result};
 
 const MAX_BYTES: usize = 1 << 30;
+/// What spreadsheets call a row that sums the others.
+const TOTALS: [&str; 6] = ["total", "totals", "subtotal", "grand total", "sum", "summe"];
 
 struct Cell {
     line: usize,
@@ -21,7 +23,7 @@ pub fn read_points(model: &Model, path: &Path, warnings: &mut Vec<String>) -> Re
 pub(super) fn parse_points(model: &Model, source: &Source, warnings: &mut Vec<String>) -> Result<Axis> {
     let header = Header::find(model, source)?;
     let names: Vec<&str> = header.headings.iter().filter_map(Heading::name).collect();
-    warnings.extend(header.warning(source));
+    warnings.extend(header.warnings(source));
     let cells = read_cells(source, &header)?;
     if cells.is_empty() {
         return Err(fault(source, header.line, "there are no rows under this header", ""));
@@ -45,19 +47,24 @@ fn read_cells(source: &Source, header: &Header) -> Result<Vec<Cell>> {
     let has_notes = header.headings.iter().any(|heading| matches!(heading, Heading::Note(_)));
     let mut lines = source.text.lines().enumerate().skip(header.line + 1).filter(|(_, text)| !is_blank(text));
     while let Some((line, text)) = lines.next() {
-        let mut text = text.to_owned();
-        // A note in quotes may have several lines.
-        while has_notes && splitter.is_left_open(&text) {
-            let Some((_, more)) = lines.next() else {
-                return Err(fault(source, line, "this quote is never closed", ""));
-            };
-            text = format!("{text} {more}");
-        }
-        let mut row = splitter.split(&text);
+        let row = if has_notes {
+            splitter.split_with_notes(text, lines.by_ref().map(|(_, text)| text))
+        } else {
+            Some(splitter.split(text))
+        };
+        let mut row = row.ok_or_else(|| fault(source, line, "this quote is never closed", ""))?;
         row.resize(row.len().max(header.headings.len()), String::new());
         for (column, text) in row.into_iter().enumerate() {
             match (header.headings.get(column).unwrap_or(&Heading::Empty), text.is_empty()) {
                 (Heading::Name(_), false) => cells.push(Cell { line, text }),
+                (Heading::Note(_), _) if TOTALS.contains(&text.to_lowercase().trim_end_matches(':')) => {
+                    return Err(fault(
+                        source,
+                        line,
+                        &format!("`{text}` looks like a sum of the rows, and no point"),
+                        "remove the row, or give it another label",
+                    ));
+                }
                 (Heading::Note(_), _) | (Heading::Empty, true) => {}
                 (Heading::Name(name), true) => {
                     return Err(fault(source, line, &format!("`{name}` has no value here"), ""));

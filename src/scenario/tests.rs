@@ -106,11 +106,13 @@ fn tables_as_spreadsheets_save_them_mean_the_same() {
 fn headings_in_another_case_are_read_and_labels_are_passed_over() {
     let model = read(CLEAN.as_bytes()).unwrap().model;
     for (text, passed_over) in [
-        ("K,X\n1,2\n3,4", ""),
-        ("K,X_Initial\n1,2\n3,4", ""),
+        ("K,X\n1,2\n3,4", "`K` as `k`, `X` as `x`"),
+        ("x\nk,x\n1,2\n3,4", ""),
+        ("k,x,note\n1,2,\n3,4,\"changed\nx\n5\"", "`note`"),
+        ("K,X_Initial\n1,2\n3,4", "`X_Initial` as `x`"),
         ("site,k,x\nnorth,1,2\nsouth,3,4", "`site`"),
         ("a sweep of k and x\nID;k;x;Notes\n1;1;2;\n2;3;4;1.5 mm, or so", "`ID`, `Notes`"),
-        ("k,note,x\n1,ok,2\n3,\"two\nlines\",4", "`note`"),
+        ("k,note,x\n1,\"two\nlines\",2\n3,\"and\n\nthree\",4", "`note`"),
         ("k,x,note\n1,2,5\" nail\n3,4,", "`note`"),
         (",k,x\n0,1,2\n1,3,4", "the first"),
     ] {
@@ -139,8 +141,11 @@ fn a_row_that_cannot_be_read_for_certain_is_named() {
         ("k;x\n0,5;2\n1;1.5\n", 3, "disagree"),
         ("title\nk,xx\n1,2\n", 2, "did you mean `x`?"),
         ("k,x (mg)\n1,2\n", 1, "`x (mg)` is neither"),
+        ("k,x (%)\n1,50%\n", 1, "`x (%)` is neither"),
+        ("k,initial x\n1,2\n", 1, "`initial x` is neither"),
         ("k,x0,note\n1,2,a\n", 1, "`x0` is neither"),
-        ("k,x,note\n1,2,\"a\n3,4,b\n", 2, "never closed"),
+        ("k,x,note\n1,2,a\n1,2,\"a\n3,4,b\n", 3, "never closed"),
+        ("site,k,x\na,1,2\nb,3,4\nTotal,4,6\n", 4, "sum of the rows"),
         ("k,x\n\n", 1, "no rows"),
     ] {
         let message = points(text.as_bytes()).unwrap_err().to_string();

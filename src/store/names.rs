@@ -24,6 +24,12 @@ pub fn is_device_name(name: &str) -> bool {
     matches!(&*stem, "con" | "prn" | "aux" | "nul") || is_port("com") || is_port("lpt")
 }
 
+/// What a name collides with, in words.
+pub fn rival_of(name: &str, names: &[String]) -> String {
+    let rival = names.iter().find(|other| *other != name && folded(other) == folded(name));
+    rival.map_or("a device".into(), |rival| format!("`{rival}`"))
+}
+
 impl FileSystem {
     pub const STRICTEST: Self = Self { folds_case: true, has_device_names: true };
 

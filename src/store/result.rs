@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 use super::files::{create_folder_atomically, remove_folder};
 use super::manifest::{FORMAT_VERSION, TableEntry};
-use super::names::{FileSystem, Renamed};
+use super::names::{FileSystem, Renamed, rival_of};
 use super::sheet::Sheet;
 use super::zarr::{LONG_CHUNK, METADATA, group, read_attributes, write_array_metadata, write_group};
 use super::{Manifest, Tiling};
@@ -111,12 +111,15 @@ impl Stored {
     pub fn warning(&self) -> Option<String> {
         let listed = |names: Vec<String>| Some(names.join(", ")).filter(|list| !list.is_empty());
         let renamed = self.manifest.renamed.iter().map(|(name, stored)| format!("`{name}` as `{stored}`"));
-        let fragile =
-            FileSystem::STRICTEST.renamed(&self.array_names()).into_keys().map(|name| format!("`{name}`"));
+        let names = self.array_names();
+        let fragile = FileSystem::STRICTEST
+            .renamed(&names)
+            .into_keys()
+            .map(|name| format!("`{name}` for {}", rival_of(&name, &names)));
         let of_renamed = listed(renamed.collect())
             .map(|list| format!("this file system cannot hold some names, so the store has {list}"));
         of_renamed.or(listed(fragile.collect()).map(|list| {
-            format!("the store will not survive a copy to macOS or Windows, where {list} would collide with another name; `export` a table instead, or rename")
+            format!("the store will not survive a copy to macOS or Windows, which take {list}; a table from `export` will")
         }))
     }
 

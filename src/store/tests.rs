@@ -15,7 +15,7 @@ fn where_case_is_folded_every_array_gets_a_folder_of_its_own() {
     .unwrap();
     let plain = Stored::open(&plain).unwrap();
     assert!(
-        plain.warning().unwrap().contains("`aux`, `k`, `n` would collide")
+        plain.warning().unwrap().contains("`aux` for a device, `k` for `K`, `n` for `N`")
             || !plain.manifest.renamed.is_empty()
     );
 

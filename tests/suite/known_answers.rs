@@ -7,6 +7,8 @@ use serde::Deserialize;
 
 use crate::support::{Row, Sandbox, on_each_device, parse_csv, project_file};
 
+const MOST_GPU_CASES: usize = 14;
+
 #[derive(Deserialize)]
 struct Cases {
     case: Vec<Case>,
@@ -129,6 +131,12 @@ fn check(file: &str, group: &str, device: &str) {
         case.group == group
             && case.devices.as_ref().is_none_or(|devices| devices.iter().any(|listed| listed == device))
     });
+    // A software driver takes seconds to compile each model's kernels.
+    if device == "gpu" && cases.len() > MOST_GPU_CASES && std::env::var_os("PULSEMAP_ALL_CASES").is_none() {
+        let stride = cases.len().div_ceil(MOST_GPU_CASES);
+        let is_kept = |(k, case): &(usize, Case)| case.model.is_none() || k.is_multiple_of(stride);
+        cases = cases.into_iter().enumerate().filter(is_kept).map(|(_, case)| case).collect();
+    }
     assert!(!cases.is_empty());
     let failed =
         cases.iter().map(|case| (case, faults(case, device))).filter(|(_, faults)| !faults.is_empty());

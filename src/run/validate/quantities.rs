@@ -217,6 +217,20 @@ impl<'j> Reader<'j> {
             _ => {
                 quantities.extend([plain("period"), self.exponent(rows, is_irregular)]);
                 quantities.extend(self.diagram(rows, is_irregular));
+                // A density of one value says nothing of the range's other end.
+                let is_single = |state: &&State| {
+                    regime == "periodic" && rows[1].get("order") == 1.0 && !state.coordinate.is_passive
+                };
+                let end = |state: &State, suffix: &str| Quantity {
+                    tolerance: STATISTIC_TOLERANCE,
+                    ..state.turned(of_state(state, suffix))
+                };
+                quantities.extend(
+                    self.states
+                        .iter()
+                        .filter(is_single)
+                        .flat_map(|state| [end(state, "_low"), end(state, "_high")]),
+                );
             }
         }
         quantities

@@ -136,9 +136,11 @@ fn an_ensemble_of_sensitive_points() {
 
 #[test]
 fn a_diagram() {
+    let logistic =
+        "parameters.r = 3\ninitial.x = 0.3\nequations.x = 0\npulse = [{ every = 1, set.x = 'r*x*(1 - x)' }]";
     assert_every_column_is_judged(
-        "bifurcation algae-fish --set p=0.6 --sweep q=0.8:1:3 --record 200 --before",
-        "",
+        "bifurcation MODEL --sweep r=3.1:3.4:3 --record 200",
+        logistic,
         0.05,
         |_| false,
     );
