@@ -9,12 +9,19 @@ use crate::engine::Field;
 use crate::engine::system::delicate_arithmetic;
 use crate::expr::{Float, Var};
 
-/// Zero, which the compiler must not know; a late time in two parts; and a large angle.
-const GIVEN: [f32; 4] = [0.0, 100_000.3, 0.001_234, 250.7];
+/// A reordered sum may come out right at one value by luck.
+const TRIALS: usize = 64;
 const FREQUENCY: f64 = 1.0 / 3.0;
 const TOLERANCE: f64 = 2e-6;
 const TRIED: [&str; 4] =
     ["a phase at a late time", "the sine of a large angle", "a sum in two parts", "the test for NaN"];
+
+type Values = [[f32; 4]; TRIALS];
+
+/// For each trial: zero, which the compiler must not know; a late time in two parts; and a large angle.
+fn trials() -> Values {
+    std::array::from_fn(|k| [0.0, 100_000.3 + 37.7 * k as f32, 0.001_234, 250.7 - 1.9 * k as f32])
+}
 
 pub fn source() -> String {
     let place = |var: Var| match Field::of(var) {
@@ -29,20 +36,24 @@ pub fn source() -> String {
         include_str!("../../../shaders/self_check.wgsl")
     );
     let generated = wgsl::function("generated", &delicate_arithmetic(FREQUENCY), Float::F32, &place);
-    format!("const ON_LAVAPIPE = false;\n{files}{generated}")
+    format!("const ON_LAVAPIPE = false;\nconst TRIALS = {TRIALS};\n{files}{generated}")
 }
 
 /// What the device computes wrongly, if anything.
 pub fn fault(connection: &Connection, source: &str) -> Result<Option<&'static str>, String> {
-    let [_, time, rest, angle] = GIVEN.map(f64::from);
-    let turns = FREQUENCY * (time + rest);
-    let expected = [turns - turns.round(), angle.sin(), rest, 1.0];
     let answers = run(connection, source)?;
-    let is_right = |k: usize| (f64::from(answers[k]) - expected[k]).abs() < TOLERANCE;
-    Ok((0..TRIED.len()).find(|&k| !is_right(k)).map(|k| TRIED[k]))
+    let is_wrong = |k: usize, (given, answers): (&[f32; 4], &[f32; 4])| {
+        let [_, time, rest, angle] = given.map(f64::from);
+        let error = f64::from(answers[k]) - [FREQUENCY * (time + rest), angle.sin(), rest, 1.0][k];
+        let is_right = (if k == 0 { error - error.round() } else { error }).abs() < TOLERANCE;
+        !is_right
+    };
+    Ok((0..TRIED.len())
+        .find(|&k| trials().iter().zip(&answers).any(|trial| is_wrong(k, trial)))
+        .map(|k| TRIED[k]))
 }
 
-fn run(connection: &Connection, source: &str) -> Result<[f32; 4], String> {
+fn run(connection: &Connection, source: &str) -> Result<Values, String> {
     let device = &connection.device;
     let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
         label: None,
@@ -59,7 +70,7 @@ fn run(connection: &Connection, source: &str) -> Result<[f32; 4], String> {
     let buffer = |usage| {
         device.create_buffer_init(&BufferInitDescriptor {
             label: None,
-            contents: bytemuck::bytes_of(&GIVEN),
+            contents: bytemuck::bytes_of(&trials()),
             usage,
         })
     };
@@ -86,6 +97,6 @@ fn run(connection: &Connection, source: &str) -> Result<[f32; 4], String> {
     connection.wait_for(submission)?;
     let view = download.get_mapped_range(..).map_err(|cause| cause.to_string())?;
     Some(bytemuck::pod_read_unaligned(&view))
-        .filter(|answers| *answers != GIVEN)
+        .filter(|answers| *answers != trials())
         .ok_or("its answer did not come back".into())
 }
