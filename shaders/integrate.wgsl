@@ -5,7 +5,8 @@
 
 const LOCKSTEP = 32u;
 
-// For each stage and each group of threads in lockstep, the most turns that one has taken in this round.
+// For each stage and each group of threads in lockstep, the most turns that one has taken. The round stands
+// in the high bits, so that earlier rounds' counts need no clearing.
 @group(0) @binding(4) var<storage, read_write> group_turns: array<atomic<u32>>;
 
 @compute @workgroup_size(GROUP_SIZE)
@@ -32,7 +33,9 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
 
 fn tally(group: u32) {
     atomicAdd(&control.turns, attempts);
-    let known = atomicMax(&group_turns[stage.id * (stage.queue_length / LOCKSTEP) + group], attempts);
+    let none = control.round << 24u;
+    let place = stage.id * (stage.queue_length / LOCKSTEP) + group;
+    let known = max(atomicMax(&group_turns[place], none + attempts), none) - none;
     if attempts > known {
         atomicAdd(&control.offered, LOCKSTEP * (attempts - known));
         atomicMax(&control.queues[stage.id].longest, attempts);

@@ -2,6 +2,8 @@
 
 struct StageOrder {
     is_segment: u32,
+    // It is dispatched in one round of so many.
+    interval: u32,
     // The most entries that one dispatch may serve, and the threads that each takes.
     limit: u32,
     threads: u32,

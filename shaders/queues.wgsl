@@ -29,6 +29,8 @@ struct Queue {
 // The host reads this back after each submission.
 struct Control {
     submission: u32,
+    // Within the submission, from zero.
+    round: u32,
     // A thread takes no further turn after so many.
     budget: u32,
     // Turns taken; those that threads in lockstep had room for; and those of each dispatch's longest thread.

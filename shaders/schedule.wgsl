@@ -7,6 +7,8 @@
 
 @compute @workgroup_size(1)
 fn main() {
+    let round = select(0u, control.round + 1u - stage.id, control.submission == orders.submission);
+    control.round = round;
     control.submission = orders.submission;
     atomicAdd(&control.queues[0].tail, orders.admitted);
     orders.admitted = 0u;
@@ -15,7 +17,7 @@ fn main() {
     for (var id = 0u; id < u32(STAGES); id++) {
         control.chain += atomicExchange(&control.queues[id].longest, 0u);
         let order = orders.stages[id];
-        if order.is_segment == stage.id {
+        if order.is_segment == stage.id && round % max(order.interval, 1u) == 0u {
             let begin = control.queues[id].end;
             let served = min(atomicLoad(&control.queues[id].tail) - begin, order.limit);
             control.queues[id].begin = begin;

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::command::Command;
 use super::settings::Settings;
 
-use crate::engine::{Forcing, Needs, System, Tuning};
+use crate::engine::{Forcing, Needs, System, Tuning, is_angle_of};
 use crate::error::{Result, refuse, suggest};
 use crate::expr::Formula;
 use crate::scenario::{Axis, Grid, Model, Pulse, Scenario, Source, Trigger};
@@ -71,7 +71,8 @@ impl Job {
         if let Some(state) = self.maxima_of(&model)? {
             let own = model.pulses.len();
             let is_diagram = self.command == Command::Bifurcation;
-            if !is_diagram && is_angle(&model, &self.grid, state)? {
+            // An angle that goes round has its maximum where it wraps.
+            if !is_diagram && is_angle_of(&model, &self.grid.names(), state)? {
                 let of_angle = |text: &str| {
                     Formula::parse(&text.replace('_', &model.states[state].name)).expect("it is a formula")
                 };
@@ -168,10 +169,4 @@ impl Job {
         let Settings { atol, max_step, dt, .. } = self.settings;
         Tuning { rtol, atol: atol.unwrap_or(0.0), max_step, fixed_step: dt }
     }
-}
-
-/// An angle that goes round has its maximum where it wraps.
-fn is_angle(model: &Model, grid: &Grid, state: usize) -> Result<bool> {
-    let system = System::new(model, &grid.names(), Needs::default())?;
-    Ok(system.coordinates[system.in_file_order[state]].is_angle)
 }

@@ -174,7 +174,7 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
             column.kind = stored.tiles.kind_of(column);
         }
         mark_unstorable(table);
-        stored.tiles.write(tile, table).map_err(|cause| {
+        stored.tiles.write_before_sync(tile, table).map_err(|cause| {
             Error::Run(format!("{cause}\nFinished tiles are kept, and the same command goes on from them."))
         })?;
         let (tally, meter) = &mut *lock(&progress);
@@ -190,6 +190,9 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     };
     let sink = Sink { keep: &keep, note_finished: &note_finished };
     let effort = solver.solve(&job.grid, &ranges, how.threads, urgency, &sink)?;
+    if !pending.is_empty() {
+        stored.tiles.sync()?;
+    }
     let tally = std::mem::take(&mut lock(&progress).0);
     drop(progress);
     let seconds = begun.elapsed().as_secs_f64();

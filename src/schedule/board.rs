@@ -21,8 +21,9 @@ const WAIT_PER_AGE: u32 = 8;
 const CLOSING_PARTS: usize = 8;
 /// Backlogs stop waiting when their tiles take this share of the room, so that fresh points need not.
 const CROWDED: f64 = 0.75;
-/// How often an idle thread looks at the time.
-const TICK: Duration = Duration::from_millis(100);
+const CROWDED_WAIT: Duration = Duration::from_millis(100);
+/// How often an idle thread looks at a backlog of its own. With none, it sleeps until it is woken.
+const TICK: Duration = Duration::from_millis(400);
 
 /// How much a board lets pile up.
 pub struct Limits {
@@ -92,7 +93,13 @@ impl<'t> Board<'t> {
                 state.backlogs[pass].workers += 1;
                 return Some(Task::Pass(pass));
             }
-            state = self.changed.wait_timeout(state, TICK).unwrap_or_else(PoisonError::into_inner).0;
+            let is_waiting = |pass: usize| serves(pass) && state.backlogs[pass].since.is_some();
+            state = if (0..state.backlogs.len()).any(is_waiting) {
+                let tick = if self.is_crowded(&state) { CROWDED_WAIT } else { TICK };
+                self.changed.wait_timeout(state, tick).unwrap_or_else(PoisonError::into_inner).0
+            } else {
+                self.changed.wait(state).unwrap_or_else(PoisonError::into_inner)
+            };
         }
     }
 
@@ -100,14 +107,16 @@ impl<'t> Board<'t> {
         !state.fresh.is_empty() || state.fresh_count > 0 && state.open_points < self.limits.open_points
     }
 
+    fn is_crowded(&self, state: &State) -> bool {
+        state.fresh_count > 0 && state.open_points as f64 > CROWDED * self.limits.open_points as f64
+    }
+
     fn is_due(&self, state: &State, pass: usize) -> bool {
         let backlog = &state.backlogs[pass];
         let Some(since) = backlog.since else { return pass == 0 && self.has_fresh(state) };
         let is_idle = |earlier: &Backlog| earlier.workers == 0 && earlier.since.is_none();
-        let is_crowded =
-            state.fresh_count > 0 && state.open_points as f64 > CROWDED * self.limits.open_points as f64;
-        let wait = if is_crowded {
-            TICK
+        let wait = if self.is_crowded(state) {
+            CROWDED_WAIT
         } else {
             (WAIT_PER_AGE * (since - self.begun)).clamp(SHORTEST_WAIT, LONGEST_WAIT)
         };
@@ -163,7 +172,7 @@ impl<'t> Board<'t> {
         backlog.rows.points.push(point);
         backlog.rows.values.extend(carried);
         backlog.since.get_or_insert_with(Instant::now);
-        if backlog.rows.points.len() == self.limits.batches[pass] {
+        if [1, self.limits.batches[pass]].contains(&backlog.rows.points.len()) {
             self.changed.notify_all();
         }
     }

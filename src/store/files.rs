@@ -37,6 +37,34 @@ fn rename(from: &Path, to: &Path) -> io::Result<()> {
 }
 
 pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    write_and_rename(path, true, write)
+}
+
+/// For one of many files with checksums, which [`sync_volume`] must follow. A sync for each would cost
+/// more than a card takes to compute it.
+pub fn write_before_sync(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_and_rename(path, !cfg!(target_os = "linux"), |file| file.write_all(bytes))
+}
+
+/// Waits until all that [`write_before_sync`] has written to a folder's volume is safe from a power cut.
+pub fn sync_volume(folder: &Path) -> Result<()> {
+    #[cfg(target_os = "linux")]
+    match File::open(folder).and_then(|folder| Ok(rustix::fs::syncfs(folder)?)) {
+        Err(cause) if cause.kind() != io::ErrorKind::Unsupported => {
+            return Err(Error::writing(folder, cause));
+        }
+        _ => {}
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = folder;
+    Ok(())
+}
+
+fn write_and_rename(
+    path: &Path,
+    syncs: bool,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
     // A pipe, a device or a link must be written to, not replaced.
     let is_special = path.symlink_metadata().is_ok_and(|found| !found.is_file());
     let target = if is_special { path.to_owned() } else { temporary_beside(path) };
@@ -46,7 +74,11 @@ pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::R
         let mut file = BufWriter::new(File::create(&target).or_else(in_new_folder)?);
         write(&mut file)?;
         let file = file.into_inner()?;
-        if is_special { Ok(()) } else { file.sync_all().and_then(|()| rename(&target, path)) }
+        if syncs && !is_special {
+            file.sync_all()?;
+        }
+        drop(file);
+        if is_special { Ok(()) } else { rename(&target, path) }
     };
     attempt().map_err(|cause| {
         if !is_special {

@@ -13,7 +13,7 @@ use zarrs::filesystem::FilesystemStore;
 
 use super::Tiling;
 use super::cells::Encoding;
-use super::files::{remove_leftovers, write_atomically};
+use super::files::{remove_leftovers, sync_volume, write_atomically, write_before_sync};
 use super::names::Renamed;
 use crate::error::{Error, Result};
 use crate::job::{Column, ColumnKind, Table};
@@ -129,6 +129,19 @@ impl Sheet {
     }
 
     pub fn write(&self, tile: usize, table: &Table) -> Result<()> {
+        self.write_by(tile, table, |path, bytes| write_atomically(path, |file| file.write_all(bytes)))
+    }
+
+    /// For one tile of many. [`Sheet::sync`] must follow the last.
+    pub fn write_before_sync(&self, tile: usize, table: &Table) -> Result<()> {
+        self.write_by(tile, table, write_before_sync)
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        sync_volume(&self.folder)
+    }
+
+    fn write_by(&self, tile: usize, table: &Table, write: fn(&Path, &[u8]) -> Result<()>) -> Result<()> {
         let options = CodecOptions::default().with_concurrent_target(1);
         for ((column, array), bytes) in self.columns.iter().zip(&self.arrays).zip(self.encode(table)?) {
             let chunk = self.chunk(column, tile);
@@ -138,8 +151,7 @@ impl Sheet {
                 array.codecs().encode(bytes.into(), &shape, array.data_type(), array.fill_value(), &options);
             let encoded = encoded.map_err(|cause| Error::writing(&path, cause))?;
             // Not by zarrs, whose temporary name is the same in every process. A twin that has finished may clear this one's away.
-            let write = || write_atomically(&path, |file| file.write_all(&encoded));
-            write().or_else(|_| write())?;
+            write(&path, &encoded).or_else(|_| write(&path, &encoded))?;
         }
         Ok(())
     }

@@ -167,3 +167,19 @@ fn bench_shows_how_busy_a_card_is_kept() {
     assert!((32.0..=2048.0).contains(&number(&row, "dispatch_width")), "{row:?}");
     assert!(run.err.contains("times on `existence`"), "{}", run.err);
 }
+
+/// After all the pulses that a point is followed for, the swing is still many times the cycle's own.
+#[test]
+fn rules_find_the_weakly_damped_cycle_that_is_circled_from_afar() {
+    let sandbox = Sandbox::with(
+        "parameters = { d = 1 }\ninitial = { x = 3, y = 0 }\npulse = [{ every = 1, set = { y = \"y + 0.1\" } }]\n\
+         equations = { x = \"1.1*y - d*(x - 1)\", y = \"-1.1*(x - 1) - d*y\" }",
+    );
+    let (rows, reasoned) = decided(&sandbox, "map m.toml --sweep d=0.0004,0.0008", "cpu");
+    assert_eq!(reasoned, 0);
+    for row in rows {
+        assert_eq!(row["order"], "1");
+        assert_near(number(&row, "lyapunov"), -number(&row, "d"), 1e-8);
+        assert_near(number(&row, "x_max"), 1.0 + 0.05 / 0.55f64.sin(), 1e-5);
+    }
+}

@@ -13,6 +13,10 @@ pub fn along(from: Place, heading: Place, distance: f64) -> Place {
     [from[0] + distance * heading[0], from[1] + distance * heading[1]]
 }
 
+pub fn midway(from: Place, to: Place) -> Place {
+    [0.5 * (from[0] + to[0]), 0.5 * (from[1] + to[1])]
+}
+
 /// The unit vector from one place to another, and their distance.
 pub fn heading_to(from: Place, to: Place) -> (Place, f64) {
     let length = (to[0] - from[0]).hypot(to[1] - from[1]);

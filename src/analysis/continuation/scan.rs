@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::event::{Event, Kind};
 use super::follow::Way;
-use super::plane::{Place, along, heading_to, is_inside};
+use super::plane::{Place, along, heading_to, is_inside, midway};
 use super::seed::{Follower, Seed};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{Attractor, find_attractor, general_direction};
@@ -164,7 +164,7 @@ impl<'s> Scanner<'_, 's> {
         };
         let arrival = way.arrival.as_ref().filter(|arrival| is_near_one(seed) || is_near_one(arrival));
         let Some(arrival) = arrival.filter(|_| halvings > 0 && way.events.is_empty()) else { return Ok(way) };
-        let middle = [0, 1].map(|axis| 0.5 * (seed.place[axis] + target[axis]));
+        let middle = midway(seed.place, target);
         let is_even = |between: &Seed| {
             let margins = [seed, between, arrival].map(|seed| -seed.margin());
             margins.iter().all(|&margin| margins.iter().all(|&other| margin < UNEVEN * other))
@@ -192,7 +192,7 @@ impl<'s> Scanner<'_, 's> {
         }
         let (mut near, mut far) = (seed.clone(), target);
         for _ in 0..WINDOW_HALVINGS {
-            let middle = [0, 1].map(|axis| 0.5 * (near.place[axis] + far[axis]));
+            let middle = midway(near.place, far);
             match self.follower.continued(&near, middle)?.filter(is_alike) {
                 Some(stable) if stable.cycle.is_stable() => return Ok(Some(stable)),
                 Some(unstable) => near = unstable,

@@ -37,6 +37,7 @@ pub struct Queue {
 #[repr(C)]
 pub struct Control {
     pub submission: u32,
+    pub round: u32,
     pub budget: u32,
     pub turns: u32,
     pub offered: u32,
@@ -48,6 +49,7 @@ pub struct Control {
 #[repr(C)]
 pub struct StageOrder {
     pub is_segment: u32,
+    pub interval: u32,
     pub limit: u32,
     pub threads: u32,
     pub first_leaving: u32,

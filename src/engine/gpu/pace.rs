@@ -1,11 +1,12 @@
 //! How much work a submission may hold, learnt from those so far.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 /// Windows and AMD reset a GPU after two seconds, and macOS may kill a dispatch sooner. This is as the host
 /// measures it, with the wait behind the submission before; so a round's dispatches take about half of it.
 const ROUND_TIME: Duration = Duration::from_millis(100);
-const SUBMISSION_TIME: Duration = Duration::from_millis(200);
+const SUBMISSION_TIME: Duration = Duration::from_millis(400);
 /// Loading and storing a slot costs a few turns, so a thread may take at least this many.
 pub const LEAST_TURNS: usize = 8;
 /// Points are let in only while each could still take this many in a round.
@@ -20,7 +21,13 @@ const MOST_SPARSE_TURNS: usize = 512;
 const MOST_SERIAL_OPERATIONS: usize = 2_000_000;
 /// Points come in only between submissions, and a short-lived one lasts some twenty rounds.
 const MOST_ROUNDS_WHILE_ADMITTING: usize = 4;
-const MOST_ROUNDS: usize = 16;
+/// A run's last submissions are mostly empty rounds, so they grow only with the rounds that went before them.
+const CLOSING_ROUNDS: RangeInclusive<usize> = 8..=64;
+const WASTED_SHARE: usize = 8;
+/// A dispatch costs the host as much when it is empty. So a stage that few points need is left out of
+/// some rounds: of as many as delay the points by this share of their time, and of no more than so many.
+const DELAY: f64 = 0.02;
+const LONGEST_INTERVAL: u32 = 8;
 /// Even the slowest adapter gets through so many threads in time, and so many operations.
 const LEAST_WIDTH: usize = 64;
 const FIRST_OPERATIONS: f64 = 2e8;
@@ -34,6 +41,11 @@ const MOST_FALL: f64 = 0.25;
 pub fn most_turns(operations_per_turn: usize, segments: usize) -> [usize; 2] {
     let in_time = (MOST_SERIAL_OPERATIONS / operations_per_turn).max(LEAST_TURNS);
     [MOST_MIXED_TURNS, MOST_SPARSE_TURNS].map(|most| if segments > 1 { in_time.min(most) } else { in_time })
+}
+
+/// The rounds from one dispatch of a rule to the next, if so large a share of the points needs it in a round.
+pub fn interval(demand: f64) -> u32 {
+    ((2.0 * DELAY / demand) as u32).clamp(1, LONGEST_INTERVAL)
 }
 
 #[derive(Clone, Copy)]
@@ -96,8 +108,11 @@ impl Pace {
         self.width(self.work_per_point)
     }
 
-    pub fn rounds(self, is_admitting: bool) -> usize {
-        let most = if is_admitting { MOST_ROUNDS_WHILE_ADMITTING } else { MOST_ROUNDS };
+    /// `closing` counts the rounds since points ceased to come in; none while they do.
+    pub fn rounds(self, closing: Option<usize>) -> usize {
+        let most = closing.map_or(MOST_ROUNDS_WHILE_ADMITTING, |rounds| {
+            (rounds / WASTED_SHARE).clamp(*CLOSING_ROUNDS.start(), *CLOSING_ROUNDS.end())
+        });
         (SUBMISSION_TIME.div_duration_f64(self.round_time) as usize).clamp(1, most)
     }
 }

@@ -191,7 +191,7 @@ impl Pool {
 
         let mut encoder = self.connection.device.create_command_encoder(&Default::default());
         encoder.copy_buffer_to_buffer(upload, 0, &self.incoming, 0, up);
-        self.encode(&mut encoder, work);
+        self.encode(&mut encoder, orders, work);
         encoder.copy_buffer_to_buffer(&self.outgoing, 0, download, 0, down);
         #[cfg(test)]
         if work.is_discarded {
@@ -208,19 +208,17 @@ impl Pool {
         Ok(Submitted { frame, bytes: down, blocked, index, mapped })
     }
 
-    fn encode(&self, encoder: &mut wgpu::CommandEncoder, work: &Work) {
+    fn encode(&self, encoder: &mut wgpu::CommandEncoder, orders: &Orders, work: &Work) {
+        encoder.clear_buffer(&self.group_turns, 0, None);
         let mut pass = encoder.begin_compute_pass(&Default::default());
         for &(exit, threads) in &work.releasing {
             self.stages[exit].run(&mut pass, threads);
         }
         self.admit.run(&mut pass, work.admitting);
-        for _ in 0..work.rounds {
-            drop(pass);
-            encoder.clear_buffer(&self.group_turns, 0, None);
-            pass = encoder.begin_compute_pass(&Default::default());
+        for round in 0..work.rounds as u32 {
             for (schedule, stages) in self.schedule.iter().zip(work.halves) {
                 schedule.run(&mut pass, 1);
-                for &stage in stages {
+                for &stage in stages.iter().filter(|&&stage| round % orders.stages[stage].interval == 0) {
                     self.stages[stage].choose(&mut pass);
                     pass.dispatch_workgroups_indirect(&self.workgroups, stage as u64 * WORKGROUP_COUNTS);
                 }

@@ -6,9 +6,9 @@ use std::time::Instant;
 use bytemuck::Zeroable;
 
 use super::card::{Card, Usage};
-use super::commands::{Control, GROUP_SIZE, Orders, StageOrder, stamp_of};
+use super::commands::{Control, GROUP_SIZE, MOST_STAGES, Orders, StageOrder, stamp_of};
 use super::ledger::Ledger;
-use super::pace::{LEAST_TURNS, Observation, Pace};
+use super::pace::{LEAST_TURNS, Observation, Pace, interval};
 use super::pool::{FRAMES, Pool, Submitted, Work};
 use super::recovery;
 use super::source::Kernels;
@@ -50,7 +50,10 @@ pub struct Session<R> {
     exits: Vec<Exit>,
     /// As of the last submission that has been read.
     control: Control,
+    intervals: [u32; MOST_STAGES],
     submissions: u32,
+    /// The rounds since a point last came in.
+    closing_rounds: usize,
     /// Points that have been let in, and those of them that are known to have reached an exit.
     admitted: u32,
     arrived: u32,
@@ -98,7 +101,9 @@ impl<R: Real> Session<R> {
             halves,
             exits,
             control: Control::zeroed(),
+            intervals: [1; MOST_STAGES],
             submissions: 0,
+            closing_rounds: 0,
             admitted: 0,
             arrived: 0,
             rows_up: Vec::new(),
@@ -108,6 +113,7 @@ impl<R: Real> Session<R> {
 
     pub fn serve(&mut self, run: &mut Run<R>) -> Result<(), Failure> {
         let mut pending = VecDeque::new();
+        self.intervals.fill(1);
         loop {
             if pending.len() < FRAMES
                 && let Some(submission) = self.submit(run)?
@@ -149,7 +155,9 @@ impl<R: Real> Session<R> {
         }
         self.submissions = orders.submission;
 
-        let rounds = if at_work + admitted == 0 { 1 } else { self.pace.rounds(admitted > 0 || room == 0) };
+        let closing = (admitted == 0 && room > 0).then_some(self.closing_rounds);
+        let rounds = if at_work + admitted == 0 { 1 } else { self.pace.rounds(closing) };
+        self.closing_rounds = closing.map_or(0, |earlier| earlier + rounds);
         let (rows, bytes_leaving) = (bytemuck::cast_slice(&self.rows_up), outputs * size_of::<R>());
         let work = Work {
             rows,
@@ -186,6 +194,7 @@ impl<R: Real> Session<R> {
                 let limit = self.pace.width(cost + least_turns).min(MOST_THREADS / threads) as u32;
                 orders.stages[stage] = StageOrder {
                     is_segment: half as u32,
+                    interval: self.intervals[stage],
                     limit,
                     threads: threads as u32,
                     ..Default::default()
@@ -222,6 +231,7 @@ impl<R: Real> Session<R> {
             rounds: submission.rounds,
             elapsed,
         });
+        self.set_intervals(&control, submission.points * submission.rounds);
         self.control = control;
 
         for exit in &self.exits {
@@ -237,6 +247,19 @@ impl<R: Real> Session<R> {
             }
         }
         Ok(())
+    }
+
+    /// From the entries that each queue has had since the last answer, out of so many that all could have had.
+    fn set_intervals(&mut self, control: &Control, possible: usize) {
+        let [rules, segments] = &self.halves;
+        let entries = |stage: usize| control.queues[stage].tail.wrapping_sub(self.control.queues[stage].end);
+        for &rule in rules {
+            self.intervals[rule] = interval(f64::from(entries(rule)) / possible.max(1) as f64);
+        }
+        // One point may need a segment for thousands of rounds on end, and would be the last to finish.
+        for &segment in segments {
+            self.intervals[segment] = interval(entries(segment).into());
+        }
     }
 
     /// Checks that the answer is this submission's, and that every point is in some queue.

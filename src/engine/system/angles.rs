@@ -2,9 +2,10 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::switches::{in_general, jump_argument};
+use super::switches::{in_general, in_plain_terms, jump_argument};
+use crate::error::Result;
 use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
-use crate::scenario::{Equations, Timing, state_var};
+use crate::scenario::{Equations, Model, Timing, state_var};
 
 /// An angle this little beyond π is not turned back, so that one which sits at π does not flicker.
 const OVERHANG: f64 = 1e-3;
@@ -18,6 +19,12 @@ pub fn whole_turns(angle: f64) -> f64 {
 
 pub fn principal_angle(angle: Expr<'_>) -> Expr<'_> {
     angle + TAU * ((PI + OVERHANG - angle) * TAU.recip()).floor()
+}
+
+/// For a model that no system has yet been made of.
+pub fn is_angle_of(model: &Model, swept: &[&str], state: usize) -> Result<bool> {
+    let graph = Graph::default();
+    Ok(is_angle(&graph, &in_plain_terms(&graph, &model.equations(&graph, swept)?), state))
 }
 
 pub fn is_angle<'g>(graph: &'g Graph, equations: &Equations<'g>, state: usize) -> bool {

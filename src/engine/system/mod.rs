@@ -19,7 +19,7 @@ mod routines;
 mod sampling;
 mod switches;
 
-pub use angles::{principal_angle, whole_turns};
+pub use angles::{is_angle_of, principal_angle, whole_turns};
 pub use chart::{Coordinate, Kind};
 pub use clocks::Clock;
 pub use exact::Exact;

@@ -61,6 +61,14 @@ impl<'g> Attractor<'_, 'g> {
         self.search.begin(rule, order, rule.get(self.search.radius), rule.get(self.search.lets_drift));
     }
 
+    /// Whether the last stretch contracted at the rate of the cycle that has been found.
+    fn is_distant_focus(&self, rule: &Rule<'g>) -> Expr<'g> {
+        let (cycle, time) = (self.search.cycle, rule.get(self.circling_time));
+        let growth = rule.get(*self.saved_tangent.last().expect("the growth is saved last"));
+        let expected = rule.get(cycle.log) / rule.get(cycle.period) * time;
+        time.greater(0.0).and((growth - expected).abs().less(LEAST_APPROACH - RATE_TOLERANCE * expected))
+    }
+
     pub(super) fn weigh_cycle(&self, rule: &mut Rule<'g>) {
         let (search, cycle, routes) = (&self.search, self.search.cycle, self.stages.routes);
         if rule.system.can_pulse_at_rest() {
@@ -80,10 +88,11 @@ impl<'g> Attractor<'_, 'g> {
         let is_unstable = rule.get(cycle.log).at_least(0.0);
         rule.go_to_if(is_unstable.and(rule.get(cycle.re).less(0.0)), routes.flipped);
         rule.go_to_if(is_unstable, routes.lost);
-        rule.when(rule.get(search.roams), |rule| {
+        rule.when(rule.get(search.roams).and(!self.is_distant_focus(rule)), |rule| {
             rule.set(self.has_rival, 1.0);
             rule.go_to(routes.lost);
         });
+        rule.set(Field::PatienceLimit, self.writer.settings.patience_limit());
 
         for invasion in invasions {
             cycle.include_growth(rule, invasion);

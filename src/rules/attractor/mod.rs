@@ -42,6 +42,8 @@ pub struct Attractor<'a, 'g> {
     has_ceased: Var,
     has_sought_rival: Var,
     has_rival: Var,
+    /// The time that the last stretch took, once a distant focus is sought from its end; else zero.
+    circling_time: Var,
     /// Pulses up to the end of the stretch in hand, and in it; when it began; and what kind it is.
     pulses: Var,
     length: Var,
@@ -77,7 +79,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
         let states = writer.system.layout.states;
         let [begin, opened, stretched, judge, found, lost, flipped] = writer.declare();
         let system = writer.system;
-        let [is_at_rest, has_ceased, has_sought_rival, has_rival] = writer.variables();
+        let [is_at_rest, has_ceased, has_sought_rival, has_rival, circling_time] = writer.variables();
         let rest_routes =
             (system.is_autonomous() && !system.is_timed && rest::is_small(system)).then(|| writer.declare());
         let hinted = system.can_pulse_at_rest().then(|| writer.declare::<1>()[0]);
@@ -95,6 +97,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
             has_ceased,
             has_sought_rival,
             has_rival,
+            circling_time,
             growth: Growth::new(writer),
             levels: (0..states).map(|i| Levels::new(writer, i)).collect(),
             saved: Snapshot::new(writer),
@@ -124,7 +127,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
         writer.define(begin, |rule| {
             rule.restart(writer.settings);
             rule.set(Field::Doubt, rule.get(starting_doubt));
-            rule.clear(&[is_polishing, order_to_polish, has_sought_rival, has_rival]);
+            rule.clear(&[is_polishing, order_to_polish, has_sought_rival, has_rival, circling_time]);
             rule.set(pulses, this.transient().min(FIRST_STRETCH as f64));
             rule.go_to_if(rule.get(pulses).equals(0.0), opened);
             rule.integrate(opening, rule.get(pulses));
@@ -360,7 +363,11 @@ impl<'a, 'g> Attractor<'a, 'g> {
             // It may be circling a weakly damped cycle from afar.
             let contracts =
                 rule.get(Field::Growth).less(-LEAST_APPROACH).and(self.growth.has_contracted_steadily(rule));
-            rule.go_to_if(is_last.and(may_have_rival).and(contracts), Exit::Unclear);
+            let has_looked = rule.get(self.circling_time).greater(0.0);
+            rule.when(is_last.and(may_have_rival).and(contracts).and(!has_looked), |rule| {
+                rule.set(self.circling_time, rule.time_since(self.begun));
+                self.seek_rival(rule);
+            });
             rule.when(is_last.and(is_torus), |rule| self.conclude(rule, Found::Quasiperiodic));
             rule.when(is_last, |rule| {
                 rule.raise_if(rule.has_doubt(Doubt::None), Doubt::Marginal);
