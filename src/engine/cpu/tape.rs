@@ -63,6 +63,22 @@ impl Op {
         }
     }
 
+    /// Inlined, its constants would be kept in registers all through a tape, and crowd out the last result.
+    #[inline(never)]
+    fn apply_in_parts<S: Simd, R: Real, const N: usize>(
+        self,
+        simd: S,
+        rows: &mut [Lanes<S, R, N>],
+        [output, x, y]: [usize; 3],
+    ) {
+        vectorized!(simd, {
+            for part in 0..N / PART {
+                let result = self.apply_transcendental(rows[x].part::<PART>(part), rows[y].part(part));
+                rows[output].0[part * PART..][..PART].copy_from_slice(&result.0);
+            }
+        })
+    }
+
     /// An operation that gives the same, and the order of its operands, with operand `first` leading.
     fn leading_with(self, first: usize) -> Option<(Self, [usize; 3])> {
         use Op::*;
@@ -292,13 +308,11 @@ impl Tape {
             let mut a = Lanes::<S, R, N>::splat(simd, 0.0);
             for &Instruction { op, is_chained, is_stored, output, inputs } in &self.instructions {
                 if op.is_transcendental() {
-                    let [x, y, _] = inputs.map(|input| input as usize);
+                    let places = [output, inputs[0], inputs[1]].map(|row| row as usize);
                     if N < PART {
-                        rows[output as usize] = op.apply_transcendental(rows[x], rows[y]);
-                    }
-                    for part in 0..N / PART {
-                        let result = op.apply_transcendental(rows[x].part::<PART>(part), rows[y].part(part));
-                        rows[output as usize].0[part * PART..][..PART].copy_from_slice(&result.0);
+                        rows[places[0]] = op.apply_transcendental(rows[places[1]], rows[places[2]]);
+                    } else {
+                        op.apply_in_parts(simd, rows, places);
                     }
                     a = rows[output as usize];
                     continue;
