@@ -74,6 +74,9 @@ pub const REST_ITERATIONS: usize = 10;
 /// the point's own rate to within this share.
 pub const LEAST_APPROACH: f64 = 0.5;
 pub const RATE_TOLERANCE: f64 = 0.2;
+/// A trajectory that a stable cycle has had no time to draw in by so many e-folds may still be spiralling
+/// towards it. Its tangent is sheared, and looks as it does on a torus.
+pub const ARRIVAL: f64 = 12.0;
 /// Until then its tangent shrinks about as its distance does: by at most this many times as much, as at a Hopf point.
 pub const MOST_TANGENT_RATIO: f64 = 4.0;
 /// A cycle whose speed would take it less than so many tolerances in its period is a rest point.

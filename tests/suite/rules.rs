@@ -183,3 +183,36 @@ fn rules_find_the_weakly_damped_cycle_that_is_circled_from_afar() {
         assert_near(number(&row, "x_max"), 1.0 + 0.05 / 0.55f64.sin(), 1e-5);
     }
 }
+
+/// Damping shrinks every area, so this oscillator has no torus. Without it, all these starts lie on one.
+#[test]
+fn a_slow_spiral_is_not_taken_for_a_torus() {
+    let sandbox = Sandbox::with(
+        "parameters = { c = 0, K = 1 }\ninitial = { x = 0.8, v = 0 }\npulse = [{ every = 1.3, set = { v = \"v + K\" } }]\n\
+         equations = { x = \"v\", v = \"-c*v - x - 0.3*x^3\" }",
+    );
+    for device in ["cpu", "reference"] {
+        for row in sandbox.rows(&format!(
+            "map m.toml --sweep c=0,0.0003,0.0006,0.0011 --sweep K=0.35,1.5 --device {device}"
+        )) {
+            match (number(&row, "c"), &*row["regime"]) {
+                (0.0, regime) => assert_eq!(regime, "quasiperiodic", "{row:?}"),
+                (damping, "periodic") => assert_near(number(&row, "lyapunov"), -0.5 * damping, 1e-7),
+                (_, regime) => assert_eq!((regime, &*row["doubt"]), ("undecided", "marginal"), "{row:?}"),
+            }
+        }
+    }
+}
+
+/// The centre attracts, and so does the circle of radius 1 round it.
+#[test]
+fn a_torus_beside_a_stable_cycle_is_still_a_torus() {
+    let sandbox = Sandbox::with(
+        "initial = { x = 2, y = 0 }\npulse = [{ every = 1 }]\n\
+         definitions = { s = \"(x - 1)^2 + y^2\", g = \"(s - 0.2)*(1 - s)/10\" }\n\
+         equations = { x = \"g*(x - 1) - 1.3*y\", y = \"g*y + 1.3*(x - 1)\" }",
+    );
+    for device in ["cpu", "reference"] {
+        assert_eq!(sandbox.rows(&format!("map m.toml --device {device}"))[0]["regime"], "quasiperiodic");
+    }
+}

@@ -74,6 +74,14 @@ impl<'s> Approach<'_, 's> {
         ((last.growth - expected).abs() < LEAST_APPROACH - RATE_TOLERANCE * expected).then_some(cycle)
     }
 
+    /// Whether there is a stable cycle that so many pulses are too few to reach.
+    pub(super) async fn may_be_spiralling(&self, pulses: usize) -> bool {
+        self.stable_cycle_nearby().await.is_some_and(|cycle| {
+            let log = cycle.leading().log;
+            log < -self.integrator.accuracy.tolerance() && log * pulses as f64 > -ARRIVAL * cycle.order as f64
+        })
+    }
+
     /// A cycle that is neutral, or whose forcing has no period: Newton cannot find it, but it does repeat.
     async fn exact_cycle(&self, lag: usize) -> Option<Cycle<'s>> {
         let mut trajectory = self.trajectory.clone();

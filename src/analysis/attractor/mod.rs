@@ -110,6 +110,9 @@ pub async fn find_attractor<'s>(
         if is_last && let Some(cycle) = Box::pin(approach.distant_focus()).await {
             return approach.periodic(cycle).await;
         }
+        if regime == Some(Regime::Quasiperiodic) && Box::pin(approach.may_be_spiralling(pulses_done)).await {
+            regime = Some(Regime::Undecided);
+        }
         if let Some(regime) =
             regime.or(integrator.accuracy.will_redo(approach.trajectory.doubt()).then_some(Regime::Undecided))
         {

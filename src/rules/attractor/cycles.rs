@@ -66,7 +66,20 @@ impl<'g> Attractor<'_, 'g> {
         let (cycle, time) = (self.search.cycle, rule.get(self.circling_time));
         let growth = rule.get(*self.saved_tangent.last().expect("the growth is saved last"));
         let expected = rule.get(cycle.log) / rule.get(cycle.period) * time;
-        time.greater(0.0).and((growth - expected).abs().less(LEAST_APPROACH - RATE_TOLERANCE * expected))
+        let contracts = growth.less(-LEAST_APPROACH).and(self.growth.has_contracted_steadily(rule));
+        time.greater(0.0)
+            .and(contracts)
+            .and((growth - expected).abs().less(LEAST_APPROACH - RATE_TOLERANCE * expected))
+    }
+
+    /// Whether the trajectory may be on a way to that cycle which takes more pulses than it has had.
+    fn may_spiral_in(&self, rule: &Rule<'g>) -> Expr<'g> {
+        let (log, order) = (rule.get(self.search.cycle.log), rule.get(self.search.order));
+        rule.graph.all([
+            rule.get(self.circling_time).greater(0.0),
+            log.less(-self.writer.accuracy.tolerance()),
+            (log * rule.get(self.pulses)).greater(-ARRIVAL * order),
+        ])
     }
 
     pub(super) fn weigh_cycle(&self, rule: &mut Rule<'g>) {
@@ -89,6 +102,7 @@ impl<'g> Attractor<'_, 'g> {
         rule.go_to_if(is_unstable.and(rule.get(cycle.re).less(0.0)), routes.flipped);
         rule.go_to_if(is_unstable, routes.lost);
         rule.when(rule.get(search.roams).and(!self.is_distant_focus(rule)), |rule| {
+            rule.set(self.may_be_spiralling, self.may_spiral_in(rule));
             rule.set(self.has_rival, 1.0);
             rule.go_to(routes.lost);
         });

@@ -44,6 +44,8 @@ pub struct Attractor<'a, 'g> {
     has_rival: Var,
     /// The time that the last stretch took, once a distant focus is sought from its end; else zero.
     circling_time: Var,
+    /// That search found a stable cycle which the pulses so far are too few to reach.
+    may_be_spiralling: Var,
     /// Pulses up to the end of the stretch in hand, and in it; when it began; and what kind it is.
     pulses: Var,
     length: Var,
@@ -79,7 +81,8 @@ impl<'a, 'g> Attractor<'a, 'g> {
         let states = writer.system.layout.states;
         let [begin, opened, stretched, judge, found, lost, flipped] = writer.declare();
         let system = writer.system;
-        let [is_at_rest, has_ceased, has_sought_rival, has_rival, circling_time] = writer.variables();
+        let [is_at_rest, has_ceased, has_sought_rival, has_rival, circling_time, may_be_spiralling] =
+            writer.variables();
         let rest_routes =
             (system.is_autonomous() && !system.is_timed && rest::is_small(system)).then(|| writer.declare());
         let hinted = system.can_pulse_at_rest().then(|| writer.declare::<1>()[0]);
@@ -98,6 +101,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
             has_sought_rival,
             has_rival,
             circling_time,
+            may_be_spiralling,
             growth: Growth::new(writer),
             levels: (0..states).map(|i| Levels::new(writer, i)).collect(),
             saved: Snapshot::new(writer),
@@ -127,7 +131,14 @@ impl<'a, 'g> Attractor<'a, 'g> {
         writer.define(begin, |rule| {
             rule.restart(writer.settings);
             rule.set(Field::Doubt, rule.get(starting_doubt));
-            rule.clear(&[is_polishing, order_to_polish, has_sought_rival, has_rival, circling_time]);
+            rule.clear(&[
+                is_polishing,
+                order_to_polish,
+                has_sought_rival,
+                has_rival,
+                circling_time,
+                may_be_spiralling,
+            ]);
             rule.set(pulses, this.transient().min(FIRST_STRETCH as f64));
             rule.go_to_if(rule.get(pulses).equals(0.0), opened);
             rule.integrate(opening, rule.get(pulses));
@@ -364,10 +375,11 @@ impl<'a, 'g> Attractor<'a, 'g> {
             let contracts =
                 rule.get(Field::Growth).less(-LEAST_APPROACH).and(self.growth.has_contracted_steadily(rule));
             let has_looked = rule.get(self.circling_time).greater(0.0);
-            rule.when(is_last.and(may_have_rival).and(contracts).and(!has_looked), |rule| {
+            rule.when(is_last.and(may_have_rival).and(contracts.or(is_torus)).and(!has_looked), |rule| {
                 rule.set(self.circling_time, rule.time_since(self.begun));
                 self.seek_rival(rule);
             });
+            let is_torus = is_torus.and(!rule.get(self.may_be_spiralling));
             rule.when(is_last.and(is_torus), |rule| self.conclude(rule, Found::Quasiperiodic));
             rule.when(is_last, |rule| {
                 rule.raise_if(rule.has_doubt(Doubt::None), Doubt::Marginal);
