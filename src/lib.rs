@@ -52,6 +52,8 @@ mod plot;
 
 mod run;
 
+mod view;
+
 mod api;
 
 mod cli;

@@ -21,7 +21,11 @@ fn main() -> ExitCode {
         unsafe { std::env::set_var(name, value) };
     }
     // Every file appears whole or not at all, so there is nothing to wind down.
-    let stop = || {
+    let only_reads = std::env::args_os().nth(1).is_some_and(|command| command == "view");
+    let stop = move || {
+        if only_reads {
+            _exit(0)
+        }
         complain("\nstopped: finished tiles are kept; run the same command again to resume");
         _exit(1)
     };

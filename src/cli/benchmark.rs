@@ -45,7 +45,7 @@ pub struct Bench {
 impl Bench {
     pub fn run(self) -> Result<()> {
         let mut workloads = match &self.scenario {
-            Some(name) => with_verdicts(self.own_workload(&Scenario::load(name)?)?),
+            Some(name) => with_verdicts(self.own_workload(&super::load_scenario(name)?)?),
             None => standard_workloads()?,
         };
         let names: Vec<String> = workloads.iter().map(|workload| workload.name.clone()).collect();

@@ -38,7 +38,7 @@ enum Language {
 
 impl Check {
     pub fn run(self) -> Result<()> {
-        let scenario = Scenario::load(&self.scenario)?;
+        let scenario = super::load_scenario(&self.scenario)?;
         for study in &scenario.studies {
             let prepared = studies::prepare(&scenario, study, None)?;
             warnings(&prepared.manifest.job, &prepared.setup)

@@ -26,7 +26,9 @@ pub struct ComputeFlags {
 }
 
 pub fn scenario_argument() -> Arg {
-    Arg::new("SCENARIO").required(true).help("A scenario file, or the name of a bundled one")
+    Arg::new("SCENARIO")
+        .required(true)
+        .help("A scenario file, the name of a bundled one, or a result that holds one")
 }
 
 /// Flags that mean nothing to the command are hidden, and refused by name.
@@ -56,7 +58,7 @@ pub fn flags_for(command: Command, matches: &ArgMatches) -> Result<ComputeFlags>
 }
 
 pub fn run(command: Command, matches: &ArgMatches) -> Result<()> {
-    let scenario = Scenario::load(matches.get_one::<String>("SCENARIO").expect("it is required"))?;
+    let scenario = super::load_scenario(matches.get_one::<String>("SCENARIO").expect("it is required"))?;
     Prepared::new(&scenario, command, flags_for(command, matches)?)?.run(command.name())
 }
 

@@ -5,16 +5,19 @@ mod check;
 mod compute;
 mod flags;
 mod results;
+mod show;
 mod studies;
 
 use std::ffi::OsString;
+use std::path::Path;
 
 use clap::{Arg, ArgMatches, Args, Command as Parser, FromArgMatches};
 
 use crate::error::{Error, Result, refuse, suggest};
 use crate::job::Command;
 use crate::run::{describe_devices, devices_as_json, say};
-use crate::scenario::{Scenario, bundled};
+use crate::scenario::{Scenario, Source, bundled};
+use crate::store::Stored;
 
 const QUESTIONS: [&str; 8] = [
     "Where does the trajectory end up? Regime, order, period, Lyapunov exponent and cost",
@@ -53,7 +56,12 @@ fn parser() -> Parser {
                 Arg::new("json").long("json").action(clap::ArgAction::SetTrue).help("Print one JSON object"),
             )
         }))
-        .subcommand(with("plot", "Draw a stored result's figures", results::Plot::augment_args))
+        .subcommand(with("plot", "Draw a stored result's figures", show::Plot::augment_args))
+        .subcommand(with(
+            "view",
+            "Open a stored result in a browser, to zoom and click in",
+            show::View::augment_args,
+        ))
         .subcommand(with("export", "Write a stored result as CSV", results::Export::augment_args))
         .subcommand(with(
             "validate",
@@ -94,7 +102,8 @@ pub fn run(arguments: Vec<OsString>) -> Result<()> {
         "scenarios" => scenarios(matches.get_one::<String>("NAME")),
         "devices" if matches.get_flag("json") => say(format!("{}\n", devices_as_json()?)),
         "devices" => say(describe_devices(flags::Threads::default().count())? + "\n"),
-        "plot" => parsed::<results::Plot>(matches)?.run(),
+        "plot" => parsed::<show::Plot>(matches)?.run(),
+        "view" => parsed::<show::View>(matches)?.run(),
         "export" => parsed::<results::Export>(matches)?.run(),
         "validate" => parsed::<results::Validate>(matches)?.run(),
         "merge" => parsed::<results::Merge>(matches)?.run(),
@@ -102,6 +111,16 @@ pub fn run(arguments: Vec<OsString>) -> Result<()> {
         "status" => parsed::<results::Status>(matches)?.run(),
         _ => parsed::<benchmark::Bench>(matches)?.run(),
     }
+}
+
+/// A file, a bundled name, or a result, which holds the scenario that it was computed from.
+fn load_scenario(word: &str) -> Result<Scenario> {
+    let path = Path::new(word);
+    if !path.is_dir() || bundled::text(word).is_some() || !Stored::is_result(path) {
+        return Scenario::load(word);
+    }
+    let manifest = Stored::open(path)?.manifest;
+    Scenario::parse(&manifest.scenario_name, Source::new(word, &manifest.job.scenario))
 }
 
 fn scenarios(name: Option<&String>) -> Result<()> {

@@ -5,46 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use super::compute::check_states;
 use super::flags::{ExecutionFlags, OutputFlags, Threads};
 use crate::error::{Result, refuse};
-use crate::job::Command;
-use crate::run::{Reporter, Validation, draw_figures, execute, export_csv, merge, say, validate};
-use crate::store::{FigureOptions, Stored, describe_tiles};
-
-#[derive(Args)]
-pub struct Plot {
-    /// A result folder
-    result: PathBuf,
-    /// Where the figures go [default: the result folder]
-    #[arg(short, long, value_name = "DIR")]
-    output: Option<PathBuf>,
-    /// Print only warnings and errors
-    #[arg(short, long)]
-    quiet: bool,
-    #[command(flatten)]
-    figure: FigureOptions,
-}
-
-impl Plot {
-    pub fn run(self) -> Result<()> {
-        let (mut stored, reporter) =
-            (Stored::open(&self.result)?, Reporter { quiet: self.quiet, ..Reporter::default() });
-        let job = &stored.manifest.job;
-        if self.figure.log && job.command == Command::Bifurcation && !job.settings.log_bins {
-            refuse!("this diagram's densities were gathered in linear bins; compute it with --log");
-        }
-        stored.manifest.figure = self.figure.or(&stored.manifest.figure);
-        check_states(&stored.manifest.figure, &stored.setup)?;
-        let folder = self.output.unwrap_or(stored.folder.clone());
-        let files = draw_figures(&mut stored, &folder, &reporter)?;
-        if files.is_empty() {
-            reporter.warn("a result with no sweep has no figure; `export` gives its row");
-        }
-        files.iter().for_each(|file| reporter.tell(json!(null), &format!("wrote {}", file.display())));
-        Ok(())
-    }
-}
+use crate::run::{Reporter, Validation, execute, export_csv, merge, say, validate};
+use crate::store::{Stored, describe_tiles};
 
 #[derive(Args)]
 pub struct Export {

@@ -21,7 +21,7 @@ pub fn arguments(parser: Parser) -> Parser {
 }
 
 pub fn run(matches: &ArgMatches) -> Result<()> {
-    let scenario = Scenario::load(matches.get_one::<String>("SCENARIO").expect("it is required"))?;
+    let scenario = super::load_scenario(matches.get_one::<String>("SCENARIO").expect("it is required"))?;
     let chosen =
         choose(&scenario, &matches.get_many::<String>("STUDY").into_iter().flatten().collect::<Vec<_>>())?;
     let own: ComputeFlags = parsed(matches)?;

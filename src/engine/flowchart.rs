@@ -145,6 +145,11 @@ pub trait Port {
     fn supply(&mut self, room: usize, rows: &mut Rows);
 
     fn receive(&mut self, exit: StageId, rows: &Rows) -> Result<()>;
+
+    /// Asked often, however slow the points are. An error ends the run.
+    fn go_on(&mut self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// A device that runs one flowchart.

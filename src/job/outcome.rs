@@ -5,20 +5,13 @@ use super::{Command, Table, flags_of};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Outcome<'t> {
     /// Sorts outcomes as their column does.
-    rank: usize,
+    pub rank: usize,
     pub name: &'t str,
     /// Zero unless periodic.
     pub order: usize,
     pub extinct: u64,
     /// The pulses have ceased, and the state has come to rest.
     pub is_at_rest: bool,
-}
-
-impl Outcome<'_> {
-    /// Lumps the high orders together.
-    pub fn with_order_up_to(self, highest: usize) -> Self {
-        Self { order: self.order.min(highest), ..self }
-    }
 }
 
 const EXISTENCE: [&str; 6] = [
@@ -56,7 +49,13 @@ impl<'t> Outcomes<'t> {
         }
     }
 
+    /// Of the outcomes that have this rank.
+    pub fn name(&self, rank: usize) -> &'t str {
+        if self.command == Command::Existence { EXISTENCE[rank] } else { &self.labels[rank] }
+    }
+
     /// None for a point that has not been computed.
+    #[inline]
     pub fn of(&self, row: &[f64]) -> Option<Outcome<'t>> {
         let [first, second, third, exponent] =
             self.offsets.map(|offset| offset.map_or(0.0, |offset| row[offset]));

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::Subject;
 use super::canvas::palette::{self, BLUE, ORANGE, SILVER, VERMILION};
-use super::canvas::{Arrangement, Figure, Marker, Panel, Scale, Stroke, Swatch};
+use super::canvas::{Arrangement, Figure, Marker, Page, Panel, Scale, Stroke, Swatch};
+use super::{Framing, Subject};
 use crate::job::Table;
 use crate::store::Stored;
 
@@ -18,7 +18,8 @@ pub struct Checked {
 
 /// Where the sample lies and where it differs, beside the distribution of each column's sorted errors.
 pub fn validation(stored: &Stored, points: &[Checked], errors: &BTreeMap<String, Vec<f64>>) -> Figure {
-    let subject = Subject { stored, model: &stored.setup.model };
+    let framing = Framing::default();
+    let subject = Subject::of(stored, &framing);
     let names = stored.manifest.job.grid.names();
     let value =
         |axis: usize, position: usize| points[position].values.get(axis).copied().unwrap_or(position as f64);
@@ -50,8 +51,7 @@ pub fn validation(stored: &Stored, points: &[Checked], errors: &BTreeMap<String,
     let mut panel = Panel::new([420.0; 2], x, Scale::new("share of points with a smaller one", 0.0, 1.02))
         .headed("where the verdicts agree".into());
     for (index, (name, errors)) in errors.iter().take(12).enumerate() {
-        let stroke =
-            Stroke::solid(palette::series(index), 1.7).dashed(if index < 8 { "none" } else { "5 3" });
+        let stroke = Stroke::solid(palette::series(index), 1.7);
         panel.line(
             errors
                 .iter()
@@ -71,7 +71,8 @@ pub fn throughput(table: &Table) -> Figure {
     let [codes, points, rates] = ["device", "points", "points_per_second"].map(|column| table.values(column));
     let rows: Vec<usize> = (0..points.len()).collect();
     let groups: Vec<&[usize]> = rows.chunk_by(|&a, &b| workloads[a] == workloads[b]).collect();
-    let mut figure = Figure::new("Throughput on this machine", "", Arrangement::for_count(groups.len()));
+    let mut figure =
+        Figure::new("Throughput on this machine", "", Arrangement::for_count(groups.len()), Page::default());
     for group in groups {
         let axis =
             |label: &str, values: &[f64]| Scale::fitted(label, group.iter().map(|&row| values[row]), true);

@@ -1,13 +1,25 @@
 //! Bifurcation points and curves, by themselves or over a map.
 
 use super::Subject;
-use super::canvas::palette::{self, INK, SILVER, WHITE};
-use super::canvas::{Arrangement, Entry, Figure, Marker, Panel, Point, Scale, Stroke, Swatch, rounded};
+use super::canvas::palette::{
+    self, BLUE, Colour, GREEN, INK, ORANGE, PURPLE, SILVER, SKY, VERMILION, WHITE, YELLOW,
+};
+use super::canvas::{
+    Arrangement, Entry, Figure, Marker, Panel, Point, Scale, Shape, Stroke, Swatch, rounded,
+};
 use crate::job::Table;
 use crate::scenario::Swept;
 
-/// By kind, in the order of the column's labels.
-const DASHES: [&str; 7] = ["none", "7 4", "2 3", "9 3 2 3", "12 4", "9 3 2 3 2 3", "4 7"];
+/// By kind, in the order of the column's labels. The symbols tell kinds apart on a short curve, and in grey print.
+const STYLES: [(Shape, Colour, &str); 7] = [
+    (Shape::Square, BLUE, "none"),
+    (Shape::Circle, VERMILION, "none"),
+    (Shape::Diamond, GREEN, "8 4"),
+    (Shape::Star, PURPLE, "9 3 2 3"),
+    (Shape::Triangle, YELLOW, "2 3"),
+    (Shape::Wedge, SKY, "12 4"),
+    (Shape::Bowtie, ORANGE, "4 7"),
+];
 
 struct Curve {
     places: Vec<Point>,
@@ -31,32 +43,18 @@ fn read(table: &Table) -> Vec<Curve> {
     rows.chunk_by(|a, b| numbers[a.0] == numbers[b.0]).map(curve).collect()
 }
 
-fn draw(
-    panel: &mut Panel,
-    curves: &[Curve],
-    stroke: impl Fn(&Curve) -> Stroke,
-    names_orders: bool,
-) -> Vec<Entry> {
-    let mut entries = Vec::new();
-    for curve in curves {
-        let stroke = stroke(curve).dashed(DASHES[curve.kind % DASHES.len()]);
+impl Curve {
+    /// Draws it in a colour, with beads of another, or else of its kind's.
+    fn draw(&self, panel: &mut Panel, colour: Colour, beads: Option<Colour>, name: String) -> Entry {
+        let (shape, own, dashes) = STYLES[self.kind % STYLES.len()];
+        let (stroke, marker) =
+            (Stroke::solid(colour, 1.7).dashed(dashes), Marker::Symbol(shape, beads.unwrap_or(own), 4.0));
         // A pale edge keeps the curve visible on any colour.
-        panel.line(curve.places.iter().copied(), Stroke::solid(WHITE, stroke.width + 1.4));
-        panel.line(curve.places.iter().copied(), stroke);
-        entries.push((
-            Swatch::Line(stroke),
-            if names_orders {
-                format!(
-                    "{}, {}",
-                    curve.name,
-                    if curve.order == 0 { "at rest".into() } else { format!("order {}", curve.order) }
-                )
-            } else {
-                curve.name.clone()
-            },
-        ));
+        panel.line(self.places.iter().copied(), Stroke::solid(WHITE, stroke.width + 1.4));
+        panel.line(self.places.iter().copied(), stroke);
+        panel.beads(&self.places, marker);
+        (Swatch::BeadedLine(stroke, marker), name)
     }
-    entries
 }
 
 pub fn overlay(figure: &mut Figure, table: &Table) {
@@ -64,49 +62,51 @@ pub fn overlay(figure: &mut Figure, table: &Table) {
     if let Some(panel) =
         figure.panels.first_mut().filter(|panel| panel.x.marks.is_none() && panel.y.marks.is_none())
     {
-        let entries = draw(panel, &read(table), |_| Stroke::solid(INK, 1.6), false);
+        let entries: Vec<Entry> =
+            read(table).iter().map(|curve| curve.draw(panel, INK, None, curve.name.clone())).collect();
         figure.explain(entries);
     }
 }
 
 pub fn figure(subject: Subject, table: &Table) -> Figure {
-    let (swept, curves) = (subject.stored.manifest.job.grid.swept(), read(table));
-    let axis = |swept: &Swept| {
-        Scale::tight(
-            &subject.swept_label(swept.name),
-            swept.values.iter(),
-            swept.values.is_log() && swept.at(0) > 0.0,
-        )
+    let (swept, mut curves) = (subject.job.grid.swept(), read(table));
+    let axis = |swept: &Swept, margin: f64| {
+        let log = swept.values.is_log() && swept.at(0) > 0.0;
+        let scale = Scale::tight(&subject.swept_label(swept.name), swept.values.iter(), log).widened(margin);
+        scale.within(subject.window_of_sweep(swept.name).map(|window| window.ends))
     };
     let mut figure = subject.figure(Arrangement::Columns(1));
     let mut panel = match swept.get(1) {
-        Some(second) => Panel::new([512.0; 2], axis(&swept[0]), axis(second)),
-        None => Panel::new([640.0, 260.0], axis(&swept[0]).widened(0.02), order_axis(&curves)),
+        Some(second) => Panel::new([512.0; 2], axis(&swept[0], 0.0), axis(second, 0.0)),
+        None => Panel::new([640.0, 300.0], axis(&swept[0], 0.02), order_axis(&curves)),
     };
     if swept.len() > 1 {
-        figure.explain(draw(
-            &mut panel,
-            &curves,
-            |curve| {
-                Stroke::solid(
-                    curve.order.checked_ilog2().map_or(INK, |rank| palette::series(rank as usize)),
-                    2.0,
-                )
-            },
-            true,
-        ));
-    } else {
+        curves.sort_by_key(|curve| (curve.order, curve.kind));
+        let mut orders: Vec<usize> =
+            curves.iter().map(|curve| curve.order).filter(|&order| order > 0).collect();
+        orders.dedup();
         for curve in &curves {
-            let (place, marker) =
-                ([curve.places[0][0], height(curve.order)], Marker::Dot(palette::series(curve.kind), 5.0));
-            panel.line([[place[0], panel.y.low], place], Stroke::solid(SILVER, 1.0));
-            panel.marker(place, marker);
-            let anchor = ["start", "middle", "end"]
-                [usize::from(panel.x.share(place[0]) > 0.08) + usize::from(panel.x.share(place[0]) > 0.92)];
-            if curves.len() <= 12 {
-                panel.note(place, [0.0, -10.0], anchor, 12.5, &rounded(place[0], 8));
-            }
-            figure.explain([(Swatch::Marker(marker), curve.name.clone())]);
+            let (colour, of_what) = match orders.binary_search(&curve.order) {
+                Ok(rank) => (palette::series(rank), format!("order {}", curve.order)),
+                Err(_) => (INK, "at rest".into()),
+            };
+            figure.explain([curve.draw(
+                &mut panel,
+                colour,
+                Some(colour),
+                format!("{}, {of_what}", curve.name),
+            )]);
+        }
+    } else {
+        let place = |curve: &Curve| [curve.places[0][0], height(curve.order)];
+        let stems: Vec<[Point; 2]> =
+            curves.iter().map(|curve| [[place(curve)[0], panel.y.low], place(curve)]).collect();
+        panel.segments(stems, Stroke::solid(SILVER, 1.0));
+        for curve in &curves {
+            let (shape, colour, _) = STYLES[curve.kind % STYLES.len()];
+            panel.marker(place(curve), Marker::Symbol(shape, colour, 4.5));
+            panel.label(place(curve), 12.5, &rounded(place(curve)[0], 8));
+            figure.explain([(Swatch::Marker(Marker::Symbol(shape, colour, 4.5)), curve.name.clone())]);
         }
     }
     if curves.is_empty() {
@@ -128,6 +128,6 @@ fn order_axis(curves: &[Curve]) -> Scale {
     Scale {
         log: true,
         marks: Some(marks),
-        ..Scale::new("order that loses stability", 0.7 * lowest, 1.6 * highest)
+        ..Scale::new("order that loses stability", 0.7 * lowest, 1.6 * highest * (highest / lowest).powf(0.2))
     }
 }

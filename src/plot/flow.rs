@@ -24,7 +24,7 @@ impl<'a> Plane<'a> {
     /// None unless the model has just these two states.
     pub fn new(subject: Subject, states: [usize; 2], swept: &'a [f64]) -> Option<Self> {
         let graph = Graph::default();
-        let equations = subject.model.equations(&graph, &subject.stored.manifest.job.grid.names()).ok()?;
+        let equations = subject.model.equations(&graph, &subject.job.grid.names()).ok()?;
         if equations.rates.len() != 2 || states[0] == states[1] {
             return None;
         }

@@ -1,214 +1,199 @@
 //! The figures of `map`, `existence` and `ensemble`: layers over a plane, a line or scattered points.
 
-use super::basins::basin_layer;
-use super::canvas::palette::{BLUE, Colour, GREY, MIST, WHITE};
-use super::canvas::{Arrangement, Figure, Marker, Panel, Ramp, Raster, Scale, Stroke, Swatch};
-use super::layers::{Layer, outcome_layer};
-use super::sampling::{Sampling, Stage, sample};
-use super::{Drawing, Subject, curves, tongues};
-use crate::job::{Command, Outcomes, column_name};
+use super::canvas::palette::{BLUE, GREY, MIST};
+use super::canvas::{Arrangement, Figure, Panel, Point, Scale, Stroke, Swatch};
+use super::grid::{Cells, Dots, Paint, Selection, Shape, pooled_picture};
+use super::layer::{self, Layer};
+use super::{Figures, Subject, curves, tongues};
+use crate::error::Result;
+use crate::job::{Command, Table, column_name};
 
-const STATISTICS: [(&str, &str); 3] = [("min", "least"), ("mean", "mean"), ("max", "greatest")];
+const MOST_STATES: usize = 4;
+const CLASS_ROOM: f64 = 17.0;
 
-pub fn draw(subject: Subject) -> Drawing {
-    let (job, states) = (&subject.stored.manifest.job, subject.states(4));
-    let name = |state: usize| subject.model.states[state].name.as_str();
-    let per_state = |state: usize| -> Vec<(String, String)> {
-        let label = subject.state_label(state);
-        match job.command {
-            Command::Map => STATISTICS
-                .map(|(suffix, word)| (format!("{}_{suffix}", name(state)), format!("{word} {label}")))
-                .into(),
-            Command::Ensemble => vec![(column_name(job.command, subject.model, name(state), false), label)],
-            _ => Vec::new(),
-        }
-    };
-    let own = |pairs: &[(&str, &str)]| {
-        pairs.iter().map(|(column, label)| (column.to_string(), label.to_string())).collect::<Vec<_>>()
-    };
-    let of_states: Vec<(String, String)> = states.iter().flat_map(|&state| per_state(state)).collect();
-    let (classes, quantities) = match job.command {
-        Command::Existence => (
-            "existence",
-            vec![(
-                "orbits",
-                own(&[("period", "period"), ("multiplier_re", "leading multiplier, real part")]),
-            )],
-        ),
-        Command::Ensemble => (
-            "status",
-            vec![("ensemble", [of_states, own(&[("t", "time reached"), ("pulses", "pulses")])].concat())],
-        ),
-        _ => {
-            let cost = [of_states, own(&[("pulse_rate", "pulses per unit time")])].concat();
-            ("map", vec![("lyapunov", own(&[("lyapunov", "largest Lyapunov exponent")])), ("cost", cost)])
-        }
-    };
-    let mut columns: Vec<String> = Outcomes::columns(job.command).map(String::from).into();
-    columns.extend(quantities.iter().flat_map(|(_, layers)| layers).map(|(column, _)| column.clone()));
-    columns.extend(tongues::column(subject));
-    let Some(sampling) = sample(subject, &columns) else {
-        return Drawing {
-            missing_tiles: subject.stored.tiles.read(0).map_or(vec![0], |_| Vec::new()),
-            ..Drawing::default()
-        };
-    };
-
-    let mut figures =
-        vec![(classes, figure(subject, &sampling, [outcome_layer(subject, &sampling.table)].into_iter(), 1))];
-    if let (Stage::Plane { .. }, Some(table)) = (&sampling.stage, subject.stored.table("curves")) {
-        curves::overlay(&mut figures[0].1, &table);
-    }
-    tongues::label(&mut figures[0].1, subject, &sampling);
-    if job.command == Command::Map
-        && job.grid.names().iter().all(|swept| subject.model.state_position(swept).is_some())
-    {
-        figures.push((
-            "basins",
-            figure(subject, &sampling, [basin_layer(subject, &sampling.table, &states)].into_iter(), 1),
-        ));
-    }
-    for (stem, mut layers) in quantities {
-        // A time or a count that is the same everywhere is not worth a panel.
-        let varies = |column: &str| {
-            sampling.table.values(column).windows(2).any(|pair| (pair[0] - pair[1]).abs() > 0.0)
-        };
-        layers.retain(|(column, _)| !matches!(&**column, "t" | "pulses") || varies(column));
-        let drawn = layers.iter().map(|(column, label)| Layer::quantity(label, &sampling.table, column));
-        figures.push((stem, figure(subject, &sampling, drawn, layers.len())));
-    }
-    if !sampling.missing_tiles.is_empty() {
-        figures.iter_mut().for_each(|(_, figure)| figure.mark_incomplete());
-    }
-    Drawing { figures, missing_tiles: sampling.missing_tiles }
-}
-
-/// A panel for each layer and slice.
-fn figure(
+pub fn draw(
     subject: Subject,
-    sampling: &Sampling,
-    layers: impl Iterator<Item = Layer>,
-    count: usize,
-) -> Figure {
-    let (slices, panels) = (sampling.slices.len(), count * sampling.slices.len());
-    let is_line = matches!(sampling.stage, Stage::Line { .. });
-    let (arrangement, side) = match () {
-        () if is_line && panels <= 4 => {
-            (Arrangement::Stacked, [640.0, if panels == 1 { 320.0 } else { 170.0 }])
+    selection: &Selection,
+    cells: &Cells,
+    curves: Option<&Table>,
+) -> Result<Figures> {
+    let (command, main) = (subject.job.command, layer::main_name(subject.job.command));
+    let map = Map { subject, selection, cells };
+    if let Some(column) = &subject.framing.column {
+        return Ok(vec![(column.clone(), map.of_layer(column, curves)?)]);
+    }
+    let mut figures = vec![(if command == Command::Map { "map" } else { main }, map.of_layer(main, curves)?)];
+    if layer::has_basins(subject) {
+        figures.push((layer::BASINS, map.of_layer(layer::BASINS, None)?));
+    }
+    match command {
+        Command::Existence => {
+            figures.push(("orbits", map.of_quantities(|_| Vec::new(), &["period", "multiplier_re"])?))
         }
-        () if panels == 1 => (Arrangement::Columns(1), [512.0; 2]),
-        () if slices > 1 && count > 1 => (Arrangement::Columns(slices), [256.0; 2]),
-        () if count > 6 => (Arrangement::Columns(3), [256.0; 2]),
-        () => (Arrangement::for_count(panels), [384.0, if is_line { 220.0 } else { 384.0 }]),
-    };
-    let mut figure = subject.figure(arrangement);
-    let is_computed: Vec<bool> = sampling.table.rows().map(|row| !row[0].is_nan()).collect();
-    for layer in layers {
-        let ramp = match &layer {
-            Layer::Quantity { label, values, is_signed } => Some(Ramp::fitted(label, values, *is_signed)),
-            Layer::Classes { classes, .. } => {
-                figure.explain(
-                    classes
-                        .iter()
-                        .filter(|_| !is_line)
-                        .map(|(colour, name)| (Swatch::Area(*colour), name.clone())),
-                );
-                None
+        Command::Ensemble => {
+            let own = |state: &str| vec![column_name(command, subject.model, state, false)];
+            figures.push(("ensemble", map.of_quantities(own, &["t", "pulses"])?));
+        }
+        _ => {
+            let statistics =
+                |state: &str| ["min", "mean", "max"].map(|suffix| format!("{state}_{suffix}")).into();
+            figures.push(("lyapunov", map.of_layer("lyapunov", None)?));
+            figures.push(("cost", map.of_quantities(statistics, &["pulse_rate"])?));
+        }
+    }
+    Ok(figures.into_iter().map(|(stem, figure)| (stem.into(), figure)).collect())
+}
+
+#[derive(Clone, Copy)]
+pub struct Map<'a> {
+    pub subject: Subject<'a>,
+    pub selection: &'a Selection<'a>,
+    pub cells: &'a Cells<'a>,
+}
+
+impl Map<'_> {
+    fn layer(self, name: &str) -> Result<Layer> {
+        Layer::named(name, self.subject, self.selection, self.cells)
+    }
+
+    pub fn of_layer(self, name: &str, curves: Option<&Table>) -> Result<Figure> {
+        let layers = [self.layer(name)?];
+        let mut figure = self.lay_out(&layers);
+        if let Some(curves) = curves.filter(|_| self.selection.up().is_some()) {
+            curves::overlay(&mut figure, curves);
+        }
+        if name == layer::main_name(self.subject.job.command) {
+            tongues::label(&mut figure, self.subject, self.selection, self.cells)?;
+        }
+        self.fill(figure, &layers)
+    }
+
+    /// The columns of the first few states, and then some others. One that does not vary gets a note and no panel.
+    fn of_quantities(self, of_state: impl Fn(&str) -> Vec<String>, others: &[&str]) -> Result<Figure> {
+        let (chosen, mut layers, mut flat) = (self.subject.chosen_states(), Vec::new(), Vec::new());
+        let mut add = |columns: Vec<String>| {
+            let known = layers.len();
+            for column in columns {
+                match self.layer(&column)? {
+                    Layer::Quantity(quantity) if quantity.ramp.is_none() => flat.push(quantity),
+                    layer => layers.push(layer),
+                }
+            }
+            Ok(layers.len() > known)
+        };
+        let mut room = if chosen.is_some() { usize::MAX } else { MOST_STATES };
+        for state in
+            chosen.unwrap_or_else(|| (0..self.subject.model.states.len().min(2 * MOST_STATES)).collect())
+        {
+            if room > 0 && add(of_state(self.subject.state_name(state)))? {
+                room -= 1;
+            }
+        }
+        add(others.iter().map(|name| name.to_string()).collect())?;
+        if layers.is_empty() {
+            layers.push(Layer::Quantity(flat.remove(0)));
+        }
+        let mut figure = self.lay_out(&layers);
+        let findings: Vec<String> =
+            flat.iter().map(|quantity| format!("{} {}", quantity.label, quantity.flatness())).collect();
+        figure.notes = findings.chunks(3).map(|line| format!("Not drawn: {}.", line.join("; "))).collect();
+        self.fill(figure, &layers)
+    }
+
+    /// An empty panel for each layer and slice, and the legend.
+    fn lay_out(self, layers: &[Layer]) -> Figure {
+        let (count, slices) = (layers.len(), &self.selection.slices);
+        let (panels, is_line) = (count * slices.len(), matches!(self.selection.shape, Shape::Line));
+        let (arrangement, size) = match () {
+            () if is_line && panels <= 4 => {
+                (Arrangement::Stacked, [640.0, if panels == 1 { 320.0 } else { 170.0 }])
+            }
+            () if panels == 1 => (Arrangement::Columns(1), [512.0; 2]),
+            () if slices.len() > 1 && count > 1 => (Arrangement::Columns(slices.len()), [256.0; 2]),
+            () if count > 6 => (Arrangement::Columns(3), [256.0; 2]),
+            () => (Arrangement::for_count(panels), [384.0, if is_line { 220.0 } else { 384.0 }]),
+        };
+        let mut figure = self.subject.figure(arrangement);
+        for layer in layers {
+            figure.explain(layer.entries().into_iter().filter(|_| !is_line));
+            figure
+                .panels
+                .extend(slices.iter().map(|slice| self.panel(size, layer).headed(slice.heading.clone())));
+        }
+        if self.cells.has_gaps() {
+            figure.explain([(Swatch::Hatching, "not computed".into())]);
+        }
+        figure
+    }
+
+    fn panel(self, size: Point, layer: &Layer) -> Panel {
+        let x = self.selection.x_axis(self.subject);
+        let y = match (&self.selection.shape, layer) {
+            (Shape::Plane(up), _) => up.scale(),
+            (Shape::Scatter(up), _) => self.subject.axis_of_values(*up),
+            (Shape::Line, Layer::Quantity(quantity)) => {
+                let mut panel = Panel::new(size, x, quantity.axis(self.subject));
+                if quantity.column == "lyapunov" {
+                    panel.level(0.0, Stroke::solid(GREY, 0.8));
+                }
+                return panel;
+            }
+            (Shape::Line, Layer::Classes(classes)) => {
+                let names =
+                    classes.legend.iter().enumerate().map(|(place, (_, name))| (place as f64, name.clone()));
+                let count = classes.legend.len().max(1) as f64;
+                let y = Scale { marks: Some(names.collect()), ..Scale::new("", -0.6, count - 0.4) };
+                return Panel::new([size[0], size[1].max(CLASS_ROOM * count)], x, y);
             }
         };
-        let colour = |point: usize| match (&layer, &ramp) {
-            _ if !is_computed[point] => None,
-            (Layer::Classes { of_points, classes }, _) => {
-                of_points[point].map(|class| classes[usize::from(class)].0)
+        let mut panel = Panel::new(size, x, y);
+        if let Layer::Quantity(quantity) = layer {
+            panel.ramp.clone_from(&quantity.ramp);
+        }
+        panel
+    }
+
+    fn fill(self, mut figure: Figure, layers: &[Layer]) -> Result<Figure> {
+        let (sizes, slices) = (figure.panel_pixels()?, self.selection.slices.len());
+        for (number, (panel, pixels)) in figure.panels.iter_mut().zip(sizes).enumerate() {
+            let (layer, selection) = (&layers[number / slices], &self.selection.only(number % slices));
+            match selection.shape {
+                Shape::Plane(_) => {
+                    panel.picture = Some(pooled_picture(selection, self.cells, layer, pixels)?)
+                }
+                _ => Map { selection, ..self }.dots(panel, pixels, layer)?,
             }
-            (Layer::Quantity { values, .. }, ramp) => ramp.as_ref()?.colour(values[point]).or(Some(MIST)),
+        }
+        Ok(figure)
+    }
+
+    fn dots(self, panel: &mut Panel, pixels: [usize; 2], layer: &Layer) -> Result<()> {
+        let (selection, is_crowded) = (self.selection, self.selection.count() > 300);
+        let dots = |radii: [f64; 2], columns| Dots {
+            selection,
+            cells: self.cells,
+            columns,
+            radius: radii[usize::from(is_crowded)],
         };
-        let each = is_computed.len() / slices;
-        for (slice, heading) in sampling.slices.iter().enumerate() {
-            let first = slice * each;
-            let mut panel = match &sampling.stage {
-                Stage::Line { x, places } => line_panel(side, x, places, &layer, first),
-                stage => plane_panel(side, stage, |point| colour(first + point)),
-            };
-            (panel.heading, panel.ramp) = (heading.clone(), ramp.clone().filter(|_| !is_line));
-            figure.panels.push(panel);
+        let (columns, x) = (layer.columns(), |point: usize| selection.x_of(point));
+        match (&selection.shape, layer) {
+            (Shape::Scatter(up), _) => dots([5.0, 2.5], &columns).draw(panel, pixels, |patch, add| {
+                let mut colour = layer.painter(patch.table);
+                patch.for_each(|spot, row| {
+                    colour(row).into_iter().for_each(|colour| add([x(spot.point), up.at(spot.point)], colour))
+                });
+            }),
+            (_, Layer::Quantity(_)) => dots([3.0, 1.3], &columns).draw(panel, pixels, |patch, add| {
+                patch.for_each(|spot, row| add([x(spot.point), row[0]], BLUE))
+            }),
+            (_, Layer::Classes(classes)) => dots([5.0, 3.3], &columns).draw(panel, pixels, |patch, add| {
+                let mut place_of = classes.reader(patch.table);
+                patch.for_each(|spot, row| {
+                    let Some(place) = place_of(row) else { return };
+                    let colour = classes.legend[place].0;
+                    add([x(spot.point), place as f64], if colour == MIST { GREY } else { colour });
+                });
+            }),
         }
     }
-    if !sampling.missing_tiles.is_empty() && !is_line {
-        figure.explain([(Swatch::Area(WHITE), "not computed".into())]);
-    }
-    figure
-}
-
-fn plane_panel(size: [f64; 2], stage: &Stage, colour: impl Fn(usize) -> Option<Colour>) -> Panel {
-    match stage {
-        Stage::Plane { x, y, shape: [across, up] } => {
-            let mut panel = Panel::new(size, x.clone(), y.clone());
-            let pixels = (0..across * up)
-                .map(|pixel| colour(pixel % across * up + up - 1 - pixel / across).unwrap_or(WHITE));
-            panel.fill(&Raster { width: *across, pixels: pixels.collect() });
-            panel
-        }
-        Stage::Scatter { x, y, places } => {
-            let (mut panel, radius) =
-                (Panel::new(size, x.clone(), y.clone()), if places.len() > 400 { 2.5 } else { 5.0 });
-            for (place, colour) in
-                places.iter().enumerate().filter_map(|(point, place)| Some((place, colour(point)?)))
-            {
-                panel.marker(*place, Marker::Dot(colour, radius));
-            }
-            panel
-        }
-        Stage::Line { .. } => unreachable!("a line has a panel of its own kind"),
-    }
-}
-
-fn line_panel(size: [f64; 2], x: &Scale, places: &[f64], layer: &Layer, first: usize) -> Panel {
-    let radius = if places.len() > 200 { 1.3 } else { 3.0 };
-    match layer {
-        Layer::Classes { of_points, classes } => {
-            let marks =
-                classes.iter().enumerate().map(|(class, (_, name))| (class as f64, name.clone())).collect();
-            let mut panel = Panel::new(
-                size,
-                x.clone(),
-                Scale { marks: Some(marks), ..Scale::new("", -0.6, classes.len() as f64 - 0.4) },
-            );
-            for (&place, class) in
-                places.iter().zip(&of_points[first..]).filter_map(|(place, class)| Some((place, (*class)?)))
-            {
-                let colour =
-                    Some(classes[usize::from(class)].0).filter(|colour| *colour != MIST).unwrap_or(GREY);
-                panel.marker([place, class.into()], Marker::Dot(colour, 2.0 + radius));
-            }
-            panel
-        }
-        Layer::Quantity { label, values, is_signed } => {
-            let values = &values[first..first + places.len()];
-            let y = if *is_signed {
-                exponent_axis(label, values)
-            } else {
-                Scale::fitted(label, values.iter().copied(), false)
-            };
-            let mut panel = Panel::new(size, x.clone(), y);
-            if *is_signed {
-                panel.level(0.0, Stroke::solid(GREY, 0.8));
-            }
-            places
-                .iter()
-                .zip(values)
-                .for_each(|(&place, &value)| panel.marker([place, value], Marker::Dot(BLUE, radius)));
-            panel
-        }
-    }
-}
-
-/// Exponents plunge without bound at superstable cycles; the axis is cut so that their sign stays readable.
-pub fn exponent_axis(label: &str, values: &[f64]) -> Scale {
-    let mut sorted: Vec<f64> =
-        values.iter().copied().filter(|value| value.is_finite()).chain([0.0]).collect();
-    sorted.sort_by(f64::total_cmp);
-    let (low, high) = (sorted[sorted.len() / 50], sorted[sorted.len() - 1]);
-    let typical = sorted[sorted.partition_point(|value| *value < 0.0) / 2];
-    Scale::fitted(label, [low.max((4.0 * typical).min(-3.0 * high)), high].into_iter(), false)
 }

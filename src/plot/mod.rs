@@ -1,113 +1,74 @@
-//! Figures from stored results, as SVG, and as PNG drawn from it with one embedded font.
+//! Figures of results, as SVG, and as PNG and PDF drawn from that.
 
-mod basins;
 mod canvas;
 mod charts;
 mod curves;
+mod density;
 mod diagram;
+mod flat;
 mod flow;
-mod layers;
+mod framing;
+mod grid;
+mod layer;
 mod maps;
 mod paths;
 mod portrait;
-mod sampling;
+mod raw;
 mod series;
+mod subject;
 mod tongues;
 
-pub use canvas::Figure;
+pub use canvas::{Figure, Format, Gradient, Page, Scale, Size, parse_dpi, rounded};
 pub use charts::{Checked, throughput, validation};
+pub use framing::{Framing, Window, parse_range};
+pub use grid::{Cells, Ruler, Selection, Shape};
+pub use layer::names as layer_names;
+pub use raw::write_raw;
+pub use subject::Subject;
 
 use crate::error::{Result, refuse};
-use crate::job::Command;
-use crate::scenario::Model;
+use crate::job::{Command, Table};
 use crate::store::Stored;
 
-#[derive(Default)]
-pub struct Drawing {
-    /// Each with the stem of its files' names.
-    pub figures: Vec<(&'static str, Figure)>,
-    pub missing_tiles: Vec<usize>,
-}
+/// Each with the stem of its files' names.
+pub type Figures = Vec<(String, Figure)>;
 
-pub fn draw(stored: &Stored) -> Result<Drawing> {
-    let subject = Subject { stored, model: &stored.setup.model };
+/// The figures of a stored result, and the tiles that they lack.
+pub fn draw(stored: &Stored, framing: &Framing) -> Result<(Figures, Vec<usize>)> {
+    let (subject, cells) = (Subject::of(stored, framing), Cells::stored(&stored.tiles));
+    framing::check(subject, &cells)?;
+    if subject.job.command.is_tiled() {
+        return Ok((draw_cells(subject, &cells, stored.table("curves").as_ref())?, cells.missing_tiles()));
+    }
     let table = |name: &str| match stored.table(name) {
         Some(table) => Ok(table),
         None => refuse!("{} is damaged; run its command again", stored.store_path().display()),
     };
-    let figures = match stored.manifest.job.command {
-        Command::Map | Command::Existence | Command::Ensemble => return Ok(maps::draw(subject)),
-        Command::Bifurcation => return Ok(diagram::draw(subject)),
-        Command::Simulate => portrait::trajectories(subject, &table("rows")?),
-        Command::Orbit => portrait::orbits(subject, &table("rows")?, &table("path")?, &table("return_map")?),
-        Command::Boundary => vec![("boundary", curves::figure(subject, &table("rows")?))],
-        Command::Spectrum => vec![("spectrum", series::spectra(subject, &table("rows")?))],
-    };
-    Ok(Drawing { figures, missing_tiles: Vec::new() })
+    Ok((draw_tables(subject, table)?, Vec::new()))
 }
 
-/// A result, and what its figures call things.
-#[derive(Clone, Copy)]
-struct Subject<'a> {
-    stored: &'a Stored,
-    model: &'a Model,
-}
-
-impl Subject<'_> {
-    /// An empty figure under the result's title, with the values that were set.
-    fn figure(self, arrangement: canvas::Arrangement) -> Figure {
-        let manifest = &self.stored.manifest;
-        let title =
-            manifest.figure.title.as_ref().or(Some(&self.model.title).filter(|title| !title.is_empty()));
-        let set = manifest
-            .job
-            .set
-            .iter()
-            .map(|(name, value)| format!("{} = {}", self.symbol(name), value.replace('-', "−")));
-        Figure::new(
-            title.unwrap_or(&manifest.scenario_name),
-            &set.collect::<Vec<_>>().join(",  "),
-            arrangement,
-        )
-    }
-
-    /// A short name for a value: its label if that is a symbol, and for a state its start.
-    fn symbol(self, name: &str) -> String {
-        let label = Some(self.model.label(name)).filter(|label| label.chars().count() <= 3).unwrap_or(name);
-        if self.model.state_position(name).is_some() { format!("{label}(0)") } else { label.into() }
-    }
-
-    /// What an axis calls a swept name.
-    fn swept_label(self, name: &str) -> String {
-        format!(
-            "{}{}",
-            if self.model.state_position(name).is_some() { "initial " } else { "" },
-            self.model.label(name)
-        )
-    }
-
-    /// `p = 0.5, q = 2`, for some of the swept names.
-    fn describe<'n>(self, values: impl Iterator<Item = (&'n str, f64)>) -> String {
-        values
-            .map(|(name, value)| format!("{} = {}", self.symbol(name), canvas::short_number(value)))
-            .collect::<Vec<_>>()
-            .join(", ")
-    }
-
-    /// The positions of the states that are drawn: the chosen ones, or else the first `most`.
-    fn states(self, most: usize) -> Vec<usize> {
-        match &self.stored.manifest.figure.states[..] {
-            [] => (0..self.model.states.len().min(most)).collect(),
-            chosen => chosen.iter().filter_map(|name| self.model.state_position(name)).collect(),
+/// The figures of a tiled result.
+pub fn draw_cells(subject: Subject, cells: &Cells, curves: Option<&Table>) -> Result<Figures> {
+    let mut figures = match Selection::new(subject, cells.most_read)? {
+        selection if subject.job.command == Command::Bifurcation => {
+            diagram::draw(subject, &selection.unwrap_or_else(|| Selection::lone(subject)), cells)?
         }
+        Some(selection) => maps::draw(subject, &selection, cells, curves)?,
+        None => Vec::new(),
+    };
+    if cells.has_gaps() {
+        figures.iter_mut().for_each(|(_, figure)| figure.mark_incomplete());
     }
+    Ok(figures)
+}
 
-    fn state_label(self, state: usize) -> String {
-        self.model.label(&self.model.states[state].name).into()
-    }
-
-    /// An axis for a state that has these values.
-    fn state_axis(self, state: usize, values: impl Iterator<Item = f64>) -> canvas::Scale {
-        canvas::Scale::fitted(&self.state_label(state), values, self.stored.manifest.figure.log)
-    }
+/// The figures of a study that follows single trajectories.
+pub fn draw_tables(subject: Subject, table: impl Fn(&str) -> Result<Table>) -> Result<Figures> {
+    let figures = match subject.job.command {
+        Command::Orbit => portrait::orbits(subject, &table("rows")?, &table("path")?, &table("return_map")?)?,
+        Command::Boundary => vec![("boundary", curves::figure(subject, &table("rows")?))],
+        Command::Spectrum => vec![("spectrum", series::spectra(subject, &table("rows")?)?)],
+        _ => portrait::trajectories(subject, &table("rows")?)?,
+    };
+    Ok(figures.into_iter().map(|(stem, figure)| (stem.into(), figure)).collect())
 }

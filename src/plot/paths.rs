@@ -23,8 +23,7 @@ pub struct Path<'t> {
 }
 
 pub fn paths<'t>(subject: Subject, table: &'t Table) -> Vec<Path<'t>> {
-    let (names, side) =
-        (subject.stored.manifest.job.grid.names(), table.find("side").map(|(_, offset)| offset));
+    let (names, side) = (subject.job.grid.names(), table.find("side").map(|(_, offset)| offset));
     let (rows, number): (Vec<&[f64]>, usize) =
         (table.rows().collect(), table.find("trajectory").map_or(0, |(_, offset)| offset));
     let path = |(index, rows): (usize, &[&'t [f64]])| Path {

@@ -5,9 +5,11 @@ use std::f64::consts::TAU;
 use super::Subject;
 use super::canvas::palette::{GREY, INK, MIST, SILVER};
 use super::canvas::{Arrangement, Entry, Figure, Marker, Panel, Point, Scale, Stroke, Swatch};
+use super::flat::Drawn;
 use super::flow::Plane;
 use super::paths::{Path, paths};
-use super::series::time_series;
+use super::series::{time_series, varying_states};
+use crate::error::Result;
 use crate::job::Table;
 
 /// Where on a panel a vector of states is drawn.
@@ -15,14 +17,14 @@ type Projection = Box<dyn Fn(&[f64]) -> Point>;
 
 const MOST_PANELS: usize = 16;
 
-pub fn trajectories(subject: Subject, table: &Table) -> Vec<(&'static str, Figure)> {
+pub fn trajectories(subject: Subject, table: &Table) -> Result<Vec<(&'static str, Figure)>> {
     let paths = paths(subject, table);
-    let settings = &subject.stored.manifest.job.settings;
-    let portrait = portraits(subject, &paths, settings.transient.is_none() && settings.from.is_none());
-    [("series", time_series(subject, &paths))]
+    let settings = &subject.job.settings;
+    let portrait = portraits(subject, &paths, settings.transient.is_none() && settings.from.is_none())?;
+    Ok([("series", time_series(subject, &paths)?)]
         .into_iter()
         .chain(portrait.map(|figure| ("portrait", figure)))
-        .collect()
+        .collect())
 }
 
 pub fn orbits(
@@ -30,25 +32,28 @@ pub fn orbits(
     rows: &Table,
     path: &Table,
     return_map: &Table,
-) -> Vec<(&'static str, Figure)> {
+) -> Result<Vec<(&'static str, Figure)>> {
     let paths = paths(subject, path);
     let mut figures =
-        vec![("series", time_series(subject, &paths)), ("multipliers", multipliers(subject, rows, &paths))];
-    figures.extend(portraits(subject, &paths, false).map(|figure| ("orbit", figure)));
+        vec![("series", time_series(subject, &paths)?), ("multipliers", multipliers(subject, rows, &paths))];
+    figures.extend(portraits(subject, &paths, false)?.map(|figure| ("orbit", figure)));
     figures.extend(
         (!return_map.cells.is_empty()).then(|| ("return-map", successor(subject, return_map, &paths))),
     );
-    figures
+    Ok(figures)
 }
 
 /// None for a single state.
-fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Option<Figure> {
-    let states = subject.states(3);
-    let groups: Vec<&[Path]> = if subject.stored.manifest.figure.panels {
-        paths.chunks(1).take(MOST_PANELS).collect()
-    } else {
-        vec![paths]
-    };
+fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Result<Option<Figure>> {
+    let mut drawn = varying_states(subject, paths, 3)?;
+    // The plane of an extinct state still shows where the trajectory lies in the flow.
+    if drawn.states.len() == 1 && !drawn.notes.is_empty() {
+        drawn = Drawn { states: vec![drawn.states[0].min(1) ^ 1, drawn.states[0]], notes: Vec::new() };
+        drawn.states.sort_unstable();
+    }
+    let Drawn { states, notes } = drawn;
+    let groups: Vec<&[Path]> =
+        if subject.options.panels { paths.chunks(1).take(MOST_PANELS).collect() } else { vec![paths] };
     let (mut figure, size) = (
         subject.figure(Arrangement::for_count(groups.len())),
         if groups.len() > 1 { [380.0, 340.0] } else { [520.0, 460.0] },
@@ -73,7 +78,7 @@ fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Option<Fig
                 };
                 (cube(size, &axes), Box::new(move |states| place(&axes, states)), Vec::new())
             }
-            _ => return None,
+            _ => return Ok(None),
         };
         for path in *group {
             entries.extend(path.draw_switching(&mut panel, |_, states| place(states)));
@@ -92,7 +97,8 @@ fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Option<Fig
             String::new()
         }));
     }
-    Some(figure)
+    figure.notes = notes;
+    Ok(Some(figure))
 }
 
 fn backdrop(subject: Subject, panel: &mut Panel, states: [usize; 2], paths: &[Path]) -> Vec<Entry> {
@@ -157,6 +163,7 @@ fn multipliers(subject: Subject, rows: &Table, paths: &[Path]) -> Figure {
         Scale::new("real part of the multiplier", -reach, reach),
         Scale::new("imaginary part", -reach, reach),
     );
+    panel.keeps_shape = true;
     panel.segments([[[-reach, 0.0], [reach, 0.0]], [[0.0, -reach], [0.0, reach]]], Stroke::solid(MIST, 1.0));
     panel.line(
         (0..=180).map(|k| TAU * f64::from(k) / 180.0).map(|angle| [angle.cos(), angle.sin()]),
@@ -180,8 +187,7 @@ fn multipliers(subject: Subject, rows: &Table, paths: &[Path]) -> Figure {
 fn successor(subject: Subject, table: &Table, paths: &[Path]) -> Figure {
     let [trajectory, state, now, next, fixed] =
         ["trajectory", "state", "now", "next", "fixed"].map(|column| table.values(column));
-    let (label, order) =
-        (subject.state_label(state[0] as usize), subject.stored.manifest.job.settings.order.unwrap_or(1));
+    let (label, order) = (subject.state_label(state[0] as usize), subject.job.settings.order.unwrap_or(1));
     let x = Scale::fitted(&format!("{label} before a pulse"), now.iter().copied(), false);
     let later = if order == 1 { "before the next".into() } else { format!("{order} pulses later") };
     let span = x.high - x.low;

@@ -2,7 +2,9 @@
 
 use super::Subject;
 use super::canvas::{Arrangement, Figure, Panel, Scale};
+use super::flat::{Drawn, drawn_states, extent};
 use super::paths::{Path, paths};
+use crate::error::Result;
 use crate::job::Table;
 
 const MOST_STATES: usize = 6;
@@ -14,11 +16,11 @@ const SPECTRUM_REACH: f64 = 1e-4;
 fn by_state(
     subject: Subject,
     paths: &[Path],
+    Drawn { states, notes }: Drawn,
     mut panel: impl FnMut([f64; 2], usize, &[Path]) -> Panel,
 ) -> Figure {
     let groups: Vec<&[Path]> =
-        if subject.stored.manifest.figure.panels { paths.chunks(1).take(8).collect() } else { vec![paths] };
-    let states = subject.states(MOST_STATES);
+        if subject.options.panels { paths.chunks(1).take(8).collect() } else { vec![paths] };
     let mut figure = subject.figure(if groups.len() > 1 {
         Arrangement::Columns(groups.len())
     } else {
@@ -31,33 +33,40 @@ fn by_state(
         figure.panels.push(panel(size, state, group).headed(heading));
     }
     figure.explain(paths.iter().filter(|_| groups.len() == 1).filter_map(Path::entry));
+    figure.notes = notes;
     figure
 }
 
-pub fn time_series(subject: Subject, paths: &[Path]) -> Figure {
+/// The first `most` states that vary along the paths.
+pub fn varying_states(subject: Subject, paths: &[Path], most: usize) -> Result<Drawn> {
+    drawn_states(subject, most, |state| Ok(extent(paths.iter().flat_map(|path| path.state(state)))))
+}
+
+pub fn time_series(subject: Subject, paths: &[Path]) -> Result<Figure> {
     let mut entries = Vec::new();
-    let mut figure = by_state(subject, paths, |size, state, paths| {
-        let time = Scale::tight(
-            subject.model.labels.get("t").map_or("time", String::as_str),
-            paths.iter().flat_map(Path::samples).map(|(t, _)| t),
-            false,
-        );
-        let mut panel = Panel::new(
-            size,
-            time,
-            subject.state_axis(state, paths.iter().flat_map(|path| path.state(state))),
-        );
-        for path in paths {
-            entries.extend(path.draw_switching(&mut panel, |time, states| [time, states[state]]));
-            path.draw(&mut panel, |time, states| [time, states[state]]);
-        }
-        panel
-    });
+    let mut figure =
+        by_state(subject, paths, varying_states(subject, paths, MOST_STATES)?, |size, state, paths| {
+            let time = Scale::tight(
+                subject.model.labels.get("t").map_or("time", String::as_str),
+                paths.iter().flat_map(Path::samples).map(|(t, _)| t),
+                false,
+            );
+            let time = subject.framed("t", time);
+            let shown =
+                paths.iter().flat_map(Path::samples).filter(|(t, _)| (time.low..=time.high).contains(t));
+            let y = subject.state_axis(state, shown.map(|(_, states)| states[state]));
+            let mut panel = Panel::new(size, time, y);
+            for path in paths {
+                entries.extend(path.draw_switching(&mut panel, |time, states| [time, states[state]]));
+                path.draw(&mut panel, |time, states| [time, states[state]]);
+            }
+            panel
+        });
     figure.explain(entries);
-    figure
+    Ok(figure)
 }
 
-pub fn spectra(subject: Subject, table: &Table) -> Figure {
+pub fn spectra(subject: Subject, table: &Table) -> Result<Figure> {
     let peak = |path: &Path, state: usize| path.state(state).fold(0.0, f64::max);
     let reach = |path: &Path, state: usize| {
         let least = SPECTRUM_REACH * peak(path, state);
@@ -66,13 +75,26 @@ pub fn spectra(subject: Subject, table: &Table) -> Figure {
             .map(|(frequency, _)| frequency)
             .fold(0.0, f64::max)
     };
-    by_state(subject, &paths(subject, table), |size, state, paths| {
+    let paths = paths(subject, table);
+    let deviation = |path: &Path, state: usize| {
+        let spacing = path.samples().nth(1).map_or(0.0, |(frequency, _)| frequency);
+        (spacing * path.state(state).sum::<f64>()).sqrt()
+    };
+    let swing = |state: usize| paths.iter().map(|path| deviation(path, state)).fold(0.0, f64::max);
+    let mut drawn = drawn_states(subject, MOST_STATES, |state| Ok([-swing(state), swing(state)]))?;
+    let left_out =
+        (0..subject.model.states.len()).filter(|state| !drawn.states.contains(state)).take(drawn.notes.len());
+    drawn.notes = left_out
+        .map(|state| format!("{} hardly varies, and is not drawn.", subject.state_label(state)))
+        .collect();
+    let states = drawn.states.clone();
+    Ok(by_state(subject, &paths, drawn, |size, state, paths| {
         let highest =
             paths.iter().flat_map(Path::samples).map(|(frequency, _)| frequency).fold(0.0, f64::max);
-        let reaches = paths
-            .iter()
-            .flat_map(|path| subject.states(MOST_STATES).into_iter().map(|state| reach(path, state)));
+        let reaches = paths.iter().flat_map(|path| states.iter().map(|&state| reach(path, state)));
         let end = (1.3 * reaches.fold(0.0, f64::max)).clamp(0.01 * highest, highest);
+        let x = subject.framed("frequency", Scale::new("frequency, cycles per unit time", 0.0, end));
+        let end = x.high;
         let top = paths.iter().map(|path| peak(path, state)).fold(0.0, f64::max);
         let shown = paths.iter().flat_map(Path::samples).filter(|(frequency, _)| *frequency <= end);
         let y = Scale::fitted(
@@ -80,12 +102,12 @@ pub fn spectra(subject: Subject, table: &Table) -> Figure {
             shown.map(|(_, powers)| powers[state].max(SPECTRUM_DEPTH * top)),
             true,
         );
-        let mut panel = Panel::new(size, Scale::new("frequency, cycles per unit time", 0.0, end), y);
+        let mut panel = Panel::new(size, x, subject.framed(subject.state_name(state), y));
         for path in paths {
             path.draw(&mut panel, |frequency, powers| {
                 [if frequency <= end { frequency } else { f64::NAN }, powers[state]]
             });
         }
         panel
-    })
+    }))
 }

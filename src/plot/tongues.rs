@@ -4,9 +4,12 @@ use std::collections::BTreeMap;
 
 use super::Subject;
 use super::canvas::{Figure, Point};
-use super::sampling::{Sampling, Stage};
+use super::grid::{Cells, Selection};
+use crate::error::Result;
 use crate::job::Command;
 
+/// Tongues are looked for among so many cells.
+const SAMPLE: usize = 1 << 16;
 const MOST_LABELS: usize = 16;
 const TEXT_SIZE: f64 = 12.0;
 /// A tongue gets a label if it has this share of the cells, and room for one that is this far from the others.
@@ -15,30 +18,30 @@ const CLEARANCE: Point = [0.075, 0.035];
 
 type Ratio = [usize; 2];
 
-/// The name of the column, which gives way to a swept one.
-pub fn column(subject: Subject) -> Option<String> {
-    let last =
-        subject.stored.tiles.columns.last().filter(|_| subject.stored.manifest.job.command == Command::Map);
-    last.map(|column| column.name.clone()).filter(|name| name.starts_with("locking"))
-}
-
-pub fn label(figure: &mut Figure, subject: Subject, sampling: &Sampling) {
-    let (Stage::Plane { shape, .. }, Some(column)) = (&sampling.stage, column(subject)) else { return };
+pub fn label(figure: &mut Figure, subject: Subject, selection: &Selection, cells: &Cells) -> Result<()> {
+    // The column's name gives way to a swept one.
+    let last = cells.columns().last().filter(|column| column.name.starts_with("locking"));
+    let Some(column) = last.filter(|_| subject.job.command == Command::Map && selection.up().is_some())
+    else {
+        return Ok(());
+    };
+    let (table, shape) = selection.lattice(cells, &["order".into(), column.name.clone()], SAMPLE)?;
     let ratio = |(order, locking): (f64, f64)| {
         (order > 0.0 && locking > 0.0).then(|| [order, (order / locking).round()].map(|count| count as usize))
     };
     let ratios: Vec<Option<Ratio>> =
-        sampling.table.values("order").into_iter().zip(sampling.table.values(&column)).map(ratio).collect();
+        table.values("order").into_iter().zip(table.values(&column.name)).map(ratio).collect();
     // A section that the forcing times is locked to it everywhere.
     let mut found = ratios.iter().flatten();
     if found.next().is_some_and(|first| found.all(|other| other[0] * first[1] == other[1] * first[0])) {
-        return;
+        return Ok(());
     }
     for (panel, ratios) in figure.panels.iter_mut().zip(ratios.chunks(shape[0] * shape[1])) {
-        for ([pulses, periods], place) in places(ratios, *shape) {
+        for ([pulses, periods], place) in places(ratios, shape) {
             panel.tag(place, TEXT_SIZE, &format!("{pulses}:{periods}"));
         }
     }
+    Ok(())
 }
 
 /// The largest tongues, each with its innermost place, in shares of the panel.

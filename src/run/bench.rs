@@ -126,7 +126,7 @@ pub fn bench(
     if let Some(path) = csv {
         write_table(&table, &path)?;
     }
-    let files = plot::throughput(&table).save(out, "bench")?;
+    let files = plot::throughput(&table).save(out, "bench", &plot::Format::USUAL)?;
     print(format!("\nwrote {} and {}", out.join("bench.csv").display(), files[0].display()))
 }
 

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::Reporter;
 use crate::error::Result;
-use crate::plot;
+use crate::plot::{self, Format, Framing};
 use crate::store::{Stored, describe_tiles, export};
 use crate::study;
 use crate::threads::with_threads;
@@ -39,8 +39,12 @@ pub(super) fn finish(
         files.extend((path != Path::new("-")).then(|| path.clone()));
     }
     if outputs.figures {
-        let folder = stored.folder.clone();
-        files.extend(draw_figures(stored, &folder, reporter)?);
+        let (folder, framing) = (stored.folder.clone(), Framing::default());
+        files.extend(draw_figures(
+            stored,
+            &Plotting { folder, framing, formats: Format::USUAL.into(), threads },
+            reporter,
+        )?);
     }
     Ok(files)
 }
@@ -50,17 +54,38 @@ pub fn export_csv(stored: &Stored, path: &Path, reporter: &Reporter) -> Result<(
     Ok(())
 }
 
-pub fn draw_figures(stored: &mut Stored, folder: &Path, reporter: &Reporter) -> Result<Vec<PathBuf>> {
-    let drawing = plot::draw(stored)?;
-    warn_if_incomplete(stored, &drawing.missing_tiles, "the figures mark them as not computed", reporter);
+/// How figures are drawn, and where they go.
+pub struct Plotting {
+    pub folder: PathBuf,
+    pub framing: Framing,
+    pub formats: Vec<Format>,
+    pub threads: usize,
+}
+
+pub fn draw_figures(stored: &mut Stored, how: &Plotting, reporter: &Reporter) -> Result<Vec<PathBuf>> {
+    let (figures, missing_tiles) = with_threads(how.threads, || plot::draw(stored, &how.framing))?;
+    warn_if_incomplete(stored, &missing_tiles, "the figures mark them as not computed", reporter);
     let mut files = Vec::new();
-    for (name, figure) in drawing.figures {
-        files.extend(figure.save(folder, name)?);
+    for (name, mut figure) in figures {
+        files.extend(figure.save(&how.folder, &name, &how.formats)?);
     }
-    if folder == stored.folder {
+    if how.folder == stored.folder {
         note_figures(stored, &files)?;
     }
     Ok(files)
+}
+
+/// Returns what there is to say of the files and their colours.
+pub fn draw_raw(stored: &mut Stored, how: &Plotting, reporter: &Reporter) -> Result<Vec<String>> {
+    let raw = with_threads(how.threads, || plot::write_raw(stored, &how.framing, &how.folder))?;
+    warn_if_incomplete(stored, &raw.missing_tiles, "their pixels are transparent", reporter);
+    if how.folder == stored.folder {
+        note_figures(stored, &raw.files.iter().map(|(file, _)| file.clone()).collect::<Vec<_>>())?;
+    }
+    let wrote = |(file, slice): &(PathBuf, String)| {
+        format!("wrote {}  {slice}", file.display()).trim_end().to_owned()
+    };
+    Ok(raw.key.into_iter().chain(raw.files.iter().map(wrote)).collect())
 }
 
 /// Lists figures in the manifest, so that `--overwrite` knows them for pulsemap's own.

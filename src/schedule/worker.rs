@@ -8,7 +8,7 @@ use super::board::{Board, Task};
 use super::pass::{Method, Pass};
 use super::tile::{Finished, TileRows};
 use crate::analysis::integrator::Integrator;
-use crate::engine::{Doubt, Engine, Flowchart, Inputs, Port, Rows, StageId, System};
+use crate::engine::{Doubt, Engine, Flowchart, Inputs, Mode, Port, Rows, StageId, System};
 use crate::error::{Error, Result};
 use crate::expr::Float;
 use crate::job::{Device, Job, doubt_cell};
@@ -29,6 +29,8 @@ const CARD_WIDTH: usize = 32_768;
 const MOST_VALUES: usize = 4 << 20;
 /// Few of them are at the same step, so the batches stay full for longer if there are more to begin.
 const WIDTHS_IN_A_SHARE: usize = 4;
+
+const ASKING_INTERVAL: Duration = Duration::from_millis(50);
 
 pub type Keep<'a> = dyn Fn(usize, &mut Vec<f64>) -> Result<()> + Sync + 'a;
 
@@ -143,6 +145,7 @@ impl Workers<'_> {
                     share,
                     quota,
                     stores: false,
+                    asked: Instant::now(),
                 })
             }
             (Method::Rules { flowchart, runners }, Role::Host { .. }) => {
@@ -154,6 +157,7 @@ impl Workers<'_> {
                     share,
                     quota: self.longest_run,
                     stores: true,
+                    asked: Instant::now(),
                 })
             }
         }
@@ -172,7 +176,8 @@ impl Workers<'_> {
         let points =
             self.board.take(number, share.min(WIDTHS_IN_A_SHARE * width).min(self.longest_run)).points;
 
-        let integrator = Integrator::new(self.system, &self.job.settings, pass.accuracy, engine);
+        let engine = Cancellable { engine, note_finished: self.note_finished };
+        let integrator = Integrator::new(self.system, &self.job.settings, pass.accuracy, &engine);
         let own_width = self.width - MARKS;
         let (mut cells, mut doubts) =
             (vec![f64::NAN; points.len() * own_width], vec![Doubt::None; points.len()]);
@@ -212,6 +217,18 @@ impl Workers<'_> {
     }
 }
 
+/// An engine that asks before each batch whether the job is still wanted.
+struct Cancellable<'a> {
+    engine: &'a dyn Engine,
+    note_finished: &'a (dyn Fn(usize) -> Result<()> + Sync),
+}
+
+impl Engine for Cancellable<'_> {
+    fn advance(&self, mode: Mode, records: &mut [f64]) -> Result<()> {
+        (self.note_finished)(0).and_then(|()| self.engine.advance(mode, records))
+    }
+}
+
 /// A row's marks are its precision and its doubt.
 const MARKS: usize = 2;
 
@@ -224,11 +241,21 @@ struct PassPort<'a> {
     share: usize,
     quota: usize,
     stores: bool,
+    /// When the job was last asked whether it is still wanted.
+    asked: Instant,
 }
 
 impl Port for PassPort<'_> {
     fn expected(&self) -> usize {
         self.share
+    }
+
+    fn go_on(&mut self) -> Result<()> {
+        if self.asked.elapsed() < ASKING_INTERVAL {
+            return Ok(());
+        }
+        self.asked = Instant::now();
+        (self.workers.note_finished)(0)
     }
 
     fn supply(&mut self, room: usize, rows: &mut Rows) {

@@ -15,8 +15,9 @@ mod zarr;
 
 pub use self::csv::{export, write_table};
 pub use cells::{holds, mark_unstorable};
-pub use files::write_atomically;
+pub use files::{temporary_beside, write_atomically};
 pub use manifest::{FigureOptions, Manifest};
 pub use names::is_device_name;
 pub use result::Stored;
+pub use sheet::Sheet;
 pub use tiling::{Tiling, describe_tiles};

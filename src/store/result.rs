@@ -31,6 +31,11 @@ impl Stored {
         folder.join(STORE).exists()
     }
 
+    /// Whether this is a result's folder, or its store.
+    pub fn is_result(path: &Path) -> bool {
+        Self::exists(path) || path.join(METADATA).exists()
+    }
+
     /// Opens a result by its folder or by its store.
     pub fn open(path: &Path) -> Result<Self> {
         let is_store = !Self::exists(path) && path.join(METADATA).exists();

@@ -158,19 +158,29 @@ impl Sheet {
 
     /// None if any of the tile's chunks is missing or fails its checksum.
     pub fn read(&self, tile: usize) -> Option<Table> {
+        self.read_columns(tile, |_| true)
+    }
+
+    /// The same for some of the columns. The others' checksums are not looked at.
+    pub fn read_columns(&self, tile: usize, is_wanted: impl Fn(&Column) -> bool) -> Option<Table> {
         if !self.has_files(tile) {
             return None;
         }
-        let mut table = Table { columns: self.columns.clone(), cells: Vec::new() };
+        let wanted = || self.columns.iter().zip(&self.arrays).filter(|(column, _)| is_wanted(column));
+        let mut table =
+            Table { columns: wanted().map(|(column, _)| column.clone()).collect(), cells: Vec::new() };
         let (width, mut offset) = (table.width(), 0);
-        table.cells = vec![f64::NAN; self.tiling.points(tile).len() * width];
+        table.cells = vec![0.0; self.tiling.points(tile).len() * width];
         let options = CodecOptions::default().with_concurrent_target(1);
-        for (column, array) in self.columns.iter().zip(&self.arrays) {
+        for (column, array) in wanted() {
             let bytes: ArrayBytes =
                 array.retrieve_chunk_if_exists_opt(&self.chunk(column, tile), &options).ok()??;
             let cells = Encoding::of(&column.kind).decode(&bytes.into_fixed().ok()?);
-            for (row, cells) in table.cells.chunks_mut(width).zip(cells.chunks(column.cells())) {
-                row[offset..offset + cells.len()].copy_from_slice(cells);
+            for (row, cells) in table.cells.chunks_exact_mut(width).zip(cells.chunks_exact(column.cells())) {
+                match *cells {
+                    [cell] => row[offset] = cell,
+                    _ => row[offset..offset + cells.len()].copy_from_slice(cells),
+                }
             }
             offset += column.cells();
         }

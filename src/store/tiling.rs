@@ -38,6 +38,15 @@ impl Tiling {
         indices
     }
 
+    pub fn tile_of(&self, mut point: usize) -> usize {
+        let (mut tile, mut stride) = (0, 1);
+        for ((length, extent), count) in self.shape.iter().zip(&self.chunk).zip(self.counts()).rev() {
+            tile += point % length / extent * stride;
+            (point, stride) = (point / length, stride * count);
+        }
+        tile
+    }
+
     pub fn points(&self, tile: usize) -> Range<usize> {
         let (mut start, mut length) = (0, 1);
         for ((index, extent), axis) in self.indices(tile).into_iter().zip(&self.chunk).zip(&self.shape) {
@@ -71,6 +80,7 @@ mod tests {
             let tiling = Tiling::new(shape.clone(), most);
             let points: Vec<usize> = (0..tiling.count()).flat_map(|tile| tiling.points(tile)).collect();
             assert_eq!(points, (0..shape.iter().product()).collect::<Vec<_>>(), "{tiling:?}");
+            assert!(points.iter().all(|point| tiling.points(tiling.tile_of(*point)).contains(point)));
             assert!(tiling.chunk.iter().product::<usize>() <= most, "{tiling:?}");
         }
     }

@@ -1,7 +1,10 @@
 //! Every bundled study and the manual's examples run, and figures say what they show.
 
 use std::fs;
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
 
+use crate::framing::Picture;
 use crate::support::{PLANE, Sandbox, project_file};
 
 /// Cuts each range to six values.
@@ -38,7 +41,12 @@ fn the_tutorial_runs_as_written() {
     let commands: Vec<&str> =
         blocks("sh").flat_map(str::lines).filter_map(|line| line.strip_prefix("pulsemap ")).collect();
     assert!(commands.len() >= 5);
-    commands.iter().for_each(|command| drop(sandbox.ok(command)));
+    let (last, others) = commands.split_last().unwrap();
+    others.iter().for_each(|command| drop(sandbox.ok(command)));
+    let mut viewer = sandbox.command(&format!("{last} --no-open")).stdout(Stdio::piped()).spawn().unwrap();
+    let address = BufReader::new(viewer.stdout.take().unwrap()).lines().next();
+    viewer.kill().and_then(|()| viewer.wait()).unwrap();
+    assert!(address.unwrap().unwrap().starts_with("http://127.0.0.1:"));
 }
 
 #[test]
@@ -67,13 +75,8 @@ fn the_legend_lists_what_is_present_and_the_image_has_it_in_its_place() {
     );
     assert!(!svg.contains("no orbit"));
 
-    let mut reader =
-        png::Decoder::new(std::io::Cursor::new(fs::read(sandbox.path("r/existence.png")).unwrap()))
-            .read_info()
-            .unwrap();
-    let mut pixels = vec![0; reader.output_buffer_size().unwrap()];
-    let width = reader.next_frame(&mut pixels).unwrap().width as usize;
-    let at = |x: usize, y: usize| &pixels[3 * (y * width + x)..][..3];
+    let picture = Picture::read(&sandbox, "r/existence.png");
+    let at = |x, y| picture.at(x, y);
     // Low q at the bottom left, then the stable band, then the unstable orbits.
     assert_eq!(
         [at(250, 1120), at(250, 800), at(1050, 200)],

@@ -3,6 +3,7 @@
 mod bad_input;
 mod durability;
 mod figures;
+mod framing;
 mod hosts;
 mod known_answers;
 mod library;

@@ -73,6 +73,7 @@ fn run_with<S: Simd, R: Real, const NARROW: usize>(
     let mut rule_rows: Vec<RuleRows<S, R, NARROW>> = stages.iter().map(|_| RuleRows::default()).collect();
     let mut feeds: Vec<Option<Feed<S, R, NARROW>>> = stages.iter().map(|_| None).collect();
     loop {
+        port.go_on()?;
         pool.admit(port);
         let mut has_served = false;
         for (index, stage) in stages.iter().enumerate() {

@@ -115,6 +115,7 @@ impl<R: Real> Session<R> {
         let mut pending = VecDeque::new();
         self.intervals.fill(1);
         loop {
+            run.port.go_on().map_err(Failure::Port)?;
             if pending.len() < FRAMES
                 && let Some(submission) = self.submit(run)?
             {

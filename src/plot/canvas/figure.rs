@@ -1,19 +1,19 @@
-//! Panels under a title and beside a legend, and their files.
+//! Panels under a title and beside a legend, laid out to fill a page.
 
-use std::path::{Path, PathBuf};
+use super::key::Legend;
+use super::page::{UNITS_PER_INCH, USUAL_DPI};
+use super::svg::Svg;
+use super::{Entry, Page, Panel, Point, Size};
+use crate::error::{Result, refuse};
 
-use resvg::{tiny_skia, usvg};
-
-use super::key::{KEY_TEXT, legend};
-use super::svg::{FONT, Svg, encode_png, text_width};
-use super::{Entry, Panel};
-use crate::error::{Error, Result};
-use crate::store::write_atomically;
-
-/// A PNG has this many pixels to each unit of the SVG.
-const PIXELS_PER_UNIT: f32 = 2.0;
 const X_AXIS_ROOM: f64 = 58.0;
 const BAR_ROOM: f64 = 120.0;
+const NOTE_ROOM: f64 = 19.0;
+const MOST_NOTES: usize = 6;
+const LEAST_WIDTH: f64 = 320.0;
+/// On a small page the panels shrink to this share of their size, and then the text shrinks with them.
+const LEAST_STRETCH: f64 = 0.5;
+const SIDES: std::ops::RangeInclusive<f64> = 64.0..=16_384.0;
 
 #[derive(Clone, Copy)]
 pub enum Arrangement {
@@ -30,30 +30,56 @@ impl Arrangement {
 }
 
 pub struct Figure {
-    title: String,
-    subtitle: String,
+    pub(super) title: String,
+    pub(super) subtitle: String,
     arrangement: Arrangement,
     pub panels: Vec<Panel>,
-    legend: Vec<Entry>,
+    pub(super) legend: Legend,
+    /// Lines beneath the panels.
+    pub notes: Vec<String>,
+    page: Page,
+    fit: Option<Fit>,
+}
+
+/// How a figure lies on its page.
+#[derive(Clone, Copy)]
+pub(super) struct Fit {
+    pub pixels: Point,
+    pub pixels_per_unit: f64,
+    pub dpi: f64,
+    legend_rows: usize,
+}
+
+/// Where things go, in units.
+struct Layout {
+    left: f64,
+    corners: Vec<Point>,
+    legend: Point,
+    /// Below the last axis.
+    bottom: f64,
+    /// What the panels take up of the width and the height, and all else.
+    panels: Point,
+    margins: Point,
 }
 
 impl Figure {
-    pub fn new(title: &str, subtitle: &str, arrangement: Arrangement) -> Self {
+    pub fn new(title: &str, subtitle: &str, arrangement: Arrangement, page: Page) -> Self {
         Self {
             title: title.into(),
             subtitle: subtitle.into(),
             arrangement,
             panels: Vec::new(),
-            legend: Vec::new(),
+            legend: Legend::default(),
+            notes: Vec::new(),
+            page,
+            fit: None,
         }
     }
 
     /// Adds entries to the legend, each once.
     pub fn explain(&mut self, entries: impl IntoIterator<Item = Entry>) {
         for entry in entries {
-            if !self.legend.contains(&entry) {
-                self.legend.push(entry);
-            }
+            self.legend.add(entry);
         }
     }
 
@@ -61,78 +87,138 @@ impl Figure {
         self.title = format!("INCOMPLETE: {}", self.title);
     }
 
-    fn svg(&self) -> String {
-        let (columns, is_stacked) = match self.arrangement {
-            Arrangement::Stacked => (1, true),
-            Arrangement::Columns(columns) => (columns, false),
+    /// Makes it small, for a page that says what it is of. A view in three dimensions needs room for its text.
+    pub fn make_inset(&mut self, title: &str, panel: Point) {
+        let has_axes = self.panels.iter().all(|panel| panel.has_axes);
+        (self.title, self.subtitle) = (title.into(), String::new());
+        self.page.size = Some(Size::Panel(if has_axes { panel } else { panel.map(|side| 1.5 * side) }));
+    }
+
+    /// Gives the panels their final sizes, and returns each one's in pixels. The legend must be whole.
+    pub fn panel_pixels(&mut self) -> Result<Vec<[usize; 2]>> {
+        let scale = self.fit()?.pixels_per_unit;
+        Ok(self.panels.iter().map(|panel| panel.size.map(|side| (side * scale).round() as usize)).collect())
+    }
+
+    pub(super) fn fit(&mut self) -> Result<Fit> {
+        if let Some(fit) = self.fit {
+            return Ok(fit);
+        }
+        if let Some(Size::Panel(size)) = self.page.size {
+            self.panels.iter_mut().for_each(|panel| panel.size = size);
+        }
+        let natural = self.layout(1);
+        let legend_rows = self.legend.rows(natural.bottom - natural.legend[1]);
+        let Layout { panels, margins, legend, .. } = self.layout(legend_rows);
+        let needed = |stretch: f64| {
+            let [width, height] = [0, 1].map(|k| margins[k] + stretch * panels[k]);
+            [width.max(LEAST_WIDTH), height.max(legend[1] + self.legend.size(legend_rows)[1] + NOTE_ROOM)]
         };
+        let dpi = self.page.dpi.unwrap_or(USUAL_DPI);
+        let zoom = |pixels: Point, stretch: f64| {
+            (pixels[0] / needed(stretch)[0]).min(pixels[1] / needed(stretch)[1])
+        };
+        let on_paper = |pixels: Point| (pixels, zoom(pixels, LEAST_STRETCH).min(dpi / UNITS_PER_INCH), dpi);
+        let (pixels, pixels_per_unit, dpi) = match self.page.size {
+            Some(Size::Inches(inches)) => on_paper(inches.map(|side| (side * dpi).round())),
+            Some(Size::Pixels(pixels)) if self.page.dpi.is_some() => on_paper(pixels.map(f64::round)),
+            Some(Size::Pixels(pixels)) => (pixels.map(f64::round), zoom(pixels, 1.0), UNITS_PER_INCH),
+            _ => (
+                needed(1.0).map(|side| (side.ceil() * dpi / UNITS_PER_INCH).ceil()),
+                dpi / UNITS_PER_INCH,
+                dpi,
+            ),
+        };
+        if !pixels.iter().all(|side| SIDES.contains(side)) {
+            refuse!(
+                "the figure would have {} × {} pixels, and a side must have {} to {}; change --size or --dpi, or use --raw",
+                pixels[0],
+                pixels[1],
+                SIDES.start(),
+                SIDES.end()
+            );
+        }
+        let fit = *self.fit.insert(Fit { pixels, pixels_per_unit, dpi, legend_rows });
+        // A taller axis has other ticks, and so another margin.
+        for _ in 0..2 {
+            self.stretch(fit);
+        }
+        Ok(fit)
+    }
+
+    /// Sides come to whole pixels, so that each pixel of a picture is one of the page.
+    fn stretch(&mut self, fit: Fit) {
+        let Layout { panels, margins, .. } = self.layout(fit.legend_rows);
+        let fills_page = matches!(self.page.size, Some(Size::Inches(_) | Size::Pixels(_)));
+        let room = |k: usize| fit.pixels[k] / fit.pixels_per_unit - margins[k];
+        let stretch = [0, 1].map(|k| if fills_page { room(k) / panels[k] } else { 1.0 });
+        for panel in &mut self.panels {
+            let stretch = if panel.keeps_shape { [stretch[0].min(stretch[1]); 2] } else { stretch };
+            panel.size =
+                [0, 1].map(|k| fit.on_pixel(panel.size[k] * stretch[k]).max(1.0 / fit.pixels_per_unit));
+        }
+    }
+
+    fn columns(&self) -> usize {
+        match self.arrangement {
+            Arrangement::Stacked => 1,
+            Arrangement::Columns(columns) => columns.min(self.panels.len()).max(1),
+        }
+    }
+
+    fn labels_x(&self, panel: usize) -> bool {
+        !matches!(self.arrangement, Arrangement::Stacked) || panel + 1 == self.panels.len()
+    }
+
+    fn layout(&self, legend_rows: usize) -> Layout {
         let largest = |measure: &dyn Fn(&Panel) -> f64| self.panels.iter().map(measure).fold(0.0, f64::max);
-        let left = largest(&Panel::left_margin);
-        let cell_width =
-            left + largest(&|panel| panel.size[0] + if panel.ramp.is_some() { BAR_ROOM } else { 22.0 });
+        let (columns, left, width) =
+            (self.columns(), largest(&Panel::left_margin), largest(&|panel| panel.size[0]));
+        let cell_width = left + width + largest(&|panel| if panel.ramp.is_some() { BAR_ROOM } else { 22.0 });
         let heading = largest(&|panel| if panel.heading.is_empty() { 0.0 } else { 20.0 });
         let top = if self.subtitle.is_empty() { 46.0 } else { 66.0 };
 
-        let (mut body, mut y) = (Svg::default(), top);
+        let (mut corners, mut bottom, mut height) = (Vec::new(), top, 0.0);
         for (row, panels) in self.panels.chunks(columns).enumerate() {
-            let labels_x = !is_stacked || row + 1 == self.panels.len();
-            y += heading;
-            for (column, panel) in panels.iter().enumerate() {
-                let ([width, height], x) = (panel.size, left + column as f64 * cell_width);
-                let overflow = if panel.has_axes { "hidden" } else { "visible" };
-                body.0 += &format!(
-                    "<g transform=\"translate({x:.0} {y:.0})\">\n<svg width=\"{width}\" height=\"{height}\" overflow=\"{overflow}\">\n{}</svg>\n{}</g>\n",
-                    panel.body.0,
-                    panel.axes(left, labels_x).0
-                );
-            }
-            y += panels.iter().map(|panel| panel.size[1]).fold(0.0, f64::max)
-                + if labels_x { X_AXIS_ROOM } else { 16.0 };
+            corners.extend(
+                (0..panels.len()).map(|column| [left + column as f64 * cell_width, bottom + heading]),
+            );
+            let tallest = panels.iter().map(|panel| panel.size[1]).fold(0.0, f64::max);
+            bottom += heading + tallest + if self.labels_x(row) { X_AXIS_ROOM } else { 16.0 };
+            height += tallest;
         }
-        let key_x = cell_width * columns.min(self.panels.len()) as f64;
-        let key_room = self
-            .legend
-            .iter()
-            .map(|(_, text)| text_width(text, KEY_TEXT).min(280.0) + 52.0)
-            .fold(0.0, f64::max);
-        legend(&mut body, [key_x, top + heading], [key_room, y - top - heading], &self.legend);
-        let (width, height) = ((key_x + key_room).ceil().max(320.0), y.ceil());
-        body.text([left, 28.0], "start", 18.0, width - left - 8.0, &self.title);
-        body.text([left, 51.0], "start", 14.0, width - left - 8.0, &self.subtitle);
-        format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" width=\"{width}\" height=\"{height}\" \
-             viewBox=\"0 0 {width} {height}\" font-family=\"{FONT}, Verdana, sans-serif\" stroke-linejoin=\"round\">\n\
-             <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{}</svg>\n",
-            body.0
-        )
+        let (legend, panels) =
+            ([cell_width * columns as f64, top + heading], [width * columns as f64, height]);
+        let notes = NOTE_ROOM * self.notes.len().min(MOST_NOTES) as f64;
+        let margins = [legend[0] + self.legend.size(legend_rows)[0] - panels[0], bottom + notes - height];
+        Layout { left, corners, legend, bottom, panels, margins }
     }
 
-    /// Writes `name.png` and `name.svg`.
-    pub fn save(&self, folder: &Path, name: &str) -> Result<[PathBuf; 2]> {
-        let (paths, svg) = (["png", "svg"].map(|ending| folder.join(format!("{name}.{ending}"))), self.svg());
-        let png = render(&svg).map_err(|cause| Error::writing(&paths[0], cause))?;
-        write_atomically(&paths[0], |file| file.write_all(&png))?;
-        write_atomically(&paths[1], |file| file.write_all(svg.as_bytes()))?;
-        Ok(paths)
+    pub(super) fn svg(&self, fit: Fit) -> String {
+        let Layout { left, corners, legend, bottom, .. } = self.layout(fit.legend_rows);
+        let (mut body, size) = (Svg::default(), fit.pixels.map(|side| side / fit.pixels_per_unit));
+        for (number, (panel, corner)) in self.panels.iter().zip(corners).enumerate() {
+            let ([x, y], [width, height]) = (corner.map(|part| fit.on_pixel(part)), panel.size);
+            let overflow = if panel.has_axes { "hidden" } else { "visible" };
+            body.0 += &format!(
+                "<g transform=\"translate({x:.4} {y:.4})\">\n<svg width=\"{width:.4}\" height=\"{height:.4}\" overflow=\"{overflow}\">\n{}</svg>\n{}</g>\n",
+                panel.body().0,
+                panel.axes(left, self.labels_x(number)).0
+            );
+        }
+        self.legend.draw(&mut body, legend, fit.legend_rows);
+        let room = size[0] - left - 8.0;
+        body.text([left, 28.0], "start", 18.0, room, &self.title);
+        body.text([left, 51.0], "start", 14.0, room, &self.subtitle);
+        for (line, note) in self.notes.iter().take(MOST_NOTES).enumerate() {
+            body.text([left, bottom + NOTE_ROOM * line as f64 + 10.0], "start", 13.0, room, note);
+        }
+        body.document(size, fit.pixels.map(|side| side * UNITS_PER_INCH / fit.dpi))
     }
 }
 
-fn render(svg: &str) -> Result<Vec<u8>, String> {
-    let fonts = usvg::FontdbResolver::new(|| {
-        let mut fonts = usvg::fontdb::Database::new();
-        fonts.load_font_data(dejavu::sans::regular().to_vec());
-        fonts
-    });
-    let resolvers = usvg::Resolvers { font: &fonts, ..usvg::Resolvers::default() };
-    let tree = usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers)
-        .map_err(|cause| cause.to_string())?;
-    let size = tree.size().to_int_size().scale_by(PIXELS_PER_UNIT).ok_or("the figure has no size")?;
-    let mut pixmap = tiny_skia::Pixmap::new(size.width(), size.height()).ok_or("the figure is too large")?;
-    resvg::render(
-        &tree,
-        tiny_skia::Transform::from_scale(PIXELS_PER_UNIT, PIXELS_PER_UNIT),
-        &mut pixmap.as_mut(),
-    );
-    let rgb: Vec<u8> = pixmap.data().chunks(4).flat_map(|pixel| &pixel[..3]).copied().collect();
-    Ok(encode_png(size.width() as usize, &rgb))
+impl Fit {
+    fn on_pixel(self, units: f64) -> f64 {
+        (units * self.pixels_per_unit).round() / self.pixels_per_unit
+    }
 }

@@ -1,4 +1,7 @@
-//! Colours that colour-blind readers can tell apart: Okabe and Ito's, and Paul Tol's muted set.
+//! Colours that can be told apart. The first few are Okabe and Ito's and Paul Tol's, which suit colour-blind
+//! readers. Further ones follow Glasbey's method: each is the farthest from all before it.
+
+use std::sync::LazyLock;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Colour(pub [u8; 3]);
@@ -20,8 +23,13 @@ pub const ORANGE: Colour = hex(0xe69f00);
 pub const SKY: Colour = hex(0x56b4e9);
 pub const YELLOW: Colour = hex(0xf0e442);
 
-/// For orders 1 to 8 and above. Neighbours in a cascade, 1, 2, 4 and 8, differ in lightness too.
-pub const ORDERS: [Colour; 9] = [
+/// The most colours in one legend. Beyond that, some would look alike.
+pub const MOST_COLOURS: usize = 36;
+/// In Oklab, where 0.02 can just be seen between two patches that touch.
+const LEAST_DISTANCE: f32 = 0.085;
+
+/// For orders 1 to 8. Neighbours in a cascade, 1, 2, 4 and 8, differ in lightness too.
+const LOW_ORDERS: [Colour; 8] = [
     hex(0x88ccee),
     hex(0x332288),
     hex(0x117733),
@@ -30,11 +38,62 @@ pub const ORDERS: [Colour; 9] = [
     hex(0x44aa99),
     hex(0xaa4499),
     hex(0xcc6677),
-    hex(0x882255),
 ];
 
+/// From 1. The colours come round again after [`MOST_COLOURS`].
+pub fn of_order(order: usize) -> Colour {
+    static ORDERS: LazyLock<Vec<Colour>> = LazyLock::new(|| extended(&LOW_ORDERS));
+    ORDERS[order.saturating_sub(1) % MOST_COLOURS]
+}
+
+/// For lines and dots. None is black or grey, which a figure's own lines are.
 pub fn series(index: usize) -> Colour {
-    [BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK, GREY][index % 8]
+    static SERIES: LazyLock<Vec<Colour>> =
+        LazyLock::new(|| extended(&[BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY]));
+    SERIES[index % MOST_COLOURS]
+}
+
+fn extended(first: &[Colour]) -> Vec<Colour> {
+    let neutrals = [INK, GREY, SILVER, MIST];
+    let mut colours = [&neutrals, first].concat();
+    while colours.len() < neutrals.len() + MOST_COLOURS {
+        colours.push(farthest_from(&colours));
+    }
+    colours.split_off(neutrals.len())
+}
+
+/// The wanted colours, with another in the place of each that looks like one before it.
+pub fn told_apart(wanted: &[Colour]) -> Vec<Colour> {
+    let mut taken: Vec<Colour> = Vec::new();
+    let mut keep = |&colour: &Colour| {
+        let is_new = taken.iter().all(|&other| !colour.looks_like(other));
+        taken.extend(is_new.then_some(colour));
+        is_new.then_some(colour)
+    };
+    let kept: Vec<Option<Colour>> = wanted.iter().map(&mut keep).collect();
+    let mut another = || {
+        taken.push(farthest_from(&taken));
+        taken[taken.len() - 1]
+    };
+    kept.into_iter().map(|colour| colour.unwrap_or_else(&mut another)).collect()
+}
+
+pub fn farthest_from(taken: &[Colour]) -> Colour {
+    /// Neither so pale that a line is lost on paper, nor glaring.
+    static CANDIDATES: LazyLock<Vec<(Colour, [f32; 3])>> = LazyLock::new(|| {
+        let all =
+            (0..1000).map(|k| Colour([k / 100, k / 10 % 10, k % 10].map(|level| (level * 255 / 9) as u8)));
+        let suits = |(_, [l, a, b]): &(Colour, [f32; 3])| (0.28..0.92).contains(l) && a.hypot(*b) < 0.24;
+        all.map(|colour| (colour, colour.oklab())).filter(suits).collect()
+    });
+    let taken: Vec<[f32; 3]> = taken.iter().map(|colour| colour.oklab()).collect();
+    let room = |place: [f32; 3]| taken.iter().map(|&other| distance(place, other)).fold(f32::MAX, f32::min);
+    let rooms = CANDIDATES.iter().map(|&(colour, place)| (colour, room(place)));
+    rooms.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(INK, |(colour, _)| colour)
+}
+
+fn distance(a: [f32; 3], b: [f32; 3]) -> f32 {
+    (0..3).map(|k| (a[k] - b[k]).powi(2)).sum::<f32>().sqrt()
 }
 
 impl Colour {
@@ -44,10 +103,44 @@ impl Colour {
             (f64::from(self.0[i]) + share * (f64::from(other.0[i]) - f64::from(self.0[i]))).round() as u8
         }))
     }
+
+    pub fn looks_like(self, other: Self) -> bool {
+        distance(self.oklab(), other.oklab()) < LEAST_DISTANCE
+    }
+
+    fn oklab(self) -> [f32; 3] {
+        let oklab::Oklab { l, a, b } = oklab::srgb_to_oklab(self.0.into());
+        [l, a, b]
+    }
 }
 
 impl std::fmt::Display for Colour {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(formatter, "#{:02x}{:02x}{:02x}", self.0[0], self.0[1], self.0[2])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn assert_distinct(colours: &[Colour]) {
+        for (k, colour) in colours.iter().enumerate() {
+            assert!(!colours[..k].iter().any(|other| other.looks_like(*colour)), "{k} of {colours:?}");
+        }
+    }
+
+    #[test]
+    fn no_two_colours_of_a_legend_look_alike_whatever_was_wanted() {
+        assert_distinct(&(1..=MOST_COLOURS).map(of_order).collect::<Vec<_>>());
+        assert_distinct(&(0..MOST_COLOURS).map(series).collect::<Vec<_>>());
+        assert_distinct(&told_apart(&[YELLOW; MOST_COLOURS]));
+        let mut random = fastrand::Rng::with_seed(3);
+        for _ in 0..50 {
+            let wanted = [(); MOST_COLOURS].map(|()| Colour([(); 3].map(|()| random.u8(..))));
+            let given = told_apart(&wanted);
+            assert_distinct(&given);
+            assert_eq!(given[0], wanted[0]);
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! One pair of axes, and what is drawn between them.
 
-use super::palette::{INK, WHITE};
+use super::marks::{self, Mark};
+use super::palette::INK;
 use super::svg::{Svg, text_width};
 use super::{Marker, Ramp, Raster, Scale, Stroke};
 
@@ -17,12 +18,17 @@ pub struct Panel {
     pub ramp: Option<Ramp>,
     /// Unset for a view in three dimensions, which draws its own.
     pub has_axes: bool,
-    pub(super) body: Svg,
+    /// Whether it is stretched alike both ways.
+    pub keeps_shape: bool,
+    /// It fills the panel, beneath the marks.
+    pub picture: Option<Raster>,
+    marks: Vec<Mark>,
 }
 
 impl Panel {
     pub fn new(size: Point, x: Scale, y: Scale) -> Self {
-        Self { x, y, size, heading: String::new(), ramp: None, has_axes: true, body: Svg::default() }
+        let (heading, marks) = (String::new(), Vec::new());
+        Self { x, y, size, heading, ramp: None, has_axes: true, keeps_shape: false, picture: None, marks }
     }
 
     pub fn headed(self, heading: String) -> Self {
@@ -34,9 +40,17 @@ impl Panel {
         [self.x.share(x) * self.size[0], (1.0 - self.y.share(y)) * self.size[1]]
     }
 
+    fn shares(&self, [x, y]: Point) -> Point {
+        [self.x.share(x), self.y.share(y)]
+    }
+
     pub fn line(&mut self, points: impl IntoIterator<Item = Point>, stroke: Stroke) {
-        let placed: Vec<Point> = points.into_iter().map(|point| self.place(point)).collect();
-        self.body.line(placed, stroke);
+        self.marks.push(Mark::Line(points.into_iter().map(|point| self.shares(point)).collect(), stroke));
+    }
+
+    /// Markers at even distances along a line.
+    pub fn beads(&mut self, points: &[Point], marker: Marker) {
+        self.marks.push(Mark::Beads(points.iter().map(|&point| self.shares(point)).collect(), marker));
     }
 
     pub fn segments(&mut self, segments: impl IntoIterator<Item = [Point; 2]>, stroke: Stroke) {
@@ -48,50 +62,51 @@ impl Panel {
     }
 
     pub fn marker(&mut self, point: Point, marker: Marker) {
-        self.body.marker(self.place(point), marker);
+        self.marks.push(Mark::Marker(self.shares(point), marker));
     }
 
     /// An arrow of a fixed length, centred on a point and pointing towards another.
     pub fn arrow(&mut self, at: Point, towards: Point, length: f64, stroke: Stroke) {
-        let ([x, y], [u, v]) = (self.place(at), self.place(towards));
-        let angle = (v - y).atan2(u - x);
-        let step = |[x, y]: Point, turn: f64, length: f64| {
-            [x + length * (angle + turn).cos(), y + length * (angle + turn).sin()]
-        };
-        let tip = step([x, y], 0.0, 0.5 * length);
-        self.body.line(
-            [
-                step([x, y], 0.0, -0.5 * length),
-                tip,
-                [f64::NAN; 2],
-                step(tip, 2.7, 5.0),
-                tip,
-                step(tip, -2.7, 5.0),
-            ],
-            stroke,
-        );
+        self.marks.push(Mark::Arrow { at: self.shares(at), towards: self.shares(towards), length, stroke });
     }
 
     /// Text at a point, moved by `offset` in the panel's own units.
-    pub fn note(&mut self, point: Point, offset: Point, anchor: &str, size: f64, text: &str) {
-        let [x, y] = self.place(point);
-        self.body.text([x + offset[0], y + offset[1]], anchor, size, 0.5 * self.size[0], text);
+    pub fn note(&mut self, point: Point, offset: Point, anchor: &'static str, size: f64, text: &str) {
+        self.marks.push(Mark::Note { at: self.shares(point), offset, anchor, size, text: text.into() });
+    }
+
+    /// Text above a point, clear of other labels.
+    pub fn label(&mut self, point: Point, size: f64, text: &str) {
+        self.marks.push(Mark::Label { at: self.shares(point), size, text: text.into() });
     }
 
     /// Text on a pale ground, which reads over any colour. Its centre is given in shares of the panel.
-    pub fn tag(&mut self, [across, up]: Point, size: f64, text: &str) {
-        let ([x, y], width) =
-            ([across * self.size[0], (1.0 - up) * self.size[1]], text_width(text, size) + 4.0);
-        self.body.rectangle([x - 0.5 * width, y - 0.6 * size], [width, 1.2 * size], Some(WHITE), None);
-        self.body.text([x, y + 0.37 * size], "middle", size, width, text);
+    pub fn tag(&mut self, at: Point, size: f64, text: &str) {
+        self.marks.push(Mark::Tag { at, size, text: text.into() });
     }
 
-    /// An image that fills the panel.
-    pub fn fill(&mut self, raster: &Raster) {
-        self.body.image([0.0, 0.0], self.size, raster);
+    /// All that lies between the axes.
+    pub(super) fn body(&self) -> Svg {
+        let mut svg = Svg::default();
+        if let Some(picture) = &self.picture {
+            if picture.has_gaps() {
+                svg.hatching([0.0; 2], self.size);
+            }
+            svg.image([0.0; 2], self.size, picture);
+        }
+        marks::draw(&mut svg, &self.marks, self.size);
+        svg
     }
 
-    fn y_ticks(&self) -> Vec<(f64, String)> {
+    pub(super) fn x_ticks(&self) -> Vec<(f64, String)> {
+        let ticks = self.x.ticks(self.size[0] / 90.0);
+        let longest = ticks.iter().map(|(_, text)| text_width(text, TICK_TEXT)).fold(0.0, f64::max);
+        let ticks = self.x.ticks(self.size[0] / (1.6 * longest).max(90.0));
+        let stride = (ticks.len() as f64 * (longest + 6.0) / self.size[0]).ceil().max(1.0);
+        ticks.into_iter().step_by(stride as usize).collect()
+    }
+
+    pub(super) fn y_ticks(&self) -> Vec<(f64, String)> {
         self.y.ticks(self.size[1] / 62.0)
     }
 
@@ -112,14 +127,9 @@ impl Panel {
         if !self.has_axes {
             return svg;
         }
-        svg.rectangle([0.0, 0.0], self.size, None, Some(INK));
-        let longest = self
-            .x
-            .ticks(width / 90.0)
-            .iter()
-            .map(|(_, text)| text_width(text, TICK_TEXT))
-            .fold(0.0, f64::max);
-        for (value, text) in self.x.ticks(width / (1.6 * longest).max(90.0)) {
+        // Outside, where it hides no cell.
+        svg.rectangle([-0.5, -0.5], [width + 1.0, height + 1.0], None, Some(INK));
+        for (value, text) in self.x_ticks() {
             let x = self.x.share(value) * width;
             svg.line([[x, height], [x, height + 5.0]], pen);
             svg.text([x, height + 21.0], "middle", TICK_TEXT, 120.0, if labels_x { &text } else { "" });

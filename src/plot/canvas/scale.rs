@@ -45,6 +45,12 @@ impl Scale {
         Self::tight(label, values, log).widened(0.04)
     }
 
+    /// Between the given ends, if there are any. It stays logarithmic if they allow that.
+    pub fn within(self, ends: Option<[f64; 2]>) -> Self {
+        let Some([low, high]) = ends.filter(|[low, high]| low < high) else { return self };
+        Self { low, high, log: self.log && (low > 0.0 || high < 0.0), ..self }
+    }
+
     pub fn widened(self, share: f64) -> Self {
         Self { low: self.value(-share), high: self.value(1.0 + share), ..self }
     }

@@ -2,8 +2,8 @@
 
 use base64::Engine;
 
-use super::Point;
-use super::palette::{Colour, INK, WHITE};
+use super::palette::{Colour, INK, SILVER, WHITE};
+use super::{Point, Raster};
 
 pub const FONT: &str = "DejaVu Sans";
 
@@ -29,12 +29,38 @@ pub enum Marker {
     Dot(Colour, f64),
     Ring(Colour, f64),
     Cross(Colour, f64),
+    /// Filled, with a dark outline.
+    Symbol(Shape, Colour, f64),
 }
 
-/// Pixels, row after row from the top.
-pub struct Raster {
-    pub width: usize,
-    pub pixels: Vec<Colour>,
+#[derive(Clone, Copy, PartialEq)]
+pub enum Shape {
+    Circle,
+    Triangle,
+    Square,
+    Diamond,
+    Star,
+    Wedge,
+    Bowtie,
+}
+
+impl Shape {
+    /// Of about the area of the unit circle.
+    fn corners(self) -> Vec<Point> {
+        let ring = |count: usize, radius: &dyn Fn(usize) -> f64| {
+            let angle = |k: usize| std::f64::consts::TAU * k as f64 / count as f64;
+            (0..count).map(|k| [radius(k) * angle(k).sin(), -radius(k) * angle(k).cos()]).collect()
+        };
+        match self {
+            Self::Circle => ring(24, &|_| 1.0),
+            Self::Triangle => ring(3, &|_| 1.45),
+            Self::Wedge => ring(3, &|_| -1.45),
+            Self::Diamond => ring(4, &|_| 1.3),
+            Self::Star => ring(10, &|k| if k % 2 == 0 { 1.6 } else { 0.7 }),
+            Self::Square => vec![[-0.9, -0.9], [0.9, -0.9], [0.9, 0.9], [-0.9, 0.9]],
+            Self::Bowtie => vec![[-1.1, -1.1], [1.1, 1.1], [1.1, -1.1], [-1.1, 1.1]],
+        }
+    }
 }
 
 #[derive(Clone, Default)]
@@ -95,8 +121,7 @@ impl Svg {
     /// A point that is not finite lifts the pen. Points too near the last one to be seen are left out.
     pub fn line(&mut self, points: impl IntoIterator<Item = Point>, stroke: Stroke) {
         let (mut path, mut pen): (String, Option<Point>) = (String::new(), None);
-        for point in points {
-            let [x, y] = point.map(|part| part.clamp(-1e5, 1e5));
+        for [x, y] in points {
             match pen {
                 _ if !(x + y).is_finite() => pen = None,
                 Some([u, v]) if (x - u).abs() + (y - v).abs() < 0.4 => {}
@@ -124,6 +149,11 @@ impl Svg {
                     "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius}\" fill=\"{WHITE}\" stroke=\"{colour}\" stroke-width=\"1.5\"/>\n"
                 );
             }
+            Marker::Symbol(shape, colour, radius) => {
+                let corner = |[u, v]: &Point| format!("{:.1},{:.1} ", x + radius * u, y + radius * v);
+                let corners: String = shape.corners().iter().map(corner).collect();
+                self.0 += &format!("<polygon points=\"{corners}\" fill=\"{colour}\" stroke=\"{INK}\"/>\n");
+            }
             Marker::Cross(colour, r) => {
                 self.line(
                     [[x - r, y - r], [x + r, y + r], [f64::NAN; 2], [x - r, y + r], [x + r, y - r]],
@@ -133,24 +163,37 @@ impl Svg {
         }
     }
 
+    /// Diagonal lines across a rectangle.
+    pub fn hatching(&mut self, [x, y]: Point, [width, height]: Point) {
+        const SPACING: f64 = 7.0;
+        let diagonal = |k: usize| {
+            let reach = SPACING * k as f64;
+            let ends = [
+                [(reach - height).max(0.0), reach.min(height)],
+                [reach.min(width), (reach - width).max(0.0)],
+            ];
+            let [from, to] = ends.map(|[u, v]| [x + u, y + v]);
+            [from, to, [f64::NAN; 2]]
+        };
+        self.line((1..=((width + height) / SPACING) as usize).flat_map(diagonal), Stroke::solid(SILVER, 1.2));
+    }
+
+    /// A whole file that shows these elements at a size, on white.
+    pub fn document(&self, [width, height]: Point, [shown_width, shown_height]: Point) -> String {
+        format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" width=\"{shown_width}\" \
+             height=\"{shown_height}\" viewBox=\"0 0 {width} {height}\" font-family=\"{FONT}, Verdana, sans-serif\" \
+             stroke-linejoin=\"round\">\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{}</svg>\n",
+            self.0
+        )
+    }
+
     /// Dense data as one embedded image, with sharp cells.
     pub fn image(&mut self, [x, y]: Point, [width, height]: Point, raster: &Raster) {
-        let bytes: Vec<u8> = raster.pixels.iter().flat_map(|colour| colour.0).collect();
-        let data = base64::engine::general_purpose::STANDARD.encode(encode_png(raster.width, &bytes));
+        let data = base64::engine::general_purpose::STANDARD.encode(raster.png(None, png::Compression::Fast));
         self.0 += &format!(
-            "<image x=\"{x:.2}\" y=\"{y:.2}\" width=\"{width:.2}\" height=\"{height:.2}\" preserveAspectRatio=\"none\" \
+            "<image x=\"{x:.2}\" y=\"{y:.2}\" width=\"{width:.4}\" height=\"{height:.4}\" preserveAspectRatio=\"none\" \
              image-rendering=\"optimizeSpeed\" style=\"image-rendering:pixelated\" xlink:href=\"data:image/png;base64,{data}\"/>\n"
         );
     }
-}
-
-pub fn encode_png(width: usize, rgb: &[u8]) -> Vec<u8> {
-    let mut file = Vec::new();
-    let mut encoder = png::Encoder::new(&mut file, width as u32, (rgb.len() / (3 * width)) as u32);
-    encoder.set_color(png::ColorType::Rgb);
-    encoder
-        .write_header()
-        .and_then(|mut writer| writer.write_image_data(rgb))
-        .expect("whole rows, written to memory");
-    file
 }

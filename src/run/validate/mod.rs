@@ -82,7 +82,11 @@ pub fn validate(stored: &mut Stored, options: &Validation, threads: usize) -> Re
                 .then_some(comparison.finding == Finding::Differs),
         };
         let points: Vec<Checked> = comparisons.iter().enumerate().map(checked).collect();
-        let files = plot::validation(stored, &points, &errors).save(&stored.folder, "validation")?;
+        let files = plot::validation(stored, &points, &errors).save(
+            &stored.folder,
+            "validation",
+            &plot::Format::USUAL,
+        )?;
         note_figures(stored, &files)?;
         report.line(format!("\nwrote {}", files[0].display()));
     }

@@ -1,0 +1,66 @@
+//! Chooses the states that are worth a panel. One that would be a flat line gets a note in its place.
+
+use super::Subject;
+use super::canvas::rounded;
+use crate::error::Result;
+use crate::expr::Graph;
+
+/// An axis shows a smaller range, as a share of its values, as none.
+const LEAST_RANGE: f64 = 1e-5;
+/// A state that stays below this share of its start has died out.
+const EXTINCT: f64 = 1e-9;
+
+#[derive(Default)]
+pub struct Drawn {
+    pub states: Vec<usize>,
+    pub notes: Vec<String>,
+}
+
+/// The states that the user has chosen, or else the first `most` that vary. `extent` gives one's least and greatest value.
+pub fn drawn_states(
+    subject: Subject,
+    most: usize,
+    extent: impl FnMut(usize) -> Result<[f64; 2]>,
+) -> Result<Drawn> {
+    if let Some(states) = subject.chosen_states() {
+        return Ok(Drawn { states, notes: Vec::new() });
+    }
+    let (graph, count) = (Graph::default(), subject.model.states.len());
+    let starts = subject.model.equations(&graph, &subject.job.grid.names())?.initial;
+    let extents: Vec<[f64; 2]> = (0..count.min(2 * most)).map(extent).collect::<Result<_>>()?;
+    let size = |[low, high]: [f64; 2]| if low <= high { low.abs().max(high.abs()) } else { 0.0 };
+    let largest = extents.iter().copied().map(size).fold(0.0, f64::max);
+    let mut drawn = Drawn::default();
+    for (state, &[low, high]) in extents.iter().enumerate() {
+        let (own, start) = (size([low, high]), starts[state].value().unwrap_or(0.0).abs());
+        let finding = match () {
+            () if drawn.states.len() == most => break,
+            () if low > high => None,
+            () if high - low <= subject.noise().max(LEAST_RANGE) * own => {
+                Some(format!("is {} throughout", rounded(0.5 * (low + high), 4)))
+            }
+            () if subject.options.log => None,
+            () if own < EXTINCT * start
+                || low < 0.0 && high > 0.0 && own < 0.1 * subject.noise() * largest =>
+            {
+                Some(format!("stays within {} of zero", rounded(own, 2)))
+            }
+            () => None,
+        };
+        match finding {
+            Some(finding) => {
+                drawn.notes.push(format!("{} {finding}, and is not drawn.", subject.state_label(state)))
+            }
+            None => drawn.states.push(state),
+        }
+    }
+    Ok(if drawn.states.is_empty() {
+        Drawn { states: (0..count.min(most)).collect(), notes: Vec::new() }
+    } else {
+        drawn
+    })
+}
+
+pub fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
+}

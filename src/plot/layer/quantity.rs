@@ -1,0 +1,162 @@
+//! Layers of numbers: their range, and whether that is more than rounding.
+
+use crate::engine::{Kind, Needs, System};
+use crate::error::Result;
+use crate::job::{ColumnKind, Command, Storage, column_name};
+use crate::plot::Subject;
+use crate::plot::canvas::palette::{self, Colour, SILVER, SKY};
+use crate::plot::canvas::{Entry, Ramp, Scale, Swatch, rounded};
+use crate::plot::grid::{Cells, Selection, Spread};
+
+const OWN_LABELS: [(&str, &str); 8] = [
+    ("lyapunov", "largest Lyapunov exponent"),
+    ("pulse_rate", "pulses per unit time"),
+    ("locking", "pulses per period of the forcing"),
+    ("multiplier_re", "leading multiplier, real part"),
+    ("multiplier_im", "leading multiplier, imaginary part"),
+    ("t", "time reached"),
+    ("period", "period"),
+    ("pulses", "pulses"),
+];
+const STATE_LABELS: [(&str, &str, &str); 6] = [
+    ("_min", "least ", ""),
+    ("_mean", "mean ", ""),
+    ("_max", "greatest ", ""),
+    ("_low", "least sample of ", ""),
+    ("_high", "greatest sample of ", ""),
+    ("_after", "", " after the pulse"),
+];
+/// A state's size is taken from so many columns of cells.
+const SIZE_SAMPLE: usize = 16;
+
+pub struct Quantity {
+    pub column: String,
+    pub label: String,
+    spread: Spread,
+    /// None if the values differ only by rounding.
+    pub ramp: Option<Ramp>,
+    /// Of a cell with no value.
+    empty: Colour,
+}
+
+impl Quantity {
+    pub fn survey(column: &str, subject: Subject, selection: &Selection, cells: &Cells) -> Result<Self> {
+        let (spread, label) = (Spread::of(selection, cells, column)?, label(subject, column));
+        let stored = match cells.column(column).map(|column| &column.kind) {
+            Some(ColumnKind::Float(Storage::F16)) => 1e-3,
+            Some(ColumnKind::Float(Storage::F32)) => 4.0 * f64::from(f32::EPSILON),
+            _ => 0.0,
+        };
+        let (share, size) = (subject.noise().max(stored), size_of_state(column, subject, selection, cells)?);
+        let is_real = |[low, high]: &[f64; 2]| high - low > share * low.abs().max(high.abs()).max(size);
+        let is_signed = column == "lyapunov";
+        let usual = if is_signed {
+            signed_ends(&spread.sorted)
+        } else {
+            [0.01, 0.99].map(|at| quantile(&spread.sorted, at))
+        };
+        let ends =
+            subject.ends_of(column).or(Some(usual).filter(is_real)).or(Some(spread.extent).filter(is_real));
+        let ramp = ends.map(|[low, high]| {
+            let is_lopsided = high > 50.0 * low && quantile(&spread.sorted, 0.5) < 0.15 * high;
+            let is_given = subject.ends_of(column).is_some();
+            let log = low > 0.0 && (subject.options.log || is_lopsided && !is_given);
+            let scale =
+                Scale { log, ..Scale::new(&label, if log { low.max(1e-30 * high) } else { low }, high) };
+            Ramp::new(scale, is_signed, subject.framing.palette)
+        });
+        let shades = ramp.as_ref().map_or(&[SKY][..], |ramp| &ramp.shades);
+        let empty = if shades.iter().any(|shade| shade.looks_like(SILVER)) {
+            palette::farthest_from(shades)
+        } else {
+            SILVER
+        };
+        Ok(Self { column: column.into(), label, spread, ramp, empty })
+    }
+
+    pub fn colour(&self, value: f64) -> Colour {
+        if value.is_nan() { self.empty } else { self.ramp.as_ref().map_or(SKY, |ramp| ramp.colour(value)) }
+    }
+
+    /// What there is to say of it, if it does not vary.
+    pub fn flatness(&self) -> String {
+        match self.spread.extent {
+            [low, high] if low > high => "has no finite value".into(),
+            [low, high] if high - low > 0.01 * low.abs().max(high.abs()) => "is 0 throughout".into(),
+            [low, high] => format!("is {} throughout", rounded(0.5 * (low + high), 4)),
+        }
+    }
+
+    pub fn entries(&self) -> Vec<Entry> {
+        let is_flat = self.ramp.is_none() && !self.spread.sorted.is_empty();
+        let flat = is_flat.then(|| (Swatch::Area(SKY), format!("{} {}", self.label, self.flatness())));
+        flat.into_iter()
+            .chain(self.spread.has_empty_cells.then(|| (Swatch::Area(self.empty), "no value".into())))
+            .collect()
+    }
+
+    /// For a panel of dots.
+    pub fn axis(&self, subject: Subject) -> Scale {
+        let [low, high] = self.spread.extent;
+        let scale = match self.ramp {
+            _ if self.column == "lyapunov" => exponent_axis(&self.label, &self.spread),
+            None if low <= high => {
+                Scale::new(&self.label, low - 0.1 * low.abs().max(1e-2), high + 0.1 * high.abs().max(1e-2))
+            }
+            _ => Scale::fitted(&self.label, [low, high].into_iter(), subject.options.log && low > 0.0),
+        };
+        subject.framed(&self.column, scale)
+    }
+}
+
+fn label(subject: Subject, column: &str) -> String {
+    let of_state = |state: usize| {
+        let (name, label) = (subject.state_name(state), subject.state_label(state));
+        if subject.job.command == Command::Ensemble {
+            return (column_name(Command::Ensemble, subject.model, name, false) == column).then_some(label);
+        }
+        let (_, before, after) =
+            STATE_LABELS.iter().find(|(suffix, ..)| column.strip_suffix(suffix) == Some(name))?;
+        Some(format!("{before}{label}{after}"))
+    };
+    let own = OWN_LABELS.iter().find(|(name, _)| *name == column).map(|(_, label)| label.to_string());
+    own.or_else(|| (0..subject.model.states.len()).find_map(of_state)).unwrap_or(column.into())
+}
+
+/// The size that the errors of a state's statistic go with. Zero for a population, whose errors go with each value.
+fn size_of_state(column: &str, subject: Subject, selection: &Selection, cells: &Cells) -> Result<f64> {
+    let name = ["_min", "_mean", "_max"].iter().find_map(|suffix| column.strip_suffix(suffix));
+    let Some((name, state)) = name.and_then(|name| Some((name, subject.model.state_position(name)?))) else {
+        return Ok(0.0);
+    };
+    let system = System::new(subject.model, &subject.job.grid.names(), Needs::default())?;
+    if system.coordinates[system.in_file_order[state]].kind != Kind::Plain {
+        return Ok(0.0);
+    }
+    let mut sample = selection.clone();
+    sample.across.step *= sample.across.len().div_ceil(SIZE_SAMPLE);
+    // A median, since a few points may be on their way to infinity.
+    let typical = |suffix: &str| {
+        Ok(quantile(&Spread::of(&sample, cells, &format!("{name}{suffix}"))?.sorted, 0.5).abs())
+    };
+    Ok(f64::max(typical("_min")?, typical("_max")?))
+}
+
+fn quantile(sorted: &[f64], share: f64) -> f64 {
+    sorted.get((share * sorted.len().saturating_sub(1) as f64) as usize).copied().unwrap_or(0.0)
+}
+
+/// A sign that hardly occurs gets the other's range.
+fn signed_ends(sorted: &[f64]) -> [f64; 2] {
+    let (negative, positive) = sorted.split_at(sorted.partition_point(|value| *value < 0.0));
+    let (low, high) = (quantile(negative, 0.2), quantile(positive, 0.99));
+    let or_mirrored = |end: f64| if end > 0.02 * (high - low) { end } else { high - low };
+    [-or_mirrored(-low), or_mirrored(high)]
+}
+
+/// Exponents plunge without bound at superstable cycles; the axis is cut so that their sign stays readable.
+pub fn exponent_axis(label: &str, Spread { sorted, extent, .. }: &Spread) -> Scale {
+    let (low, high) = (quantile(sorted, 0.02).min(0.0), extent[1].max(0.0));
+    let typical = quantile(&sorted[..sorted.partition_point(|value| *value < 0.0)], 0.5);
+    Scale::fitted(label, [low.max((4.0 * typical).min(-3.0 * high)), high].into_iter(), false)
+}

@@ -1,0 +1,182 @@
+//! Computes a window anew, on ever finer grids. Nothing of it is stored.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use super::request::View;
+use super::viewer::GoOn;
+use crate::error::{Result, refuse};
+use crate::job::{Command, Device, Job, Precision, Setup, Table};
+use crate::plot::{Ruler, Selection};
+use crate::run::{DeviceChoice, Reporter, choose_device};
+use crate::scenario::{Axis, Grid, Values};
+use crate::schedule::{Hardware, Solver};
+use crate::store::Stored;
+use crate::threads::lock;
+
+/// The most that one request computes: cells a side of a plane, points along a line, and values in all.
+const MOST_SIDE: usize = 512;
+const MOST_ALONG: usize = 2048;
+const MOST_VALUES: usize = 6 << 20;
+/// The grids, as fractions of the finest. The coarse ones add a third to its time.
+const COARSENESS: [usize; 4] = [20, 6, 2, 1];
+/// A grid is worth computing if it has this many times the cells of the one before it.
+const LEAST_GAIN: f64 = 1.5;
+/// Neighbours that differ by less than this share of their value are computed in f64.
+const F32_RESOLUTION: f64 = 4e-6;
+/// Samples are kept while a diagram can still have so many points.
+const LEAST_SAMPLED_POINTS: usize = 256;
+/// The picture that is shown, and the one that takes its place.
+const KEPT: usize = 2;
+
+pub struct Computed {
+    pub job: Job,
+    pub setup: Setup,
+    pub table: Table,
+}
+
+pub struct Computer {
+    choice: DeviceChoice,
+    threads: usize,
+    device: OnceLock<Result<(Device, Hardware)>>,
+    kept: Mutex<VecDeque<Arc<Computed>>>,
+}
+
+/// The jobs that refine a view, coarse first. None while the stored cells are fine enough.
+pub fn refinements(stored: &Stored, view: &View, shown: &Selection) -> Result<Vec<Job>> {
+    let rulers = rulers(shown);
+    let (finest, keeps_samples) = finest_counts(stored, view, &rulers);
+    let is_coarse = |(ruler, &count): (&&Ruler, &usize)| {
+        let is_zoomed = ruler.width() < ruler.swept.values.count() as f64 - 1.001;
+        is_zoomed && !ruler.is_listed() && LEAST_GAIN * ruler.width() < count as f64
+    };
+    if view.set.is_empty() && !rulers.iter().zip(&finest).any(is_coarse) {
+        return Ok(Vec::new());
+    }
+    if finest.iter().product::<usize>() * values_of_point(stored, keeps_samples) > MOST_VALUES {
+        refuse!("these listed points are too many to compute here; run the command again with --set");
+    }
+    let (mut jobs, mut reached) = (Vec::new(), if view.set.is_empty() { shown.count() } else { 0 });
+    for coarseness in COARSENESS {
+        let count = |(ruler, &finest): (&&Ruler, &usize)| {
+            let known = if view.set.is_empty() { ruler.len().min(finest) } else { 2 };
+            if ruler.is_listed() { finest } else { (finest / coarseness).max(known) }
+        };
+        let counts: Vec<usize> = rulers.iter().zip(&finest).map(count).collect();
+        let points: usize = counts.iter().product();
+        if points as f64 >= LEAST_GAIN * reached as f64 || coarseness == 1 && jobs.is_empty() {
+            let mut job = job_of(stored, view, shown, &counts, 0.5)?;
+            job.settings.keep_samples = keeps_samples;
+            jobs.push(job);
+            reached = points;
+        }
+    }
+    Ok(jobs)
+}
+
+/// The job of a view that is to be kept, with the window's ends among its values.
+pub fn lasting_job(stored: &Stored, view: &View, shown: &Selection) -> Result<Job> {
+    let counts: Vec<usize> = rulers(shown).iter().map(|ruler| ruler.swept.values.count()).collect();
+    job_of(stored, view, shown, &counts, 0.0)
+}
+
+fn rulers<'a, 'g>(shown: &'a Selection<'g>) -> Vec<&'a Ruler<'g>> {
+    [&shown.across].into_iter().chain(shown.up()).collect()
+}
+
+fn values_of_point(stored: &Stored, keeps_samples: bool) -> usize {
+    let is_sample = |inner: &(String, usize)| inner.0 == "sample";
+    let others = stored.tiles.columns.iter().filter(|column| !column.inner.as_ref().is_some_and(is_sample));
+    let samples =
+        stored.manifest.job.settings.record.unwrap_or(1000) * (2 * stored.setup.model.states.len() + 1);
+    others.map(|column| column.cells()).sum::<usize>() + usize::from(keeps_samples) * samples
+}
+
+fn finest_counts(stored: &Stored, view: &View, rulers: &[&Ruler]) -> (Vec<usize>, bool) {
+    let keeps_samples = stored.manifest.job.command == Command::Bifurcation
+        && view.window[1].is_some()
+        && values_of_point(stored, true) * LEAST_SAMPLED_POINTS <= MOST_VALUES;
+    let listed: usize =
+        rulers.iter().filter(|ruler| ruler.is_listed()).map(|ruler| ruler.swept.values.count()).product();
+    let room = MOST_VALUES / values_of_point(stored, keeps_samples) / listed;
+    let most = match rulers.iter().filter(|ruler| !ruler.is_listed()).count() {
+        2 => MOST_SIDE.min(room.isqrt()),
+        _ => MOST_ALONG.min(room),
+    };
+    let count = |(ruler, pixels): (&&Ruler, f64)| match ruler.is_listed() {
+        true => ruler.swept.values.count(),
+        false => (pixels as usize).min(most).max(2),
+    };
+    (rulers.iter().zip(view.pixels()).map(count).collect(), keeps_samples)
+}
+
+/// The end values lie `inset` cells inside the window. A listed axis stays whole, and further ones are set.
+fn job_of(stored: &Stored, view: &View, shown: &Selection, counts: &[usize], inset: f64) -> Result<Job> {
+    let mut job = stored.manifest.job.clone();
+    let mut set: BTreeMap<String, String> = job.set.iter().cloned().collect();
+    let rulers = rulers(shown);
+    for (name, value) in &view.set {
+        if stored.setup.model.settable(name)? != name || job.grid.names().contains(&name.as_str()) {
+            refuse!("`{name}` is not a fixed parameter");
+        }
+        set.insert(name.clone(), format!("{value:?}"));
+    }
+    for swept in
+        job.grid.swept().into_iter().filter(|swept| rulers.iter().all(|ruler| ruler.swept.axis != swept.axis))
+    {
+        set.insert(swept.name.into(), format!("{:?}", swept.at(shown.slices[0].offset)));
+    }
+    let mut axes = Vec::new();
+    for (ruler, &count) in rulers.iter().zip(counts) {
+        if ruler.is_listed() {
+            axes.push(job.grid.axes[ruler.swept.axis].clone());
+            continue;
+        }
+        let (scale, margin) = (ruler.scale(), inset / count as f64);
+        let (from, to) = (scale.value(margin), scale.value(1.0 - margin));
+        if (to - from) / (count as f64) < F32_RESOLUTION * from.abs().min(to.abs()) && !scale.log {
+            job.settings.precision = Precision::F64;
+        }
+        axes.push(Axis::Sweep {
+            name: ruler.swept.name.into(),
+            values: Values::Range { from, to, count, log: scale.log },
+        });
+    }
+    (job.grid, job.set) = (Grid::new(axes)?, set.into_iter().collect());
+    (job.settings.boundaries, job.settings.store, job.settings.tile) = (false, None, None);
+    Ok(job)
+}
+
+impl Computer {
+    pub fn new(choice: DeviceChoice, threads: usize) -> Self {
+        Self { choice, threads, device: OnceLock::new(), kept: Mutex::default() }
+    }
+
+    pub fn known(&self, job: &Job) -> Option<Arc<Computed>> {
+        lock(&self.kept).iter().find(|computed| computed.job == *job).cloned()
+    }
+
+    /// The device is chosen once, for the first view's `finest` job.
+    pub fn compute(&self, job: &Job, finest: &Job, go_on: GoOn) -> Result<Arc<Computed>> {
+        if let Some(known) = self.known(job) {
+            return Ok(known);
+        }
+        let (setup, reporter) = (job.setup()?, Reporter::default());
+        let open = || {
+            let warn = reporter.as_warn();
+            let device = self
+                .choice
+                .named()
+                .map_or_else(|| choose_device(finest, &setup, None, &reporter, &warn), Ok)?;
+            Ok((device, self.choice.open(device, &warn)?))
+        };
+        let (device, hardware) = self.device.get_or_init(open).clone()?;
+        let solver = Solver::new(&Job { device, ..job.clone() }, &setup, &hardware)?;
+        let table = solver.table_of(&job.grid, self.threads, &|_| go_on())?;
+        let computed = Arc::new(Computed { job: job.clone(), setup, table });
+        let mut kept = lock(&self.kept);
+        kept.truncate(KEPT - 1);
+        kept.push_front(computed.clone());
+        Ok(computed)
+    }
+}

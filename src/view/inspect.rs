@@ -1,0 +1,270 @@
+//! One cell: its values, and the trajectory and the cycle behind them.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::spell::command_line;
+use super::viewer::GoOn;
+use crate::error::{Error, Result};
+use crate::job::{Column, ColumnKind, Command, Device, Job, Milestones, Settings, Table, flags_of};
+use crate::plot::{self, Format, Framing, Subject, rounded};
+use crate::run::remedy;
+use crate::scenario::Grid;
+use crate::store::FigureOptions;
+use crate::study;
+
+/// What one click may integrate: steps in each part of a trajectory, and pulses that are dropped.
+const MOST_STEPS: usize = 200_000;
+const TRANSIENTS: [f64; 2] = [128.0, 2000.0];
+/// The transient lasts for so many e-folds of the cycle's attraction.
+const SETTLING: f64 = 10.0;
+const PULSES_SHOWN: [f64; 2] = [8.0, 200.0];
+const APERIODIC_PULSES: f64 = 60.0;
+const RTOL: f64 = 1e-10;
+/// An orbit whose period is off by more than this share is not the cell's.
+const SAME_PERIOD: f64 = 5e-3;
+
+pub struct Cell {
+    /// The job that it is a point of.
+    pub job: Job,
+    pub swept: Vec<(String, f64)>,
+    /// One row; none if it has not been computed.
+    pub row: Option<Table>,
+}
+
+impl Cell {
+    fn number(&self, column: &str) -> Option<f64> {
+        self.row.as_ref()?.values(column).first().copied().filter(|value| !value.is_nan())
+    }
+
+    fn word(&self, column: &str) -> &str {
+        self.row.as_ref().and_then(|row| row.labels(column).first().copied()).unwrap_or_default()
+    }
+
+    pub fn to_json(&self) -> Value {
+        let text = |(column, &cell): (&Column, &f64)| {
+            let text = match column.kind {
+                ColumnKind::Flags(_) if flags_of(cell) != 0 => column.flagged(cell),
+                ColumnKind::Float(_) | ColumnKind::Count if !cell.is_nan() => rounded(cell, 6),
+                _ => column.label(cell).into(),
+            };
+            (!text.is_empty() && !matches!(column.kind, ColumnKind::Flags(_) if flags_of(cell) == 0))
+                .then(|| (column.name.clone(), text))
+        };
+        let values: Vec<(String, String)> =
+            self.row.iter().flat_map(|row| row.columns.iter().zip(&row.cells)).filter_map(text).collect();
+        let swept: Vec<(&String, String)> =
+            self.swept.iter().map(|(name, value)| (name, rounded(*value, 10))).collect();
+        let doubt = Some(self.word("doubt"))
+            .filter(|doubt| !doubt.is_empty())
+            .map(|doubt| format!("{doubt}: {}", remedy(doubt)));
+        json!({ "swept": swept, "isComputed": self.row.is_some(), "values": values, "doubt": doubt })
+    }
+
+    /// A job for this point alone, with the settings that make its model.
+    fn job(&self, command: Command) -> Job {
+        let own = &self.job.settings;
+        let mut set: BTreeMap<String, String> = self.job.set.iter().cloned().collect();
+        set.extend(self.swept.iter().map(|(name, value)| (name.clone(), format!("{value:?}"))));
+        let settings = Settings {
+            section: own.section.clone(),
+            maxima: own.maxima.clone().filter(|_| command == Command::Orbit),
+            no_pulses: own.no_pulses,
+            pulses_of: own.pulses_of.clone(),
+            max_step: own.max_step,
+            patience: own.patience,
+            rtol: Some(RTOL),
+            max_steps: Some(MOST_STEPS),
+            ..Settings::default()
+        };
+        let (scenario, set) = (self.job.scenario.clone(), set.into_iter().collect());
+        Job { command, scenario, set, grid: Grid::default(), device: Device::Reference, settings }
+    }
+
+    fn transient(&self) -> f64 {
+        let per_pulse = || Some(self.number("lyapunov")? * self.number("period")? / self.number("order")?);
+        let needed = per_pulse().map_or(0.0, |log| (SETTLING / log.abs()).ceil());
+        needed.max(self.job.settings.transient.unwrap_or(0) as f64).clamp(TRANSIENTS[0], TRANSIENTS[1])
+    }
+
+    /// On the attractor if there is one with pulses, and otherwise from the start.
+    fn trajectory(&self) -> Result<Job> {
+        let (mut job, own) = (self.job(Command::Simulate), &self.job.settings);
+        if self.job.command == Command::Ensemble {
+            (job.settings.until, job.settings.pulses) = (own.until, own.pulses);
+        } else if matches!(self.word("regime"), "periodic" | "quasiperiodic" | "chaotic" | "undecided") {
+            let shown = self
+                .number("order")
+                .map_or(APERIODIC_PULSES, |order| (3.0 * order).clamp(PULSES_SHOWN[0], PULSES_SHOWN[1]));
+            if own.maxima.is_none() && !job.setup()?.section.is_empty() {
+                (job.settings.transient, job.settings.pulses) =
+                    (Some(self.transient() as usize), Some(shown as usize));
+            } else {
+                // `simulate` does not count maxima.
+                let of_cycle =
+                    self.number("period").zip(self.number("order")).map(|(period, order)| period / order);
+                let interval =
+                    of_cycle.or(self.number("pulse_rate").map(f64::recip)).filter(|time| time.is_finite());
+                let time = |count: f64| format!("{:.3e}", count * interval.unwrap_or(1.0)).parse().ok();
+                (job.settings.from, job.settings.until) =
+                    (time(self.transient()), time(self.transient() + shown));
+            }
+        }
+        Ok(job)
+    }
+
+    /// None if the cell has no cycle.
+    fn orbit(&self) -> Result<Option<Job>> {
+        let mut job = self.job(Command::Orbit);
+        if self.number("period").is_none() {
+            return Ok(None);
+        } else if self.job.command != Command::Existence {
+            job.settings.order = self.number("order").map(|order| order as usize);
+            job.settings.transient = Some(self.transient() as usize);
+            return Ok(Some(job));
+        }
+        // It may be unstable, so the search starts on it.
+        job.settings.order = self.job.settings.order;
+        for state in job.setup()?.model.state_names() {
+            if let Some(value) = self.number(&format!("{state}_after")) {
+                job.set.retain(|(name, _)| name != state);
+                job.set.push((state.into(), format!("{value:?}")));
+            }
+        }
+        Ok(Some(job))
+    }
+
+    /// Its figures and multipliers, and the commands that redo them.
+    pub fn inspect(&self, result: &Path, options: &FigureOptions, go_on: GoOn) -> Result<Value> {
+        let mut report = Report {
+            result,
+            options,
+            figures: Vec::new(),
+            multipliers: Vec::new(),
+            notes: Vec::new(),
+            commands: Vec::new(),
+        };
+        let cycle = self.orbit()?.map(|job| self.cycle(job)).transpose()?;
+        go_on()?;
+        let shows_cycle = self.job.command == Command::Existence && matches!(cycle, Some(Some(_)));
+        if !shows_cycle {
+            let trajectory = Answer::of(self.trajectory()?)?;
+            report.note_endings(trajectory.table("rows")?);
+            report.add(&trajectory, &["series", "portrait"])?;
+        }
+        match cycle {
+            Some(Some(cycle)) => {
+                report.add(
+                    &cycle,
+                    if shows_cycle { &["series", "orbit", "multipliers"] } else { &["multipliers"] },
+                )?;
+                report.multipliers = multipliers(&cycle.table("rows")?);
+            }
+            Some(None) => report.notes.push(
+                "Newton's method did not find this cell's cycle again, so it has no multipliers here.".into(),
+            ),
+            None => {}
+        }
+        let Report { figures, multipliers, notes, commands, .. } = report;
+        Ok(
+            json!({ "cell": self.to_json(), "figures": figures, "multipliers": multipliers, "notes": notes, "commands": commands }),
+        )
+    }
+
+    fn cycle(&self, job: Job) -> Result<Option<Answer>> {
+        let Ok(answer) = Answer::of(job) else { return Ok(None) };
+        let (found, own) =
+            (answer.table("rows")?.values("period")[0], self.number("period").unwrap_or(f64::NAN));
+        Ok(((found / own - 1.0).abs() < SAME_PERIOD).then_some(answer))
+    }
+}
+
+struct Answer {
+    job: Job,
+    tables: Vec<(&'static str, Table)>,
+}
+
+impl Answer {
+    fn of(job: Job) -> Result<Self> {
+        Ok(Self { tables: study::tables(&job, &job.setup()?, &Milestones::default())?, job })
+    }
+
+    fn table(&self, name: &str) -> Result<Table> {
+        let found = self.tables.iter().find(|(known, _)| *known == name);
+        found.map(|(_, table)| table.clone()).ok_or_else(|| Error::Run(format!("there is no table `{name}`")))
+    }
+}
+
+struct Report<'a> {
+    result: &'a Path,
+    options: &'a FigureOptions,
+    figures: Vec<Value>,
+    multipliers: Vec<String>,
+    notes: Vec<String>,
+    commands: Vec<String>,
+}
+
+impl Report<'_> {
+    fn add(&mut self, answer: &Answer, stems: &[&str]) -> Result<()> {
+        let (setup, framing) = (answer.job.setup()?, Framing::default());
+        let subject = Subject {
+            scenario_name: "",
+            job: &answer.job,
+            model: &setup.model,
+            options: self.options,
+            framing: &framing,
+        };
+        let mut figures = plot::draw_tables(subject, |name| answer.table(name))?;
+        figures.retain(|(stem, _)| stems.contains(&stem.as_str()));
+        figures.sort_by_key(|(stem, _)| stems.iter().position(|known| known == stem));
+        for (stem, mut figure) in figures {
+            let (title, size) = match stem.as_str() {
+                "series" => ("Time series", [400.0, 110.0]),
+                "multipliers" => ("Floquet multipliers", [200.0, 200.0]),
+                _ => ("Phase portrait", [270.0, 240.0]),
+            };
+            figure.make_inset(title, size);
+            self.figures.push(
+                json!({ "title": title, "svg": String::from_utf8_lossy(&figure.encode(Format::Svg)?) }),
+            );
+        }
+        self.commands.push(command_line(&answer.job, self.result));
+        Ok(())
+    }
+
+    fn note_endings(&mut self, rows: Table) {
+        match rows.labels("status").last().copied().unwrap_or_default() {
+            "stiff" => self
+                .notes
+                .push(format!("The trajectory was given up at the viewer's limit of {MOST_STEPS} steps.")),
+            status if !remedy(status).is_empty() => {
+                self.notes.push(format!("It ended as {status}: {}.", remedy(status)))
+            }
+            _ => {}
+        }
+        self.notes.extend(
+            rows.doubts().into_iter().map(|doubt| format!("It is flagged {doubt}: {}.", remedy(doubt))),
+        );
+    }
+}
+
+fn multipliers(rows: &Table) -> Vec<String> {
+    let ranks =
+        rows.columns.iter().filter_map(|column| column.name.strip_prefix("multiplier")?.strip_suffix("_re"));
+    let text = |rank: &str| {
+        let [re, im] = ["re", "im"].map(|part| rows.values(&format!("multiplier{rank}_{part}"))[0]);
+        let sign = if im < 0.0 { '−' } else { '+' };
+        (!re.is_nan()).then(|| match im {
+            0.0 => rounded(re, 6),
+            _ => format!(
+                "{} {sign} {}i, of modulus {}",
+                rounded(re, 6),
+                rounded(im.abs(), 6),
+                rounded(re.hypot(im), 6)
+            ),
+        })
+    };
+    ranks.filter_map(text).collect()
+}
