@@ -32,7 +32,11 @@ impl Picture {
         let mut reader = png::Decoder::new(file).read_info().unwrap();
         let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
         let frame = reader.next_frame(&mut bytes).unwrap();
-        Self { size: [frame.width as usize, frame.height as usize], channels: frame.color_type.samples(), bytes }
+        Self {
+            size: [frame.width as usize, frame.height as usize],
+            channels: frame.color_type.samples(),
+            bytes,
+        }
     }
 
     pub fn at(&self, x: usize, y: usize) -> &[u8] {
@@ -67,7 +71,9 @@ fn a_line_one_cell_wide_shows_in_any_figure_and_is_exact_in_the_raw_one() {
         assert_eq!(raw.at(x, y), if x == 1234 || y == 799 - 77 { BLACK } else { WHITE }, "{x}, {y}");
     }
     for width in [500, 701, 903, 1500] {
-        sandbox.ok(&format!("plot r --column x --range 0:1 --palette blues --size {width}x{width} --format png"));
+        sandbox.ok(&format!(
+            "plot r --column x --range 0:1 --palette blues --size {width}x{width} --format png"
+        ));
         let figure = Picture::read(&sandbox, "r/x.png");
         assert_eq!(figure.size, [width; 2]);
         let (middle, inside) = (width / 2, width / 5..3 * width / 5);
@@ -81,7 +87,9 @@ fn a_window_holds_the_cells_between_its_ends_and_chooses_a_slice() {
     let sandbox = cross("--sweep i=0:20:21 --sweep j=9,1,5,3 --sweep k=0:2:3");
     sandbox.ok("plot r --raw --column y --range 0:255 --palette gray -o all");
     assert_eq!(fs::read_dir(sandbox.path("all")).unwrap().count(), 3);
-    sandbox.ok("plot r --raw --column y --range 106:120 --palette gray --window i=4:10 --window j=1:5 --window k=1");
+    sandbox.ok(
+        "plot r --raw --column y --range 106:120 --palette gray --window i=4:10 --window j=1:5 --window k=1",
+    );
     let raw = Picture::read(&sandbox, "r/y-raw.png");
     assert_eq!((raw.size, raw.at(0, 2), raw.at(6, 0)), ([7, 3], &BLACK[..], &WHITE[..]));
     assert!(raw.at(1, 2) != BLACK && raw.at(5, 0) != WHITE && raw.at(4, 2) == raw.at(0, 1));
@@ -116,9 +124,13 @@ fn each_order_and_each_extinction_has_a_colour_of_its_own() {
     ] {
         sandbox.ok(&format!("map m.toml {sweeps} --device cpu -o r --overwrite"));
         let legend = legend(&sandbox.read("r/map.svg"));
-        assert!(legend.len() >= 25 && names.iter().all(|name| legend.iter().any(|entry| entry.1 == *name)), "{legend:?}");
+        assert!(
+            legend.len() >= 25 && names.iter().all(|name| legend.iter().any(|entry| entry.1 == *name)),
+            "{legend:?}"
+        );
         for (k, (colour, name)) in legend.iter().enumerate() {
-            let is_far = |(other, _): &([u8; 3], String)| (0..3).any(|part| colour[part].abs_diff(other[part]) > 24);
+            let is_far =
+                |(other, _): &([u8; 3], String)| (0..3).any(|part| colour[part].abs_diff(other[part]) > 24);
             assert!(legend[..k].iter().all(is_far), "{name} in {legend:?}");
         }
     }

@@ -1,6 +1,6 @@
 //! What is drawn on a panel. Places are shares of its axes, so that it can still be given any size.
 
-use super::palette::WHITE;
+use super::palette::{INK, WHITE};
 use super::svg::{Svg, text_width};
 use super::{Marker, Point, Stroke};
 
@@ -35,7 +35,7 @@ pub enum Mark {
         size: f64,
         text: String,
     },
-    /// A tag above a point. It is left out where there is no room.
+    /// A tag beside a point, or above it on a leader. It is left out where there is no room.
     Label {
         at: Point,
         size: f64,
@@ -75,6 +75,11 @@ pub fn draw(svg: &mut Svg, marks: &[Mark], panel: Point) {
     let mut taken: Vec<Extent> = labels.iter().map(|(at, ..)| [*at, [10.0; 2]]).collect();
     for (at, size, text) in labels.into_iter().filter(|(at, ..)| (0.0..=panel[0]).contains(&at[0])) {
         if let Some(extent) = free_place(at, tag_size(size, text), &taken, panel) {
+            let [[x, y], [width, height]] = extent;
+            if at[1] - y > 1.5 * height {
+                let foot = [at[0].clamp(x - 0.4 * width, x + 0.4 * width), y + 0.5 * height];
+                svg.line([[at[0], at[1] - 5.0], foot], Stroke::solid(INK, 0.7));
+            }
             tag(svg, extent[0], size, text);
             taken.push(extent);
         }
@@ -98,9 +103,8 @@ fn free_place([x, y]: Point, size: Point, taken: &[Extent], panel: Point) -> Opt
         let is_inside = (0..2).all(|k| (0.5 * size[k]..=panel[k] - 0.5 * size[k]).contains(&centre[k]));
         is_inside && taken.iter().all(is_clear)
     };
-    let places = (1..=MOST_RISE).flat_map(|rise| {
-        [0.0, -0.5, 0.5].map(|shift| [[x + shift * (size[0] - 6.0), y - rise as f64 * size[1]], size])
-    });
+    let sides = [-1.0, 1.0].map(|side| x + side * (0.5 * size[0] + 6.0));
+    let places = (0..=MOST_RISE).flat_map(|rise| sides.map(|x| [[x, y - rise as f64 * size[1]], size]));
     places.into_iter().find(is_free)
 }
 

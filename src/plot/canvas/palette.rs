@@ -79,11 +79,11 @@ pub fn told_apart(wanted: &[Colour]) -> Vec<Colour> {
 }
 
 pub fn farthest_from(taken: &[Colour]) -> Colour {
-    /// Neither so pale that a line is lost on paper, nor glaring.
+    /// None is nearly black, so pale that a line is lost on paper, or glaring.
     static CANDIDATES: LazyLock<Vec<(Colour, [f32; 3])>> = LazyLock::new(|| {
         let all =
             (0..1000).map(|k| Colour([k / 100, k / 10 % 10, k % 10].map(|level| (level * 255 / 9) as u8)));
-        let suits = |(_, [l, a, b]): &(Colour, [f32; 3])| (0.28..0.92).contains(l) && a.hypot(*b) < 0.24;
+        let suits = |(_, [l, a, b]): &(Colour, [f32; 3])| (0.35..0.93).contains(l) && a.hypot(*b) < 0.24;
         all.map(|colour| (colour, colour.oklab())).filter(suits).collect()
     });
     let taken: Vec<[f32; 3]> = taken.iter().map(|colour| colour.oklab()).collect();

@@ -75,7 +75,7 @@ impl Panel {
         self.marks.push(Mark::Note { at: self.shares(point), offset, anchor, size, text: text.into() });
     }
 
-    /// Text above a point, clear of other labels.
+    /// Text beside a point, clear of other labels.
     pub fn label(&mut self, point: Point, size: f64, text: &str) {
         self.marks.push(Mark::Label { at: self.shares(point), size, text: text.into() });
     }
@@ -107,7 +107,12 @@ impl Panel {
     }
 
     pub(super) fn y_ticks(&self) -> Vec<(f64, String)> {
-        self.y.ticks(self.size[1] / 62.0)
+        let mut ticks = self.y.ticks(self.size[1] / 62.0);
+        ticks.sort_by(|a, b| a.0.total_cmp(&b.0));
+        ticks.dedup_by(|(next, _), (kept, _)| {
+            (self.y.share(*next) - self.y.share(*kept)) * self.size[1] < TICK_TEXT
+        });
+        ticks
     }
 
     /// The room that the y axis needs to the left.

@@ -79,14 +79,27 @@ impl Classes {
                 if are_orders { format!("rare orders, up to {highest}") } else { "rarer ones".into() },
             ));
         }
-        let palette = subject.framing.palette.filter(|_| subject.framing.column.is_some());
-        let last = (this.legend.len() as f64 - 1.0).max(1.0);
-        let wanted = |(k, (own, _)): (usize, &(Colour, String))| {
-            palette.map_or(*own, |palette| palette.at(k as f64 / last))
-        };
-        let colours = palette::told_apart(&this.legend.iter().enumerate().map(wanted).collect::<Vec<_>>());
-        this.legend.iter_mut().zip(colours).for_each(|(entry, colour)| entry.0 = colour);
+        if let Some(palette) = subject.framing.palette.filter(|_| subject.framing.column.is_some()) {
+            let last = (this.legend.len() as f64 - 1.0).max(1.0);
+            this.legend.iter_mut().enumerate().for_each(|(k, entry)| entry.0 = palette.at(k as f64 / last));
+        }
+        this.tell_colours_apart();
         Ok(this)
+    }
+
+    /// The plain regimes keep their colours, which a reader knows from other maps.
+    fn tell_colours_apart(&mut self) {
+        let mut ranks = vec![(false, false); self.legend.len()];
+        self.places
+            .iter()
+            .for_each(|(class, &place)| ranks[place] = (class.order > LOW_ORDERS, class.flags != 0));
+        let mut places: Vec<usize> = (0..ranks.len()).collect();
+        places.sort_by_key(|&place| ranks[place]);
+        let wanted: Vec<Colour> = places.iter().map(|&place| self.legend[place].0).collect();
+        places
+            .into_iter()
+            .zip(palette::told_apart(&wanted))
+            .for_each(|(place, colour)| self.legend[place].0 = colour);
     }
 
     fn count(&self, selection: &Selection, cells: &Cells) -> Result<BTreeMap<Class, usize>> {
@@ -150,7 +163,7 @@ impl Classes {
                 match extinct.map(|(_, state)| state).collect::<Vec<_>>().join(" ") {
                     states if states.is_empty() => (colour, name),
                     states => {
-                        let tint = [GREEN, ORANGE, YELLOW, VERMILION, PURPLE][(class.flags % 5) as usize];
+                        let tint = [PURPLE, ORANGE, VERMILION, GREEN][(class.flags % 4) as usize];
                         (
                             if class.order == 1 { tint } else { colour.towards(tint, 0.5) },
                             format!("{name}, {states} extinct"),
