@@ -14,7 +14,8 @@ fn tangent_error() -> real {
     for (var i = 0; i < TANGENTS; i++) {
         missed += abs(local_error[TRACKED + i]);
     }
-    let relative = missed / (TANGENT_RTOL * tangent_size() + TINY);
+    let size = select(tangent_size(), tangent_size() + TANGENT_FLOOR, IS_IMPLICIT);
+    let relative = missed / (TANGENT_RTOL * size + TINY);
     return relative * relative;
 }
 
@@ -33,14 +34,14 @@ fn normalise_tangent(is_event: bool) {
     }
     let is_aligned = PROJECTS && !is_event && along * along > ALIGNED * speed * square + TINY;
     // Sliding can leave nothing of a tangent.
-    let is_small = square * TANGENT_RANGE * TANGENT_RANGE < 1.0 && !(IS_SETTLED && square == 0.0);
+    let is_small = square * TANGENT_RANGE * TANGENT_RANGE < 1.0 && !IS_IMPLICIT && !(IS_SETTLED && square == 0.0);
     let is_extreme = square > TANGENT_RANGE * TANGENT_RANGE || is_small;
     if is_event || is_aligned || is_extreme {
         let share = select(0.0, along / speed, is_aligned);
         for (var i = 0; i < TANGENTS; i++) {
             z[TRACKED + i] -= share * slope[i];
         }
-        let size = max(tangent_size() + abs(shift), TINY);
+        let size = max(tangent_size() + abs(shift), select(TINY, 1.0, IS_IMPLICIT && !is_event));
         let inverse = 1.0 / size;
         for (var i = 0; i < TANGENTS; i++) {
             z[TRACKED + i] *= inverse;

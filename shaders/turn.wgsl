@@ -90,7 +90,8 @@ fn resolve() {
     if accepted {
         let crossings = find_crossings();
         meets_guard = crossings.share <= 1.0;
-        accepted = crossings.clear;
+        let is_coarse = crossings.clear && meets_guard && is_too_coarse(crossings.share);
+        accepted = crossings.clear && !is_coarse;
         if accepted && meets_guard {
             accepted = locate(crossings);
             next = next_after_pulse(next, crossings.share);
@@ -101,7 +102,7 @@ fn resolve() {
         if accepted {
             note_crossings(crossings, meets_guard);
         } else {
-            next = 0.5 * trial;
+            next = select(0.5, max((1.0 - 0.5 * NEAR_END) * crossings.share, NEAR_END), is_coarse) * trial;
         }
     }
     step_size = next;

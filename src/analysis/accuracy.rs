@@ -2,6 +2,7 @@
 
 use crate::engine::{Doubt, Status, System};
 use crate::expr::Float;
+use crate::job::{MethodChoice, Settings};
 
 /// Each step rounds the state. In f32 this many can add up to a part in a thousand.
 pub const ROUNDING_STEPS: f64 = 20_000.0;
@@ -14,6 +15,33 @@ pub struct Accuracy {
     pub rtol: f64,
     /// Doubted points will be redone in f64, so work on them may stop at once.
     pub is_redone: bool,
+    pub stepping: Stepping,
+}
+
+/// Which method takes the steps, and what becomes of a trajectory that proves stiff.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stepping {
+    Explicit,
+    /// Its point is left to an implicit pass.
+    UntilStiff,
+    /// It goes on implicitly.
+    Switching,
+    Implicit,
+}
+
+impl Stepping {
+    /// `auto` is what the user's default comes to here. Fixed steps are taken as they are asked for.
+    pub fn chosen(settings: &Settings, auto: Self) -> Self {
+        match settings.method {
+            MethodChoice::Stiff => Self::Implicit,
+            MethodChoice::Auto if settings.dt.is_none() => auto,
+            _ => Self::Explicit,
+        }
+    }
+
+    pub fn watches(self) -> bool {
+        matches!(self, Self::UntilStiff | Self::Switching)
+    }
 }
 
 impl Accuracy {

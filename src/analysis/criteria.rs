@@ -28,6 +28,10 @@ pub const SEARCH_PATIENCE: f64 = 2.0;
 pub const QUIET_STEPS: f64 = 1024.0;
 /// An explicit step is stable only up to about three times the fastest decay's time. Beyond this, that limits it.
 pub const STABILITY_LIMIT: f64 = 2.0;
+/// The implicit method costs more, so it takes over only where so many explicit steps are still to come.
+pub const STIFF_STEPS: f64 = 1536.0;
+/// It follows a tangent down to about this share of its size at the last pulse.
+pub const LEAST_IMPLICIT_MULTIPLIER: f64 = 1e-6;
 /// A population this far down, and falling, no longer affects the others.
 pub const NEGLIGIBLE_LOG: f64 = -25.0;
 

@@ -168,6 +168,7 @@ impl<'s> Integrator<'s> {
         let span = self
             .skip(&mut end, pulses, settings.until.or((!has_pulses).then_some(start.time() + QUIET_SPAN)))
             .await;
+        start.set_implicit(end.is_implicit());
         (start, span, if end.status() == Status::AtEvent { Status::Done } else { end.status() })
     }
 

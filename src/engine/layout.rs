@@ -62,6 +62,8 @@ fields! {
     Patience "patience",
     /// The most that it may grow to, before the pulses are taken to have ceased. No kernel reads it.
     PatienceLimit "patience_limit",
+    /// Whether the host's segments take the implicit method. No kernel reads it.
+    IsImplicit "is_implicit",
     /// The coordinates at the segment's start, near which its angles are kept.
     Centre "centre",
     /// The state whose recurrence is looked for, and the weight of each coordinate in the distance.
@@ -156,6 +158,8 @@ fields! {
     Trial "trial",
     Stages "stages",
     Error "error",
+    /// An implicit step's size, times the flow's fastest rate.
+    Stiffness "stiffness",
     /// What the narrow terms make of its size, as such an error.
     Coarseness "coarseness",
     /// The doubt and the status that `Z` earns, or zero.
@@ -210,7 +214,7 @@ impl Field {
 
     /// Whether the vector engines' segments do without it.
     pub fn is_outside_kernels(self) -> bool {
-        matches!(self, Self::Fired | Self::Tally | Self::PatienceLimit)
+        matches!(self, Self::Fired | Self::Tally | Self::PatienceLimit | Self::IsImplicit)
     }
 
     pub fn is_scalar(self) -> bool {
@@ -229,7 +233,10 @@ impl Field {
                 | Steps
         ) || matches!(self, Step | Time | TimeRest | Shift | Growth | Lag | Gap | Epoch | Longest | Dt)
             || matches!(self, Trial | Error | StepDoubt | Failure | Counted | Stopped | Route)
-            || matches!(self, Chatter | Lull | Coarseness | Pending | Cause | PatienceLimit)
+            || matches!(
+                self,
+                Chatter | Lull | Coarseness | Pending | Cause | PatienceLimit | IsImplicit | Stiffness
+            )
     }
 }
 

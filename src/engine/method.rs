@@ -6,6 +6,8 @@ use crate::expr::Float;
 /// A state this near its anchor has recurred, in the weights that its segment was given.
 pub const RECURRED: f64 = 1e-3;
 
+pub const IMPLICIT_TANGENT_FLOOR: f64 = 1e-3;
+
 /// A cascade of more rounds than this does not end.
 pub const MOST_ROUNDS: usize = 512;
 
@@ -28,16 +30,19 @@ pub struct Method {
     pub tuning: Tuning,
     /// A logarithm may sink below the range of its exponential, and earn no doubt.
     pub allows_depth: bool,
+    /// Rodas in place of Dormand and Prince's method.
+    pub is_implicit: bool,
 }
 
 macro_rules! constants {
-    (|$tuning:ident, $float:ident, $has_logs:ident| $($(#[$doc:meta])* $name:ident = $value:expr;)*) => {
+    (|$tuning:ident, $float:ident, $is_implicit:ident, $has_logs:ident| $($(#[$doc:meta])* $name:ident = $value:expr;)*) => {
         /// Shaders see these under the same names in upper case.
         #[derive(Clone, Copy, Debug)]
         pub struct Constants { $($(#[$doc])* pub $name: f64,)* }
 
         impl Constants {
-            pub fn new($tuning: Tuning, $float: Float, $has_logs: bool) -> Self {
+            pub fn new(method: Method, $has_logs: bool) -> Self {
+                let Method { tuning: $tuning, float: $float, is_implicit: $is_implicit, .. } = method;
                 Self { $($name: $value,)* }
             }
 
@@ -48,7 +53,7 @@ macro_rules! constants {
     };
 }
 
-constants! { |tuning, float, has_logs|
+constants! { |tuning, float, is_implicit, has_logs|
     rtol = tuning.rtol;
     /// Added to the size that a plain state's error is measured against.
     scale_floor = tuning.atol / tuning.rtol + float.tiny();
@@ -58,6 +63,9 @@ constants! { |tuning, float, has_logs|
     unknown_scale = 1e-3;
     /// A tangent is used for exponents and multipliers, which need fewer digits.
     tangent_rtol = 10.0 * tuning.rtol;
+    /// An implicit step must not follow a tangent's fast decay for ever. So that is measured against at least
+    /// this, and is scaled up only at events.
+    tangent_floor = if is_implicit { IMPLICIT_TANGENT_FLOOR } else { 0.0 };
     /// Zero where steps adapt.
     fixed_step = tuning.fixed_step.unwrap_or(0.0);
     /// The default keeps time finite when nothing moves and nothing fires.
@@ -68,8 +76,9 @@ constants! { |tuning, float, has_logs|
     safety = if has_logs { 0.73 } else { 0.85 };
     least_factor = 0.2;
     most_factor = 5.0;
-    /// A step below this share of the time, plus `least_step`, has met a singularity.
-    singular_step = float.pick(1e-13, 2e-15);
+    /// A step below this share of the time, plus `least_step`, has met a singularity. A stiff model's
+    /// jumps may be faster than that, and time has the digits for them.
+    singular_step = if is_implicit { 1e-20 } else { float.pick(1e-13, 2e-15) };
     least_step = float.pick(1e-30, 1e-100);
     epsilon = float.epsilon();
     tiny = float.tiny();
@@ -82,6 +91,9 @@ constants! { |tuning, float, has_logs|
     switch_grazing_band = 64.0 * tuning.rtol;
     /// A root is accepted if one Newton step of at most this share of the step finishes it.
     correction_limit = 0.5 * tuning.rtol.sqrt();
+    /// A stiff step may meet a guard if its squared error is below this, and the root is this near an end.
+    fine_error = (1e3 * float.epsilon() / tuning.rtol).powi(2).max(1e-10);
+    near_end = 0.03;
     /// A guard that jumps has no root to refine; it is bisected to this share of the time.
     jump_resolution = 64.0 * float.epsilon();
     /// A switch's guard that starts back from zero at this share of its later rise has not left it.

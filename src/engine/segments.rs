@@ -25,7 +25,8 @@ pub struct SegmentEngine {
     system: Arc<System>,
     float: Float,
     tuning: Tuning,
-    modes: [OnceLock<Prepared>; Mode::ALL.len()],
+    /// For the explicit method, and for the implicit one.
+    modes: [[OnceLock<Prepared>; Mode::ALL.len()]; 2],
 }
 
 struct Prepared {
@@ -40,9 +41,10 @@ impl SegmentEngine {
         Self { processor, system, float, tuning, modes: Default::default() }
     }
 
-    fn prepare(&self, mode: Mode) -> Prepared {
+    fn prepare(&self, mode: Mode, is_implicit: bool) -> Prepared {
         let layout = &self.system.layout;
-        let method = Method { mode, float: self.float, tuning: self.tuning, allows_depth: false };
+        let method =
+            Method { mode, float: self.float, tuning: self.tuning, allows_depth: false, is_implicit };
         let offsets = |wanted: fn(Field) -> bool| {
             layout.elements(mode, wanted).into_iter().map(|var| layout.offset(var)).collect()
         };
@@ -58,13 +60,18 @@ impl SegmentEngine {
 
 impl Engine for SegmentEngine {
     fn advance(&self, mode: Mode, records: &mut [f64]) -> Result<()> {
-        let prepared = self.modes[mode as usize].get_or_init(|| self.prepare(mode));
-        prepared.runner.run(&mut Batch {
-            prepared,
-            records,
-            length: self.system.layout.record_length(),
-            next: 0,
-        })
+        let (length, flag) =
+            (self.system.layout.record_length(), self.system.layout.start(Field::IsImplicit));
+        for is_implicit in [false, true] {
+            let is_own = |&number: &usize| (records[number * length + flag] != 0.0) == is_implicit;
+            let waiting = (0..records.len() / length).filter(is_own).collect::<Vec<_>>().into_iter();
+            if waiting.len() > 0 {
+                let prepared = self.modes[usize::from(is_implicit)][mode as usize]
+                    .get_or_init(|| self.prepare(mode, is_implicit));
+                prepared.runner.run(&mut Batch { prepared, records, length, waiting })?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -72,20 +79,20 @@ struct Batch<'a> {
     prepared: &'a Prepared,
     records: &'a mut [f64],
     length: usize,
-    /// The first record that has not been supplied.
-    next: usize,
+    /// The numbers of the records that have not been supplied.
+    waiting: std::vec::IntoIter<usize>,
 }
 
 impl Port for Batch<'_> {
     fn expected(&self) -> usize {
-        self.records.len() / self.length - self.next
+        self.waiting.len()
     }
 
     fn supply(&mut self, room: usize, rows: &mut Rows) {
-        for record in self.records[self.next * self.length..].chunks(self.length).take(room) {
-            rows.points.push(self.next);
+        for number in self.waiting.by_ref().take(room) {
+            let record = &self.records[number * self.length..];
+            rows.points.push(number);
             rows.values.extend(self.prepared.sent.iter().map(|&offset| record[offset]));
-            self.next += 1;
         }
     }
 

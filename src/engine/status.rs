@@ -45,10 +45,12 @@ pub enum Doubt {
     Cascade,
     /// The trajectory ended after its verdict, before its extremes and means were taken.
     Unmeasured,
+    /// The tangent shrank by more than the implicit method follows, so the exponent is only known to be very negative.
+    Unresolved,
 }
 
 impl Doubt {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::None,
         Self::Range,
         Self::Rounding,
@@ -56,6 +58,7 @@ impl Doubt {
         Self::Grazing,
         Self::Cascade,
         Self::Unmeasured,
+        Self::Unresolved,
     ];
 
     pub const fn code(self) -> f64 {

@@ -132,6 +132,10 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         self.get(Field::Patience)
     }
 
+    pub fn is_implicit(&self) -> bool {
+        self.get(Field::IsImplicit) != 0.0
+    }
+
     pub fn patience_limit(&self) -> f64 {
         self.get(Field::PatienceLimit)
     }
@@ -291,6 +295,10 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
         self.set(Field::Patience, steps);
     }
 
+    pub fn set_implicit(&mut self, is_implicit: bool) {
+        self.set(Field::IsImplicit, is_implicit.into());
+    }
+
     pub fn set_patience_limit(&mut self, steps: f64) {
         self.set(Field::PatienceLimit, steps);
     }
@@ -335,6 +343,7 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
         let tracked = self.layout.tracked;
         self[Field::Y][..tracked].copy_from_slice(&from[Field::Y][..tracked]);
         self.copy(&[Field::Sign, Field::Peak, Field::Side, Field::Branch, Field::Whole, Field::Slides], from);
+        self.set_implicit(self.is_implicit() || from.is_implicit());
     }
 
     /// Takes what another trajectory has learnt of the states' sizes and of the steps between pulses.

@@ -62,6 +62,10 @@ impl Milestones {
     /// Fails once the work has been cancelled.
     pub fn advance(&self, count: usize) -> Result<()> {
         lock(&self.latest).done += count;
+        self.check()
+    }
+
+    pub fn check(&self) -> Result<()> {
         if self.is_cancelled.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 }

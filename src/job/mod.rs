@@ -13,8 +13,8 @@ pub use definition::{Device, Job, Setup};
 pub use milestones::{Milestone, Milestones};
 pub use outcome::{Outcome, Outcomes};
 pub use rows::{BestOrbit, Ending, MapRow, OrbitCounts, Regime, Statistics, Verdict};
-pub use settings::{Precision, Settings, Storage};
+pub use settings::{MethodChoice, Precision, Settings, Storage};
 pub use table::{
-    Column, ColumnKind, STORAGE_DOUBT, Table, column_name, doubt_cell, flags_cell, flags_of, status_cell,
-    status_name,
+    Column, ColumnKind, METHODS, STORAGE_DOUBT, Table, column_name, doubt_cell, flags_cell, flags_of,
+    status_cell, status_name,
 };

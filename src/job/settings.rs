@@ -29,6 +29,19 @@ pub enum Storage {
     F64,
 }
 
+/// How steps are taken
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum MethodChoice {
+    /// Explicitly, and then implicitly for the points that prove stiff
+    #[default]
+    Auto,
+    /// Explicitly only; a stiff point is slow, or gets the status `stiff`
+    Explicit,
+    /// Implicitly only, in f64
+    Stiff,
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Args, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
 #[command(next_help_heading = "The study")]
@@ -84,7 +97,9 @@ pub struct Settings {
 
     #[arg(long, value_enum, default_value_t, help_heading = "Accuracy")]
     pub precision: Precision,
-    /// Relative tolerance [default: 1e-6 in f32, 1e-9 in f64, 1e-10 on the reference]
+    #[arg(long, value_enum, default_value_t, help_heading = "Accuracy")]
+    pub method: MethodChoice,
+    /// Relative tolerance [default: 1e-6 in f32, 1e-9 in f64, 1e-7 for stiff points, 1e-10 on the reference]
     #[arg(long, value_parser = tolerance, help_heading = "Accuracy")]
     pub rtol: Option<f64>,
     /// Absolute tolerance, for states that can cross zero [default: from each state's own scale]
@@ -126,11 +141,13 @@ impl Settings {
     /// Gives a flag its value, with the checks that it has on the command line.
     pub fn assign(&mut self, command: Command, flag: &str, value: &str) -> Result<()> {
         Self::check_applies(flag, command)?;
-        let (parser, precision) = (Self::augment_args_for_update(clap::Command::new("")), self.precision);
+        let (parser, precision, method) =
+            (Self::augment_args_for_update(clap::Command::new("")), self.precision, self.method);
         let matches = parser.try_get_matches_from([String::new(), format!("--{flag}={value}")]);
         let outcome = matches.and_then(|matches| self.update_from_arg_matches(&matches));
-        // Its default would take the place of what has been chosen.
+        // Their defaults would take the place of what has been chosen.
         self.precision = precision;
+        self.method = if flag == "method" { self.method } else { method };
         outcome.map_err(|error| {
             Error::Input(error.to_string().trim_start_matches("error: ").lines().take(1).collect())
         })

@@ -102,10 +102,16 @@ impl Column {
         Self::category("doubt", &DOUBTS)
     }
 
+    pub fn method() -> Self {
+        Self::category("method", &METHODS)
+    }
+
     pub fn status() -> Self {
         Self::category("status", &ENDINGS.map(|(_, name)| name))
     }
 }
+
+pub const METHODS: [&str; 2] = ["explicit", "stiff"];
 
 /// The statuses that a user sees.
 pub const ENDINGS: [(Status, &str); 8] = [
@@ -129,7 +135,7 @@ pub fn status_name(status: Status) -> &'static str {
 
 /// `storage` is no engine's doubt, but that of a value which its stored format cannot hold.
 pub const DOUBTS: [&str; Doubt::ALL.len() + 1] =
-    ["", "range", "rounding", "marginal", "grazing", "storage", "cascade", "unmeasured"];
+    ["", "range", "rounding", "marginal", "grazing", "storage", "cascade", "unmeasured", "unresolved"];
 pub const STORAGE_DOUBT: f64 = 5.0;
 
 pub fn doubt_cell(doubt: Doubt) -> f64 {

@@ -23,7 +23,7 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
                 in_two_parts(until).map(|part| rule.number(part)),
             );
             rule.set(Field::Patience, 0.0);
-            rule.set(Field::StepsLeft, first_steps(settings, until));
+            rule.set(Field::StepsLeft, first_steps(settings, brief.accuracy, until));
         }
         rule.enter(segment);
     });

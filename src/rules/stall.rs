@@ -3,8 +3,9 @@
 use super::linear::{LARGEST_DENSE, Matrix, high_power, largest, matrix, solve};
 use super::rule::Rule;
 use super::writer::{Exit, SEGMENT, STALLED, Writer};
-use crate::analysis::accuracy::{Accuracy, ROUNDING_STEPS};
-use crate::analysis::criteria::STABILITY_LIMIT;
+use crate::analysis::accuracy::{Accuracy, ROUNDING_STEPS, Stepping};
+use crate::analysis::attractor::general_direction;
+use crate::analysis::criteria::{FIRST_STEPS, STABILITY_LIMIT, STIFF_STEPS};
 use crate::engine::{Doubt, Field, Kind, NEVER, Status};
 use crate::expr::{Expr, Var};
 use crate::job::Settings;
@@ -21,6 +22,8 @@ const STABILITY_SQUARINGS: usize = 12;
 const CLEAR_DECAY: f64 = -1e-3;
 /// The 32nd power's size is near enough to tell a stiff step from a free one.
 const STIFFNESS_SQUARINGS: usize = 5;
+/// The power method's iterations: those that find the fastest mode, and as many that measure it.
+const POWER_ITERATIONS: usize = 4;
 
 /// Defines the rule. It must come after all segments. Where the pulses have ceased, it sets `is_at_rest`.
 pub fn define(writer: &Writer, is_at_rest: Option<Var>) {
@@ -53,7 +56,7 @@ pub fn define(writer: &Writer, is_at_rest: Option<Var>) {
                 cease(rule, false);
                 return rule.go_to_chosen(then);
             }
-            let flow = LinearFlow::new(rule);
+            let flow = LinearFlow::new(rule, writer.accuracy);
             if rule.system.is_autonomous() {
                 rule.when(flow.is_at_rest(rule, writer.accuracy), |rule| {
                     cease(rule, true);
@@ -64,11 +67,20 @@ pub fn define(writer: &Writer, is_at_rest: Option<Var>) {
                     Exit::Unclear,
                 );
             }
-            rule.when(spent.at_least(patience).and(is_impatient.or(flow.steps_freely(rule))), |rule| {
-                cease(rule, false);
-                rule.go_to_chosen(then);
-            });
+            // One that hardly moves may be at rest, which only the host can tell from stiff.
+            let may_rest = rule.truth(rule.system.is_autonomous()).and(flow.is_motionless(writer.accuracy));
+            leave_if_stiff(rule, writer.accuracy, (!is_impatient).and(!may_rest));
+            let is_implicit = rule.truth(writer.accuracy.stepping == Stepping::Implicit);
+            rule.when(
+                spent.at_least(patience).and(is_impatient.or(is_implicit).or(flow.steps_freely(rule))),
+                |rule| {
+                    cease(rule, false);
+                    rule.go_to_chosen(then);
+                },
+            );
         });
+        let is_long = next_section_time(rule).greater(STIFF_STEPS * rule.get(Field::Step));
+        leave_if_stiff(rule, writer.accuracy, (!is_open_ended).and(is_long).and(!is_impatient));
         let limit = is_open_ended.select(patience, STEPS_TO_A_PULSE.min(writer.settings.step_limit()));
         rule.go_to_if(spent.at_least(limit), Exit::Unclear);
         let allowed = (2.0 * spent).min(limit);
@@ -89,8 +101,34 @@ fn go_on_to_a_time(rule: &mut Rule, settings: &Settings, accuracy: Accuracy) {
     let limit = settings.step_limit().min(if accuracy.is_redone { ROUNDING_STEPS } else { STEPS_TO_A_TIME });
     let (spent, time) = (rule.get(Field::Steps), rule.get(Field::Time));
     let share_done = (time / (time + rule.wait(0))).max(rule.get(Field::Count) / rule.get(Field::Goal));
-    rule.go_to_if(!spent.less(share_done.min(1.0) * limit), Exit::Unclear);
-    resume(rule, limit - spent);
+    leave_if_stiff(rule, accuracy, spent.greater(share_done * (spent + STIFF_STEPS)));
+    let is_early = spent.less(FIRST_STEPS.min(limit));
+    rule.go_to_if(!spent.less(share_done.min(1.0) * limit).or(is_early), Exit::Unclear);
+    let allowed = if accuracy.stepping.watches() { (8.0 * spent).min(limit) } else { rule.number(limit) };
+    resume(rule, allowed - spent);
+}
+
+/// Leaves if stability limits the steps, as the power method on the Jacobian shows.
+fn leave_if_stiff<'g>(rule: &mut Rule<'g>, accuracy: Accuracy, would_pay: Expr<'g>) {
+    if accuracy.stepping != Stepping::UntilStiff {
+        return;
+    }
+    let (states, step) = (rule.system.layout.states, rule.get(Field::Step));
+    let mut vector: Vec<Expr> =
+        (0..states).map(|i| rule.is_free(i) * rule.scale(i) * general_direction(i)).collect();
+    let mut growth = rule.number(1.0);
+    for iteration in 0..2 * POWER_ITERATIONS {
+        let image = rule.derive_along(&rule.system.exact.flow, &vector);
+        let size =
+            largest(rule.graph, (0..states).map(|i| rule.is_free(i).select(image[i] / rule.scale(i), 0.0)));
+        vector = (0..states)
+            .map(|i| rule.is_free(i).and(size.greater(0.0)).select(image[i] / size, 0.0))
+            .collect();
+        if iteration >= POWER_ITERATIONS {
+            growth = growth * (size * step);
+        }
+    }
+    rule.go_to_if(would_pay.and(growth.greater(STABILITY_LIMIT.powi(POWER_ITERATIONS as i32))), Exit::Stiff);
 }
 
 /// The time until a counted pulse is next due.
@@ -108,14 +146,20 @@ struct LinearFlow<'g> {
 }
 
 impl<'g> LinearFlow<'g> {
-    fn new(rule: &Rule<'g>) -> Self {
-        let (system, step, gone) = (rule.system, rule.get(Field::Step), rule.gone());
+    /// For an implicit method, whose steps grow without end at rest, over one that an explicit method could take.
+    fn new(rule: &Rule<'g>, accuracy: Accuracy) -> Self {
+        let (system, mut step, gone) = (rule.system, rule.get(Field::Step), rule.gone());
         let (states, rates) = (system.layout.states, rule.evaluate(&system.exact.flow));
-        let movement = |i: usize| rule.is_free(i).and(!gone[i]).select(rates[i] * step / rule.scale(i), 0.0);
         let jacobian = (states <= LARGEST_DENSE).then(|| {
             let columns: Matrix = (0..states).map(|column| rule.derive(&system.exact.flow, column)).collect();
-            matrix(states, |row, column| columns[column][row] * (step * rule.scale(column) / rule.scale(row)))
+            let scaled =
+                matrix(states, |row, column| columns[column][row] * (rule.scale(column) / rule.scale(row)));
+            if accuracy.stepping == Stepping::Implicit {
+                step = step.min(STABILITY_LIMIT / largest(rule.graph, scaled.concat()));
+            }
+            matrix(states, |row, column| scaled[row][column] * step)
         });
+        let movement = |i: usize| rule.is_free(i).and(!gone[i]).select(rates[i] * step / rule.scale(i), 0.0);
         Self { movement: (0..states).map(movement).collect(), gone, jacobian }
     }
 

@@ -92,6 +92,16 @@ impl<'g> Rule<'g> {
         self.at_state(&rates, |_| None)
     }
 
+    /// The same in a direction, which may itself depend on the state.
+    pub fn derive_along(&self, program: &Program, direction: &[Expr<'g>]) -> Vec<Expr<'g>> {
+        const DIRECTION: &str = "direction";
+        let rates = self.graph.derive(&self.symbolic(program), |var| {
+            (var.family == Field::Z.name())
+                .then(|| self.graph.var(Var { family: DIRECTION, index: var.index }))
+        });
+        self.at_state(&rates, |var| (var.family == DIRECTION).then(|| direction[var.index]))
+    }
+
     /// Whether a coordinate is a logarithm that no pulse would raise from zero.
     pub fn can_die(&self, i: usize) -> Expr<'g> {
         if !self.is_log(i) {

@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use super::rule::Rule;
-use crate::analysis::accuracy::Accuracy;
+use crate::analysis::accuracy::{Accuracy, Stepping};
 use crate::engine::{Field, Flowchart, Method, Mode, SampleArea, Segment, Stage, StageId, System, Tuning};
 use crate::expr::{Graph, Var};
 use crate::job::Settings;
@@ -28,10 +28,12 @@ pub enum Exit {
     Unclear,
     /// f32 cannot say. With what a redo can start from.
     InDoubt,
+    /// Explicit steps would be too many.
+    Stiff,
 }
 
 impl Exit {
-    const ALL: [Self; 3] = [Self::Finished, Self::Unclear, Self::InDoubt];
+    const ALL: [Self; 4] = [Self::Finished, Self::Unclear, Self::InDoubt, Self::Stiff];
 
     /// How many values a doubted point takes out of a flowchart.
     pub fn carried(flowchart: &Flowchart) -> usize {
@@ -116,8 +118,9 @@ impl<'g> Writer<'g> {
     /// A segment with a tolerance of its own.
     pub fn segment_at(&self, rtol: f64, mode: Mode, then: StageId) -> StageId {
         let tuning = Tuning { rtol, atol: self.tuning.atol * rtol / self.tuning.rtol, ..self.tuning };
-        let method =
-            Method { mode, float: self.accuracy.float, tuning, allows_depth: self.allows_depth.get() };
+        let (allows_depth, is_implicit) =
+            (self.allows_depth.get(), self.accuracy.stepping == Stepping::Implicit);
+        let method = Method { mode, float: self.accuracy.float, tuning, allows_depth, is_implicit };
         self.add(Some(Stage::Integrate(Segment { method, then, on_stall: STALLED })))
     }
 
@@ -138,7 +141,7 @@ impl<'g> Writer<'g> {
     pub fn finish(self, row: &[Var], carried: &[Var], samples: SampleArea) -> Flowchart {
         let mut stages = self.stages.into_inner();
         let after_doubt = |vars: &[Var]| [&[Field::Doubt.var(0)], vars].concat();
-        for (exit, vars) in Exit::ALL.into_iter().zip([row, &[], carried]) {
+        for (exit, vars) in Exit::ALL.into_iter().zip([row, &[], carried, &[]]) {
             stages[exit as usize] = Some(Stage::Exit(after_doubt(vars)));
         }
         let mut entry: Vec<Var> = (0..self.system.layout.inputs).map(|i| Field::Input.var(i)).collect();

@@ -3,6 +3,7 @@
 //! The estimate uses the job and the kind of adapter, and neither a clock nor the count of cores. So every
 //! shard and every resumed run comes to the same choice.
 
+use crate::analysis::accuracy::Stepping;
 use crate::analysis::criteria::{RECORD, TRANSIENT};
 use crate::analysis::orbits::{self, line_of};
 use crate::engine::{Method, Mode, Needs};
@@ -66,6 +67,7 @@ impl Workload {
             mode: Mode::Plain,
             float: accuracy.float,
             tuning: job.tuning(accuracy.rtol),
+            is_implicit: accuracy.stepping == Stepping::Implicit,
             allows_depth: false,
         };
         let operations_per_point =

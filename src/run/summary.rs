@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
-use crate::job::{Job, Outcomes, Table};
+use crate::job::{Job, METHODS, Outcomes, Table};
 
-const REMEDIES: [(&str, &str); 14] = [
+const REMEDIES: [(&str, &str); 15] = [
     ("undecided", "nothing settled these; a longer --transient and --record may"),
     ("no-pulse", "the pulses ceased; if they are only far apart, raise --patience"),
     ("zeno", "pulses pile up at a finite time; add a pulse that stops or holds the state there"),
@@ -19,10 +19,7 @@ const REMEDIES: [(&str, &str); 14] = [
         "underflow",
         "populations that divide each other fell out of the number format's range; in f32, use --precision auto",
     ),
-    (
-        "stiff",
-        "steps are too short for the span; remove the fast variable, shorten the span, or raise --max-steps",
-    ),
+    ("stiff", "steps are too short for the span; try --method stiff, shorten the span, or raise --max-steps"),
     (
         "chatter",
         "a switch flips ever faster, and the state does not slide on it; give the switch hysteresis, or smooth it",
@@ -34,6 +31,10 @@ const REMEDIES: [(&str, &str); 14] = [
     (
         "unmeasured",
         "the trajectory ended after its verdict, so its extremes and means are missing; it was probably a transient",
+    ),
+    (
+        "unresolved",
+        "the cycle attracts more strongly than the implicit method measures, so its exponent is only known to be very negative",
     ),
     ("rounding", "rounding made a cycle, or had the room to pile up"),
     ("marginal", "a multiplier is near the unit circle, or no verdict was reached"),
@@ -55,6 +56,7 @@ pub struct Tally {
     outcomes: BTreeMap<String, usize>,
     pub doubts: BTreeMap<String, usize>,
     in_double: usize,
+    implicit: usize,
     /// For each swept name, the range in which the points computed in f64 lie.
     double_ranges: Vec<(f64, f64)>,
 }
@@ -73,11 +75,15 @@ impl Tally {
         names
             .chunk_by(|a, b| std::ptr::eq(*a, *b))
             .for_each(|run| count(&mut self.outcomes, run[0], run.len()));
+        let method = table.columns.iter().find(|column| column.labels() == METHODS);
+        let method = method.and_then(|column| Some(table.find(&column.name)?.1));
         for (point, row) in points.zip(table.rows()) {
             if row[doubt] != 0.0 {
                 count(&mut self.doubts, doubts.label(row[doubt]), 1);
             }
-            if row[precision] != 0.0 {
+            if method.is_some_and(|method| row[method] != 0.0) {
+                self.implicit += 1;
+            } else if row[precision] != 0.0 {
                 self.in_double += 1;
                 for (range, value) in
                     self.double_ranges.iter_mut().zip(swept.iter().map(|swept| swept.at(point)))
@@ -98,12 +104,19 @@ impl Tally {
             remedy => format!("  {}  {name} ({count}): {remedy}", share(count)),
         };
         let mut lines: Vec<String> = outcomes.into_iter().map(line).collect();
+        if self.implicit > 0 {
+            lines.push(format!(
+                "{} of {} points took the implicit method for stiff ones, in f64",
+                self.implicit, self.points
+            ));
+        }
         if let Some(place) = redo_place {
             let ranges = job.grid.names().into_iter().zip(&self.double_ranges).take(4);
             let ranges: Vec<String> = ranges
                 .map(|(name, (low, high))| format!("; {name} from {} to {}", *low as f32, *high as f32))
                 .collect();
             lines.push(match self.in_double {
+                0 if self.implicit > 0 => "no other point had to be redone in f64".into(),
                 0 => "no point had to be redone in f64".into(),
                 count => {
                     format!("{count} of {} points were redone in f64 {place}{}", self.points, ranges.concat())
@@ -114,7 +127,7 @@ impl Tally {
     }
 
     pub fn to_json(&self) -> Value {
-        json!({ "points": self.points, "outcomes": self.outcomes, "doubts": self.doubts, "in_f64": self.in_double })
+        json!({ "points": self.points, "outcomes": self.outcomes, "doubts": self.doubts, "in_f64": self.in_double, "implicit": self.implicit })
     }
 }
 

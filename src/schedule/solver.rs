@@ -52,26 +52,28 @@ pub struct Effort {
 
 pub struct Solver {
     job: Job,
-    study: Box<dyn TiledStudy>,
+    study: Arc<dyn TiledStudy>,
     pub system: Arc<System>,
     passes: Vec<Pass>,
     cards: usize,
     pub columns: Vec<Column>,
-    /// How many stand after `precision` and `doubt`.
+    /// How many of the study's stand after `precision` and `doubt`.
     later: usize,
 }
 
 impl Solver {
     pub fn new(job: &Job, setup: &Setup, hardware: &Hardware) -> Result<Self> {
-        let study = study::tiled(job, setup);
+        let study: Arc<dyn TiledStudy> = study::tiled(job, setup).into();
         let system = Arc::new(job.system(setup, study.needs(&setup.model))?);
-        let passes = plan(job, &*study, &system, hardware)?;
+        let passes = plan(job, &study, &system, hardware)?;
         let mut columns = study.columns(&setup.model);
         columns.extend([Column::category("precision", &["f32", "f64"]), Column::doubt()]);
         let later_columns = study.later_columns(&system);
         let later = later_columns.len();
-        for mut column in later_columns {
-            while job.grid.names().contains(&column.name.as_str()) {
+        for mut column in later_columns.into_iter().chain([Column::method()]) {
+            while job.grid.names().contains(&column.name.as_str())
+                || columns.iter().any(|other| other.name == column.name)
+            {
                 column.name.push('_');
             }
             columns.push(column);
@@ -88,7 +90,7 @@ impl Solver {
     }
 
     pub fn has_rules(&self) -> bool {
-        matches!(self.passes[0].method, Method::Rules { .. })
+        matches!(self.passes[0].method, Method::Rules(_))
     }
 
     /// Where doubted points are redone, if they are.
@@ -114,8 +116,8 @@ impl Solver {
 
     /// The kernel that does most of this job's work on a card, if its points are decided there.
     pub fn wgsl(&self) -> Option<String> {
-        let Method::Rules { flowchart, .. } = &self.passes[0].method else { return None };
-        Some(wgsl_of_main_segment(&self.system, flowchart))
+        let Method::Rules(rules) = &self.passes[0].method else { return None };
+        Some(wgsl_of_main_segment(&self.system, &rules.flowchart))
     }
 
     /// All points of any grid that sweeps the same names as the job's.

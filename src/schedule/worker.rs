@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use super::board::{Board, Task};
-use super::pass::{Method, Pass};
+use super::pass::{Method, Pass, Rules};
 use super::tile::{Finished, TileRows};
+use crate::analysis::accuracy::Stepping;
 use crate::analysis::integrator::Integrator;
 use crate::engine::{Doubt, Engine, Flowchart, Inputs, Mode, Port, Rows, StageId, System};
 use crate::error::{Error, Result};
@@ -50,7 +51,7 @@ pub struct Workers<'a> {
     pub board: &'a Board<'a>,
     /// The cells in a row.
     pub width: usize,
-    /// The cells of a row that stand after its marks.
+    /// The cells of a row that stand between its doubt and its method.
     pub later: usize,
     pub host_threads: usize,
     /// The most points that a host thread takes before it finishes them all and looks for other work.
@@ -106,12 +107,20 @@ impl Workers<'_> {
         rows.fill(&mut cells, self.width, |pass, doubt, row, cells| {
             let (pass, (own, marks)) = (&self.passes[pass], cells.split_at_mut(self.width - MARKS));
             match pass.method {
-                Method::Rules { .. } => self.study.write_row(self.system, pass.accuracy, row, own),
+                Method::Rules(_) => self.study.write_row(self.system, pass.accuracy, row, own),
                 Method::Reasoning { .. } => own.copy_from_slice(row),
             }
-            marks.copy_from_slice(&[pass.accuracy.float.pick(0.0, 1.0), doubt_cell(doubt)]);
+            let is_implicit = pass.accuracy.stepping == Stepping::Implicit;
+            let is_unresolved =
+                is_implicit && doubt == Doubt::None && self.study.outruns_implicit_method(self.system, own);
+            let doubt = if is_unresolved { Doubt::Unresolved } else { doubt };
+            marks.copy_from_slice(&[
+                pass.accuracy.float.pick(0.0, 1.0),
+                doubt_cell(doubt),
+                is_implicit.into(),
+            ]);
             if self.later > 0 {
-                cells[self.width - MARKS - self.later..].rotate_right(MARKS);
+                cells[self.width - MARKS - self.later..self.width - 1].rotate_left(self.later);
             }
         });
         (self.keep)(tile, &mut cells)?;
@@ -134,7 +143,8 @@ impl Workers<'_> {
             (Method::Reasoning { engines }, Role::Host { number } | Role::Card { card: number, .. }) => {
                 self.reason(pass, &*engines[number % engines.len()])
             }
-            (Method::Rules { flowchart, runners }, Role::Card { card, .. }) => {
+            (Method::Rules(rules), Role::Card { card, .. }) => {
+                let Rules { flowchart, runners } = &**rules;
                 let share = self.share(pass, runners.len());
                 // A trickle of newcomers would keep a later pass running, and narrow, all through the job.
                 let quota = if pass == 0 { usize::MAX } else { share };
@@ -148,7 +158,8 @@ impl Workers<'_> {
                     asked: Instant::now(),
                 })
             }
-            (Method::Rules { flowchart, runners }, Role::Host { .. }) => {
+            (Method::Rules(rules), Role::Host { .. }) => {
+                let Rules { flowchart, runners } = &**rules;
                 let share = self.share(pass, self.host_threads).min(self.longest_run);
                 runners[0].run(&mut PassPort {
                     workers: self,
@@ -189,8 +200,12 @@ impl Workers<'_> {
         integrator.run_all(tasks, width, |position, doubt| doubts[position] = doubt)?;
 
         let mut finished = Vec::new();
-        for ((&point, cells), doubt) in points.iter().zip(cells.chunks(own_width)).zip(doubts) {
-            if pass.accuracy.will_redo(doubt) {
+        for (position, ((&point, cells), doubt)) in
+            points.iter().zip(cells.chunks(own_width)).zip(doubts).enumerate()
+        {
+            if integrator.is_left_as_stiff(position) {
+                self.board.hand_on(pass.stiff_to, point, []);
+            } else if pass.accuracy.will_redo(doubt) {
                 self.board.hand_on(pass.doubted_to, point, []);
             } else {
                 finished.push(Finished { point, doubt, row: cells });
@@ -229,8 +244,8 @@ impl Engine for Cancellable<'_> {
     }
 }
 
-/// A row's marks are its precision and its doubt.
-const MARKS: usize = 2;
+/// A row's marks are its precision, its doubt and its method.
+const MARKS: usize = 3;
 
 /// Joins a running flowchart to the board.
 struct PassPort<'a> {
@@ -283,6 +298,7 @@ impl Port for PassPort<'_> {
             let (doubt, row) = (Doubt::ALL[row[0] as usize], &row[1..]);
             match Exit::of(exit) {
                 Exit::InDoubt => board.hand_on(pass.doubted_to, point, row.iter().copied()),
+                Exit::Stiff => board.hand_on(pass.stiff_to, point, []),
                 Exit::Unclear if pass.accuracy.will_redo(doubt) => {
                     board.hand_on(passes[pass.unclear_to].doubted_to, point, [])
                 }

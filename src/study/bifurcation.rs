@@ -1,6 +1,6 @@
 //! `bifurcation`: samples of each point's attractor, as densities and, if wanted, one by one.
 
-use super::tiled::{Reasoning, TiledStudy, put};
+use super::tiled::{Reasoning, TiledStudy, has_unresolved_exponent, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{self, find_attractor};
 use crate::analysis::integrator::Integrator;
@@ -150,6 +150,10 @@ impl TiledStudy for Bifurcation {
 
     fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
         rules::diagram::flowchart(brief, self.wanted)
+    }
+
+    fn outruns_implicit_method(&self, system: &System, cells: &[f64]) -> bool {
+        has_unresolved_exponent(system, cells)
     }
 
     fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {

@@ -27,7 +27,7 @@ const SEARCHES_IN_PLANE: usize = 12;
 const SAME_PLACE: f64 = 1e-7;
 
 pub fn boundary(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {
-    let solver = ReferenceSolver::new(job, setup, attractor::needs())?;
+    let solver = ReferenceSolver::new(job, setup, attractor::needs(), milestones)?;
     let is_plane = job.grid.axes.len() == 2;
     let usual = match job.command {
         Command::Existence => 1,

@@ -1,6 +1,6 @@
 //! `map`: each point's regime, and what its control costs.
 
-use super::tiled::{Reasoning, TiledStudy, put};
+use super::tiled::{Reasoning, TiledStudy, has_unresolved_exponent, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{self, Attractor, find_attractor};
 use crate::analysis::criteria::{QUIET_STEPS, RECORD, RECORD_STRETCHES};
@@ -36,6 +36,10 @@ impl TiledStudy for Map {
 
     fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
         rules::map::flowchart(brief)
+    }
+
+    fn outruns_implicit_method(&self, system: &System, cells: &[f64]) -> bool {
+        has_unresolved_exponent(system, cells)
     }
 
     fn write_row(&self, system: &System, accuracy: Accuracy, row: &[f64], cells: &mut [f64]) {

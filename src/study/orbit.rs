@@ -18,8 +18,9 @@ const RETURN_MAP_ROOM: f64 = 0.4;
 
 pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&'static str, Table)>> {
     let (model, order) = (&setup.model, job.settings.order.unwrap_or(1));
-    let solver = ReferenceSolver::new(job, setup, Needs { before: true, ..orbits::needs(model) })?;
-    let tracer = ReferenceSolver::new(job, setup, trace::needs(setup))?;
+    let solver =
+        ReferenceSolver::new(job, setup, Needs { before: true, ..orbits::needs(model) }, milestones)?;
+    let tracer = ReferenceSolver::new(job, setup, trace::needs(setup), milestones)?;
     let others = (2..=model.states.len())
         .flat_map(|rank| ["re", "im"].map(|part| Column::float(format!("multiplier_{rank}_{part}"))));
     let first = [

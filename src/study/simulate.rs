@@ -12,7 +12,7 @@ use crate::scenario::Model;
 const PULSES: usize = 30;
 
 pub fn simulate(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {
-    let solver = ReferenceSolver::new(job, setup, trace::needs(setup))?;
+    let solver = ReferenceSolver::new(job, setup, trace::needs(setup), milestones)?;
     let mut paths = Paths::new(job, &setup.model, &solver.system);
     milestones.begin("trajectories followed", job.grid.count());
     for point in 0..job.grid.count() {

@@ -19,7 +19,7 @@ const SAMPLES: usize = 65_536;
 const SEGMENT_LENGTHS: usize = 4;
 
 pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {
-    let (solver, model) = (ReferenceSolver::new(job, setup, trace::needs(setup))?, &setup.model);
+    let (solver, model) = (ReferenceSolver::new(job, setup, trace::needs(setup), milestones)?, &setup.model);
     let states =
         model.state_names().map(|state| Column::float(column_name(Command::Spectrum, model, state, false)));
     let own = [Column::float("frequency")]

@@ -1,5 +1,5 @@
 use super::tiled;
-use crate::analysis::accuracy::Accuracy;
+use crate::analysis::accuracy::{Accuracy, Stepping};
 use crate::engine::gpu::tests::assert_translates;
 use crate::expr::Float;
 use crate::job::{Command, Device, Job, Settings};
@@ -24,9 +24,14 @@ fn every_flowchart_translates_to_spirv_metal_and_hlsl() {
             let setup = job.setup().unwrap();
             let study = tiled(&job, &setup);
             let system = job.system(&setup, study.needs(&setup.model)).unwrap();
-            for (float, is_redo) in [(Float::F32, false), (Float::F64, true)] {
-                let (accuracy, tuning) =
-                    (Accuracy { float, rtol: 1e-6, is_redone: !is_redo }, job.tuning(1e-6));
+            let implicit = (name == "impact-oscillator").then_some((Float::F64, false, Stepping::Implicit));
+            let explicit =
+                [(Float::F32, false, Stepping::UntilStiff), (Float::F64, true, Stepping::UntilStiff)];
+            for (float, is_redo, stepping) in explicit.into_iter().chain(implicit) {
+                let (accuracy, tuning) = (
+                    Accuracy { float, rtol: 1e-6, is_redone: float == Float::F32, stepping },
+                    job.tuning(1e-6),
+                );
                 let brief = Brief { system: &system, settings: &job.settings, accuracy, tuning, is_redo };
                 assert_translates(&system, &study.flowchart(brief).expect(name));
             }

@@ -3,6 +3,7 @@
 use std::pin::Pin;
 
 use crate::analysis::accuracy::Accuracy;
+use crate::analysis::criteria::LEAST_IMPLICIT_MULTIPLIER;
 use crate::analysis::integrator::Integrator;
 use crate::engine::{Doubt, Flowchart, Needs, System, Trajectory};
 use crate::job::Column;
@@ -30,6 +31,11 @@ pub trait TiledStudy: Send + Sync {
         doubt
     }
 
+    /// Whether a row's exponent is more negative than the implicit method can measure.
+    fn outruns_implicit_method(&self, _system: &System, _cells: &[f64]) -> bool {
+        false
+    }
+
     fn write_row(&self, system: &System, accuracy: Accuracy, row: &[f64], cells: &mut [f64]);
 
     /// The host's general reasoning about one point, from its start.
@@ -39,6 +45,13 @@ pub trait TiledStudy: Send + Sync {
         start: Trajectory<'s>,
         cells: &'a mut [f64],
     ) -> Reasoning<'a>;
+}
+
+/// For cells that begin with a verdict's. With one state and a threshold the exponent is rightly infinite.
+pub fn has_unresolved_exponent(system: &System, cells: &[f64]) -> bool {
+    let &[_, order, period, lyapunov, ..] = cells else { return false };
+    let has_multiplier = system.layout.states > 1 || !system.is_autonomous();
+    has_multiplier && lyapunov * period / order < LEAST_IMPLICIT_MULTIPLIER.ln()
 }
 
 /// Fills the first cells, and returns the others.

@@ -8,7 +8,7 @@ use super::event::{Event, Kind};
 use super::follow::Way;
 use super::plane::{Place, along, heading_to, is_inside, midway};
 use super::seed::{Follower, Seed};
-use crate::analysis::accuracy::Accuracy;
+use crate::analysis::accuracy::{Accuracy, Stepping};
 use crate::analysis::attractor::{Attractor, find_attractor, general_direction};
 use crate::analysis::cycle::Cycle;
 use crate::analysis::integrator::Integrator;
@@ -257,7 +257,12 @@ fn on_cpu<T>(
         Float::F64,
         follower.solver.job.tuning(SEED_RTOL),
     );
-    let accuracy = Accuracy { float: Float::F64, rtol: SEED_RTOL, is_redone: false };
+    let accuracy = Accuracy {
+        float: Float::F64,
+        rtol: SEED_RTOL,
+        is_redone: false,
+        stepping: Stepping::chosen(settings, Stepping::Switching),
+    };
     work(&Integrator::new(system, settings, accuracy, &engine))
 }
 

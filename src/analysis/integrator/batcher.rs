@@ -36,7 +36,7 @@ pub struct Batcher {
     queues: RefCell<[[Queue; CLASSES]; Mode::ALL.len()]>,
     /// The batch that has just come back.
     returned: RefCell<Vec<f64>>,
-    polled_task: Cell<usize>,
+    pub polled_task: Cell<usize>,
 }
 
 impl Batcher {

@@ -1,7 +1,10 @@
 //! An engine, with all that the analysis needs to know of how it has been set up.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
 use super::batcher::Batcher;
-use crate::analysis::accuracy::Accuracy;
+use crate::analysis::accuracy::{Accuracy, Stepping};
 use crate::analysis::criteria::{FIRST_PATIENCE, SEARCH_PATIENCE};
 use crate::engine::{Doubt, Engine, Status, System, Trajectory};
 use crate::error::Result;
@@ -13,6 +16,7 @@ pub struct Integrator<'s> {
     pub accuracy: Accuracy,
     engine: &'s dyn Engine,
     pub(super) batcher: Batcher,
+    pub(super) stiff_tasks: RefCell<BTreeSet<usize>>,
 }
 
 impl<'s> Integrator<'s> {
@@ -22,7 +26,14 @@ impl<'s> Integrator<'s> {
         accuracy: Accuracy,
         engine: &'s dyn Engine,
     ) -> Self {
-        Self { system, settings, accuracy, engine, batcher: Batcher::default() }
+        Self {
+            system,
+            settings,
+            accuracy,
+            engine,
+            batcher: Batcher::default(),
+            stiff_tasks: RefCell::default(),
+        }
     }
 
     /// The trajectory at time zero of the point with these swept values.
@@ -37,6 +48,7 @@ impl<'s> Integrator<'s> {
 
     pub fn start_with(&self, inputs: &[f64]) -> Trajectory<'s> {
         let mut start = self.system.start(inputs);
+        start.set_implicit(self.accuracy.stepping == Stepping::Implicit);
         start.set_patience(self.first_patience());
         start.set_patience_limit(self.settings.patience_limit());
         start.set_doubt(self.starting_doubt(&start));
@@ -72,6 +84,11 @@ impl<'s> Integrator<'s> {
         receive: impl FnMut(usize, T),
     ) -> Result<()> {
         self.batcher.run(tasks, width, |mode, records| self.engine.advance(mode, records), receive)
+    }
+
+    /// Whether the task at this position has met a stiff trajectory, which voids its output.
+    pub fn is_left_as_stiff(&self, position: usize) -> bool {
+        self.stiff_tasks.borrow().contains(&position)
     }
 
     pub fn run<T>(&self, task: impl Future<Output = T>) -> Result<T> {

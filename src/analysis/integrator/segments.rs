@@ -10,7 +10,7 @@ impl<'s> Integrator<'s> {
         trajectory.begin_segment(pulses);
         trajectory.set_wait(0, span);
         trajectory.set_patience(0.0);
-        trajectory.set_steps_left(super::stall::first_steps(self.settings, span));
+        trajectory.set_steps_left(super::stall::first_steps(self.settings, self.accuracy, span));
     }
 
     /// Integrates a segment that has been begun, to an end that a user can be told of.

@@ -1,7 +1,8 @@
 //! What becomes of a segment that has run out of steps: it goes on, or it is told why it cannot.
 
 use super::handle::Integrator;
-use crate::analysis::criteria::FIRST_STEPS;
+use crate::analysis::accuracy::{Accuracy, Stepping};
+use crate::analysis::criteria::{FIRST_PATIENCE, FIRST_STEPS, STIFF_STEPS};
 use crate::engine::{Doubt, Mode, NEVER, Status, Trajectory};
 use crate::job::Settings;
 
@@ -14,7 +15,10 @@ const EARLY_ALLOWANCE: f64 = 100.0;
 const LATE_ALLOWANCE: f64 = 2.0;
 
 /// The steps that a segment over a span of time gets at first. Fixed steps are known, and come on top.
-pub fn first_steps(settings: &Settings, span: f64) -> f64 {
+pub fn first_steps(settings: &Settings, accuracy: Accuracy, span: f64) -> f64 {
+    if accuracy.stepping.watches() {
+        return FIRST_PATIENCE.min(settings.step_limit());
+    }
     let fixed_steps = settings.dt.map_or(0.0, |dt| span / dt);
     (FIRST_STEPS + fixed_steps.min(4.0 * FIRST_STEPS).ceil()).min(settings.step_limit())
 }
@@ -31,6 +35,9 @@ impl<'s> Integrator<'s> {
         let mut pace = None;
         while trajectory.status() == Status::OutOfSteps {
             let ending = self.judge(trajectory, has_deadline, spent, pace);
+            if self.is_left_as_stiff(self.batcher.polled_task.get()) {
+                return trajectory.set_status(Status::Stiff);
+            }
             // A search in a plane need not see where swings end that do not grow. And a swing is no stiffness, however short its steps.
             let survey_steps = match ending {
                 _ if has_deadline || self.system.is_timed || self.is_impatient(trajectory) => None,
@@ -107,7 +114,15 @@ impl<'s> Integrator<'s> {
             }
             return Some(if has_deadline { Status::Done } else { Status::NoPulse });
         }
-        let is_stiff = linear.limits_step(trajectory.step_size());
+        let is_stiff = !trajectory.is_implicit() && linear.limits_step(trajectory.step_size());
+        let is_long = time_left > STIFF_STEPS * trajectory.step_size() && !self.is_impatient(trajectory);
+        if is_stiff && is_long && self.accuracy.stepping.watches() {
+            match self.accuracy.stepping {
+                Stepping::Switching => trajectory.set_implicit(true),
+                _ => drop(self.stiff_tasks.borrow_mut().insert(self.batcher.polled_task.get())),
+            }
+            return (spent >= self.settings.step_limit()).then_some(Status::Stiff);
+        }
         if is_open_ended {
             let is_over = spent >= trajectory.patience_limit().min(self.settings.step_limit());
             return is_over.then_some(if is_stiff && !self.is_impatient(trajectory) {

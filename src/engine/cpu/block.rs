@@ -29,6 +29,9 @@ pub struct Kernel {
     pub switches_in_time: bool,
     /// The flow, writing to each stage. The last writes to `Slope`, and assesses the state too.
     pub flows: Vec<Tape>,
+    pub is_implicit: bool,
+    pub implicit_step: Tape,
+    pub assess: Tape,
     pub read_clock: Tape,
     pub evaluate_guards: Tape,
     pub jump: Tape,
@@ -41,7 +44,7 @@ pub struct Kernel {
 
 impl Kernel {
     pub fn new(system: Arc<System>, method: Method) -> Self {
-        let Method { mode, float, tuning, .. } = method;
+        let Method { mode, tuning, is_implicit, .. } = method;
         let (layout, routines) = (&system.layout, system.routines(method));
         let width = layout.used(Field::Y, mode);
         let mut rows = Rows::after(layout.total_length());
@@ -60,7 +63,7 @@ impl Kernel {
         let states_in = |wanted| if mode == wanted { layout.states } else { 0 };
         Self {
             row_sets: RowSets::new(layout, mode),
-            constants: Constants::new(tuning, float, system.layout.logs > 0),
+            constants: Constants::new(method, system.layout.logs > 0),
             error_weight: error_weight(layout, tuning),
             width,
             tangents: states_in(Mode::Tangent),
@@ -69,6 +72,9 @@ impl Kernel {
             is_timed: routines.named().iter().any(|(_, routine)| routine.program.variables().any(reads_time)),
             switches_in_time: system.switches_in_time(),
             flows,
+            is_implicit,
+            implicit_step: Tape::new(&routines.implicit_step, row_of, &mut rows, true),
+            assess: Tape::new(&routines.assess, row_of, &mut rows, true),
             read_clock: Tape::new(&routines.read_clock, row_of, &mut rows, true),
             evaluate_guards: Tape::new(&routines.evaluate_guards, row_of, &mut rows, true),
             jump: Tape::new(&routines.jump, row_of, &mut rows, false),

@@ -10,6 +10,7 @@ mod math;
 mod pool;
 mod pulses;
 mod queues;
+mod rosenbrock;
 mod row_sets;
 mod rule;
 mod statistics;

@@ -28,6 +28,7 @@ impl RowSets {
         let mut in_step = between_steps.clone();
         in_step.extend(rows(|field| {
             matches!(field, Z | Slope | Trial | Error | Value | Rate | Size | StepDoubt | Failure)
+                || field == Field::Stiffness
         }));
         if layout.guards > 0 {
             // The interpolant does not use the second stage.

@@ -1,10 +1,11 @@
-//! A Dormand-Prince step from `Y` to `Z`, and its interpolant.
+//! A step from `Y` to `Z`, by Dormand and Prince's method unless it is implicit, and its interpolant.
 
 use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Real};
 use crate::engine::Field::{Dt, Error, Slope, Trial, Y, Z};
+use crate::engine::system::StepRow;
 use crate::engine::tableau::{DENSE_WEIGHTS, ERROR_WEIGHTS, NODES, WEIGHTS};
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
@@ -33,12 +34,16 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     #[inline(always)]
     pub fn attempt(&mut self) {
         self[Trial] = self.trial_step();
-        self.take_stage::<1>();
-        self.take_stage::<2>();
-        self.take_stage::<3>();
-        self.take_stage::<4>();
-        self.take_stage::<5>();
-        self.take_stage::<6>();
+        if self.kernel.is_implicit {
+            self.step_implicitly();
+        } else {
+            self.take_stage::<1>();
+            self.take_stage::<2>();
+            self.take_stage::<3>();
+            self.take_stage::<4>();
+            self.take_stage::<5>();
+            self.take_stage::<6>();
+        }
         self[Dt] = self[Trial];
         self.run(&self.kernel.evaluate_guards);
         self[Error] = self.measure_error();
@@ -47,6 +52,9 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     /// The estimate of one element's error.
     #[inline(always)]
     pub fn local_error(&self, i: usize) -> Lanes<S, R, N> {
+        if self.kernel.is_implicit {
+            return self.stage(StepRow::Error as usize, i);
+        }
         self.combine(&ERROR_WEIGHTS, i) * self[Trial]
     }
 
@@ -56,8 +64,9 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         let (s, moves) = (share, share.lt(1.0));
         let per_time = self.all(1.0) / self[Trial];
         for i in 0..self.kernel.width {
-            let (first, last, dense_term) =
-                (self.stage(0, i), self[(Slope, i)], self.combine(&DENSE_WEIGHTS, i));
+            let (first, last) = (self.stage(0, i), self[(Slope, i)]);
+            let dense_term =
+                if self.kernel.is_implicit { self.all(0.0) } else { self.combine(&DENSE_WEIGHTS, i) };
             let mean = (self[(Z, i)] - self[(Y, i)]) * per_time;
             let c2 = mean * 3.0 - first * 2.0 - last + dense_term;
             let c3 = first + last - (mean + dense_term) * 2.0;

@@ -34,7 +34,9 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         for i in self.layout.tracked..self.kernel.width {
             missed = missed + self.local_error(i).abs();
         }
-        let relative = missed / self.tangent_size().mul_add(self.limits.tangent_rtol, self.limits.tiny);
+        let relative = missed
+            / (self.tangent_size() + self.limits.tangent_floor)
+                .mul_add(self.limits.tangent_rtol, self.limits.tiny);
         relative * relative
     }
 
@@ -53,7 +55,8 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         let is_aligned = (along * along).gt((speed * square).mul_add(limits.aligned, limits.tiny));
         // Sliding can leave nothing of a tangent.
         let is_gone = square.eq(0.0) & self.every(self.layout.is_settled());
-        let is_extreme = square.gt(range) | (square.lt(1.0 / range) & !is_gone);
+        let least = if self.kernel.is_implicit { 0.0 } else { 1.0 / range };
+        let is_extreme = square.gt(range) | (square.lt(least) & !is_gone);
         Alignment {
             is_aligned: is_aligned & self.every(self.kernel.system.projects_tangent()),
             is_extreme,
@@ -75,7 +78,8 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             self.assign(is_aligned, (Z, tracked + i), across);
         }
         let rescales = is_event | is_aligned | (accepted & alignment.is_extreme);
-        let size = rescales.select((self.tangent_size() + self[Shift].abs()).max(self.limits.tiny), 1.0);
+        let least = (self.every(self.kernel.is_implicit) & !is_event).select(1.0, self.limits.tiny);
+        let size = rescales.select((self.tangent_size() + self[Shift].abs()).max(least), 1.0);
         let inverse = self.all(1.0) / size;
         for i in tracked..self.kernel.width {
             self[(Z, i)] = self[(Z, i)] * inverse;

@@ -146,6 +146,13 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             let is_accurate = self[Error].le(1.0);
             let crossings = self.find_crossings();
             let mut accepted = is_accurate & crossings.clear;
+            let mut retry = self.all(0.5);
+            if self.kernel.is_implicit {
+                let is_coarse = accepted & crossings.share.le(1.0) & self.is_too_coarse(crossings.share);
+                let near = self.limits.near_end;
+                retry = is_coarse.select((crossings.share * (1.0 - 0.5 * near)).max(near), retry);
+                accepted = accepted & !is_coarse;
+            }
             let meets_guard = accepted & crossings.share.le(1.0);
             let mut next = self.next_step();
             if meets_guard.any() {
@@ -156,7 +163,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
                 self.assign(meets_guard, Failure, 0.0);
             }
             self.note_crossings(accepted, &crossings, meets_guard);
-            let next = (is_accurate & !accepted).select(self[Trial] * 0.5, next);
+            let next = (is_accurate & !accepted).select(self[Trial] * retry, next);
             self.spend(self.every(true), next);
             self.end(!next.ge(self.shortest_step()), Status::Diverged);
 

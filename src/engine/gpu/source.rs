@@ -7,7 +7,7 @@ use super::unroll::unroll;
 use super::wgsl::{function, variable};
 use crate::engine::flowchart::slot_offset;
 use crate::engine::method::{Constants, MOST_ROUNDS, error_weight};
-use crate::engine::system::GuardTraits;
+use crate::engine::system::{GuardTraits, StepRow};
 use crate::engine::tableau::{DENSE_WEIGHTS, ERROR_WEIGHTS, NODES, WEIGHTS};
 use crate::engine::{
     BINS, Cause, Doubt, Field, Flowchart, Method, Mode, NEVER, Routine, Stage, Status, System,
@@ -190,13 +190,19 @@ impl Writer<'_> {
     }
 
     fn integrator(&self, method: Method) -> String {
-        let (system, Method { mode, float, .. }) = (self.system, method);
+        let (system, Method { mode, float, is_implicit, .. }) = (self.system, method);
         let mut counts = counts(system, mode);
         // A second attempt in each turn doubles the time to compile, so only the smallest kernels have one.
         let is_small =
             matches!(mode, Mode::Plain | Mode::Sampling) && float == Float::F32 && system.layout.states <= 4;
         counts.push(("EXTRA_ATTEMPTS", usize::from(self.target == Target::Lavapipe && is_small)));
-        let mut lines = vec![constants(&counts)];
+        counts.extend([
+            ("FIRST_SLOPE_ROW", StepRow::FirstSlope as usize),
+            ("ERROR_ROW", StepRow::Error as usize),
+            ("END_ROW", StepRow::End as usize),
+            ("LAST_SLOPE_ROW", StepRow::LastSlope as usize),
+        ]);
+        let mut lines = vec![constants(&counts), format!("const IS_IMPLICIT = {is_implicit};")];
         lines.extend(traits(system, mode));
         let reals = real_constants(system, method).into_iter();
         lines.extend(reals.map(|(name, value)| format!("const {name}: real = {value:?};")));
@@ -221,6 +227,10 @@ impl Writer<'_> {
             "statistics"
         );
         lines.push(unroll(body, &counts));
+        lines.push(unroll(
+            if is_implicit { shaders!("rosenbrock") } else { shaders!("dormand_prince") },
+            &counts,
+        ));
         lines.push(
             if system.layout.has_rounds {
                 shaders!("rounds")
@@ -327,7 +337,7 @@ fn traits(system: &System, mode: Mode) -> Vec<String> {
 }
 
 fn real_constants(system: &System, method: Method) -> Vec<(String, f64)> {
-    let limits = Constants::new(method.tuning, method.float, system.layout.logs > 0).named();
+    let limits = Constants::new(method, system.layout.logs > 0).named();
     let mut reals: Vec<_> = limits.into_iter().map(|(name, value)| (name.to_uppercase(), value)).collect();
     reals.push(("ERROR_WEIGHT".into(), error_weight(&system.layout, method.tuning)));
     reals.push(("NEVER".into(), NEVER));
@@ -364,9 +374,7 @@ fn declarations(system: &System, mode: Mode) -> Vec<String> {
     };
     Field::ALL
         .iter()
-        .filter(|field| {
-            !field.is_outside_kernels() && !matches!(field, Field::Stages | Field::Route | Field::Memory)
-        })
+        .filter(|field| !field.is_outside_kernels() && !matches!(field, Field::Route | Field::Memory))
         .map(declare)
         .collect()
 }

@@ -119,7 +119,10 @@ fn faults_that_persist_are_reported() {
 }
 
 fn one_segment(system: &System, mode: Mode, float: Float) -> Flowchart {
-    Flowchart::of_segment(&system.layout, Method { mode, float, tuning: TUNING, allows_depth: false })
+    Flowchart::of_segment(
+        &system.layout,
+        Method { mode, float, tuning: TUNING, allows_depth: false, is_implicit: false },
+    )
 }
 
 /// Metal and DirectX have no f64 shaders in wgpu, so those are only translated to SPIR-V.

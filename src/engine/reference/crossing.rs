@@ -137,7 +137,7 @@ impl Stepper<'_> {
             let newton =
                 first.map(|(_, newton)| length + newton).filter(|next| short < *next && *next < past.taken);
             length = newton.unwrap_or(0.5 * (short + past.taken));
-            point = start.step(&mut self.model, length).0;
+            point = self.end_of(start, length);
         }
     }
 }

@@ -60,8 +60,8 @@ impl Bound {
 
 pub struct Functions<'a> {
     pub programs: &'a Bound,
-    layout: &'a Layout,
-    mode: Mode,
+    pub layout: &'a Layout,
+    pub mode: Mode,
     variables: Vec<Dual>,
     scratch: Vec<Dual>,
 }

@@ -1,11 +1,13 @@
 //! One segment of a trajectory, step by step.
 
 use super::crossing::Passage;
-use super::extrapolation::{ERROR_POWER, Point};
+use super::extrapolation::{self, Point};
 use super::functions::Functions;
+use super::implicit;
 use crate::engine::Field::{
     self, Greatest, Growth, Least, Peak, Shift, Step, Steps, StepsLeft, Time, TimeRest, Wait, WaitRest, Y,
 };
+use crate::engine::method::IMPLICIT_TANGENT_FLOOR;
 use crate::engine::{Cause, Doubt, Kind, Mode, Status, System, Trajectory, Tuning};
 use crate::expr::{Dual, Float};
 
@@ -33,7 +35,7 @@ impl Stepper<'_> {
             }
             self.trajectory[StepsLeft][0] -= 1.0;
             self.trajectory[Steps][0] += 1.0;
-            self.attempt(&start);
+            self.attempt(start);
         }
     }
 
@@ -62,7 +64,16 @@ impl Stepper<'_> {
         start
     }
 
-    fn attempt(&mut self, start: &Point) {
+    /// Where a step of this length ends.
+    pub fn end_of(&mut self, start: &Point, h: f64) -> Point {
+        match self.trajectory.is_implicit() {
+            true => implicit::step(start, &mut self.model, h).end,
+            false => start.step(&mut self.model, h).0,
+        }
+    }
+
+    fn attempt(&mut self, mut start: Point) {
+        let is_implicit = self.trajectory.is_implicit();
         let planned = self.trajectory.get(Step);
         let longest = self.model.evaluate(&self.model.programs.longest_step)[0]
             .value
@@ -70,17 +81,25 @@ impl Stepper<'_> {
         let h = (0..self.trajectory.layout.clocks)
             .map(|clock| self.trajectory.wait(clock).max(0.0))
             .fold(planned.min(longest), f64::min);
-        let (end, mut errors) = start.step(&mut self.model, h);
+        let (end, mut errors) = if is_implicit {
+            let step = implicit::step(&start, &mut self.model, h);
+            start.slope = step.first_slope;
+            (step.end, step.error)
+        } else {
+            start.step(&mut self.model, h)
+        };
+        let start = &start;
         let mut error = self.measure(&errors, start, &end);
         // No step, however short, has less error than its rates have rounding.
-        if error > 1.0 && error.is_finite() {
+        if error > 1.0 && error.is_finite() && !is_implicit {
             for (error, rounding) in errors.iter_mut().zip(self.model.rounding_of_rates(start.time, &start.y))
             {
                 *error = (error.abs() - h * rounding).max(0.0);
             }
             error = self.measure(&errors, start, &end);
         }
-        let factor = (0.8 * error.powf(-1.0 / ERROR_POWER)).clamp(0.1, 4.0);
+        let power = if is_implicit { implicit::ERROR_POWER } else { extrapolation::ERROR_POWER };
+        let factor = (0.8 * error.powf(-1.0 / power)).clamp(0.1, 4.0);
         let mut next = h * factor;
         if error <= 1.0 {
             next = self.tuning.fixed_step.unwrap_or(if h < planned { next.max(planned) } else { next });
@@ -95,7 +114,8 @@ impl Stepper<'_> {
             }
         }
         self.trajectory.set(Step, next);
-        if self.trajectory.status() == Status::Running && next < 1e-15 * start.time.abs() + 1e-100 {
+        let singular = if is_implicit { 1e-20 } else { 1e-15 };
+        if self.trajectory.status() == Status::Running && next < singular * start.time.abs() + 1e-100 {
             self.trajectory.set_status(Status::Diverged);
         }
     }
@@ -122,7 +142,8 @@ impl Stepper<'_> {
             return 0.0;
         }
         let tracked = self.trajectory.layout.tracked;
-        let tangent_size: f64 = end.y[tracked..].iter().map(|value| value.abs()).sum();
+        let floor = if self.trajectory.is_implicit() { IMPLICIT_TANGENT_FLOOR } else { 0.0 };
+        let tangent_size = floor + end.y[tracked..].iter().map(|value| value.abs()).sum::<f64>();
         let scale = |i: usize| match (i.checked_sub(tracked), self.mode) {
             (None, _) => self.scale(i, start, end),
             (Some(_), Mode::Tangent) => 10.0 * tangent_size + Float::F64.tiny(),
@@ -176,7 +197,12 @@ impl Stepper<'_> {
         let failure = self.check_range(end);
         if !self.handle_event(&passage, h) && self.mode == Mode::Tangent {
             self.project_tangent(&end.slope);
-            self.rescale_tangent();
+            // An implicit step must not follow a tangent's fast decay for ever.
+            if !self.trajectory.is_implicit()
+                || self.trajectory.tangent().iter().any(|value| value.abs() > 1.0)
+            {
+                self.rescale_tangent();
+            }
         }
         if let Some(status) = failure {
             self.trajectory.set_status(status);
@@ -245,7 +271,7 @@ impl Stepper<'_> {
             let (mut early, mut late) = ((0.0, start.slope[i]), (taken, end.slope[i]));
             while early.1 * late.1 < 0.0 && seen.len() < 8 {
                 let offset = early.0 + (late.0 - early.0) * early.1 / (early.1 - late.1);
-                let (inside, _) = start.step(&mut self.model, offset);
+                let inside = self.end_of(start, offset);
                 *(if inside.slope[i] * early.1 > 0.0 { &mut early } else { &mut late }) =
                     (offset, inside.slope[i]);
                 seen.push(inside.y[i]);

@@ -15,8 +15,10 @@ mod hoist;
 mod limits;
 mod narrow;
 mod phases;
+mod rosenbrock;
 mod routines;
 mod sampling;
+mod sparse;
 mod switches;
 
 pub use angles::{is_angle_of, principal_angle, whole_turns};
@@ -26,6 +28,7 @@ pub use exact::Exact;
 pub use forcing::{Forcing, ForcingPeriods};
 pub use guard::{GuardInfo, GuardTraits};
 pub use phases::delicate_arithmetic;
+pub use rosenbrock::StepRow;
 pub use routines::{Routine, Routines};
 pub use sampling::Sampling;
 pub use switches::SwitchInfo;
@@ -287,8 +290,8 @@ impl System {
 
     /// Roughly, for one step attempt.
     pub fn operations_per_turn(&self, method: Method) -> usize {
-        let flow = self.routines(method).flow.program.nodes.len();
-        (STAGES - 1) * flow
+        let routines = self.routines(method);
+        ((STAGES - 1) * routines.flow.program.nodes.len()).max(routines.implicit_step.program.nodes.len())
             + OPERATIONS_PER_VALUE * self.layout.used(Field::Y, method.mode)
             + OPERATIONS_BESIDES
     }
@@ -314,7 +317,12 @@ impl System {
 
     pub(super) fn routines(&self, method: Method) -> Routines {
         let routines = self.routines[method.mode as usize].as_ref();
-        routines.expect("a study uses only the modes that it asked for").lowered(method)
+        let routines = routines.expect("a study uses only the modes that it asked for");
+        if !method.is_implicit {
+            return routines.lowered(method);
+        }
+        Routines { implicit_step: rosenbrock::step(routines, &self.layout, method.mode), ..routines.clone() }
+            .lowered(method)
     }
 }
 

@@ -42,6 +42,8 @@ routines! {
     /// Sets `Slope` at `Z` and `Dt`: at a step's ends, and within it.
     flow,
     stage_flow,
+    /// Empty unless the method is implicit.
+    implicit_step,
     /// Sets `Value`, `Rate`, `Size` and `Coarseness` at `Z`, moving at `Slope`.
     evaluate_guards,
     /// Sets `StepDoubt` and `Failure` at `Z`.
@@ -95,6 +97,7 @@ pub fn generate<'g>(
         read_clock: finish(read_clock, false),
         flow: finish(flow(dynamics, &dynamics.flow, mode), true),
         stage_flow: finish(flow(dynamics, &for_stages(graph, &dynamics.flow), mode), true),
+        implicit_step: finish(Assignments::new(graph), false),
         evaluate_guards: finish(evaluate_guards(dynamics), false),
         assess: finish(assess, true),
         jump: finish(events.jump(), false),

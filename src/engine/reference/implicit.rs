@@ -1,0 +1,117 @@
+//! The linearly implicit Euler rule, extrapolated to a step of zero (Deuflhard 1985).
+
+use nalgebra::{DMatrix, DVector};
+
+use super::extrapolation::Point;
+use super::functions::Functions;
+use crate::engine::Mode;
+use crate::expr::Dual;
+
+/// The rule's error has every power of the step, so seven runs give order 7. The last are far apart, which keeps rounding small.
+const SUBSTEPS: [usize; 7] = [1, 2, 3, 4, 6, 8, 12];
+pub const ERROR_POWER: f64 = 7.0;
+/// The share by which a state is moved to see how a tangent's or an integral's rate changes.
+const NUDGE: f64 = 1e-7;
+
+/// The flow near a point. The method keeps its order if this is not exact, but not its long steps.
+struct Linearised {
+    rates: DVector<f64>,
+    jacobian: DMatrix<f64>,
+    by_time: DVector<f64>,
+}
+
+pub struct ImplicitStep {
+    pub end: Point,
+    pub error: Vec<f64>,
+    /// In place of the start's own.
+    pub first_slope: Vec<f64>,
+}
+
+pub fn step(start: &Point, model: &mut Functions, h: f64) -> ImplicitStep {
+    let (flow, width) = (Linearised::at(start, model), start.y.len());
+    if h == 0.0 {
+        return ImplicitStep {
+            end: start.clone(),
+            error: vec![0.0; width],
+            first_slope: start.slope.clone(),
+        };
+    }
+    // Neville's scheme, on the change and on the slopes of the first and the last substep.
+    let mut table: Vec<DMatrix<f64>> = Vec::new();
+    for (run, &substeps) in SUBSTEPS.iter().enumerate() {
+        table.push(flow.euler(start, model, h, substeps));
+        for k in (0..run).rev() {
+            let gain = 1.0 / (substeps as f64 / SUBSTEPS[k] as f64 - 1.0);
+            table[k] = &table[k + 1] + (&table[k + 1] - &table[k]) * gain;
+        }
+    }
+    let y = start.y.iter().zip(table[0].column(0)).map(|(y, change)| y + change).collect();
+    let mut end = Point::new(model, start.time + h, y);
+    // A fast mode turns the least error in a state into a large one in its rate. So those modes get the
+    // slopes of the substeps, and the slow ones keep the rate.
+    let damping = (DMatrix::identity(width, width) - &flow.jacobian * h).lu();
+    let filtered = |rates: &[f64], column: usize| -> Vec<f64> {
+        let smooth = table[1].column(column);
+        let kept = damping.solve(&(DVector::from_column_slice(rates) - smooth));
+        kept.map_or(rates.to_vec(), |kept| (kept + smooth).as_slice().to_vec())
+    };
+    end.slope = filtered(&end.slope, 2);
+    let error = (table[0].column(0) - table[1].column(0)).as_slice().to_vec();
+    ImplicitStep { end, error, first_slope: filtered(flow.rates.as_slice(), 1) }
+}
+
+impl Linearised {
+    fn at(point: &Point, model: &mut Functions) -> Self {
+        let (states, tracked, width) = (model.layout.states, model.layout.tracked, point.y.len());
+        let rates = DVector::from_vec(Point::new(model, point.time, point.y.clone()).slope);
+        let mut along = |time_rate: f64, direction: &[f64]| {
+            model.place(Dual { value: point.time, rate: time_rate }, &point.y, direction);
+            let derivatives = model.evaluate(&model.programs.flow);
+            DVector::from_fn(width, |row, _| derivatives.get(row).map_or(0.0, |rate| rate.rate))
+        };
+        let by_time = along(1.0, &[]);
+        let unit = |column: usize| (0..states).map(|i| f64::from(i == column)).collect::<Vec<_>>();
+        let mut jacobian = DMatrix::zeros(width, width);
+        (0..states).for_each(|column| jacobian.set_column(column, &along(0.0, &unit(column))));
+        for column in (0..states).filter(|_| width > tracked) {
+            let (mut y, nudge) = (point.y.clone(), NUDGE * point.y[column].abs().max(NUDGE));
+            y[column] += nudge;
+            let moved = Point::new(model, point.time, y).slope;
+            (tracked..width).for_each(|row| jacobian[(row, column)] = (moved[row] - rates[row]) / nudge);
+        }
+        if model.mode == Mode::Tangent {
+            let own = jacobian.view((0, 0), (states, states)).into_owned();
+            jacobian.view_mut((tracked, tracked), (states, states)).copy_from(&own);
+        }
+        // An infinite slope, as a root has at zero, counts as none.
+        let finite = |entry: f64| if entry.is_finite() { entry } else { 0.0 };
+        Self { rates, jacobian: jacobian.map(finite), by_time: by_time.map(finite) }
+    }
+
+    /// The columns are the change, and the slopes of the first and the last substep.
+    fn euler(&self, start: &Point, model: &mut Functions, h: f64, substeps: usize) -> DMatrix<f64> {
+        let (width, small) = (start.y.len(), h / substeps as f64);
+        let factors = (DMatrix::identity(width, width) - &self.jacobian * small).lu();
+        let (mut found, mut rates) = (DMatrix::zeros(width, 3), self.rates.clone());
+        for substep in 0..substeps {
+            if substep > 0 {
+                let y: Vec<f64> = start.y.iter().zip(found.column(0)).map(|(y, change)| y + change).collect();
+                model.slope(
+                    &model.programs.stage_flow,
+                    start.time + substep as f64 * small,
+                    &y,
+                    rates.as_mut_slice(),
+                );
+            }
+            let slope = factors
+                .solve(&(&rates + &self.by_time * small))
+                .unwrap_or(DVector::from_element(width, f64::NAN));
+            found.column_mut(0).axpy(small, &slope, 1.0);
+            found.set_column(2, &slope);
+            if substep == 0 {
+                found.set_column(1, &slope);
+            }
+        }
+        found
+    }
+}
