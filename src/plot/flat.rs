@@ -1,7 +1,7 @@
 //! Chooses the states that are worth a panel. One that would be a flat line gets a note in its place.
 
 use super::Subject;
-use super::canvas::rounded;
+use super::canvas::{Scale, rounded};
 use crate::error::Result;
 use crate::expr::Graph;
 
@@ -25,14 +25,13 @@ pub fn drawn_states(
     if let Some(states) = subject.chosen_states() {
         return Ok(Drawn { states, notes: Vec::new() });
     }
-    let (graph, count) = (Graph::default(), subject.model.states.len());
-    let starts = subject.model.equations(&graph, &subject.job.grid.names())?.initial;
+    let count = subject.model.states.len();
     let extents: Vec<[f64; 2]> = (0..count.min(2 * most)).map(extent).collect::<Result<_>>()?;
     let size = |[low, high]: [f64; 2]| if low <= high { low.abs().max(high.abs()) } else { 0.0 };
     let largest = extents.iter().copied().map(size).fold(0.0, f64::max);
     let mut drawn = Drawn::default();
     for (state, &[low, high]) in extents.iter().enumerate() {
-        let (own, start) = (size([low, high]), starts[state].value().unwrap_or(0.0).abs());
+        let (own, start) = (size([low, high]), size_at_start(subject, state));
         let finding = match () {
             () if drawn.states.len() == most => break,
             () if low > high => None,
@@ -59,6 +58,24 @@ pub fn drawn_states(
     } else {
         drawn
     })
+}
+
+/// Zero where that is swept.
+fn size_at_start(subject: Subject, state: usize) -> f64 {
+    let graph = Graph::default();
+    let equations = subject.model.equations(&graph, &subject.job.grid.names());
+    equations.ok().and_then(|equations| equations.initial[state].value()).map_or(0.0, f64::abs)
+}
+
+/// An axis for a state that has these values. What is left of one that has died out is not magnified.
+pub fn state_axis(subject: Subject, state: usize, values: impl Iterator<Item = f64>) -> Scale {
+    let (label, start) = (subject.state_label(state), size_at_start(subject, state));
+    let fitted = Scale::fitted(&label, values, subject.options.log);
+    let has_died = !fitted.log && fitted.low.abs().max(fitted.high.abs()) < EXTINCT * start;
+    subject.framed(
+        subject.state_name(state),
+        if has_died { Scale::new(&label, -0.1 * start, start) } else { fitted },
+    )
 }
 
 pub fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {

@@ -3,7 +3,7 @@
 use super::canvas::palette::{BLUE, GREY, MIST};
 use super::canvas::{Arrangement, Figure, Panel, Point, Scale, Stroke, Swatch};
 use super::grid::{Cells, Dots, Paint, Selection, Shape, pooled_picture};
-use super::layer::{self, Layer};
+use super::layer::{self, Layer, Quantity};
 use super::{Figures, Subject, curves, tongues};
 use crate::error::Result;
 use crate::job::{Command, Table, column_name};
@@ -184,7 +184,7 @@ impl Map<'_> {
                 });
             }),
             (_, Layer::Quantity(_)) => dots([3.0, 1.3], &columns).draw(panel, pixels, |patch, add| {
-                patch.for_each(|spot, row| add([x(spot.point), row[0]], BLUE))
+                patch.for_each(|spot, row| add([x(spot.point), Quantity::value(row)], BLUE))
             }),
             (_, Layer::Classes(classes)) => dots([5.0, 3.3], &columns).draw(panel, pixels, |patch, add| {
                 let mut place_of = classes.reader(patch.table);

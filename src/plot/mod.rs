@@ -62,6 +62,18 @@ pub fn draw_cells(subject: Subject, cells: &Cells, curves: Option<&Table>) -> Re
     Ok(figures)
 }
 
+/// The layer of a tiled result that is shown first: its verdicts, or in a diagram the first state that varies.
+pub fn usual_layer(subject: Subject, cells: &Cells) -> Result<String> {
+    const SAMPLE: usize = 64;
+    match Selection::new(subject, SAMPLE)?.filter(|_| subject.job.command == Command::Bifurcation) {
+        Some(selection) => {
+            let drawn = diagram::Diagram { subject, selection: &selection, cells }.states()?;
+            Ok(subject.state_name(drawn.states[0]).into())
+        }
+        None => Ok(layer::main_name(subject.job.command).into()),
+    }
+}
+
 /// The figures of a study that follows single trajectories.
 pub fn draw_tables(subject: Subject, table: impl Fn(&str) -> Result<Table>) -> Result<Figures> {
     let figures = match subject.job.command {

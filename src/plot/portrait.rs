@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::Subject;
 use super::canvas::palette::{GREY, INK, MIST, SILVER};
 use super::canvas::{Arrangement, Entry, Figure, Marker, Panel, Point, Scale, Stroke, Swatch};
-use super::flat::Drawn;
+use super::flat::{Drawn, state_axis};
 use super::flow::Plane;
 use super::paths::{Path, paths};
 use super::series::{time_series, varying_states};
@@ -60,7 +60,7 @@ fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Result<Opt
     );
     figure.explain(paths.iter().filter(|_| groups.len() == 1).filter_map(Path::entry));
     for group in &groups {
-        let axis = |state: usize| subject.state_axis(state, group.iter().flat_map(|path| path.state(state)));
+        let axis = |state: usize| state_axis(subject, state, group.iter().flat_map(|path| path.state(state)));
         let (mut panel, place, mut entries): (Panel, Projection, _) = match states[..] {
             [x, y] => {
                 let mut panel = Panel::new(size, axis(x).widened(0.04), axis(y).widened(0.04));

@@ -2,7 +2,7 @@
 
 use super::Subject;
 use super::canvas::{Arrangement, Figure, Panel, Scale};
-use super::flat::{Drawn, drawn_states, extent};
+use super::flat::{Drawn, drawn_states, extent, state_axis};
 use super::paths::{Path, paths};
 use crate::error::Result;
 use crate::job::Table;
@@ -54,7 +54,7 @@ pub fn time_series(subject: Subject, paths: &[Path]) -> Result<Figure> {
             let time = subject.framed("t", time);
             let shown =
                 paths.iter().flat_map(Path::samples).filter(|(t, _)| (time.low..=time.high).contains(t));
-            let y = subject.state_axis(state, shown.map(|(_, states)| states[state]));
+            let y = state_axis(subject, state, shown.map(|(_, states)| states[state]));
             let mut panel = Panel::new(size, time, y);
             for path in paths {
                 entries.extend(path.draw_switching(&mut panel, |time, states| [time, states[state]]));

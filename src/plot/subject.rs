@@ -80,11 +80,6 @@ impl<'a> Subject<'a> {
         self.model.label(self.state_name(state)).into()
     }
 
-    /// An axis for a state that has these values.
-    pub(super) fn state_axis(self, state: usize, values: impl Iterator<Item = f64>) -> Scale {
-        self.framed(self.state_name(state), Scale::fitted(&self.state_label(state), values, self.options.log))
-    }
-
     /// The ends that the user has given to the axis of a column, a state or the time.
     pub(super) fn ends_of(self, name: &str) -> Option<[f64; 2]> {
         let range = self.framing.range.filter(|_| self.framing.column.as_deref() == Some(name));

@@ -20,7 +20,7 @@ type Ratio = [usize; 2];
 
 pub fn label(figure: &mut Figure, subject: Subject, selection: &Selection, cells: &Cells) -> Result<()> {
     // The column's name gives way to a swept one.
-    let last = cells.columns().last().filter(|column| column.name.starts_with("locking"));
+    let last = cells.columns().iter().rfind(|column| column.name.trim_end_matches('_') == "locking");
     let Some(column) = last.filter(|_| subject.job.command == Command::Map && selection.up().is_some())
     else {
         return Ok(());

@@ -77,7 +77,9 @@ pub fn refinements(stored: &Stored, view: &View, shown: &Selection) -> Result<Ve
 /// The job of a view that is to be kept, with the window's ends among its values.
 pub fn lasting_job(stored: &Stored, view: &View, shown: &Selection) -> Result<Job> {
     let counts: Vec<usize> = rulers(shown).iter().map(|ruler| ruler.swept.values.count()).collect();
-    job_of(stored, view, shown, &counts, 0.0)
+    let mut job = job_of(stored, view, shown, &counts, 0.0)?;
+    job.settings.boundaries = stored.manifest.job.settings.boundaries;
+    Ok(job)
 }
 
 fn rulers<'a, 'g>(shown: &'a Selection<'g>) -> Vec<&'a Ruler<'g>> {

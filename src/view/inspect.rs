@@ -1,7 +1,9 @@
 //! One cell: its values, and the trajectory and the cycle behind them.
 
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
@@ -11,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::job::{Column, ColumnKind, Command, Device, Job, Milestones, Settings, Table, flags_of};
 use crate::plot::{self, Format, Framing, Subject, rounded};
 use crate::run::remedy;
-use crate::scenario::Grid;
+use crate::scenario::{Grid, Swept, Values};
 use crate::store::FigureOptions;
 use crate::study;
 
@@ -22,6 +24,9 @@ const TRANSIENTS: [f64; 2] = [128.0, 2000.0];
 const SETTLING: f64 = 10.0;
 const PULSES_SHOWN: [f64; 2] = [8.0, 200.0];
 const APERIODIC_PULSES: f64 = 60.0;
+/// A search for a cell's cycle is given up after so long.
+const LONGEST_SEARCH: Duration = Duration::from_secs(3);
+const ASKING_INTERVAL: Duration = Duration::from_millis(20);
 const RTOL: f64 = 1e-10;
 /// An orbit whose period is off by more than this share is not the cell's.
 const SAME_PERIOD: f64 = 5e-3;
@@ -55,8 +60,16 @@ impl Cell {
         };
         let values: Vec<(String, String)> =
             self.row.iter().flat_map(|row| row.columns.iter().zip(&row.cells)).filter_map(text).collect();
-        let swept: Vec<(&String, String)> =
-            self.swept.iter().map(|(name, value)| (name, rounded(*value, 10))).collect();
+        let digits = |swept: Swept| match *swept.values {
+            Values::Range { from, to, count, .. } => {
+                ((from.abs().max(to.abs()) * count as f64 / (to - from).abs()).log10() as usize + 3)
+                    .clamp(6, 17)
+            }
+            Values::List(_) => 10,
+        };
+        let swept = self.swept.iter().zip(self.job.grid.swept());
+        let swept: Vec<_> =
+            swept.map(|((name, value), swept)| (name, rounded(*value, digits(swept)))).collect();
         let doubt = Some(self.word("doubt"))
             .filter(|doubt| !doubt.is_empty())
             .map(|doubt| format!("{doubt}: {}", remedy(doubt)));
@@ -73,6 +86,7 @@ impl Cell {
             maxima: own.maxima.clone().filter(|_| command == Command::Orbit),
             no_pulses: own.no_pulses,
             pulses_of: own.pulses_of.clone(),
+            method: own.method,
             max_step: own.max_step,
             patience: own.patience,
             rtol: Some(RTOL),
@@ -111,17 +125,41 @@ impl Cell {
                 (job.settings.from, job.settings.until) =
                     (time(self.transient()), time(self.transient() + shown));
             }
+        } else if let Some(rate) = self.number("lyapunov").filter(|rate| rate.is_finite() && *rate < 0.0) {
+            job.settings.until = format!("{:.1e}", (SETTLING / -rate).min(1e18)).parse().ok();
         }
         Ok(job)
     }
 
+    /// The section's pulses in one period, where the cell's order counts maxima too.
+    fn pulses_in_period(&self, trajectory: &Answer) -> Result<Option<f64>> {
+        let (rows, setup) = (trajectory.table("rows")?, trajectory.job.setup()?);
+        let counts_both = self.job.command == Command::Bifurcation && self.job.settings.maxima.is_some();
+        let Some((&section, period)) =
+            setup.section.first().zip(self.number("period")).filter(|_| counts_both)
+        else {
+            return Ok(None);
+        };
+        let is_section = |names: &str| names.split(' ').any(|name| name == setup.model.pulses[section].name);
+        let marks = rows.labels("pulse").into_iter().zip(rows.labels("side"));
+        let times = rows
+            .values("t")
+            .into_iter()
+            .zip(marks)
+            .filter(|(_, (names, side))| is_section(names) && *side == "after");
+        let times: Vec<f64> = times.map(|(time, _)| time).collect();
+        Ok(Some(times.iter().filter(|&time| time - times[0] < (1.0 - SAME_PERIOD) * period).count() as f64)
+            .filter(|count| *count > 0.0))
+    }
+
     /// None if the cell has no cycle.
-    fn orbit(&self) -> Result<Option<Job>> {
+    fn orbit(&self, pulses_in_period: Option<f64>) -> Result<Option<Job>> {
         let mut job = self.job(Command::Orbit);
         if self.number("period").is_none() {
             return Ok(None);
         } else if self.job.command != Command::Existence {
-            job.settings.order = self.number("order").map(|order| order as usize);
+            job.settings.maxima = job.settings.maxima.filter(|_| pulses_in_period.is_none());
+            job.settings.order = pulses_in_period.or(self.number("order")).map(|order| order as usize);
             job.settings.transient = Some(self.transient() as usize);
             return Ok(Some(job));
         }
@@ -146,11 +184,11 @@ impl Cell {
             notes: Vec::new(),
             commands: Vec::new(),
         };
-        let cycle = self.orbit()?.map(|job| self.cycle(job)).transpose()?;
-        go_on()?;
+        let trajectory = Answer::of(self.trajectory()?, go_on)?;
+        let orbit = self.orbit(self.pulses_in_period(&trajectory)?)?;
+        let cycle = orbit.map(|job| self.cycle(job, go_on)).transpose()?;
         let shows_cycle = self.job.command == Command::Existence && matches!(cycle, Some(Some(_)));
         if !shows_cycle {
-            let trajectory = Answer::of(self.trajectory()?)?;
             report.note_endings(trajectory.table("rows")?);
             report.add(&trajectory, &["series", "portrait"])?;
         }
@@ -173,8 +211,10 @@ impl Cell {
         )
     }
 
-    fn cycle(&self, job: Job) -> Result<Option<Answer>> {
-        let Ok(answer) = Answer::of(job) else { return Ok(None) };
+    fn cycle(&self, job: Job, go_on: GoOn) -> Result<Option<Answer>> {
+        let begun = Instant::now();
+        let in_time = || if begun.elapsed() < LONGEST_SEARCH { go_on() } else { Err(Error::Cancelled) };
+        let Ok(answer) = Answer::of(job, &in_time) else { return Ok(None) };
         let (found, own) =
             (answer.table("rows")?.values("period")[0], self.number("period").unwrap_or(f64::NAN));
         Ok(((found / own - 1.0).abs() < SAME_PERIOD).then_some(answer))
@@ -187,8 +227,12 @@ struct Answer {
 }
 
 impl Answer {
-    fn of(job: Job) -> Result<Self> {
-        Ok(Self { tables: study::tables(&job, &job.setup()?, &Milestones::default())?, job })
+    fn of(job: Job, go_on: GoOn) -> Result<Self> {
+        let ask = |_| if go_on().is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
+        let tables = Milestones::watch(ASKING_INTERVAL, ask, |milestones| {
+            study::tables(&job, &job.setup()?, milestones)
+        })?;
+        Ok(Self { job, tables })
     }
 
     fn table(&self, name: &str) -> Result<Table> {

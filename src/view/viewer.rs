@@ -80,6 +80,7 @@ impl Viewer {
                 .map(|ruler| json!({ "label": subject.swept_label(ruler.swept.name), "count": ruler.len() }));
             Ok(json!({
                 "columns": plot::layer_names(subject, &Cells::stored(sheet)),
+                "usualColumn": plot::usual_layer(subject, &Cells::stored(sheet))?,
                 "palettes": Gradient::names().collect::<Vec<_>>(),
                 "limits": limits(subject, &whole),
                 "further": further.collect::<Vec<_>>(),

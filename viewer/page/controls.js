@@ -18,6 +18,7 @@ export class Controls {
    */
   constructor(grid, onChange) {
     this.#column.append(...grid.columns.map((name) => new Option(name, name)));
+    this.#column.value = grid.usualColumn;
     this.#palette.append(...[USUAL_PALETTE, ...grid.palettes].map((name) => new Option(name)));
     this.#column.onchange = () => {
       [this.#low.value, this.#high.value, this.#palette.value] = ["", "", USUAL_PALETTE];

@@ -5,7 +5,7 @@ import { Controls } from "./controls.js";
 import { complain, find, insets, make, part } from "./dom.js";
 import { listenToKeys, listenToPointer } from "./gestures.js";
 import { Plot } from "./plot.js";
-import { showCell, showPoint } from "./point.js";
+import { forgetPoints, showCell, showPoint } from "./point.js";
 
 /** @import { Frame, Grid, Result, View } from "./types" */
 
@@ -30,6 +30,10 @@ class Viewer {
     this.plot = new Plot(grid);
     this.controls = new Controls(grid, (what) => {
       if (what === "column" && !grid.limits[1]) this.plot.showWhole([1]);
+      if (what === "values") {
+        this.plot.chosen = null;
+        forgetPoints();
+      }
       this.plot.fade();
       this.renew();
     });

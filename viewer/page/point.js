@@ -28,6 +28,12 @@ export async function showCell(view, at) {
   isAsking = false;
 }
 
+/** They were of other parameters. */
+export function forgetPoints() {
+  clicks.begin();
+  for (const id of ["values", "point"]) part(id).replaceChildren();
+}
+
 /** @param {Cell} cell */
 function heading(cell) {
   return make("h2", {}, cell.swept.map(([name, value]) => `${name} = ${value}`).join(", "));

@@ -16,6 +16,7 @@ export interface Result {
 
 export interface Grid {
   columns: string[];
+  usualColumn: string;
   palettes: string[];
   /** The y axis has none where it is a column's. */
   limits: [Pair, Pair | null];

@@ -109,14 +109,24 @@ def test_a_click_gives_the_cycles_multiplier_and_commands_that_redo_it(project, 
     assert abs(float(row["multiplier_re"]) - 0.16) < 1e-8
 
 
+def test_a_click_finds_the_cycle_of_a_diagram_that_counts_maxima_and_pulses(project, page):
+    scenario = LOGISTIC.replace("x - y + spare", "x - y + sin(2*pi*t)")
+    open_view(project, page, "bifurcation m.toml --sweep r=3.1:3.3:3 --maxima y --no-plot -o r", scenario)
+    page.mouse.click(*place(page, 0.5, 0.5))
+    expect(page.locator("#multipliers")).to_have_text("Multipliers: 0.16; 0.135335")
+
+
 def test_a_fixed_parameter_is_changed_and_the_view_is_kept_as_a_figure_and_a_study(project, page):
     page.set_viewport_size(SMALL_WINDOW)
     open_view(project, page)
+    page.mouse.click(*place(page, 0.46, 0.5))
+    expect(page.locator("#multipliers")).to_be_visible()
     page.click("#fixed summary")
     page.fill("input[name=gain]", "0.75")
     page.keyboard.press("Enter")
     settle(page, r"\d{3} . \d{3} cells computed afresh")
     expect(page.locator("#key")).to_have_text("order 1")
+    expect(page.locator("#point")).to_be_empty()
 
     page.select_option("#format", "pdf")
     with page.expect_download() as download:

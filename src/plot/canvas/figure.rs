@@ -7,7 +7,6 @@ use super::{Entry, Page, Panel, Point, Size};
 use crate::error::{Result, refuse};
 
 const X_AXIS_ROOM: f64 = 58.0;
-const BAR_ROOM: f64 = 120.0;
 const NOTE_ROOM: f64 = 19.0;
 const MOST_NOTES: usize = 6;
 const LEAST_WIDTH: f64 = 320.0;
@@ -174,7 +173,7 @@ impl Figure {
         let largest = |measure: &dyn Fn(&Panel) -> f64| self.panels.iter().map(measure).fold(0.0, f64::max);
         let (columns, left, width) =
             (self.columns(), largest(&Panel::left_margin), largest(&|panel| panel.size[0]));
-        let cell_width = left + width + largest(&|panel| if panel.ramp.is_some() { BAR_ROOM } else { 22.0 });
+        let cell_width = left + width + largest(&Panel::right_margin);
         let heading = largest(&|panel| if panel.heading.is_empty() { 0.0 } else { 20.0 });
         let top = if self.subtitle.is_empty() { 46.0 } else { 66.0 };
 

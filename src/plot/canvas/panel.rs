@@ -122,6 +122,15 @@ impl Panel {
         if self.has_axes { widest + 42.0 } else { 10.0 }
     }
 
+    /// For a colour bar, or for the last tick's text.
+    pub(super) fn right_margin(&self) -> f64 {
+        let overhang = |(value, text): &(f64, String)| {
+            0.5 * text_width(text, TICK_TEXT) - (1.0 - self.x.share(*value)) * self.size[0]
+        };
+        let text = self.x_ticks().iter().map(overhang).fold(18.0, f64::max) + 4.0;
+        self.ramp.as_ref().map_or(text, |ramp| 74.0 + ramp.widest_tick(self.size[1]))
+    }
+
     /// The frame, ticks and labels. Stacked panels leave the x axis' text to the lowest.
     pub(super) fn axes(&self, left_margin: f64, labels_x: bool) -> Svg {
         let (mut svg, [width, height], pen) = (Svg::default(), self.size, Stroke::solid(INK, 1.0));

@@ -105,18 +105,22 @@ impl Ramp {
         ticks.into_iter().map(|(value, text)| (self.share(value), text)).collect()
     }
 
+    pub(super) fn widest_tick(&self, length: f64) -> f64 {
+        self.ticks(length).iter().map(|(_, text)| text_width(text, 13.0).min(66.0)).fold(0.0, f64::max)
+    }
+
     pub(super) fn bar(&self, svg: &mut Svg, [x, top]: Point, height: f64) {
         const WIDTH: f64 = 16.0;
         let pixels = self.shades.iter().rev().map(|shade| shade.opaque()).collect();
         svg.image([x, top], [WIDTH, height], &Raster { width: 1, pixels });
         svg.rectangle([x, top], [WIDTH, height], None, Some(INK));
-        let (mut widest, mut last) = (0.0f64, f64::INFINITY);
+        let (widest, mut last) = (self.widest_tick(height), f64::INFINITY);
         for (share, text) in self.ticks(height) {
             let y = top + height * (1.0 - share);
             svg.line([[x + WIDTH, y], [x + WIDTH + 4.0, y]], Stroke::solid(INK, 1.0));
             if (last - y).abs() > 14.0 {
                 svg.text([x + WIDTH + 7.0, y + 4.5], "start", 13.0, 66.0, &text);
-                (widest, last) = (widest.max(text_width(&text, 13.0).min(66.0)), y);
+                last = y;
             }
         }
         let place = [x + WIDTH + widest + 26.0, top + 0.5 * height];

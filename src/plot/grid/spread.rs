@@ -19,20 +19,30 @@ impl Spread {
         Self { extent: [f64::INFINITY, f64::NEG_INFINITY], sorted: Vec::new(), has_empty_cells: false };
 
     pub fn of(selection: &Selection, cells: &Cells, column: &str) -> Result<Self> {
+        Self::of_rows(selection, cells, &[column.into()], |row| row[0])
+    }
+
+    pub fn of_rows(
+        selection: &Selection,
+        cells: &Cells,
+        columns: &[String],
+        value: impl Fn(&[f64]) -> f64 + Sync,
+    ) -> Result<Self> {
         let (mut whole, step) = (Self::NONE, selection.count().div_ceil(SAMPLE) | 1);
         let digest = |patch: &Patch| {
             let (mut part, mut skipped) = (Self::NONE, step - 1);
             patch.for_each(|_, row| {
-                part.has_empty_cells |= row[0].is_nan();
-                if row[0].is_finite() {
-                    part.extent = [part.extent[0].min(row[0]), part.extent[1].max(row[0])];
+                let value = value(row);
+                part.has_empty_cells |= value.is_nan();
+                if value.is_finite() {
+                    part.extent = [part.extent[0].min(value), part.extent[1].max(value)];
                     skipped = if skipped + 1 == step { 0 } else { skipped + 1 };
-                    part.sorted.extend((skipped == 0).then_some(row[0]));
+                    part.sorted.extend((skipped == 0).then_some(value));
                 }
             });
             part
         };
-        selection.scan(cells, &[column.into()], digest, |part| {
+        selection.scan(cells, columns, digest, |part| {
             whole.extent = [whole.extent[0].min(part.extent[0]), whole.extent[1].max(part.extent[1])];
             whole.sorted.extend(part.sorted);
             whole.has_empty_cells |= part.has_empty_cells;

@@ -7,8 +7,7 @@ use crate::error::Result;
 use crate::job::{ColumnKind, Command, Outcome, Outcomes, Table, flags_cell, flags_of};
 use crate::plot::Subject;
 use crate::plot::canvas::palette::{
-    self, BLUE, Colour, GREEN, GREY, INK, MIST, MOST_COLOURS, ORANGE, PURPLE, SILVER, SKY, VERMILION, WHITE,
-    YELLOW,
+    self, BLUE, Colour, GREEN, GREY, INK, MIST, MOST_COLOURS, ORANGE, SILVER, SKY, VERMILION, WHITE, YELLOW,
 };
 use crate::plot::canvas::{Entry, Swatch};
 use crate::plot::grid::{Cells, Patch, Selection};
@@ -17,6 +16,9 @@ use crate::plot::grid::{Cells, Patch, Selection};
 const LOW_ORDERS: usize = 8;
 const LEAST_SHARE: f64 = 2e-4;
 const RARE: Colour = Colour([0x88, 0x22, 0x55]);
+/// None looks like a low order or a usual regime, so they seldom have to give way.
+const OF_EXTINCTION: [Colour; 4] =
+    [Colour([0xff, 0x8e, 0xe3]), ORANGE, VERMILION, Colour([0x71, 0x39, 0x00])];
 /// The code of an empty cell.
 const EMPTY: usize = usize::MAX;
 
@@ -163,7 +165,7 @@ impl Classes {
                 match extinct.map(|(_, state)| state).collect::<Vec<_>>().join(" ") {
                     states if states.is_empty() => (colour, name),
                     states => {
-                        let tint = [PURPLE, ORANGE, VERMILION, GREEN][(class.flags % 4) as usize];
+                        let tint = OF_EXTINCTION[(class.flags % 4) as usize];
                         (
                             if class.order == 1 { tint } else { colour.towards(tint, 0.5) },
                             format!("{name}, {states} extinct"),

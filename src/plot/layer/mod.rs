@@ -76,7 +76,7 @@ impl Paint for Layer {
     fn columns(&self) -> Vec<String> {
         match self {
             Self::Classes(classes) => classes.columns.clone(),
-            Self::Quantity(quantity) => vec![quantity.column.clone()],
+            Self::Quantity(quantity) => quantity.columns.clone(),
         }
     }
 
@@ -84,7 +84,7 @@ impl Paint for Layer {
         let mut entry = if let Self::Classes(classes) = self { Some(classes.reader(table)) } else { None };
         move |row| match self {
             Self::Classes(classes) => Some(classes.legend[entry.as_mut()?(row)?].0),
-            Self::Quantity(quantity) => Some(quantity.colour(row[0])),
+            Self::Quantity(quantity) => Some(quantity.colour(Quantity::value(row))),
         }
     }
 }

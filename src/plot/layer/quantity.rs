@@ -1,8 +1,8 @@
 //! Layers of numbers: their range, and whether that is more than rounding.
 
-use crate::engine::{Kind, Needs, System};
+use crate::engine::{Kind, Needs, Status, System};
 use crate::error::Result;
-use crate::job::{ColumnKind, Command, Storage, column_name};
+use crate::job::{ColumnKind, Command, Storage, column_name, status_cell};
 use crate::plot::Subject;
 use crate::plot::canvas::palette::{self, Colour, SILVER, SKY};
 use crate::plot::canvas::{Entry, Ramp, Scale, Swatch, rounded};
@@ -31,6 +31,8 @@ const SIZE_SAMPLE: usize = 16;
 
 pub struct Quantity {
     pub column: String,
+    /// An ensemble's `status` comes before a state.
+    pub columns: Vec<String>,
     pub label: String,
     spread: Spread,
     /// None if the values differ only by rounding.
@@ -41,7 +43,11 @@ pub struct Quantity {
 
 impl Quantity {
     pub fn survey(column: &str, subject: Subject, selection: &Selection, cells: &Cells) -> Result<Self> {
-        let (spread, label) = (Spread::of(selection, cells, column)?, label(subject, column));
+        let is_end_state = subject.job.command == Command::Ensemble && !matches!(column, "t" | "pulses");
+        let columns: Vec<String> =
+            is_end_state.then_some("status").into_iter().chain([column]).map(String::from).collect();
+        let (spread, label) =
+            (Spread::of_rows(selection, cells, &columns, Self::value)?, label(subject, column));
         let stored = match cells.column(column).map(|column| &column.kind) {
             Some(ColumnKind::Float(Storage::F16)) => 1e-3,
             Some(ColumnKind::Float(Storage::F32)) => 4.0 * f64::from(f32::EPSILON),
@@ -60,6 +66,14 @@ impl Quantity {
         let ramp = ends.map(|[low, high]| {
             let is_lopsided = high > 50.0 * low && quantile(&spread.sorted, 0.5) < 0.15 * high;
             let is_given = subject.ends_of(column).is_some();
+            // On a logarithmic bar, zeros take the low end's colour.
+            let positive = &spread.sorted[spread.sorted.partition_point(|value| *value <= 0.0)..];
+            let low = match quantile(positive, 0.01) {
+                least if subject.options.log && !is_given && low == 0.0 && least > 0.0 && least < high => {
+                    least
+                }
+                _ => low,
+            };
             let log = low > 0.0 && (subject.options.log || is_lopsided && !is_given);
             let scale =
                 Scale { log, ..Scale::new(&label, if log { low.max(1e-30 * high) } else { low }, high) };
@@ -71,7 +85,15 @@ impl Quantity {
         } else {
             SILVER
         };
-        Ok(Self { column: column.into(), label, spread, ramp, empty })
+        Ok(Self { column: column.into(), columns, label, spread, ramp, empty })
+    }
+
+    /// From a row of its columns. Where a trajectory diverged is no value of the state's.
+    pub fn value(row: &[f64]) -> f64 {
+        match *row {
+            [status, _] if status == status_cell(Status::Diverged) => f64::NAN,
+            _ => row[row.len() - 1],
+        }
     }
 
     pub fn colour(&self, value: f64) -> Colour {
