@@ -1,4 +1,4 @@
-// One thread counts one state's samples into its histogram: the range's two ends, then the bins.
+// One thread counts the samples of one state or output into its histogram: the range's two ends, then the bins.
 
 const BIN_COUNT = u32(BINS);
 
@@ -9,10 +9,10 @@ var<private> bins: u32;
 
 @compute @workgroup_size(GROUP_SIZE)
 fn main(@builtin(global_invocation_id) id: vec3<u32>) {
-    if !take(id.x / u32(STATES)) {
+    if !take(id.x / u32(REPORTED)) {
         return;
     }
-    let state = id.x % u32(STATES);
+    let state = id.x % u32(REPORTED);
     let histogram = base + u32(FIRST_HISTOGRAM) + state * (BIN_COUNT + 2u);
     let first = base + u32(FIRST_SAMPLE) + state;
     let end = first + u32(slots[base + u32(COUNT_PLACE)]) * u32(SAMPLE_WIDTH);

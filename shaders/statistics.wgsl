@@ -1,4 +1,6 @@
-// Each state's extremes, and the error of its integral, which follows the tracked values in `y`.
+// The extremes of each state and output, and the error of its integral, which follows the tracked values in `y`.
+
+const FIRST_OUTPUT = TRACKED + INTEGRALS;
 
 fn integral_error() -> real {
     var typical: Vector;
@@ -9,8 +11,11 @@ fn integral_error() -> real {
     for (var i = LOGS; i < INTEGRALS; i++) {
         typical[i] = max(typical[i], PEAK_SHARE * peak[i - LOGS]);
     }
+    for (var k = 0; k < OUTPUTS; k++) {
+        typical[INTEGRALS + k] = max(k1[FIRST_OUTPUT + 2 * OUTPUTS + k], slope[FIRST_OUTPUT + 2 * OUTPUTS + k]);
+    }
     var sum: real = 0.0;
-    for (var i = 0; i < INTEGRALS; i++) {
+    for (var i = 0; i < MEASURED; i++) {
         // Not the step's end, which may lie far beyond a pulse and never be reached.
         let scale = abs(y[TRACKED + i]) + trial * select(typical[i], UNKNOWN_SCALE, typical[i] == 0.0);
         let relative = local_error[TRACKED + i] / (TANGENT_RTOL * scale + TINY);
@@ -41,5 +46,12 @@ fn update_extremes() {
         // An integral's slope is the state itself.
         least[i] = min(min(least[i], k1[TRACKED + i]), min(turning[i], ending[i]));
         greatest[i] = max(max(greatest[i], k1[TRACKED + i]), max(turning[i], ending[i]));
+    }
+    for (var k = 0; k < OUTPUTS; k++) {
+        let first = k1[FIRST_OUTPUT + k];
+        let last = slope[FIRST_OUTPUT + k];
+        let turn = turning_value(first, last, dt * k1[FIRST_OUTPUT + OUTPUTS + k], dt * slope[FIRST_OUTPUT + OUTPUTS + k]);
+        least[INTEGRALS + k] = min(min(least[INTEGRALS + k], first), min(turn, last));
+        greatest[INTEGRALS + k] = max(max(greatest[INTEGRALS + k], first), max(turn, last));
     }
 }

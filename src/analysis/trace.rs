@@ -1,7 +1,7 @@
 //! One trajectory, sampled evenly, at each switching and on both sides of each pulse.
 
 use super::integrator::Integrator;
-use crate::engine::{Doubt, Mode, NEVER, Needs, Status, Trajectory};
+use crate::engine::{Doubt, Mode, NEVER, Needs, Outputs, Status, Trajectory};
 use crate::job::Setup;
 
 /// The span of a trajectory that never pulses, when the user has given none.
@@ -18,6 +18,7 @@ pub fn needs(setup: &Setup) -> Needs {
         until: true,
         before: true,
         switchings: true,
+        outputs: Outputs::AtAnyTime,
         ..Needs::default()
     }
 }
@@ -36,6 +37,7 @@ pub struct Sample {
     pub time: f64,
     /// In the file's order.
     pub states: Vec<f64>,
+    pub outputs: Vec<f64>,
     pub moment: Moment,
     pub fired: Vec<usize>,
     /// The switches that change here, and those that the state slides on from here.
@@ -92,6 +94,10 @@ impl<'s> Integrator<'s> {
         Sample {
             time,
             states: system.in_file_order.iter().map(value).collect(),
+            outputs: match moment {
+                Moment::Before => self.outputs(&trajectory.before_pulse()),
+                _ => self.outputs(trajectory),
+            },
             moment,
             fired: (0..system.layout.pulses)
                 .filter(|&pulse| is_at_pulse && trajectory.has_fired(pulse))

@@ -89,6 +89,9 @@ fn describe(scenario: &Scenario, model: &Model) -> Result<String> {
         };
         lines.push(format!("  {name} = {:?} at first; {control}", initial.value().unwrap_or(f64::NAN)));
     }
+    if !model.outputs.is_empty() {
+        lines.push(format!("{} outputs: {}", model.outputs.len(), model.outputs.join(", ")));
+    }
     lines.push(format!("{} parameters", model.parameters.len()));
     let values = model.parameter_names().zip(&equations.parameters);
     lines.extend(values.map(|(name, value)| format!("  {name} = {:?}", value.value().unwrap_or(f64::NAN))));

@@ -132,10 +132,10 @@ impl Prepared {
 }
 
 pub fn check_states(figure: &FigureOptions, setup: &Setup) -> Result<()> {
-    match figure.states.iter().find(|name| setup.model.state_position(name).is_none()) {
+    match figure.states.iter().find(|name| setup.model.reported_position(name).is_none()) {
         Some(name) => refuse!(
-            "--states takes states, and `{name}` is none; {}",
-            suggest(name, setup.model.state_names())
+            "--states takes states and outputs, and `{name}` is none; {}",
+            suggest(name, setup.model.reported_names())
         ),
         None => Ok(()),
     }

@@ -11,7 +11,7 @@ pub enum Mode {
     Plain,
     /// One tangent vector.
     Tangent,
-    /// Each state's integral and extremes.
+    /// The integral and the extremes of each state and each output.
     Statistics,
     /// Nothing, but each section pulse leaves a sample. The reference has no such mode.
     Sampling,
@@ -93,7 +93,8 @@ fields! {
     WaitRest "wait_rest",
     /// How many of each list's times have passed.
     Passed "passed",
-    /// Logarithms, then plain states, then shadows, then the tangent or the integrals.
+    /// Logarithms, then plain states, then shadows, then the tangent or the integrals: of the states, of the
+    /// outputs, of the outputs' rates and of their sizes. Of the last two, only the slopes are used.
     Y "y",
     /// The sign of each state that is held as a logarithm. Zero pins the state at zero.
     Sign "signs",
@@ -250,6 +251,8 @@ impl From<Field> for Var {
 #[derive(Clone, Debug, Default)]
 pub struct Layout {
     pub states: usize,
+    pub outputs: usize,
+    pub measures_outputs: bool,
     pub logs: usize,
     /// States and shadows.
     pub tracked: usize,
@@ -308,7 +311,11 @@ impl Layout {
             Shift | Growth => only(tangent, 1),
             Wait | WaitRest | Due | Interval | IntervalRest => self.clocks,
             Passed => self.lists,
-            Y | Z | Slope => self.tracked + only(tangent || statistics, self.states),
+            Y | Z | Slope => {
+                self.tracked
+                    + only(tangent || statistics, self.states)
+                    + only(statistics, 3 * self.measured_outputs())
+            }
             Stages => (STAGES - 1) * self.length(Y, tangent, statistics, samples),
             Sign => self.logs,
             Peak => self.tracked - self.logs,
@@ -324,7 +331,7 @@ impl Layout {
             Tally => only(self.is_settled() || self.teeth > 0, self.switches + self.teeth + self.pulses),
             Before => only(self.before, self.states + only(tangent, self.states + 1)),
             SignBefore => only(self.before, self.logs),
-            Least | Greatest => only(statistics, self.states),
+            Least | Greatest => only(statistics, self.states + self.measured_outputs()),
             Deepest => only(statistics, self.logs),
             Sampled => only(samples, 2),
             Sample => only(samples, self.sample),
@@ -334,6 +341,17 @@ impl Layout {
             Phase => self.phases,
             _ => 1,
         }
+    }
+
+    /// The states and the outputs.
+    #[inline(always)]
+    pub fn reported(&self) -> usize {
+        self.states + self.outputs
+    }
+
+    /// The outputs that have statistics.
+    pub fn measured_outputs(&self) -> usize {
+        if self.measures_outputs { self.outputs } else { 0 }
     }
 
     /// The guards and the narrow terms.

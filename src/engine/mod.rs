@@ -27,7 +27,7 @@ pub use reference::Reference;
 pub use segments::{Engine, Processor, SegmentEngine};
 pub use status::{Doubt, Status};
 pub use system::{
-    Coordinate, Forcing, ForcingPeriods, Initial, Kind, Needs, Routine, Sampling, System, is_angle_of,
-    principal_angle, whole_turns,
+    Coordinate, Forcing, ForcingPeriods, Initial, Kind, Needs, Outputs, Routine, Sampling, System,
+    is_angle_of, principal_angle, whole_turns,
 };
 pub use trajectory::{NEVER, Trajectory, in_own_units, in_two_parts};

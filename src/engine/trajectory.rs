@@ -206,7 +206,8 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
 
     /// The tangent's direction. Its length is the exponential of [`Self::growth`].
     pub fn tangent(&self) -> &[f64] {
-        &self[Field::Y][self.layout.tracked..]
+        let tangent = &self[Field::Y][self.layout.tracked..];
+        &tangent[..tangent.len().min(self.layout.states)]
     }
 
     /// The tangent's component in time.
@@ -242,7 +243,7 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         Recurrence { lag: self.get(Field::Lag) as usize, distance: self.get(Field::Gap) }
     }
 
-    /// A state's least and greatest value since [`Self::begin_statistics`].
+    /// The least and greatest value of a coordinate, or of an output that follows them, since [`Self::begin_statistics`].
     pub fn extremes(&self, coordinate: usize) -> [f64; 2] {
         [self[Field::Least][coordinate], self[Field::Greatest][coordinate]]
     }
@@ -383,8 +384,8 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
     }
 
     pub fn tangent_mut(&mut self) -> &mut [f64] {
-        let tracked = self.layout.tracked;
-        &mut self[Field::Y][tracked..]
+        let (tracked, length) = (self.layout.tracked, self.tangent().len());
+        &mut self[Field::Y][tracked..tracked + length]
     }
 
     pub fn set_time_shift(&mut self, shift: f64) {
@@ -416,9 +417,12 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
         self.set(Field::SinceRest, self.get(Field::TimeRest));
     }
 
-    /// Gathers each state's integral and extremes from here on, in place of a tangent.
+    /// Gathers integrals and extremes from here on, in place of a tangent.
     pub fn begin_statistics(&mut self) {
-        self.tangent_mut().fill(0.0);
+        let tracked = self.layout.tracked;
+        self[Field::Y][tracked..].fill(0.0);
+        self[Field::Least].fill(NEVER);
+        self[Field::Greatest].fill(-NEVER);
         for i in 0..self.layout.states {
             (self[Field::Least][i], self[Field::Greatest][i]) = (self.value(i), self.value(i));
         }

@@ -2,6 +2,7 @@
 
 mod derive;
 mod factor;
+mod function;
 mod graph;
 mod lex;
 mod linear;
@@ -12,9 +13,10 @@ mod program;
 #[cfg(test)]
 mod tests;
 
+pub use function::{Function, Functions, Unexpanded};
 pub use graph::{Expr, Graph, Node, Operand, Var};
 pub use lex::{SyntaxError, canonical_name, is_name};
 pub use lower::Float;
 pub use op::{Binary, Unary};
-pub use parse::{Formula, Relation};
+pub use parse::{Formula, Relation, is_built_in};
 pub use program::{Dual, Program, Rounded};

@@ -4,10 +4,10 @@ use std::f64::consts::LN_10;
 use std::ops::Range;
 
 use super::lex::{Token, tokens};
-use super::{Binary, Expr, Graph, SyntaxError, Unary};
+use super::{Binary, Expr, Functions, Graph, SyntaxError, Unary};
 use crate::error::suggest;
 
-const MAX_NESTING: usize = 256;
+pub(super) const MAX_NESTING: usize = 256;
 /// A quotation is cut after so many characters.
 const LONGEST_QUOTE: usize = 60;
 
@@ -22,7 +22,7 @@ pub enum Relation {
 }
 
 #[derive(Clone, Debug)]
-enum Item {
+pub(super) enum Item {
     Number(f64),
     Name(String, Range<usize>),
     Unary(Unary),
@@ -34,14 +34,20 @@ enum Item {
     And,
     Or,
     Not,
+    /// Of one of the user's functions.
+    Call {
+        name: String,
+        arguments: usize,
+        span: Range<usize>,
+    },
 }
 
 /// A parsed expression.
 #[derive(Clone, Debug)]
 pub struct Formula {
-    items: Vec<Item>,
+    pub(super) items: Vec<Item>,
     /// The text of each comparison, call and power, by the position of its last item.
-    quotes: Vec<(usize, String)>,
+    pub(super) quotes: Vec<(usize, String)>,
 }
 
 #[rustfmt::skip]
@@ -59,6 +65,10 @@ const FUNCTIONS: &[(&str, Item)] = {
     ]
 };
 
+pub fn is_built_in(function: &str) -> bool {
+    FUNCTIONS.iter().any(|(name, _)| *name == function)
+}
+
 // How tightly each kind of operator binds.
 const OR: u8 = 1;
 const AND: u8 = 2;
@@ -69,13 +79,21 @@ const POWER: u8 = 6;
 
 impl Formula {
     pub fn parse(text: &str) -> Result<Self, SyntaxError> {
-        Self::parse_among(text, &[])
+        Self::parse_among(text, &[], &Functions::new())
     }
 
-    /// The names of the states serve only for better messages.
-    pub fn parse_among(text: &str, states: &[String]) -> Result<Self, SyntaxError> {
-        let mut parser =
-            Parser { text, states, tokens: tokens(text)?, next: 0, items: Vec::new(), quotes: Vec::new() };
+    /// The names of the states serve only for better messages. Calls of the user's functions must then be
+    /// [expanded](Self::expanded).
+    pub fn parse_among(text: &str, states: &[String], functions: &Functions) -> Result<Self, SyntaxError> {
+        let mut parser = Parser {
+            text,
+            states,
+            functions,
+            tokens: tokens(text)?,
+            next: 0,
+            items: Vec::new(),
+            quotes: Vec::new(),
+        };
         parser.expression(OR, 0)?;
         match parser.peek() {
             Token::End => Ok(Self { items: parser.items, quotes: parser.quotes }),
@@ -85,11 +103,6 @@ impl Formula {
 
     pub fn number(value: f64) -> Self {
         Self { items: vec![Item::Number(value)], quotes: Vec::new() }
-    }
-
-    /// The count of numbers, names and operations.
-    pub fn size(&self) -> usize {
-        self.items.len()
     }
 
     pub fn names(&self) -> impl Iterator<Item = (&str, Range<usize>)> {
@@ -131,12 +144,13 @@ impl Formula {
 }
 
 impl Item {
-    fn arity(&self) -> usize {
+    pub(super) fn arity(&self) -> usize {
         match self {
             Self::Number(_) | Self::Name(..) => 0,
             Self::Unary(_) | Self::Log10 | Self::Step | Self::Not => 1,
             Self::Binary(_) | Self::Compare(_) | Self::And | Self::Or => 2,
             Self::If => 3,
+            Self::Call { arguments, .. } => *arguments,
         }
     }
 }
@@ -168,6 +182,7 @@ fn build<'g>(
             Item::And => x[0].select(x[1].select(1.0, 0.0), 0.0),
             Item::Or => x[0].select(1.0, x[1].select(1.0, 0.0)),
             Item::Not => x[0].select(0.0, 1.0),
+            Item::Call { .. } => unreachable!("calls are expanded on reading"),
         });
         note(stack[stack.len() - 1]);
     }
@@ -177,6 +192,7 @@ fn build<'g>(
 struct Parser<'t> {
     text: &'t str,
     states: &'t [String],
+    functions: &'t Functions,
     tokens: Vec<(Token, Range<usize>)>,
     next: usize,
     items: Vec<Item>,
@@ -301,8 +317,11 @@ impl Parser<'_> {
     }
 
     fn call(&mut self, name: &str, span: Range<usize>, depth: usize) -> Result<(), SyntaxError> {
-        let Some((_, item)) = FUNCTIONS.iter().find(|(known, _)| *known == name) else {
-            return Err(self.no_function(name, span));
+        let own = self.functions.get(name).map(|function| &function.arguments);
+        let item = match (own, FUNCTIONS.iter().find(|(known, _)| *known == name)) {
+            (Some(own), _) => Item::Call { name: name.into(), arguments: own.len(), span: span.clone() },
+            (_, Some((_, built_in))) => built_in.clone(),
+            _ => return Err(self.no_function(name, span)),
         };
         let mut count = 0;
         while count == 0 || self.take(",") {
@@ -312,7 +331,10 @@ impl Parser<'_> {
         self.close(span.clone())?;
         let takes_more = matches!(item, Item::Binary(Binary::Min | Binary::Max));
         if count < item.arity() || (count > item.arity() && !takes_more) {
-            let form = ["x", "a, b", "condition, a, b"][item.arity() - 1];
+            let form = own.map_or_else(
+                || ["x", "a, b", "condition, a, b"][item.arity() - 1].into(),
+                |own| own.join(", "),
+            );
             let message = format!("`{name}` takes {} argument(s), not {count}", item.arity());
             return Err(SyntaxError::new(span, message, format!("write `{name}({form})`")));
         }
@@ -333,7 +355,9 @@ impl Parser<'_> {
                     .into(),
             ),
             _ => {
-                let nearest = suggest(name, FUNCTIONS.iter().map(|(known, _)| *known));
+                let mut own: Vec<&str> = self.functions.keys().map(String::as_str).collect();
+                own.sort_unstable();
+                let nearest = suggest(name, own.into_iter().chain(FUNCTIONS.iter().map(|(known, _)| *known)));
                 let help = format!("to multiply, write `{name}*(...)`; for a function, {nearest}");
                 (format!("`{name}` is not a function"), help)
             }
@@ -357,9 +381,7 @@ impl Parser<'_> {
         let (message, help) = match self.peek() {
             Token::Symbol(")") => ("this bracket closes nothing", "remove it, or add `(`".into()),
             Token::Symbol(",") => ("a comma has no meaning here", "decimals take a point: 0.5".into()),
-            _ if FUNCTIONS.iter().any(|(name, _)| *name == previous) => {
-                ("a function needs brackets", format!("write `{previous}(...)`"))
-            }
+            _ if is_built_in(previous) => ("a function needs brackets", format!("write `{previous}(...)`")),
             _ => ("an operator is missing", format!("to multiply, write `{previous}*{found}`")),
         };
         SyntaxError::new(self.span(), message, help)

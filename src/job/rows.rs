@@ -82,7 +82,7 @@ impl Verdict {
     }
 }
 
-/// Of one state on an attractor.
+/// Of one state or output on an attractor.
 #[derive(Clone, Copy)]
 pub struct Statistics {
     pub least: f64,
@@ -97,7 +97,7 @@ pub struct MapRow {
     pub pulse_rate: f64,
     /// Zero unless all that depends on time repeats.
     pub forcing_period: f64,
-    /// For each state in the file's order, or none where there is no attractor.
+    /// For each state in the file's order and each output, or none where there is no attractor.
     pub statistics: Vec<Statistics>,
 }
 
@@ -119,9 +119,9 @@ pub struct OrbitCounts {
 }
 
 /// The most stable orbit at a point.
-pub struct BestOrbit<States> {
+pub struct BestOrbit<Values> {
     pub period: f64,
     pub multiplier: Complex<f64>,
-    /// Just after a section pulse, in the file's order.
-    pub states: States,
+    /// Just after a section pulse: the states in the file's order, and then the outputs.
+    pub values: Values,
 }

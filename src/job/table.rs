@@ -98,6 +98,11 @@ impl Column {
         model.state_names().map(move |state| Self::float(format!("{state}{suffix}")))
     }
 
+    /// A float column for each output's own value.
+    pub fn for_outputs(command: Command, model: &Model) -> impl Iterator<Item = Self> {
+        model.output_names().map(move |output| Self::float(column_name(command, model, output, false)))
+    }
+
     pub fn doubt() -> Self {
         Self::category("doubt", &DOUBTS)
     }
@@ -142,7 +147,7 @@ pub fn doubt_cell(doubt: Doubt) -> f64 {
     doubt.code() + f64::from(doubt.code() >= STORAGE_DOUBT)
 }
 
-/// The name under which a swept parameter or state, or with `as_swept` unset a state's own value,
+/// The name under which a swept parameter or state, or with `as_swept` unset a state's or an output's own value,
 /// appears in a command's results. A name that is taken gets underscores until it is free.
 pub fn column_name(command: Command, model: &Model, name: &str, as_swept: bool) -> String {
     let is_state = model.state_position(name).is_some();
@@ -171,7 +176,7 @@ pub fn column_name(command: Command, model: &Model, name: &str, as_swept: bool) 
         &["row", "tables"]
     };
     let is_of_state = |wanted: &str, suffix: &str| {
-        wanted.strip_suffix(suffix).is_some_and(|state| model.state_position(state).is_some())
+        wanted.strip_suffix(suffix).is_some_and(|state| model.reported_position(state).is_some())
     };
     let is_initial = is_state && as_swept;
     let is_taken = |wanted: &str| {
@@ -182,7 +187,7 @@ pub fn column_name(command: Command, model: &Model, name: &str, as_swept: bool) 
             || (command == Command::Orbit && wanted.starts_with("multiplier_") && !wanted.ends_with('_'))
             || (!is_initial
                 && wanted != name
-                && model.parameter_names().chain(model.state_names()).any(|other| other == wanted))
+                && model.parameter_names().chain(model.reported_names()).any(|other| other == wanted))
     };
     let mut wanted = if is_initial { format!("{name}_initial") } else { name.to_owned() };
     while is_taken(&wanted) {

@@ -19,7 +19,7 @@ pub fn draw(subject: Subject, selection: &Selection, cells: &Cells) -> Result<Fi
     let (stem, figure) = match subject.framing.column.as_deref() {
         None => ("bifurcation", diagram.figure(diagram.states()?, true)?),
         Some(EXPONENT) => (EXPONENT, diagram.figure(Drawn::default(), true)?),
-        Some(state) if subject.model.state_position(state).is_some() => {
+        Some(state) if subject.model.reported_position(state).is_some() => {
             (state, diagram.figure(diagram.states()?, false)?)
         }
         Some(column) => {

@@ -25,7 +25,7 @@ pub fn drawn_states(
     if let Some(states) = subject.chosen_states() {
         return Ok(Drawn { states, notes: Vec::new() });
     }
-    let count = subject.model.states.len();
+    let count = subject.model.reported_count();
     let extents: Vec<[f64; 2]> = (0..count.min(2 * most)).map(extent).collect::<Result<_>>()?;
     let size = |[low, high]: [f64; 2]| if low <= high { low.abs().max(high.abs()) } else { 0.0 };
     let largest = extents.iter().copied().map(size).fold(0.0, f64::max);
@@ -60,11 +60,11 @@ pub fn drawn_states(
     })
 }
 
-/// Zero where that is swept.
+/// Zero where that is swept, and for an output.
 fn size_at_start(subject: Subject, state: usize) -> f64 {
     let graph = Graph::default();
     let equations = subject.model.equations(&graph, &subject.job.grid.names());
-    equations.ok().and_then(|equations| equations.initial[state].value()).map_or(0.0, f64::abs)
+    equations.ok().and_then(|equations| equations.initial.get(state)?.value()).map_or(0.0, f64::abs)
 }
 
 /// An axis for a state that has these values. What is left of one that has died out is not magnified.

@@ -25,7 +25,7 @@ impl<'a> Plane<'a> {
     pub fn new(subject: Subject, states: [usize; 2], swept: &'a [f64]) -> Option<Self> {
         let graph = Graph::default();
         let equations = subject.model.equations(&graph, &subject.job.grid.names()).ok()?;
-        if equations.rates.len() != 2 || states[0] == states[1] {
+        if equations.rates.len() != 2 || !matches!(states, [0, 1] | [1, 0]) {
             return None;
         }
         let timeless = |roots: &[Expr]| {

@@ -61,7 +61,7 @@ fn ascending(from: &str, to: &str) -> Result<[f64; 2], String> {
 /// Refuses what would have no effect on this result.
 pub fn check(subject: Subject, cells: &Cells) -> Result<()> {
     let (framing, command) = (subject.framing, subject.job.command);
-    let states = || subject.model.state_names().map(String::from);
+    let states = || subject.model.reported_names().map(String::from);
     let columns: Vec<String> = match command {
         Command::Boundary => Vec::new(),
         _ if command.is_tiled() => layer::names(subject, cells),

@@ -83,7 +83,7 @@ impl Map<'_> {
         };
         let mut room = if chosen.is_some() { usize::MAX } else { MOST_STATES };
         for state in
-            chosen.unwrap_or_else(|| (0..self.subject.model.states.len().min(2 * MOST_STATES)).collect())
+            chosen.unwrap_or_else(|| (0..self.subject.model.reported_count().min(2 * MOST_STATES)).collect())
         {
             if room > 0 && add(of_state(self.subject.state_name(state)))? {
                 room -= 1;

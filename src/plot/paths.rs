@@ -10,12 +10,14 @@ use crate::job::Table;
 /// More marks than this are drawn small.
 const FEW_SWITCHINGS: usize = 120;
 
-/// One trajectory's rows: its swept values, then the time or the frequency, then the states.
+/// One trajectory's rows: its swept values, then the time or the frequency, then the states, and last the outputs.
 pub struct Path<'t> {
     pub number: usize,
     pub colour: Colour,
     pub name: String,
     rows: Vec<&'t [f64]>,
+    /// Each row's states and outputs, side by side.
+    values: Vec<f64>,
     swept: usize,
     side: Option<usize>,
     /// The places of the columns `switch` and `sliding`, which older results lack.
@@ -26,14 +28,21 @@ pub fn paths<'t>(subject: Subject, table: &'t Table) -> Vec<Path<'t>> {
     let (names, side) = (subject.job.grid.names(), table.find("side").map(|(_, offset)| offset));
     let (rows, number): (Vec<&[f64]>, usize) =
         (table.rows().collect(), table.find("trajectory").map_or(0, |(_, offset)| offset));
+    let states = names.len() + 1..names.len() + 1 + subject.model.states.len();
+    let first_output = table.width() - subject.model.outputs.len();
     let path = |(index, rows): (usize, &[&'t [f64]])| Path {
         number: rows[0][number] as usize,
         colour: palette::series(index),
         name: subject.describe(names.iter().copied().zip(rows[0].iter().copied())),
         rows: rows.to_vec(),
+        values: rows
+            .iter()
+            .flat_map(|row| row[states.clone()].iter().chain(&row[first_output..]))
+            .copied()
+            .collect(),
         swept: names.len(),
         side: side.filter(|&offset| offset > names.len() + subject.model.states.len()),
-        switching: (number + 2 < table.width()).then_some([number + 1, number + 2]),
+        switching: (number + 2 < first_output).then_some([number + 1, number + 2]),
     };
     rows.chunk_by(|a, b| a[number] == b[number]).enumerate().map(path).collect()
 }
@@ -43,9 +52,12 @@ impl Path<'_> {
         &self.rows[0][..self.swept]
     }
 
-    /// Each row's time or frequency, and its states.
+    /// Each row's time or frequency, and its states and outputs.
     pub fn samples(&self) -> impl Iterator<Item = (f64, &[f64])> + Clone {
-        self.rows.iter().map(|row| (row[self.swept], &row[self.swept + 1..]))
+        self.rows
+            .iter()
+            .map(|row| row[self.swept])
+            .zip(self.values.chunks(self.values.len() / self.rows.len()))
     }
 
     pub fn state(&self, state: usize) -> impl Iterator<Item = f64> {

@@ -46,6 +46,10 @@ pub fn orbits(
 /// None for a single state.
 fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Result<Option<Figure>> {
     let mut drawn = varying_states(subject, paths, 3)?;
+    // The states span the phase space. An output stands in only where it is asked for, or there is one state.
+    if subject.chosen_states().is_none() && subject.model.states.len() > 1 {
+        drawn.states.retain(|&state| state < subject.model.states.len());
+    }
     // The plane of an extinct state still shows where the trajectory lies in the flow.
     if drawn.states.len() == 1 && !drawn.notes.is_empty() {
         drawn = Drawn { states: vec![drawn.states[0].min(1) ^ 1, drawn.states[0]], notes: Vec::new() };
@@ -109,7 +113,7 @@ fn backdrop(subject: Subject, panel: &mut Panel, states: [usize; 2], paths: &[Pa
     if let Some(plane) =
         planes.first().filter(|plane| paths.iter().all(|path| plane.shares_flow_with(path.swept_values())))
     {
-        entries = plane.draw_field(panel, states.map(|state| subject.model.states[state].name.as_str()));
+        entries = plane.draw_field(panel, states.map(|state| subject.state_name(state)));
     }
     let mut drawn = Vec::new();
     planes.iter().for_each(|plane| entries.extend(plane.draw_thresholds(panel, &mut drawn)));

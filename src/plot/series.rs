@@ -82,8 +82,9 @@ pub fn spectra(subject: Subject, table: &Table) -> Result<Figure> {
     };
     let swing = |state: usize| paths.iter().map(|path| deviation(path, state)).fold(0.0, f64::max);
     let mut drawn = drawn_states(subject, MOST_STATES, |state| Ok([-swing(state), swing(state)]))?;
-    let left_out =
-        (0..subject.model.states.len()).filter(|state| !drawn.states.contains(state)).take(drawn.notes.len());
+    let left_out = (0..subject.model.reported_count())
+        .filter(|state| !drawn.states.contains(state))
+        .take(drawn.notes.len());
     drawn.notes = left_out
         .map(|state| format!("{} hardly varies, and is not drawn.", subject.state_label(state)))
         .collect();

@@ -63,17 +63,18 @@ impl<'a> Subject<'a> {
             .join(", ")
     }
 
-    /// The positions of the states that the user has chosen, if any.
+    /// The positions of the states and outputs that the user has chosen, if any.
     pub(super) fn chosen_states(self) -> Option<Vec<usize>> {
-        let position = |name: &String| self.model.state_position(name);
+        let position = |name: &String| self.model.reported_position(name);
         let of_column = self.framing.column.as_ref().and_then(position).map(|state| vec![state]);
         of_column
             .or(Some(self.options.states.iter().filter_map(position).collect()))
             .filter(|states| !states.is_empty())
     }
 
+    /// Figures draw outputs as further states.
     pub(super) fn state_name(self, state: usize) -> &'a str {
-        &self.model.states[state].name
+        self.model.reported_names().nth(state).expect("it is a state or an output")
     }
 
     pub(super) fn state_label(self, state: usize) -> String {

@@ -30,6 +30,7 @@ pub struct Census {
     /// The most stable orbit, with its coordinates and then its signs.
     pub best: CycleVars,
     pub best_state: Vec<Var>,
+    pub best_outputs: Vec<Var>,
 }
 
 /// The variables and stages of the work on one cycle.
@@ -40,6 +41,7 @@ struct Inspection<'a, 'g> {
     order: usize,
     /// A place on the cycle, its doubt, and the pulses that have been gone from there.
     own: Vec<Var>,
+    own_outputs: Vec<Var>,
     own_doubt: Var,
     pulses_on: Var,
     /// A place on each orbit so far.
@@ -57,8 +59,19 @@ impl Census {
         let [is_boundary, doubt, orbits, stable, pulses_on, own_doubt] = writer.variables();
         let ([consider], best) = (writer.declare(), CycleVars::new(writer));
         let (semitrivial, best_state) = (writer.variables(), writer.array(state_length));
-        let census =
-            Self { consider, cycle, is_boundary, doubt, orbits, stable, semitrivial, best, best_state };
+        let best_outputs = writer.array(system.layout.outputs);
+        let census = Self {
+            consider,
+            cycle,
+            is_boundary,
+            doubt,
+            orbits,
+            stable,
+            semitrivial,
+            best,
+            best_state,
+            best_outputs,
+        };
         let at_next_pulse = (order > 1).then(|| writer.declare::<1>()[0]);
         let inspection = Inspection {
             writer,
@@ -66,6 +79,7 @@ impl Census {
             period,
             order,
             own: writer.array(state_length + 1),
+            own_outputs: writer.array(system.layout.outputs),
             own_doubt,
             pulses_on,
             known: (0..(ORBITS_PER_ORDER * order).min(MOST_ORBITS))
@@ -138,6 +152,7 @@ impl<'g> Inspection<'_, 'g> {
                 self.pass_over_rest(rule);
             }
             rule.set_all(&self.own, self.place(rule));
+            rule.set_all(&self.own_outputs, rule.evaluate(&system.exact.outputs));
             self.census.cycle.raise_doubt(rule, self.order_of_cycle(rule), writer.accuracy);
             rule.set(self.own_doubt, rule.get(Field::Doubt));
             if let Some((stage, saved)) = &checked {
@@ -220,6 +235,7 @@ impl<'g> Inspection<'_, 'g> {
         rule.when(log.less(rule.get(census.best.log)), |rule| {
             rule.copy(&census.best.all(), &census.cycle.all());
             rule.copy(&census.best_state, &self.own);
+            rule.copy(&census.best_outputs, &self.own_outputs);
         });
         rule.go_to(self.then);
     }

@@ -17,7 +17,7 @@ const MOST_KEPT: usize = 16_384;
 /// One point's answer, as it lies in its row.
 pub struct DiagramRow<'r> {
     pub verdict: Verdict,
-    /// In the file's order. It stands for every sample of an equilibrium.
+    /// The states in the file's order, then the outputs. It stands for every sample of an equilibrium.
     pub rest: &'r [f64],
     pub histograms: &'r [f64],
     /// Those that were taken, if they are kept, as [`Sampling`](crate::engine::Sampling) describes them.
@@ -40,10 +40,12 @@ pub fn flowchart(brief: Brief, wanted: usize) -> Option<Flowchart> {
     let [decided, sample, counted] = writer.declare();
     let attractor = Attractor::define(&writer, decided);
     let verdict = attractor.verdict;
-    let ([doubt, taken], rest) = (writer.variables(), writer.array(system.layout.states));
+    let ([doubt, taken], rest) = (writer.variables(), writer.array(system.layout.reported()));
     let capacity = if sampling.is_kept { wanted } else { wanted.min(SAMPLE_GROUP) };
-    let (histograms, samples) =
-        (writer.array(system.layout.states * HISTOGRAM_CELLS), writer.array(capacity * system.layout.sample));
+    let (histograms, samples) = (
+        writer.array(system.layout.reported() * HISTOGRAM_CELLS),
+        writer.array(capacity * system.layout.sample),
+    );
     let area = SampleArea { first_sample: samples[0].index, capacity, first_histogram: histograms[0].index };
     let transient =
         brief.settings.transient.map(|pulses| (writer.segment(Mode::Plain, sample), pulses as f64));
@@ -58,7 +60,8 @@ pub fn flowchart(brief: Brief, wanted: usize) -> Option<Flowchart> {
         for histogram in histograms.chunks(HISTOGRAM_CELLS) {
             rule.set_all(histogram, NO_RANGE.map(|end| rule.number(end)));
         }
-        rule.set_all(&rest, system.in_file_order.iter().map(|&i| rule.value(i)).collect::<Vec<_>>());
+        let states: Vec<_> = system.in_file_order.iter().map(|&i| rule.value(i)).collect();
+        rule.set_all(&rest, [states, rule.evaluate(&system.exact.outputs)].concat());
         rule.go_to_if(verdict.is(rule, Found::Equilibrium), Exit::Finished);
         // A transient that the user has chosen is taken to the letter.
         if let Some((segment, pulses)) = transient {
@@ -96,8 +99,8 @@ pub fn flowchart(brief: Brief, wanted: usize) -> Option<Flowchart> {
 
 pub fn read<'r>(system: &System, row: &'r [f64]) -> DiagramRow<'r> {
     let (taken, rest) = (row[VerdictVars::LENGTH] as usize, &row[VerdictVars::LENGTH + 1..]);
-    let (rest, counts) = rest.split_at(system.layout.states);
-    let (histograms, samples) = counts.split_at(system.layout.states * HISTOGRAM_CELLS);
+    let (rest, counts) = rest.split_at(system.layout.reported());
+    let (histograms, samples) = counts.split_at(system.layout.reported() * HISTOGRAM_CELLS);
     let samples = &samples[..samples.len().min(taken * system.layout.sample)];
     DiagramRow { verdict: VerdictVars::read(row).0, rest, histograms, samples }
 }

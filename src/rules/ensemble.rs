@@ -4,8 +4,9 @@ use super::stall;
 use super::writer::{Brief, Exit, START, Writer};
 use crate::analysis::integrator::first_steps;
 use crate::engine::{Field, Flowchart, Mode, NEVER, SampleArea, Status, System, in_own_units, in_two_parts};
-use crate::expr::Graph;
+use crate::expr::{Graph, Var};
 use crate::job::Ending;
+use crate::scenario::TIME;
 
 const SCALARS: [Field; 5] = [Field::Status, Field::Time, Field::TimeRest, Field::Count, Field::Steps];
 
@@ -31,8 +32,21 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
 
     let states =
         (0..layout.states).map(|i| Field::Y.var(i)).chain((0..layout.logs).map(|i| Field::Sign.var(i)));
-    let row: Vec<_> = SCALARS.map(|field| field.var(0)).into_iter().chain(states).collect();
+    let recorded = |var: Var| if var.family == Field::Z.name() { Field::Y.var(var.index) } else { var };
+    let of_outputs = read_by_outputs(brief.system).map(recorded);
+    let row: Vec<_> = SCALARS.map(|field| field.var(0)).into_iter().chain(states).chain(of_outputs).collect();
     Some(writer.finish(&row, &[], SampleArea::default()))
+}
+
+fn read_by_outputs(system: &System) -> impl Iterator<Item = Var> {
+    system.exact.outputs.variables().filter(|&var| var != TIME)
+}
+
+/// The outputs at a row's time. The host evaluates them, since in f32 a late time would have too few digits.
+pub fn outputs(system: &System, row: &[f64], time: f64) -> Vec<f64> {
+    let values = &row[SCALARS.len() + system.layout.states + system.layout.logs..];
+    let value_of = |var| read_by_outputs(system).position(|known| known == var).map_or(time, |at| values[at]);
+    system.exact.outputs.values(value_of)
 }
 
 /// How the trajectory ended, and each state then, in the file's order.
@@ -40,7 +54,8 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
 pub fn read<'a>(system: &'a System, row: &'a [f64]) -> (Ending, impl Iterator<Item = f64> + 'a) {
     let (&[status, time, time_rest, pulses, steps], rest) =
         row.split_first_chunk().expect("a row has its scalars");
-    let (coordinates, signs) = rest.split_at(system.layout.states);
+    let (coordinates, signs) =
+        rest[..system.layout.states + system.layout.logs].split_at(system.layout.states);
     let states = system.in_file_order.iter().map(|&i| in_own_units(coordinates[i], signs.get(i).copied()));
     (Ending { status: Status::ALL[status as usize], time: time + time_rest, pulses, steps }, states)
 }

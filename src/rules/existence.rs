@@ -17,9 +17,14 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
         None => scatter::define(&writer)?,
     };
     stall::define(&writer, None);
-    let row =
-        [&[census.orbits, census.stable][..], &census.semitrivial, &census.best.all(), &census.best_state]
-            .concat();
+    let row = [
+        &[census.orbits, census.stable][..],
+        &census.semitrivial,
+        &census.best.all(),
+        &census.best_state,
+        &census.best_outputs,
+    ]
+    .concat();
     Some(writer.finish(&row, &[], SampleArea::default()))
 }
 
@@ -32,14 +37,16 @@ pub fn read<'a>(
     let (&[orbits, stable, has_semitrivial, is_stable, period, log, re, im], state) =
         row.split_first_chunk().expect("a row has its counts and its cycle");
     let semitrivial_is_stable = (has_semitrivial != 0.0).then_some(is_stable != 0.0);
+    let (state, outputs) = state.split_at(system.layout.states + system.layout.logs);
     let (coordinates, signs) = state.split_at(system.layout.states);
     let best = (orbits > 0.0).then(|| BestOrbit {
         period,
         multiplier: Complex::new(re, im) * log.exp(),
-        states: system
+        values: system
             .in_file_order
             .iter()
-            .map(|&i| system.principal(i, in_own_units(coordinates[i], signs.get(i).copied()))),
+            .map(|&i| system.principal(i, in_own_units(coordinates[i], signs.get(i).copied())))
+            .chain(outputs.iter().copied()),
     });
     (OrbitCounts { orbits: orbits as usize, stable: stable as usize, semitrivial_is_stable }, best)
 }

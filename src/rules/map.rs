@@ -1,4 +1,4 @@
-//! `map`: a verdict, the populations that die out, and each state's extremes and mean.
+//! `map`: a verdict, the populations that die out, and the extremes and mean of each state and output.
 
 use super::attractor::{Attractor, can_count};
 use super::rule::Rule;
@@ -27,6 +27,7 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
     let (verdict, saved) = (attractor.verdict, &attractor.saved);
     let [doubt, has_statistics, forcing_period] = writer.variables();
     let cells: Vec<[Var; STATE_CELLS]> = (0..states).map(|_| writer.variables()).collect();
+    let of_outputs: Vec<[Var; 3]> = (0..system.layout.outputs).map(|_| writer.variables()).collect();
     let extinct: Vec<Var> = cells.iter().map(|cells| cells[0]).collect();
     let begun: [Var; 2] = writer.variables();
     let trial = writer.segment(Mode::Plain, tried);
@@ -53,6 +54,9 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
                     &[least, greatest, mean, deepest],
                     [rule.value(i), rule.value(i), rule.value(i), rule.coordinate(i)],
                 );
+            }
+            for (cells, value) in of_outputs.iter().zip(rule.evaluate(&system.exact.outputs)) {
+                rule.set_all(cells, [value; 3]);
             }
             rule.go_to(Exit::Finished);
         });
@@ -130,12 +134,17 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
                 );
             }
         }
+        for (i, &[least, greatest, mean]) in (states..).zip(&of_outputs) {
+            rule.copy(&[least, greatest], &[Field::Least.var(i), Field::Greatest.var(i)]);
+            rule.set(mean, rule.get(Field::Y.var(system.layout.tracked + i)) / rule.time_since(begun));
+        }
         rule.go_to(Exit::Finished);
     });
     stall::define(&writer, Some(attractor.is_at_rest));
 
     let (row, carried) = (
-        [&verdict.row()[..], &[has_statistics, forcing_period], &cells.concat()].concat(),
+        [&verdict.row()[..], &[has_statistics, forcing_period], &cells.concat(), &of_outputs.concat()]
+            .concat(),
         attractor.carried(),
     );
     Some(writer.finish(&row, &carried, SampleArea::default()))
@@ -163,5 +172,8 @@ pub fn read(system: &System, float: Float, row: &[f64]) -> MapRow {
         }
         answer.statistics.push(Statistics { least, greatest, mean });
     }
+    let of_outputs =
+        cells[STATE_CELLS * system.layout.states..].as_chunks().0.iter().filter(|_| has_statistics != 0.0);
+    answer.statistics.extend(of_outputs.map(|&[least, greatest, mean]| Statistics { least, greatest, mean }));
     answer
 }

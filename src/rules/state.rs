@@ -246,9 +246,16 @@ impl<'g> Rule<'g> {
         }
     }
 
-    /// Gathers each state's integral and extremes from here on, in place of a tangent.
+    /// Gathers integrals and extremes from here on, in place of a tangent.
     pub fn begin_statistics(&mut self) {
-        self.clear(&self.tangent());
+        let layout = &self.system.layout;
+        self.clear(
+            &(layout.tracked..layout.range(Field::Y).len()).map(|i| Field::Y.var(i)).collect::<Vec<_>>(),
+        );
+        for output in layout.states..layout.states + layout.measured_outputs() {
+            self.set(Field::Least.var(output), NEVER);
+            self.set(Field::Greatest.var(output), -NEVER);
+        }
         for i in 0..self.system.layout.states {
             self.set(Field::Least.var(i), self.value(i));
             self.set(Field::Greatest.var(i), self.value(i));

@@ -21,6 +21,7 @@ pub struct Equations<'g> {
     pub parameters: Vec<Expr<'g>>,
     pub initial: Vec<Expr<'g>>,
     pub rates: Vec<Expr<'g>>,
+    pub outputs: Vec<Expr<'g>>,
     pub pulses: Vec<PulseTerms<'g>>,
     /// How the file writes each comparison, call and power.
     pub quotes: HashMap<Expr<'g>, String>,
@@ -96,6 +97,7 @@ impl Model {
             initial: initial.collect(),
             pulses: self.pulses.iter().map(|pulse| terms.pulse(pulse, &rates)).collect::<Result<_>>()?,
             rates,
+            outputs: self.output_names().map(|name| terms.values[name]).collect(),
             quotes: terms.quotes(self),
         };
         let names = self.parameter_names().chain(self.state_names());

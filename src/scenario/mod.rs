@@ -8,6 +8,7 @@ mod lines;
 mod model;
 mod points;
 mod read;
+mod read_functions;
 mod read_pulse;
 mod read_study;
 mod repair;

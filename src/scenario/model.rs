@@ -11,9 +11,13 @@ pub struct Model {
     pub citation: String,
     pub parameters: Vec<Named>,
     pub definitions: Vec<Named>,
+    /// The definitions that are reported.
+    pub outputs: Vec<String>,
     pub states: Vec<State>,
     pub pulses: Vec<Pulse>,
     pub labels: HashMap<String, String>,
+    /// As the names of an XPPAUT file do.
+    pub ignores_case: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -77,6 +81,23 @@ impl Model {
         self.states.iter().map(|state| state.name.as_str())
     }
 
+    /// What results hold and figures draw: the states, and then the outputs.
+    pub fn reported_names(&self) -> impl Iterator<Item = &str> {
+        self.state_names().chain(self.output_names())
+    }
+
+    pub fn reported_position(&self, name: &str) -> Option<usize> {
+        self.reported_names().position(|known| known == name)
+    }
+
+    pub fn reported_count(&self) -> usize {
+        self.states.len() + self.outputs.len()
+    }
+
+    pub fn output_names(&self) -> impl Iterator<Item = &str> {
+        self.outputs.iter().map(String::as_str)
+    }
+
     pub fn parameter_names(&self) -> impl Iterator<Item = &str> {
         self.parameters.iter().map(|parameter| parameter.name.as_str())
     }
@@ -93,8 +114,9 @@ impl Model {
     /// The parameter or state that a user means by `name`. `x_initial` means the state `x`.
     pub fn settable(&self, name: &str) -> Result<&str> {
         let known = || self.parameter_names().chain(self.state_names());
+        let is_meant = |known: &&str| *known == name || self.ignores_case && known.eq_ignore_ascii_case(name);
         let initial = || self.state_names().find(|state| name.strip_suffix("_initial") == Some(state));
-        match known().find(|known| *known == name).or_else(initial) {
+        match known().find(is_meant).or_else(initial) {
             Some(found) => Ok(found),
             None if self.defines(name) => {
                 refuse!("`{name}` is a definition; move it to [parameters] to set or sweep it")

@@ -2,20 +2,23 @@
 
 use std::cell::Cell;
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::model::{Named, State};
+use super::read_functions::read_functions;
 use super::read_pulse::read_pulses;
 use super::read_study::read_study;
 use super::table::{Entry, parse_document};
 use super::{Model, Source, StudyEntry};
-use crate::error::{Result, refuse, suggest};
-use crate::expr::{Formula, canonical_name, is_name};
+use crate::error::{Error, Result, refuse, suggest};
+use crate::expr::{Formula, Function, Functions, Unexpanded, canonical_name, is_name};
 
 pub const MAX_BYTES: usize = 16 << 20;
 /// A set of states is one 64-bit word.
 const MAX_STATES: usize = 64;
+const MAX_OUTPUTS: usize = 256;
 const MAX_PARAMETERS: usize = 10_000;
-/// Numbers, names and operations in all expressions together.
+/// Numbers, names and operations in all expressions together, with each call written out.
 const MAX_TERMS: usize = 200_000;
 
 /// What an expression may use.
@@ -33,17 +36,40 @@ pub struct Names {
     /// In file order, so that hints are the same on every run.
     declared: Vec<String>,
     pub states: Vec<String>,
-    terms: Cell<usize>,
+    functions: Functions,
+    terms_left: Cell<usize>,
 }
 
 pub fn read(source: &Source) -> Result<(Model, Vec<StudyEntry>)> {
     let document = parse_document(source)?;
-    let keys =
-        ["title", "source", "parameters", "initial", "definitions", "equations", "labels", "pulse", "study"];
-    let [title, citation, parameters, initial, definitions, equations, labels, pulse, study] =
-        Entry::root(source, &document).fields(keys)?;
-    let (parameters, initial, definitions) =
-        (entries(&parameters)?, entries(&initial)?, entries(&definitions)?);
+    let keys = [
+        "title",
+        "source",
+        "parameters",
+        "initial",
+        "definitions",
+        "equations",
+        "outputs",
+        "functions",
+        "labels",
+        "pulse",
+        "study",
+    ];
+    let [
+        title,
+        citation,
+        parameters,
+        initial,
+        definitions,
+        equations,
+        outputs,
+        functions,
+        labels,
+        pulse,
+        study,
+    ] = Entry::root(source, &document).fields(keys)?;
+    let (parameters, initial, outputs) = (entries(&parameters)?, entries(&initial)?, entries(&outputs)?);
+    let definitions = [entries(&definitions)?, outputs.clone()].concat();
     let equations = entries(&equations)?;
     if equations.is_empty() {
         refuse!(
@@ -51,19 +77,23 @@ pub fn read(source: &Source) -> Result<(Model, Vec<StudyEntry>)> {
             source.path
         );
     }
-    for (entries, limit, kind) in
-        [(&equations, MAX_STATES, "states"), (&parameters, MAX_PARAMETERS, "parameters")]
-    {
+    for (entries, limit, kind) in [
+        (&equations, MAX_STATES, "states"),
+        (&parameters, MAX_PARAMETERS, "parameters"),
+        (&outputs, MAX_OUTPUTS, "outputs"),
+    ] {
         if let Some(entry) = entries.get(limit) {
             return Err(entry.key_fault(&format!("a model may have at most {limit} {kind}"), ""));
         }
     }
 
     let mut names = Names::declare(&parameters, &equations, &definitions)?;
+    names.define(&entries(&functions)?)?;
     let text = |entry: Option<Entry>| entry.map_or(Ok(String::new()), |entry| entry.text().map(String::from));
     let mut model = Model { title: text(title)?, citation: text(citation)?, ..Model::default() };
     model.parameters = names.read_named(&parameters, Scope::Fixed)?;
     model.definitions = names.read_named(&definitions, Scope::Everything)?;
+    model.outputs = outputs.iter().map(name_of).collect();
     match model.in_dependency_order() {
         Ok(order) => names.admit_fixed(&order),
         Err(circle) => {
@@ -136,7 +166,7 @@ impl Names {
                 return Err(entry.key_fault(&format!("`{name}` is reserved"), help));
             }
             if scopes.insert(name.clone(), scope).is_some() {
-                let help = "a name is a parameter, a state or a definition; rename one of them";
+                let help = "a name is a parameter, a state, a definition or an output; rename one of them";
                 return Err(entry.key_fault(&format!("`{name}` is declared twice"), help));
             }
             declared.push(name);
@@ -144,7 +174,36 @@ impl Names {
         scopes.insert("t".into(), Scope::Everything);
         scopes.entry("pi".into()).or_insert(Scope::Fixed);
         scopes.entry("π".into()).or_insert(Scope::Fixed);
-        Ok(Self { scopes, declared, states: states.iter().map(name_of).collect(), terms: Cell::new(0) })
+        Ok(Self {
+            scopes,
+            declared,
+            states: states.iter().map(name_of).collect(),
+            functions: Functions::new(),
+            terms_left: Cell::new(MAX_TERMS),
+        })
+    }
+
+    /// Takes the user's functions. One that is never called is checked too.
+    fn define(&mut self, entries: &[Entry]) -> Result<()> {
+        let names;
+        (self.functions, names) = read_functions(entries, &self.states)?;
+        for (entry, name) in entries.iter().zip(&names) {
+            let Function { arguments, body } = &self.functions[name];
+            let is_known =
+                |used: &str| self.scopes.contains_key(used) || arguments.iter().any(|own| own == used);
+            if let Some((used, span)) = body.names().find(|(used, _)| !is_known(used)) {
+                return Err(self.unknown(entry, used, span));
+            }
+        }
+        Ok(())
+    }
+
+    fn unknown(&self, entry: &Entry, name: &str, span: Range<usize>) -> Error {
+        let hint = match self.functions.get(name) {
+            Some(function) => format!("it is a function: write `{name}({})`", function.arguments.join(", ")),
+            None => self.hint(name),
+        };
+        entry.fault_inside(span, &format!("unknown name `{name}`"), &hint)
     }
 
     fn read_named(&self, entries: &[Entry], scope: Scope) -> Result<Vec<Named>> {
@@ -188,21 +247,19 @@ impl Names {
     }
 
     pub fn formula(&self, entry: &Entry, scope: Scope) -> Result<Formula> {
-        let formula = entry.formula(&self.states)?;
-        self.terms.set(self.terms.get() + formula.size());
-        if self.terms.get() > MAX_TERMS {
-            let message = format!("the model has more than {MAX_TERMS} numbers, names and operations");
-            return Err(entry.key_fault(&message, "name repeated parts under [definitions]"));
-        }
+        let mut room = self.terms_left.get();
+        let formula = entry.formula(&self.states, &self.functions)?.expanded(&self.functions, &mut room);
+        self.terms_left.set(room);
+        let formula = formula.map_err(|error| match error {
+            Unexpanded::Fault(error) => entry.fault_inside(error.span, &error.message, &error.help),
+            Unexpanded::NoRoom => {
+                let message = format!("the model has more than {MAX_TERMS} numbers, names and operations");
+                entry.key_fault(&message, "name repeated parts under [definitions]")
+            }
+        })?;
         for (name, span) in formula.names() {
             match self.scopes.get(name) {
-                None => {
-                    return Err(entry.fault_inside(
-                        span,
-                        &format!("unknown name `{name}`"),
-                        &self.hint(name),
-                    ));
-                }
+                None => return Err(self.unknown(entry, name, span)),
                 Some(Scope::Everything) if scope == Scope::Fixed => {
                     let message = format!("`{}` may use only parameters, and `{name}` is none", entry.key);
                     let help = "what depends on the states or on time belongs under [definitions]";

@@ -1,15 +1,19 @@
 //! Turns what people type into valid TOML where the meaning is beyond doubt. Lines keep their numbers.
 
-/// Quotes Greek bare keys, reads `x'` and `dx/dt` as the key `x`, and straightens typeset spaces,
+/// Quotes Greek bare keys and those of functions, reads `x'` and `dx/dt` as the key `x`, and straightens typeset spaces,
 /// minus signs and quotes. Strings and comments stay as they are.
 pub fn repair(text: &str) -> String {
     let mut repaired = String::with_capacity(text.len());
-    let mut rest = text;
+    let (mut rest, mut lists_functions) = (text, false);
     while let Some(first) = rest.chars().next() {
+        if first == '[' {
+            lists_functions = rest[1..].trim_start().starts_with("functions");
+        }
         let length = match first {
             '#' => copy(&mut repaired, &rest[..rest.find('\n').unwrap_or(rest.len())]),
             '"' | '\'' => copy(&mut repaired, &rest[..string_length(rest, first)]),
             '“' | '„' | '”' => curly_string(&mut repaired, rest, first),
+            _ if in_word(first) && lists_functions => signature(&mut repaired, rest),
             _ if in_word(first) => word(&mut repaired, rest),
             _ => {
                 match first {
@@ -60,6 +64,16 @@ fn curly_string(repaired: &mut String, text: &str, opening: char) -> usize {
     let closing = inside[length..].chars().next().filter(|&c| c != '\n');
     repaired.extend(closing.map(|_| '"'));
     opening.len_utf8() + length + closing.map_or(0, char::len_utf8)
+}
+
+fn signature(repaired: &mut String, text: &str) -> usize {
+    let length = text.find(|c| !(in_word(c) || "(), ".contains(c))).unwrap_or(text.len());
+    let key = text[..length].trim_end();
+    if text[length..].starts_with('=') {
+        repaired.push_str(&format!("\"{key}\""));
+        return key.len();
+    }
+    copy(repaired, key)
 }
 
 fn word(repaired: &mut String, text: &str) -> usize {

@@ -7,7 +7,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::Source;
 use crate::error::{Error, Result, suggest};
-use crate::expr::Formula;
+use crate::expr::{Formula, Functions};
 
 /// A key and its value, in their file.
 #[derive(Clone)]
@@ -146,9 +146,9 @@ impl<'a> Entry<'a> {
             .ok_or_else(|| self.fault("this number is not finite", ""))
     }
 
-    pub fn formula(&self, states: &[String]) -> Result<Formula> {
+    pub fn formula(&self, states: &[String], functions: &Functions) -> Result<Formula> {
         let DeValue::String(text) = self.value() else { return self.number().map(Formula::number) };
-        Formula::parse_among(text, states)
+        Formula::parse_among(text, states, functions)
             .map_err(|error| self.fault_inside(error.span, &error.message, &error.help))
     }
 }

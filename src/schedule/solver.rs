@@ -57,7 +57,7 @@ pub struct Solver {
     passes: Vec<Pass>,
     cards: usize,
     pub columns: Vec<Column>,
-    /// How many of the study's stand after `precision` and `doubt`.
+    /// How many of the study's cells stand after `precision` and `doubt`.
     later: usize,
 }
 
@@ -68,8 +68,8 @@ impl Solver {
         let passes = plan(job, &study, &system, hardware)?;
         let mut columns = study.columns(&setup.model);
         columns.extend([Column::category("precision", &["f32", "f64"]), Column::doubt()]);
-        let later_columns = study.later_columns(&system);
-        let later = later_columns.len();
+        let later_columns = study.later_columns(&setup.model, &system);
+        let later = later_columns.iter().map(Column::cells).sum();
         for mut column in later_columns.into_iter().chain([Column::method()]) {
             while job.grid.names().contains(&column.name.as_str())
                 || columns.iter().any(|other| other.name == column.name)

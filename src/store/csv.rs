@@ -26,14 +26,20 @@ pub fn export(stored: &Stored, path: &Path) -> Result<Vec<usize>> {
             "this diagram holds only densities; compute it with --keep-samples or --csv for a table of its samples"
         );
     }
-    // A diagram has a row a sample, with its point's verdict after it.
+    // A diagram has a row a sample, with its point's verdict after it. Outputs come after that.
     let layout = Table { columns: columns.clone(), cells: Vec::new() };
     let is_range = |column: &Column| {
         samples.is_some() && (column.name.ends_with("_low") || column.name.ends_with("_high"))
     };
-    let plain = columns.iter().filter(|column| column.inner.is_none() && !is_range(column));
+    let (own, later) =
+        columns.split_at(columns.iter().take_while(|column| column.name != "precision").count());
+    let plain = own.iter().filter(|column| column.inner.is_none());
+    let later = later.iter().filter(|column| column.inner.is_none() || is_sample(column));
     let shown: Vec<(&Column, usize)> =
-        columns.iter().filter(|c| is_sample(c)).chain(plain).filter_map(|c| layout.find(&c.name)).collect();
+        (own.iter().filter(|column| is_sample(column)).chain(plain).chain(later))
+            .filter(|column| !is_range(column))
+            .filter_map(|column| layout.find(&column.name))
+            .collect();
 
     let (swept, mut missing) = (job.grid.swept(), Vec::new());
     let coordinate = Column::new("", ColumnKind::Coordinate);

@@ -1,12 +1,14 @@
 //! `bifurcation`: samples of each point's attractor, as densities and, if wanted, one by one.
 
+use std::ops::Range;
+
 use super::tiled::{Reasoning, TiledStudy, has_unresolved_exponent, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{self, find_attractor};
 use crate::analysis::integrator::Integrator;
 use crate::engine::{
-    BINS, Flowchart, HISTOGRAM_CELLS, Mode, NO_RANGE, Needs, SAMPLE_GROUP, Sampling, System, Trajectory,
-    count_samples,
+    BINS, Flowchart, HISTOGRAM_CELLS, Mode, NO_RANGE, Needs, Outputs, SAMPLE_GROUP, Sampling, System,
+    Trajectory, count_samples,
 };
 use crate::job::{Column, ColumnKind, Job, Regime, Verdict};
 use crate::rules::diagram::DiagramRow;
@@ -38,13 +40,14 @@ impl Bifurcation {
 
     fn write(&self, system: &System, row: &DiagramRow, cells: &mut [f64]) {
         if row.verdict.regime != Regime::Equilibrium {
-            return self.write_samples(row, cells);
+            return self.write_samples(system, row, cells);
         }
         let rest: Vec<f64> = system
             .in_file_order
             .iter()
             .zip(row.rest)
             .map(|(&i, &value)| system.principal(i, value))
+            .chain(row.rest[system.layout.states..].iter().copied())
             .collect();
         let drawn: Vec<f64> =
             rest.iter().map(|&value| if self.sampling.is_logarithmic { value.ln() } else { value }).collect();
@@ -57,26 +60,70 @@ impl Bifurcation {
         } else {
             0
         });
-        self.write_samples(&DiagramRow { histograms: &histograms, samples: &samples, ..*row }, cells);
+        self.write_samples(system, &DiagramRow { histograms: &histograms, samples: &samples, ..*row }, cells);
     }
 
-    fn write_samples(&self, row: &DiagramRow, cells: &mut [f64]) {
-        let mut cells = put(cells, row.verdict.cells());
-        for histogram in row.histograms.chunks(HISTOGRAM_CELLS) {
-            let (own, rest) = cells.split_at_mut(HISTOGRAM_CELLS);
+    fn write_samples(&self, system: &System, row: &DiagramRow, cells: &mut [f64]) {
+        let (states, reported) = (system.layout.states, system.layout.reported());
+        let cells = put(cells, row.verdict.cells());
+        let cells = self.write_group(row, 0..states, reported, cells);
+        let cells = self.write_series(row, [3 * reported], reported, cells);
+        self.write_group(row, states..reported, reported, cells);
+    }
+
+    /// Fills the [columns](Self::group_columns) of some reported values, and returns the other cells.
+    fn write_group<'c>(
+        &self,
+        row: &DiagramRow,
+        group: Range<usize>,
+        reported: usize,
+        cells: &'c mut [f64],
+    ) -> &'c mut [f64] {
+        let (own, rest) = cells.split_at_mut(group.len() * HISTOGRAM_CELLS);
+        let histograms = row.histograms.chunks(HISTOGRAM_CELLS).skip(group.start);
+        for (own, histogram) in own.chunks_mut(HISTOGRAM_CELLS).zip(histograms) {
             if histogram[0] <= histogram[1] {
                 own.copy_from_slice(histogram);
             }
             if self.sampling.is_logarithmic {
                 (own[0], own[1]) = (own[0].exp(), own[1].exp());
             }
-            cells = rest;
         }
-        let states = row.histograms.len() / HISTOGRAM_CELLS;
-        let samples = row.samples.chunks(self.sampling.width(states));
-        for (column, series) in cells.chunks_mut(self.wanted).enumerate() {
-            put(series, samples.clone().map(|sample| sample[states + column]));
+        let sides = [1, 2].into_iter().flat_map(|side| group.clone().map(move |k| side * reported + k));
+        self.write_series(row, sides, reported, rest)
+    }
+
+    /// Fills a column for each of some places in a sample, if samples are kept.
+    fn write_series<'c>(
+        &self,
+        row: &DiagramRow,
+        places: impl IntoIterator<Item = usize>,
+        reported: usize,
+        mut cells: &'c mut [f64],
+    ) -> &'c mut [f64] {
+        for place in places.into_iter().filter(|_| self.sampling.is_kept) {
+            let series;
+            (series, cells) = cells.split_at_mut(self.wanted);
+            put(series, row.samples.chunks(self.sampling.width(reported)).map(|sample| sample[place]));
         }
+        cells
+    }
+
+    /// The range and the density of each of some names, and then their samples.
+    fn group_columns(&self, names: &[&str]) -> Vec<Column> {
+        let mut columns = Vec::new();
+        for name in names {
+            columns.extend([Column::float(format!("{name}_low")), Column::float(format!("{name}_high"))]);
+            columns.push(Column::new(format!("{name}_density"), ColumnKind::Count).with_inner("bin", BINS));
+        }
+        for side in ["before", "after"] {
+            columns.extend(names.iter().filter_map(|name| self.series_column(format!("{name}_{side}"))));
+        }
+        columns
+    }
+
+    fn series_column(&self, name: String) -> Option<Column> {
+        self.sampling.is_kept.then(|| Column::float(name).with_inner("sample", self.wanted))
     }
 
     /// The histograms, and the samples if they are kept.
@@ -86,8 +133,9 @@ impl Bifurcation {
         trajectory: &mut Trajectory<'s>,
     ) -> (Vec<f64>, Vec<f64>) {
         let (order, sampling) = (&integrator.system.in_file_order, self.sampling);
-        let mut histograms = [&NO_RANGE[..], &[0.0; BINS]].concat().repeat(order.len());
-        let width = sampling.width(order.len());
+        let reported = integrator.system.layout.reported();
+        let mut histograms = [&NO_RANGE[..], &[0.0; BINS]].concat().repeat(reported);
+        let width = sampling.width(reported);
         let mut count = |samples: &[f64]| {
             for (state, histogram) in histograms.chunks_mut(HISTOGRAM_CELLS).enumerate() {
                 count_samples(histogram, samples.chunks(width).map(|sample| sample[state]));
@@ -108,8 +156,10 @@ impl Bifurcation {
                 previous = trajectory.time();
                 continue;
             }
-            let before = order.iter().map(|&i| integrator.system.principal(i, trajectory.value_before(i)));
-            let after = order.iter().map(|&i| integrator.system.principal(i, trajectory.value(i)));
+            let [before, after] = [&trajectory.before_pulse(), trajectory].map(|side| {
+                let states = order.iter().map(|&i| integrator.system.principal(i, side.value(i)));
+                states.chain(integrator.outputs(side)).collect::<Vec<_>>().into_iter()
+            });
             let drawn = before
                 .clone()
                 .zip(after.clone())
@@ -130,22 +180,23 @@ impl Bifurcation {
 
 impl TiledStudy for Bifurcation {
     fn needs(&self, _: &Model) -> Needs {
-        Needs { before: true, sampling: Some(self.sampling), ..attractor::needs() }
+        Needs {
+            before: true,
+            outputs: Outputs::AtPulses,
+            sampling: Some(self.sampling),
+            ..attractor::needs()
+        }
     }
 
     fn columns(&self, model: &Model) -> Vec<Column> {
         let mut columns = Verdict::columns().to_vec();
-        for state in model.state_names() {
-            columns.extend([Column::float(format!("{state}_low")), Column::float(format!("{state}_high"))]);
-            columns.push(Column::new(format!("{state}_density"), ColumnKind::Count).with_inner("bin", BINS));
-        }
-        if self.sampling.is_kept {
-            let each = Column::for_states(model, "_before")
-                .chain(Column::for_states(model, "_after"))
-                .chain([Column::float("interval")]);
-            columns.extend(each.map(|column| column.with_inner("sample", self.wanted)));
-        }
+        columns.extend(self.group_columns(&model.state_names().collect::<Vec<_>>()));
+        columns.extend(self.series_column("interval".into()));
         columns
+    }
+
+    fn later_columns(&self, model: &Model, _: &System) -> Vec<Column> {
+        self.group_columns(&model.output_names().collect::<Vec<_>>())
     }
 
     fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
@@ -178,7 +229,8 @@ impl TiledStudy for Bifurcation {
             }
             let system = integrator.system;
             if verdict.regime == Regime::Equilibrium {
-                let rest: Vec<f64> = system.in_file_order.iter().map(|&i| trajectory.value(i)).collect();
+                let states = system.in_file_order.iter().map(|&i| trajectory.value(i));
+                let rest: Vec<f64> = states.chain(integrator.outputs(&trajectory)).collect();
                 self.write(
                     system,
                     &DiagramRow { verdict, rest: &rest, histograms: &[], samples: &[] },

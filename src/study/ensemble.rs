@@ -3,7 +3,7 @@
 use super::tiled::{Reasoning, TiledStudy, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::integrator::Integrator;
-use crate::engine::{Doubt, Flowchart, Mode, Needs, Status, System, Trajectory};
+use crate::engine::{Doubt, Flowchart, Mode, Needs, Outputs, Status, System, Trajectory};
 use crate::job::{Column, ColumnKind, Command, Ending, Job, column_name, status_cell};
 use crate::rules::{self, Brief};
 use crate::scenario::Model;
@@ -21,11 +21,14 @@ impl Ensemble {
         Self { until: job.settings.until, pulses: job.settings.pulses }
     }
 
-    fn write(&self, ending: Ending, states: impl Iterator<Item = f64>, cells: &mut [f64]) {
+    fn time_of(&self, ending: Ending) -> f64 {
         let is_on_time =
             |until: &f64| ending.status == Status::Done && (ending.time - until).abs() <= ON_TIME * until;
-        let time = self.until.filter(is_on_time).unwrap_or(ending.time);
-        put(put(cells, [status_cell(ending.status), time, ending.pulses]), states);
+        self.until.filter(is_on_time).unwrap_or(ending.time)
+    }
+
+    fn write(&self, ending: Ending, values: impl Iterator<Item = f64>, cells: &mut [f64]) {
+        put(put(cells, [status_cell(ending.status), self.time_of(ending), ending.pulses]), values);
     }
 }
 
@@ -37,7 +40,7 @@ fn doubt_of(ending: Ending, doubt: Doubt, accuracy: Accuracy) -> Doubt {
 
 impl TiledStudy for Ensemble {
     fn needs(&self, _: &Model) -> Needs {
-        Needs { until: self.until.is_some(), ..Needs::default() }
+        Needs { until: self.until.is_some(), outputs: Outputs::AtAnyTime, ..Needs::default() }
     }
 
     fn columns(&self, model: &Model) -> Vec<Column> {
@@ -51,6 +54,10 @@ impl TiledStudy for Ensemble {
         columns
     }
 
+    fn later_columns(&self, model: &Model, _: &System) -> Vec<Column> {
+        Column::for_outputs(Command::Ensemble, model).collect()
+    }
+
     fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
         rules::ensemble::flowchart(brief)
     }
@@ -61,7 +68,11 @@ impl TiledStudy for Ensemble {
 
     fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {
         let (ending, states) = rules::ensemble::read(system, row);
-        self.write(ending, states, cells);
+        let outputs = match system.layout.outputs {
+            0 => Vec::new(),
+            _ => rules::ensemble::outputs(system, row, self.time_of(ending)),
+        };
+        self.write(ending, states.chain(outputs), cells);
     }
 
     fn reason<'a, 's>(
@@ -82,7 +93,8 @@ impl TiledStudy for Ensemble {
             }
             let ending =
                 Ending { status: end.status(), time: end.time(), pulses: end.pulses(), steps: end.steps() };
-            self.write(ending, integrator.system.in_file_order.iter().map(|&i| end.value(i)), cells);
+            let states = integrator.system.in_file_order.iter().map(|&i| end.value(i));
+            self.write(ending, states.chain(integrator.outputs(&end)), cells);
             doubt_of(ending, end.doubt(), integrator.accuracy)
         })
     }

@@ -4,7 +4,7 @@ use super::tiled::{Reasoning, TiledStudy, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::integrator::Integrator;
 use crate::analysis::orbits;
-use crate::engine::{Flowchart, Mode, Needs, System, Trajectory};
+use crate::engine::{Flowchart, Mode, Needs, Outputs, System, Trajectory};
 use crate::job::{BestOrbit, Column, ColumnKind, OrbitCounts};
 use crate::rules::{self, Brief};
 use crate::scenario::Model;
@@ -16,7 +16,7 @@ pub struct Existence;
 
 impl TiledStudy for Existence {
     fn needs(&self, model: &Model) -> Needs {
-        orbits::needs(model)
+        Needs { outputs: Outputs::AtPulses, ..orbits::needs(model) }
     }
 
     fn columns(&self, model: &Model) -> Vec<Column> {
@@ -25,6 +25,10 @@ impl TiledStudy for Existence {
         columns.extend(["period", "multiplier_re", "multiplier_im"].map(Column::modest));
         columns.extend(Column::for_states(model, "_after"));
         columns
+    }
+
+    fn later_columns(&self, model: &Model, _: &System) -> Vec<Column> {
+        model.output_names().map(|output| Column::float(format!("{output}_after"))).collect()
     }
 
     fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
@@ -54,11 +58,12 @@ impl TiledStudy for Existence {
             let best = best.map(|orbit| BestOrbit {
                 period: orbit.period,
                 multiplier: orbit.leading().value(),
-                states: integrator
+                values: integrator
                     .system
                     .in_file_order
                     .iter()
-                    .map(|&i| integrator.system.principal(i, orbit.trajectory.value(i))),
+                    .map(|&i| integrator.system.principal(i, orbit.trajectory.value(i)))
+                    .chain(integrator.outputs(&orbit.trajectory)),
             });
             write(counts, best, cells);
             census.doubt
@@ -71,6 +76,6 @@ fn write(counts: OrbitCounts, best: Option<BestOrbit<impl Iterator<Item = f64>>>
         SEMITRIVIAL.iter().take_while(|(kind, _)| *kind != counts.semitrivial_is_stable).count();
     let cells = put(cells, [counts.orbits, counts.stable, semitrivial].map(|count| count as f64));
     if let Some(best) = best {
-        put(put(cells, [best.period, best.multiplier.re, best.multiplier.im]), best.states);
+        put(put(cells, [best.period, best.multiplier.re, best.multiplier.im]), best.values);
     }
 }

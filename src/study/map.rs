@@ -5,7 +5,7 @@ use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{self, Attractor, find_attractor};
 use crate::analysis::criteria::{QUIET_STEPS, RECORD, RECORD_STRETCHES};
 use crate::analysis::integrator::Integrator;
-use crate::engine::{Doubt, Flowchart, Mode, Needs, Status, System, Trajectory, whole_turns};
+use crate::engine::{Doubt, Flowchart, Mode, Needs, Outputs, Status, System, Trajectory, whole_turns};
 use crate::job::{Column, ColumnKind, MapRow, Regime, Statistics, Verdict, flags_cell};
 use crate::rules::{self, Brief};
 use crate::scenario::Model;
@@ -14,7 +14,7 @@ pub struct Map;
 
 impl TiledStudy for Map {
     fn needs(&self, _: &Model) -> Needs {
-        attractor::needs()
+        Needs { outputs: Outputs::Measured, ..attractor::needs() }
     }
 
     fn columns(&self, model: &Model) -> Vec<Column> {
@@ -22,16 +22,13 @@ impl TiledStudy for Map {
         columns
             .push(Column::new("extinct", ColumnKind::Flags(model.state_names().map(String::from).collect())));
         columns.push(Column::modest("pulse_rate"));
-        for state in model.state_names() {
-            columns.extend(
-                ["min", "max", "mean"].map(|statistic| Column::float(format!("{state}_{statistic}"))),
-            );
-        }
+        columns.extend(model.state_names().flat_map(statistics_columns));
         columns
     }
 
-    fn later_columns(&self, system: &System) -> Vec<Column> {
-        system.layout.free_phase.then(|| Column::modest("locking")).into_iter().collect()
+    fn later_columns(&self, model: &Model, system: &System) -> Vec<Column> {
+        let locking = system.layout.free_phase.then(|| Column::modest("locking"));
+        locking.into_iter().chain(model.output_names().flat_map(statistics_columns)).collect()
     }
 
     fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
@@ -71,14 +68,21 @@ impl TiledStudy for Map {
     }
 }
 
+fn statistics_columns(name: &str) -> [Column; 3] {
+    ["min", "max", "mean"].map(|statistic| Column::float(format!("{name}_{statistic}")))
+}
+
 fn write(system: &System, row: &MapRow, cells: &mut [f64]) {
     let cells = put(put(cells, row.verdict.cells()), [flags_cell(row.extinct), row.pulse_rate]);
-    let (of_states, locking) = cells.split_at_mut(3 * system.layout.states);
+    let (of_states, later) = cells.split_at_mut(3 * system.layout.states);
+    let (locking, of_outputs) = later.split_at_mut(system.layout.free_phase.into());
     let statistics = row.statistics.iter().zip(&system.in_file_order).flat_map(|(state, &i)| {
         let turns = if system.coordinates[i].is_angle { whole_turns(state.mean) } else { 0.0 };
         [state.least, state.greatest, state.mean].map(|value| value - turns)
     });
     put(of_states, statistics);
+    let outputs = row.statistics.iter().skip(system.layout.states);
+    put(of_outputs, outputs.flat_map(|output| [output.least, output.greatest, output.mean]));
     if row.forcing_period > 0.0 {
         let ratio = match row.verdict.regime {
             Regime::Periodic { order, period } => order as f64 / (period / row.forcing_period).round(),
@@ -92,6 +96,7 @@ async fn measure<'s>(integrator: &Integrator<'s>, attractor: &Attractor<'s>) -> 
     let mut trajectory = attractor.trajectory.clone();
     if attractor.verdict.is_at_rest() {
         let values = integrator.system.in_file_order.iter().map(|&i| trajectory.value(i));
+        let values = values.chain(integrator.outputs(&trajectory));
         return values.map(|value| Statistics { least: value, greatest: value, mean: value }).collect();
     }
     let begun = trajectory.time();
@@ -112,12 +117,13 @@ async fn measure<'s>(integrator: &Integrator<'s>, attractor: &Attractor<'s>) -> 
             integrator.integrate_within_budget(Mode::Statistics, &mut trajectory).await;
             trajectory.status() == Status::OutOfSteps
         }
-
         _ => integrator.advance_pulses(Mode::Statistics, &mut trajectory, aperiodic_pulses).await,
     };
-    let statistics = |&i: &usize| {
+    let statistics = |i: usize| {
         let [least, greatest] = trajectory.extremes(i);
         Statistics { least, greatest, mean: trajectory.integral(i) / (trajectory.time() - begun) }
     };
-    if is_measured { integrator.system.in_file_order.iter().map(statistics).collect() } else { Vec::new() }
+    let System { layout, in_file_order, .. } = integrator.system;
+    let reported = in_file_order.iter().copied().chain(layout.states..layout.reported());
+    if is_measured { reported.map(statistics).collect() } else { Vec::new() }
 }

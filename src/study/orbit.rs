@@ -6,7 +6,7 @@ use crate::analysis::integrator::Integrator;
 use crate::analysis::orbits::{self, Line};
 use crate::analysis::reference::ReferenceSolver;
 use crate::analysis::trace;
-use crate::engine::{Kind, Mode, Needs, Status, Trajectory};
+use crate::engine::{Kind, Mode, Needs, Outputs, Status, Trajectory};
 use crate::error::{Error, Result};
 use crate::job::{Column, ColumnKind, Command, Job, Milestones, Setup, Table};
 
@@ -18,8 +18,12 @@ const RETURN_MAP_ROOM: f64 = 0.4;
 
 pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&'static str, Table)>> {
     let (model, order) = (&setup.model, job.settings.order.unwrap_or(1));
-    let solver =
-        ReferenceSolver::new(job, setup, Needs { before: true, ..orbits::needs(model) }, milestones)?;
+    let solver = ReferenceSolver::new(
+        job,
+        setup,
+        Needs { before: true, outputs: Outputs::AtPulses, ..orbits::needs(model) },
+        milestones,
+    )?;
     let tracer = ReferenceSolver::new(job, setup, trace::needs(setup), milestones)?;
     let others = (2..=model.states.len())
         .flat_map(|rank| ["re", "im"].map(|part| Column::float(format!("multiplier_{rank}_{part}"))));
@@ -29,11 +33,15 @@ pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&
         Column::category("stable", &["false", "true"]),
     ];
     let states = Column::for_states(model, "_after").chain(Column::for_states(model, "_before"));
-    let own = first
-        .into_iter()
-        .chain(["multiplier_re", "multiplier_im"].map(Column::float))
-        .chain(states)
-        .chain(others);
+    let own =
+        first
+            .into_iter()
+            .chain(["multiplier_re", "multiplier_im"].map(Column::float))
+            .chain(states)
+            .chain(others)
+            .chain(["after", "before"].into_iter().flat_map(|side| {
+                model.output_names().map(move |name| Column::float(format!("{name}_{side}")))
+            }));
     let mut rows = Table::after_swept(Command::Orbit, model, &job.grid, own);
     let mut paths = Paths::new(job, model, &tracer.system);
     let counts = ["trajectory", "state"].map(|name| Column::new(name, ColumnKind::Count));
@@ -50,6 +58,10 @@ pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&
         rows.cells.extend(&values);
         if let Some(cycle) = integrator.run(find(&integrator, integrator.start(&values), order))? {
             rows.cells.extend(describe(&integrator, &cycle));
+            rows.cells.resize(end - 2 * model.outputs.len(), f64::NAN);
+            for side in [&cycle.trajectory, &cycle.trajectory.before_pulse()] {
+                rows.cells.extend(integrator.outputs(side));
+            }
             let tracing = tracer.integrator();
             let start =
                 tracing.start_from(&values, &cycle.trajectory, integrator.phase_of(&cycle.trajectory));

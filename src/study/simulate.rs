@@ -58,8 +58,8 @@ impl<'m> Paths<'m> {
         ];
         let own = [Column::float("t")].into_iter().chain(states).chain(marks);
         let mut table = Table::after_swept(Command::Simulate, model, &job.grid, own);
-        for column in [Column::category("switch", &[""]), Column::category("sliding", &[""]), Column::doubt()]
-        {
+        let later = [Column::category("switch", &[""]), Column::category("sliding", &[""]), Column::doubt()];
+        for column in later.into_iter().chain(Column::for_outputs(Command::Simulate, model)) {
             table.append(column);
         }
         Self { model, system, table, words: std::array::from_fn(|_| vec![String::new()]) }
@@ -93,11 +93,13 @@ impl<'m> Paths<'m> {
             };
             let marks = [pulse, side, status, trajectory as f64, switch, sliding, doubt];
             self.table.cells.extend(swept.iter().chain([&sample.time]).chain(&sample.states).chain(&marks));
+            self.table.cells.extend(&sample.outputs);
         }
     }
 
     pub fn table(mut self) -> Table {
-        let [.., pulse, _, _, _, switch, sliding, _] = &mut self.table.columns[..] else {
+        let first_output = self.table.columns.len() - self.model.outputs.len();
+        let [.., pulse, _, _, _, switch, sliding, _] = &mut self.table.columns[..first_output] else {
             unreachable!("`new` made these")
         };
         for (column, words) in [pulse, switch, sliding].into_iter().zip(self.words) {

@@ -1,4 +1,4 @@
-//! `spectrum`: each state's one-sided power spectral density, by Welch's method with a Hann window.
+//! `spectrum`: each state's and output's one-sided power spectral density, by Welch's method with a Hann window.
 
 use std::f64::consts::PI;
 
@@ -27,7 +27,9 @@ pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
         .chain(states)
         .chain([Column::new("trajectory", ColumnKind::Count)]);
     let mut table = Table::after_swept(Command::Spectrum, model, &job.grid, own);
-    table.append(Column::doubt());
+    for column in [Column::doubt()].into_iter().chain(Column::for_outputs(Command::Spectrum, model)) {
+        table.append(column);
+    }
     let count = job.settings.samples.unwrap_or(SAMPLES) / (2 * SEGMENT_LENGTHS) * (2 * SEGMENT_LENGTHS);
     milestones.begin("trajectories followed", job.grid.count());
     for point in 0..job.grid.count() {
@@ -47,14 +49,18 @@ pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
         let samples = integrator.run(integrator.trace(start, &Span { pulses: None, ..span }, count))?;
         let doubt = doubt_cell(samples[samples.len() - 1].doubt);
         let even = on_grid(&samples, begun, interval);
-        let signal =
-            |state: usize| even.iter().take(count).map(|sample| sample.states[state]).collect::<Vec<_>>();
-        let densities: Vec<Vec<f64>> =
-            (0..model.states.len()).map(|state| welch(&signal(state), interval)).collect();
+        let density = |value: &dyn Fn(&Sample) -> f64| {
+            welch(&even.iter().take(count).map(|sample| value(sample)).collect::<Vec<_>>(), interval)
+        };
+        let of_states: Vec<_> =
+            (0..model.states.len()).map(|k| density(&|sample| sample.states[k])).collect();
+        let of_outputs: Vec<_> =
+            (0..model.outputs.len()).map(|k| density(&|sample| sample.outputs[k])).collect();
         let resolution = SEGMENT_LENGTHS as f64 / (count as f64 * interval);
-        for line in 0..densities[0].len() {
+        for line in 0..of_states[0].len() {
             table.cells.extend(values.iter().copied().chain([line as f64 * resolution]));
-            table.cells.extend(densities.iter().map(|density| density[line]).chain([point as f64, doubt]));
+            table.cells.extend(of_states.iter().map(|density| density[line]).chain([point as f64, doubt]));
+            table.cells.extend(of_outputs.iter().map(|density| density[line]));
         }
         milestones.advance(1)?;
     }

@@ -19,7 +19,7 @@ pub trait TiledStudy: Send + Sync {
     fn columns(&self, model: &Model) -> Vec<Column>;
 
     /// Columns that are newer than `precision` and `doubt`, and so stand after them. Their cells follow the others'.
-    fn later_columns(&self, _system: &System) -> Vec<Column> {
+    fn later_columns(&self, _model: &Model, _system: &System) -> Vec<Column> {
         Vec::new()
     }
 

@@ -90,7 +90,7 @@ fn values_of_point(stored: &Stored, keeps_samples: bool) -> usize {
     let is_sample = |inner: &(String, usize)| inner.0 == "sample";
     let others = stored.tiles.columns.iter().filter(|column| !column.inner.as_ref().is_some_and(is_sample));
     let samples =
-        stored.manifest.job.settings.record.unwrap_or(1000) * (2 * stored.setup.model.states.len() + 1);
+        stored.manifest.job.settings.record.unwrap_or(1000) * (2 * stored.setup.model.reported_count() + 1);
     others.map(|column| column.cells()).sum::<usize>() + usize::from(keeps_samples) * samples
 }
 

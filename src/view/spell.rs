@@ -12,8 +12,8 @@ use crate::scenario::{Axis, Values};
 fn settings(job: &Job) -> Vec<(String, Value)> {
     let Value::Object(all) = json!(job.settings) else { unreachable!("settings are a struct") };
     let is_given = |(flag, value): &(String, Value)| {
-        !matches!(value, Value::Null | Value::Bool(false))
-            && !(matches!(&**flag, "precision" | "method") && value == "auto")
+        let is_auto = matches!(&**flag, "precision" | "method") && value == "auto";
+        !(is_auto || matches!(value, Value::Null | Value::Bool(false)))
     };
     let renamed =
         |(flag, value): (String, Value)| (if flag == "log-bins" { "log".into() } else { flag }, value);

@@ -37,7 +37,7 @@ pub struct Viewer {
 enum Level {
     /// Of the stored cells, about so many.
     Stored(usize),
-    Afresh(Job),
+    Afresh(Box<Job>),
 }
 
 /// A view, worked out against the result as it stands.
@@ -124,7 +124,7 @@ impl Viewer {
             );
             levels.push(Level::Stored(usize::MAX));
         }
-        levels.extend(refinements(&stored, view, &shown)?.into_iter().map(Level::Afresh));
+        levels.extend(refinements(&stored, view, &shown)?.into_iter().map(Box::new).map(Level::Afresh));
         let level = view.level.min(levels.len() - 1);
         work(&Plan { stored: &stored, framing: &framing, whole: &whole, shown: &shown, levels, level })
     }

@@ -168,7 +168,9 @@ groups! {
     sliding = "switches" "sliding",
     narrow_terms = "switches" "narrow",
     triggers = "switches" "triggers",
-    verdicts = "verdicts" "verdicts"
+    verdicts = "verdicts" "verdicts",
+    stiff_points = "stiff" "stiff",
+    outputs = "outputs" "outputs"
 }
 
 #[test]
@@ -184,6 +186,16 @@ fn awkward_orbits() {
 #[test]
 fn switched_orbits() {
     check("switches", "orbits", "reference");
+}
+
+#[test]
+fn stiff_trajectories() {
+    check("stiff", "orbits", "reference");
+}
+
+#[test]
+fn outputs_along_trajectories() {
+    check("outputs", "orbits", "reference");
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod framing;
 mod hosts;
 mod known_answers;
 mod library;
+mod outputs;
 mod results;
 mod rules;
 mod shards;

@@ -62,6 +62,10 @@ impl Integrator<'_> {
         values[guard] / extent.max(f64::MIN_POSITIVE)
     }
 
+    pub fn outputs(&self, trajectory: &Trajectory) -> Vec<f64> {
+        evaluate(&self.system.exact.outputs, trajectory)
+    }
+
     /// The rate of each coordinate.
     pub fn rates(&self, trajectory: &Trajectory) -> Vec<f64> {
         evaluate(&self.system.exact.rates, trajectory)

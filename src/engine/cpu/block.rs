@@ -23,6 +23,8 @@ pub struct Kernel {
     pub width: usize,
     pub tangents: usize,
     pub integrals: usize,
+    /// Those that are measured.
+    pub outputs: usize,
     pub takes_samples: bool,
     /// Whether any routine reads the time.
     pub is_timed: bool,
@@ -68,6 +70,7 @@ impl Kernel {
             width,
             tangents: states_in(Mode::Tangent),
             integrals: states_in(Mode::Statistics),
+            outputs: if mode == Mode::Statistics { layout.measured_outputs() } else { 0 },
             takes_samples: mode == Mode::Sampling,
             is_timed: routines.named().iter().any(|(_, routine)| routine.program.variables().any(reads_time)),
             switches_in_time: system.switches_in_time(),

@@ -175,7 +175,7 @@ impl<'c, R: Real> Pool<'c, R> {
         while let Some(entry) = self.queues.waiting[stage].pop_front() {
             let (record, memory) = self.slots.get_mut(entry.slot).split_at_mut(layout.record_length());
             let taken = record[layout.start(Field::Count)].into() as usize;
-            for state in 0..layout.states {
+            for state in 0..layout.reported() {
                 let mut histogram: [f64; HISTOGRAM_CELLS] =
                     std::array::from_fn(|cell| memory[area.histogram(state) + cell].into());
                 let samples = memory[area.first_sample + state..].iter().step_by(layout.sample).take(taken);

@@ -1,4 +1,4 @@
-//! Each state's extremes, and the error of its integral, which follows the tracked values in `Y`.
+//! The extremes of each state and output, and the error of its integral, which follows the tracked values in `Y`.
 
 use fearless_simd::Simd;
 
@@ -11,11 +11,14 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     #[inline(always)]
     pub fn integral_error(&self) -> Lanes<S, R, N> {
         let mut sum = self.all(0.0);
-        for i in 0..self.kernel.integrals {
+        for i in 0..self.kernel.integrals + self.kernel.outputs {
             let (integral, mut typical) =
                 (self.layout.tracked + i, self[(Greatest, i)].max(-self[(Least, i)]));
-            // A state may begin at a section through zero, where it has shown nothing of its size yet.
-            if let Some(plain) = i.checked_sub(self.layout.logs) {
+            if i >= self.kernel.integrals {
+                let size = integral + 2 * self.kernel.outputs;
+                typical = self.stage(0, size).max(self[(Slope, size)]);
+            } else if let Some(plain) = i.checked_sub(self.layout.logs) {
+                // A state may begin at a section through zero, where it has shown nothing of its size yet.
                 typical = typical.max(self[(Peak, plain)] * self.limits.peak_share);
             }
             let scale = self[Trial].mul_add(
@@ -32,9 +35,8 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
 
     /// The value at which the cubic through a step's ends turns round; its end value if it does not.
     #[inline(always)]
-    fn turning_value(&self, i: usize) -> Lanes<S, R, N> {
-        let (y0, y1, d0, d1) =
-            (self[(Y, i)], self[(Z, i)], self[Dt] * self.stage(0, i), self[Dt] * self[(Slope, i)]);
+    fn turning_value(&self, [y0, y1]: [Lanes<S, R, N>; 2], rate: usize) -> Lanes<S, R, N> {
+        let (d0, d1) = (self[Dt] * self.stage(0, rate), self[Dt] * self[(Slope, rate)]);
         let s = d0 / (d0 - d1);
         let inside = y0 + s * (d0 + s * ((y1 - y0) * 3.0 - d0 * 2.0 - d1 + s * (d0 + d1 - (y1 - y0) * 2.0)));
         (d0 * d1).lt(0.0).select(inside, y1)
@@ -43,7 +45,8 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     #[inline(always)]
     pub fn update_extremes(&mut self, lanes: Mask<S, R, N>) {
         for i in 0..self.kernel.integrals {
-            let (mut turning, mut ending) = (self.turning_value(i), self[(Z, i)]);
+            let (mut turning, mut ending) =
+                (self.turning_value([self[(Y, i)], self[(Z, i)]], i), self[(Z, i)]);
             if i < self.layout.logs {
                 let lowest = self[(Sign, i)].is_set().select(self[(Y, i)].min(turning).min(ending), -NEVER);
                 self.assign(lanes, (Deepest, i), self[(Deepest, i)].min(lowest));
@@ -53,6 +56,13 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             let starting = self.stage(0, self.layout.tracked + i);
             self.assign(lanes, (Least, i), self[(Least, i)].min(starting).min(turning).min(ending));
             self.assign(lanes, (Greatest, i), self[(Greatest, i)].max(starting).max(turning).max(ending));
+        }
+        for i in self.kernel.integrals..self.kernel.integrals + self.kernel.outputs {
+            let integral = self.layout.tracked + i;
+            let (first, last) = (self.stage(0, integral), self[(Slope, integral)]);
+            let turn = self.turning_value([first, last], integral + self.kernel.outputs);
+            self.assign(lanes, (Least, i), self[(Least, i)].min(first).min(turn).min(last));
+            self.assign(lanes, (Greatest, i), self[(Greatest, i)].max(first).max(turn).max(last));
         }
     }
 }

@@ -109,8 +109,10 @@ impl Kernels {
                 ..writer.kernel_on("vec4<real>", &writer.rule(routine), &[])
             },
             Stage::Count { .. } => Kernel {
-                threads: system.layout.states,
-                cost: in_turns(4 * ACCESS_COST * system.layout.states * flowchart.samples.capacity.max(BINS)),
+                threads: system.layout.reported(),
+                cost: in_turns(
+                    4 * ACCESS_COST * system.layout.reported() * flowchart.samples.capacity.max(BINS),
+                ),
                 ..writer.kernel(shaders!("histogram"), &[])
             },
         };
@@ -156,7 +158,7 @@ impl Writer<'_> {
         let counts = [
             ("GROUP_SIZE", GROUP_SIZE),
             ("SLOT_LENGTH", flowchart.slot_length(layout)),
-            ("STATES", layout.states),
+            ("REPORTED", layout.reported()),
             ("BINS", BINS),
             ("COUNT_PLACE", layout.start(Field::Count)),
             ("SAMPLE_WIDTH", layout.sample),
@@ -302,6 +304,8 @@ fn counts(system: &System, mode: Mode) -> Vec<(&'static str, usize)> {
         ("WIDTH", layout.used(Field::Y, mode)),
         ("TANGENTS", states_in(Mode::Tangent)),
         ("INTEGRALS", states_in(Mode::Statistics)),
+        ("OUTPUTS", if mode == Mode::Statistics { layout.measured_outputs() } else { 0 }),
+        ("MEASURED", layout.used(Field::Least, mode)),
         ("ANCHORS", layout.used(Field::Anchor, mode)),
         ("GUARDS", layout.guards),
         ("THRESHOLDS", system.guards.len()),

@@ -8,6 +8,7 @@ use crate::scenario::TIME;
 pub struct Bound {
     pub flow: Program,
     pub stage_flow: Program,
+    pub outputs: Program,
     pub guards: Program,
     pub conditions: Program,
     pub resets: Vec<Program>,
@@ -41,6 +42,7 @@ impl Bound {
         Self {
             flow: bind(&exact.flow),
             stage_flow: bind(&exact.stage_flow),
+            outputs: bind(&exact.held_outputs),
             guards: bind(&exact.guards),
             conditions: bind(&exact.conditions),
             resets: exact.resets.iter().map(bind).collect(),
@@ -119,6 +121,22 @@ impl<'a> Functions<'a> {
         }
         if self.mode == Mode::Statistics {
             (0..states).for_each(|i| slope[tracked + i] = self.in_own_units(i, y[i]));
+            if self.layout.measured_outputs() > 0 {
+                self.follow_outputs(time, y, slope);
+            }
+        }
+    }
+
+    /// Sets the slopes that are the outputs, their rates, and how large their terms are.
+    fn follow_outputs(&mut self, time: f64, y: &[f64], slope: &mut [f64]) {
+        let (count, first) = (self.layout.outputs, self.layout.tracked + self.layout.states);
+        let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
+        self.place(Dual { value: time, rate: 1.0 }, y, slope);
+        let rounded = self.programs.outputs.values(|var| Rounded::from(self.variables[var.index].value));
+        for (k, output) in self.evaluate(&self.programs.outputs).into_iter().enumerate() {
+            slope[first + k] = output.value;
+            slope[first + count + k] = finite(output.rate);
+            slope[first + 2 * count + k] = finite(output.value.abs() + rounded[k].error / f64::EPSILON);
         }
     }
 

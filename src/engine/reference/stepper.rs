@@ -141,12 +141,18 @@ impl Stepper<'_> {
         if self.tuning.fixed_step.is_some() {
             return 0.0;
         }
-        let tracked = self.trajectory.layout.tracked;
+        let (layout, tracked) = (self.trajectory.layout, self.trajectory.layout.tracked);
         let floor = if self.trajectory.is_implicit() { IMPLICIT_TANGENT_FLOOR } else { 0.0 };
         let tangent_size = floor + end.y[tracked..].iter().map(|value| value.abs()).sum::<f64>();
         let scale = |i: usize| match (i.checked_sub(tracked), self.mode) {
             (None, _) => self.scale(i, start, end),
             (Some(_), Mode::Tangent) => 10.0 * tangent_size + Float::F64.tiny(),
+            (Some(k), _) if k >= layout.reported() => f64::INFINITY,
+            (Some(k), _) if k >= layout.states => {
+                let size = start.slope[i + 2 * layout.outputs].max(end.slope[i + 2 * layout.outputs]);
+                10.0 * (end.y[i].abs() + (end.time - start.time) * if size == 0.0 { 1e-3 } else { size })
+                    + Float::F64.tiny()
+            }
             (Some(state), _) => {
                 let peak = state
                     .checked_sub(self.trajectory.layout.logs)
@@ -265,16 +271,21 @@ impl Stepper<'_> {
     }
 
     fn update_extremes(&mut self, start: &Point, end: &Point, taken: f64) {
-        for i in 0..self.trajectory.layout.states {
-            let mut seen = vec![start.y[i], end.y[i]];
-            // Where the state turns round, close in on the turn by false position.
-            let (mut early, mut late) = ((0.0, start.slope[i]), (taken, end.slope[i]));
+        let layout = self.trajectory.layout;
+        for i in 0..layout.states + layout.measured_outputs() {
+            // An output is the slope of its integral.
+            let of = |point: &Point| match i < layout.states {
+                true => (point.y[i], point.slope[i]),
+                false => (point.slope[layout.tracked + i], point.slope[layout.tracked + i + layout.outputs]),
+            };
+            let mut seen = vec![of(start).0, of(end).0];
+            // Where it turns round, close in on the turn by false position.
+            let (mut early, mut late) = ((0.0, of(start).1), (taken, of(end).1));
             while early.1 * late.1 < 0.0 && seen.len() < 8 {
                 let offset = early.0 + (late.0 - early.0) * early.1 / (early.1 - late.1);
-                let inside = self.end_of(start, offset);
-                *(if inside.slope[i] * early.1 > 0.0 { &mut early } else { &mut late }) =
-                    (offset, inside.slope[i]);
-                seen.push(inside.y[i]);
+                let (value, rate) = of(&self.end_of(start, offset));
+                *(if rate * early.1 > 0.0 { &mut early } else { &mut late }) = (offset, rate);
+                seen.push(value);
             }
             for value in seen.into_iter().map(|held| self.model.in_own_units(i, held)) {
                 self.trajectory[Least][i] = self.trajectory[Least][i].min(value);

@@ -1,6 +1,5 @@
 //! A model in the engines' coordinates, still as a graph.
 
-use super::Needs;
 use super::angles::is_angle;
 use super::chart::{Chart, is_continuous};
 use super::clocks::Clocks;
@@ -8,6 +7,7 @@ use super::guard::{GuardInfo, GuardTerms, GuardTraits};
 use super::narrow::{NarrowTerm, narrow_terms};
 use super::phases::Phases;
 use super::switches::{self, Switches};
+use super::{Needs, Outputs};
 use crate::engine::{Field, NEVER};
 use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
 use crate::scenario::{Equations, Guard, SWEPT, TIME, Timing};
@@ -28,6 +28,9 @@ pub struct Dynamics<'g> {
     pub flow: Vec<Expr<'g>>,
     /// The rates of the coordinates and then the triggers, with no switch held.
     pub as_written: Vec<Expr<'g>>,
+    /// With the switches held and mixed as in the flow, if that is needed; and with none held.
+    pub outputs: Vec<Expr<'g>>,
+    pub outputs_as_written: Vec<Expr<'g>>,
     /// What each shadow restarts from.
     pub shadows: Vec<Expr<'g>>,
     /// The pulses' guards, which `thresholds` describes, and then the switches'.
@@ -62,7 +65,7 @@ impl<'g> Dynamics<'g> {
     pub fn new(graph: &'g Graph, equations: &Equations<'g>, needs: &Needs, phases: &mut Phases<'g>) -> Self {
         let mut clocks = Clocks::new(graph, equations, needs);
         let plain = switches::in_plain_terms(graph, equations);
-        let held = switches::hold(graph, &plain, &mut clocks);
+        let held = switches::hold(graph, &plain, needs, &mut clocks);
         if needs.kick {
             clocks.add_kick(needs.section.first().copied());
         }
@@ -75,21 +78,27 @@ impl<'g> Dynamics<'g> {
                 })
                 .collect();
         let mut flow = chart.flow(&equations.rates);
-        let switches = Switches::new(&chart, &held, &mut flow, crossings.len());
+        let converted =
+            |exprs: &[Expr<'g>]| exprs.iter().map(|&expr| chart.convert(expr)).collect::<Vec<_>>();
+        let (mut outputs, outputs_as_written) = (converted(&equations.outputs), converted(&plain.outputs));
+        let switches = Switches::new(&chart, &held, [&mut flow, &mut outputs], crossings.len());
         let excesses: Vec<Expr> = (crossings.iter().filter(|(_, guard)| guard.peak_of.is_none()))
             .map(|(_, guard)| guard.above - guard.below)
             .chain(held.switches.iter().filter_map(|switch| switch.place.excess()))
             .collect();
+        let measured = if needs.outputs == Outputs::Measured { &equations.outputs[..] } else { &[] };
         let (initial, initial_signs) = chart.locate(&nudged(graph, &equations.initial, needs.nudge));
         let mut dynamics = Self {
             graph,
             flow,
             as_written: chart.flow(&plain.rates),
+            outputs,
+            outputs_as_written,
             shadows: Vec::new(),
             guards: Vec::new(),
             thresholds: Vec::new(),
             switches,
-            narrow_terms: narrow_terms(&chart, &equations.rates, &excesses),
+            narrow_terms: narrow_terms(&chart, &equations.rates, &[&excesses[..], measured].concat()),
             window_mark: held.has_narrow_window.select(BEYOND_F32, 1.0),
             clocks,
             pulses: Vec::new(),
@@ -159,6 +168,17 @@ impl<'g> Dynamics<'g> {
         } else {
             flow[coordinate]
         }
+    }
+
+    /// The outputs at any instant, even one at which the switches are not yet settled.
+    pub fn present_outputs(&self) -> Vec<Expr<'g>> {
+        let slides =
+            self.graph.any((0..self.switches.slides()).map(|k| self.graph.var(Field::Slides.var(k))));
+        self.outputs
+            .iter()
+            .zip(&self.outputs_as_written)
+            .map(|(&held, &plain)| slides.select(held, plain))
+            .collect()
     }
 
     /// What the pulses evaluate.

@@ -17,6 +17,9 @@ pub struct Exact {
     pub stage_flow: Program,
     /// The rates with no switch held, which serve at a state that has been placed by hand.
     pub rates: Program,
+    /// The outputs at an instant, and as they are integrated over a step.
+    pub outputs: Program,
+    pub held_outputs: Program,
     /// Each guard's value, then each guard's size.
     pub guards: Program,
     /// How fast each pulse's guard changes along the flow.
@@ -92,6 +95,8 @@ impl Exact {
             flow: freeze(&dynamics.flow),
             stage_flow: freeze(&for_stages(graph, &dynamics.flow)),
             rates: freeze(rates),
+            outputs: freeze(&dynamics.present_outputs()),
+            held_outputs: freeze(&for_stages(graph, &dynamics.outputs)),
             guards: freeze(&[&values[..], &sizes].concat()),
             guard_speeds: freeze(&chart.along(thresholds, rates, graph.constant(1.0))),
             conditions: freeze(&pulses.iter().map(|pulse| pulse.condition).collect::<Vec<_>>()),

@@ -64,9 +64,21 @@ pub struct Needs {
     pub tangent: bool,
     pub recurrence: bool,
     pub statistics: bool,
+    pub outputs: Outputs,
     pub sampling: Option<Sampling>,
     /// The share by which the initial state is moved, to see whether nearby starts part.
     pub nudge: f64,
+}
+
+/// When a study reads the model's outputs.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Outputs {
+    #[default]
+    Unwanted,
+    AtPulses,
+    AtAnyTime,
+    /// With the states' statistics.
+    Measured,
 }
 
 pub struct System {
@@ -109,7 +121,10 @@ pub enum Initial {
 impl System {
     pub fn new(model: &Model, swept: &[&str], needs: Needs) -> Result<Self> {
         let graph = Graph::default();
-        let equations = model.equations(&graph, swept)?;
+        let mut equations = model.equations(&graph, swept)?;
+        if needs.outputs == Outputs::Unwanted {
+            equations.outputs.clear();
+        }
         let mut phases = Phases::default();
         let dynamics = Dynamics::new(&graph, &equations, &needs, &mut phases);
         // A sample is then taken after the last round, when the state from before the first is gone.
@@ -129,6 +144,9 @@ impl System {
                 &[]
             },
         );
+        if needs.outputs == Outputs::Measured || needs.sampling.is_some() {
+            phases.rewrite(&graph, &[&dynamics.outputs[..], &dynamics.outputs_as_written].concat());
+        }
         let routines = Mode::ALL.map(|mode| {
             wanted[mode as usize]
                 .then(|| routines::generate(&dynamics, &needs, mode, &mut phases, &mut hoister))
@@ -143,6 +161,8 @@ impl System {
 
         let layout = Layout {
             states: model.states.len(),
+            outputs: equations.outputs.len(),
+            measures_outputs: needs.outputs == Outputs::Measured,
             logs: dynamics.chart.logs,
             tracked: dynamics.flow.len(),
             guards: dynamics.guards.len(),
@@ -165,7 +185,9 @@ impl System {
             recurrence: needs.recurrence,
             free_phase: needs.recurrence && dynamics.has_free_phase(&needs),
             before: needs.before,
-            sample: needs.sampling.map_or(0, |sampling| sampling.width(model.states.len())),
+            sample: needs
+                .sampling
+                .map_or(0, |sampling| sampling.width(model.states.len() + equations.outputs.len())),
             ..Layout::default()
         }
         .arranged();

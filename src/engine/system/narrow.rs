@@ -44,7 +44,7 @@ pub struct NarrowTerm<'g> {
 }
 
 /// The roots are the rates, and then the pulses' guards, in terms of the states.
-pub fn narrow_terms<'g>(chart: &Chart<'g>, rates: &[Expr<'g>], guards: &[Expr<'g>]) -> Vec<NarrowTerm<'g>> {
+pub fn narrow_terms<'g>(chart: &Chart<'g>, rates: &[Expr<'g>], watched: &[Expr<'g>]) -> Vec<NarrowTerm<'g>> {
     let is_steady = |rate: Expr| !Motion::new(rates).moves(rate);
     let logs = chart.coordinates.iter().filter(|coordinate| coordinate.kind == Kind::Log);
     let finder = Finder {
@@ -53,7 +53,7 @@ pub fn narrow_terms<'g>(chart: &Chart<'g>, rates: &[Expr<'g>], guards: &[Expr<'g
         populations: logs.map(|coordinate| state_var(coordinate.state)).collect(),
     };
     let mut terms = Vec::new();
-    for (shape, argument) in rates.iter().chain(guards).flat_map(|&root| finder.terms_of(root)) {
+    for (shape, argument) in rates.iter().chain(watched).flat_map(|&root| finder.terms_of(root)) {
         let term = NarrowTerm { shape, argument: chart.convert(argument) };
         if !terms.contains(&term) {
             terms.push(term);

@@ -7,8 +7,8 @@ use super::hoist::{Hoister, with_reciprocals};
 use super::limits::with_limits;
 use super::phases::Phases;
 use super::switches::for_stages;
-use super::{Needs, hazard, in_two_parts, narrow};
-use crate::engine::{Field, Method, Mode};
+use super::{Needs, Outputs, hazard, in_two_parts, narrow};
+use crate::engine::{Field, Method, Mode, NEVER};
 use crate::expr::{Expr, Graph, Program, Unary, Var};
 use crate::scenario::TIME;
 
@@ -95,8 +95,8 @@ pub fn generate<'g>(
     };
     Routines {
         read_clock: finish(read_clock, false),
-        flow: finish(flow(dynamics, &dynamics.flow, mode), true),
-        stage_flow: finish(flow(dynamics, &for_stages(graph, &dynamics.flow), mode), true),
+        flow: finish(flow(dynamics, &dynamics.flow, needs, mode), true),
+        stage_flow: finish(flow(dynamics, &for_stages(graph, &dynamics.flow), needs, mode), true),
         implicit_step: finish(Assignments::new(graph), false),
         evaluate_guards: finish(evaluate_guards(dynamics), false),
         assess: finish(assess, true),
@@ -121,7 +121,7 @@ fn read_clock<'g>(dynamics: &Dynamics<'g>, phases: &Phases<'g>) -> Assignments<'
     values
 }
 
-fn flow<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>], mode: Mode) -> Assignments<'g> {
+fn flow<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>], needs: &Needs, mode: Mode) -> Assignments<'g> {
     let Dynamics { graph, chart, .. } = dynamics;
     let mut values = Assignments::new(graph);
     let extra = match mode {
@@ -132,8 +132,27 @@ fn flow<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>], mode: Mode) -> Assignmen
         }
         Mode::Statistics => (0..dynamics.states()).map(|i| chart.value(i)).collect(),
     };
-    values.set_from(Field::Slope, 0, flow.iter().copied().chain(extra));
+    let measures_outputs = mode == Mode::Statistics && needs.outputs == Outputs::Measured;
+    let outputs = if measures_outputs { of_outputs(dynamics, flow) } else { Vec::new() };
+    values.set_from(Field::Slope, 0, flow.iter().copied().chain(extra).chain(outputs));
     values
+}
+
+/// Each output, then the rate of each, and then the size of the terms that may cancel in each.
+fn of_outputs<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>]) -> Vec<Expr<'g>> {
+    let Dynamics { graph, chart, .. } = dynamics;
+    let outputs = for_stages(graph, &dynamics.outputs);
+    let finite = |expr: Expr<'g>| expr.abs().less(NEVER).select(expr, 0.0);
+    let rates = chart.along(&outputs, flow, graph.constant(1.0));
+    let mut sizes: Vec<Expr> = outputs.iter().map(|output| output.abs()).collect();
+    for i in 0..dynamics.states() {
+        let own_size = if i < chart.logs { graph.constant(1.0) } else { chart.held(i) };
+        let changes = graph.derive(&outputs, |var| (var == Field::Z.var(i)).then_some(own_size));
+        for (size, change) in sizes.iter_mut().zip(changes) {
+            *size = *size + change.abs();
+        }
+    }
+    outputs.into_iter().chain(rates.into_iter().chain(sizes).map(finite)).collect()
 }
 
 fn evaluate_guards<'g>(dynamics: &Dynamics<'g>) -> Assignments<'g> {

@@ -6,8 +6,8 @@ use super::dynamics::Dynamics;
 use crate::engine::Field;
 use crate::expr::Expr;
 
-/// A sample is the value of each state that is drawn, in the file's order. If samples are kept, each
-/// state before the pulse follows, then each state after it, and the time since the last sample.
+/// A sample is what is drawn of each state, in the file's order, and of each output. If samples are kept, each
+/// of these before the pulse follows, then each after it, and the time since the last sample.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Sampling {
     /// The states from before the pulse are drawn.
@@ -28,8 +28,8 @@ pub(super) struct Event<'a, 'g> {
 }
 
 impl Sampling {
-    pub fn width(self, states: usize) -> usize {
-        if self.is_kept { 3 * states + 1 } else { states }
+    pub fn width(self, reported: usize) -> usize {
+        if self.is_kept { 3 * reported + 1 } else { reported }
     }
 
     /// Makes the sample. `Counted` comes in as whether a section pulse fired, and goes out as whether there is one.
@@ -46,17 +46,17 @@ impl Sampling {
             (true, false) => chart.held(i).ln(),
             (false, _) => chart.value(i),
         };
-        let drawn = in_file_order.iter().map(|i| event.on_both_sides(event.principal(*i, as_drawn(i))));
+        let outputs = event.dynamics.outputs_as_written.iter().copied();
+        let drawn = (in_file_order.iter().map(|i| event.principal(*i, as_drawn(i))))
+            .chain(outputs.clone().map(|output| if self.is_logarithmic { output.ln() } else { output }))
+            .map(|value| event.on_both_sides(value));
         let mut sample: Vec<Expr> = drawn.map(|[before, after]| draws_before.select(before, after)).collect();
         if self.is_kept {
             let now = [Field::Time, Field::TimeRest].map(|field| values.get(field));
             let then = values.get_all(Field::Sampled, 2);
+            let reported = in_file_order.iter().map(|&i| event.principal(i, chart.value(i))).chain(outputs);
             for side in 0..2 {
-                sample.extend(
-                    in_file_order
-                        .iter()
-                        .map(|&i| event.on_both_sides(event.principal(i, chart.value(i)))[side]),
-                );
+                sample.extend(reported.clone().map(|value| event.on_both_sides(value)[side]));
             }
             sample.push((now[0] - then[0]) + (now[1] - then[1]));
             values.set_from(Field::Sampled, 0, [0, 1].map(|part| is_taken.select(now[part], then[part])));

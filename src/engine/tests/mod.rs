@@ -138,6 +138,34 @@ fn the_method_has_its_order(kind: Kind) {
     assert!(orders.contains(&measured), "the order is {measured}");
 }
 
+/// On a limit cycle that is seen from a turning frame, so that the rates depend on time too.
+fn the_implicit_method_has_its_order(kind: Kind) {
+    let model = "initial = { x = 0.5, y = 0 }\ndefinitions = { g = \"1 - x^2 - y^2\", w = \"3 + cos(t)\" }\n\
+                 equations = { x = \"g*x - w*y\", y = \"g*y + w*x\" }";
+    let (bench, radius) = (Bench::new(model, &["y"], &[vec![0.0]]), (1.0 + 3.0 * (-4f64).exp()).powf(-0.5));
+    let error = |steps: f64| {
+        let (mut ends, angle) = (bench.trajectories(2.0, NEVER), 6.0 + 2f64.sin());
+        ends[0].set_implicit(true);
+        let engine = bench.engine(kind, Tuning { fixed_step: Some(2.0 / steps), ..kind.tuning() });
+        bench.integrate(&*engine, Mode::Plain, &mut ends).unwrap();
+        (ends[0].value(0) - radius * angle.cos()).hypot(ends[0].value(1) - radius * angle.sin())
+    };
+    let (steps, orders) = if kind == Kind::Reference { (24.0, 6.5..7.5) } else { (256.0, 3.9..4.1) };
+    let measured = (error(steps) / error(2.0 * steps)).log2();
+    assert!(orders.contains(&measured), "the order is {measured}");
+}
+
+#[test]
+fn the_implicit_methods_have_their_orders() {
+    [Kind::Cpu(Float::F64), Kind::Reference].into_iter().for_each(the_implicit_method_has_its_order);
+}
+
+#[test]
+#[ignore = "needs an adapter with f64; scripts/test runs it"]
+fn the_implicit_method_has_its_order_in_gpu_f64() {
+    the_implicit_method_has_its_order(Kind::Gpu(Float::F64));
+}
+
 fn a_pulse_is_located_to_the_tolerance(kind: Kind) {
     let model = "parameters.level = 0\ninitial = { x = 0, v = 1 }\nequations = { x = \"v\", v = \"-x\" }\npulse = [{ when = \"x >= level\" }]";
     let levels: Vec<Vec<f64>> = (1..40).map(|k| vec![f64::from(k) / 41.0]).collect();

@@ -135,7 +135,11 @@ impl<'g> Ruler<'g> {
         let ranks = self.ranks();
         move |index| {
             let beyond = Some(self.rank(index)).filter(|rank| ranks.contains(rank))? - ranks.start;
-            if self.step == 1 { Some(beyond) } else { (beyond % self.step == 0).then(|| beyond / self.step) }
+            if self.step == 1 {
+                Some(beyond)
+            } else {
+                beyond.is_multiple_of(self.step).then(|| beyond / self.step)
+            }
         }
     }
 

@@ -39,7 +39,7 @@ pub fn has_basins(subject: Subject) -> bool {
 /// All that `--column` can name in a tiled result, the usual one first.
 pub fn names(subject: Subject, cells: &Cells) -> Vec<String> {
     let (command, main) = (subject.job.command, main_name(subject.job.command));
-    let drawn = subject.model.state_names().filter(|_| command == Command::Bifurcation);
+    let drawn = subject.model.reported_names().filter(|_| command == Command::Bifurcation);
     let own = drawn.chain([main]).chain(has_basins(subject).then_some(BASINS));
     let columns = cells.columns().iter().filter(|column| column.inner.is_none() && column.name != main);
     own.chain(columns.map(|column| column.name.as_str())).map(String::from).collect()

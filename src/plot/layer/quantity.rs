@@ -142,7 +142,7 @@ fn label(subject: Subject, column: &str) -> String {
         Some(format!("{before}{label}{after}"))
     };
     let own = OWN_LABELS.iter().find(|(name, _)| *name == column).map(|(_, label)| label.to_string());
-    own.or_else(|| (0..subject.model.states.len()).find_map(of_state)).unwrap_or(column.into())
+    own.or_else(|| (0..subject.model.reported_count()).find_map(of_state)).unwrap_or(column.into())
 }
 
 /// The size that the errors of a state's statistic go with. Zero for a population, whose errors go with each value.

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use crate::engine::{BINS, Coordinate, Kind, System, whole_turns};
-use crate::job::{Column, ColumnKind, Command, Job, Table};
+use crate::job::{Column, ColumnKind, Command, Job, METHODS, Table};
 use crate::scenario::Model;
 
 /// For times, rates and an ensemble's states; and for what is measured along an attractor.
@@ -77,6 +77,9 @@ impl Quantity {
     }
 }
 
+/// For a value that is no state.
+const PLAIN: Coordinate = Coordinate { state: 0, kind: Kind::Plain, is_passive: false, is_angle: false };
+
 struct State {
     name: String,
     coordinate: Coordinate,
@@ -117,10 +120,11 @@ fn usual_size(table: &Table, columns: &[String]) -> f64 {
 
 impl<'j> Reader<'j> {
     pub fn new(job: &'j Job, model: &Model, system: &System, reference: &Table) -> Self {
-        let names: Vec<&str> = model.state_names().collect();
-        // An ensemble's states follow `status`, `t` and `pulses`, perhaps under other names.
+        let names: Vec<&str> = model.reported_names().take(system.layout.reported()).collect();
+        // An ensemble's states follow `status`, `t` and `pulses`, perhaps under other names. Its outputs follow two more.
+        let place = |state: usize| state + if state < model.states.len() { 3 } else { 5 };
         let columns_of = |state: usize| match job.command {
-            Command::Ensemble => vec![reference.columns[3 + state].name.clone()],
+            Command::Ensemble => vec![reference.columns[place(state)].name.clone()],
             _ => ["min", "max", "after", "low", "high"]
                 .map(|suffix| format!("{}_{suffix}", names[state]))
                 .into(),
@@ -130,7 +134,7 @@ impl<'j> Reader<'j> {
         let largest = sizes.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         let state = |k: usize| State {
             name: if job.command == Command::Ensemble { columns_of(k).remove(0) } else { names[k].into() },
-            coordinate: system.coordinates[system.in_file_order[k]],
+            coordinate: system.in_file_order.get(k).map_or(PLAIN, |&i| system.coordinates[i]),
             least_size: LEAST_SHARE * if sizes[k] > ROUNDING * largest { sizes[k] } else { largest },
         };
         let least_exponent = LEAST_SHARE * usual_size(reference, &["lyapunov".into()]);
@@ -143,7 +147,9 @@ impl<'j> Reader<'j> {
             |column: &&Column| !matches!(column.kind, ColumnKind::Float(_)) && column.inner.is_none();
         let counts_pulses = self.job.command == Command::Ensemble;
         table.columns.iter().filter(is_label).filter(move |column| {
-            !(matches!(&*column.name, "precision" | "doubt") || counts_pulses && column.name == "pulses")
+            !(matches!(&*column.name, "precision" | "doubt")
+                || column.labels() == METHODS
+                || counts_pulses && column.name == "pulses")
         })
     }
 
@@ -303,8 +309,12 @@ impl<'j> Reader<'j> {
                 add(state, suffix, of_samples(&format!("{}{suffix}", state.name)), 0.0);
             }
         }
-        let coordinate = Coordinate { state: 0, kind: Kind::Plain, is_passive: false, is_angle: false };
-        add(&State { name: "interval".into(), coordinate, least_size: 0.0 }, "", of_samples("interval"), 0.0);
+        add(
+            &State { name: "interval".into(), coordinate: PLAIN, least_size: 0.0 },
+            "",
+            of_samples("interval"),
+            0.0,
+        );
         quantities
     }
 }

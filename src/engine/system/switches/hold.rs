@@ -7,10 +7,10 @@ use super::motion::{Motion, affine_in_part, are_equal};
 use super::roots::{self, Root};
 use super::timed::{Timeline, Tooth, has_narrow_window};
 use super::{BETWEEN_EDGES, Place, Switch, branch, is_of};
-use crate::engine::Field;
 use crate::engine::system::chart::{Chart, Roles};
 use crate::engine::system::clocks::Clocks;
 use crate::engine::system::hoist::is_fixed;
+use crate::engine::{Field, Needs, Outputs};
 use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
 use crate::scenario::{Equations, Guard, TIME, Timing, state_var};
 
@@ -47,7 +47,12 @@ impl<'g> Held<'g> {
     }
 }
 
-pub fn hold<'g>(graph: &'g Graph, equations: &Equations<'g>, clocks: &mut Clocks<'g>) -> Held<'g> {
+pub fn hold<'g>(
+    graph: &'g Graph,
+    equations: &Equations<'g>,
+    needs: &Needs,
+    clocks: &mut Clocks<'g>,
+) -> Held<'g> {
     let motion = Motion::new(&equations.rates);
     let draining = roots::draining(&motion, &equations.rates);
     let timeline = Timeline::new(graph, clocks);
@@ -64,12 +69,17 @@ pub fn hold<'g>(graph: &'g Graph, equations: &Equations<'g>, clocks: &mut Clocks
         };
         pulse.timing = Timing::Condition(holder.rewrite(&[condition])[0]);
     }
+    // An output's value at an instant needs no held switch, unless the state may slide on one.
+    let may_slide = holder.switches.iter().any(|switch| !switch.is_kink && switch.place.excess().is_some());
+    let is_held = needs.outputs == Outputs::Measured || needs.outputs == Outputs::AtAnyTime && may_slide;
+    let outputs = if is_held { holder.rewrite(&equations.outputs) } else { equations.outputs.clone() };
     let (mut switches, teeth) = (holder.switches, holder.timeline.teeth);
     let finish = |switches: &[Switch<'g>], exprs: &[Expr<'g>]| {
         let exprs = graph.substitute(exprs, |var| (var.family == BETWEEN_EDGES).then(|| graph.constant(1.0)));
         roots::with_floors(graph, &motion, switches, &exprs)
     };
     held.rates = finish(&switches, &rates);
+    held.outputs = finish(&switches, &outputs);
     for k in 0..switches.len() {
         let (earlier, rest) = switches.split_at_mut(k);
         if let Place::Zero(expr) | Place::Stairs { argument: expr, .. } = &mut rest[0].place {

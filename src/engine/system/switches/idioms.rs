@@ -14,6 +14,7 @@ pub fn in_plain_terms<'g>(graph: &'g Graph, equations: &Equations<'g>) -> Equati
     let motion = Motion::new(&equations.rates);
     let mut rewriter = Rewriter { motion: &motion, quotes: &mut plain.quotes };
     plain.rates = rewriter.rewrite(graph, &equations.rates);
+    plain.outputs = rewriter.rewrite(graph, &equations.outputs);
     for pulse in &mut plain.pulses {
         let condition = match &mut pulse.timing {
             Timing::Condition(condition) => *condition,

@@ -122,7 +122,12 @@ impl<'g> Surface<'g> {
 
 impl<'g> Switches<'g> {
     /// Makes the flow slide where it must. The switches' guards are numbered from `first_guard`.
-    pub fn new(chart: &Chart<'g>, held: &Held<'g>, flow: &mut Vec<Expr<'g>>, first_guard: usize) -> Self {
+    pub fn new(
+        chart: &Chart<'g>,
+        held: &Held<'g>,
+        [flow, outputs]: [&mut Vec<Expr<'g>>; 2],
+        first_guard: usize,
+    ) -> Self {
         let graph = chart.graph;
         let conditions = held.equations.pulses.iter().filter_map(|pulse| match pulse.timing {
             Timing::Condition(condition) => Some(condition),
@@ -157,7 +162,7 @@ impl<'g> Switches<'g> {
             let k = surface.switch;
             surface.jumps &= this.in_triggers[k] || !is_continuous_across(graph, held, k);
         }
-        this.add_sliding(chart, flow);
+        this.add_sliding(chart, flow, outputs);
 
         let mut guards = first_guard..;
         for s in 0..this.surfaces.len() {
@@ -210,7 +215,7 @@ impl<'g> Switches<'g> {
     }
 
     /// Each surface is mixed into a flow that already slides on the earlier ones, which solves for all at once.
-    fn add_sliding(&mut self, chart: &Chart<'g>, flow: &mut Vec<Expr<'g>>) {
+    fn add_sliding(&mut self, chart: &Chart<'g>, flow: &mut Vec<Expr<'g>>, outputs: &mut Vec<Expr<'g>>) {
         let graph = self.graph;
         let most_nodes = MOST_GROWTH * graph.reachable(flow).len() + SMALL_FLOW;
         for s in 0..self.surfaces.len() {
@@ -224,7 +229,8 @@ impl<'g> Switches<'g> {
             let earlier = self.surfaces.iter().filter_map(|earlier| Some(earlier.slide.as_ref()?.speeds));
             let roots: Vec<Expr> = flow.iter().copied().chain(earlier.flatten()).collect();
             let slides = graph.var(Field::Slides.var(index));
-            let mut roots = mixed(&roots, &sides, upper_share(speeds[0], speeds[1]), slides);
+            let share = upper_share(speeds[0], speeds[1]);
+            let mut roots = mixed(&roots, &sides, share, slides);
             if graph.reachable(&roots).len() > most_nodes {
                 continue;
             }
@@ -234,6 +240,7 @@ impl<'g> Switches<'g> {
             }
             let earlier_speeds = roots.split_off(flow.len());
             *flow = roots;
+            *outputs = mixed(outputs, &sides, share, slides);
             let earlier = self.surfaces.iter_mut().filter_map(|earlier| earlier.slide.as_mut());
             for (slide, speeds) in earlier.zip(earlier_speeds.as_chunks().0) {
                 slide.speeds = *speeds;
