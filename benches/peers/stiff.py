@@ -25,8 +25,12 @@ SCENARIO = """
 parameters = { kon = 1e4, dose = 10 }
 initial = { drug = "dose", target = 5, bound = 0 }
 definitions = { binding = "kon*(drug*target - 0.001*bound)" }
-equations = { drug = "-0.1*drug - binding", target = "1 - 0.2*target - binding", bound = "binding - 0.05*bound" }
 pulse = [{ every = 7, set = { drug = "drug + dose" } }]
+
+[equations]
+drug = "-0.1*drug - binding"
+target = "1 - 0.2*target - binding"
+bound = "binding - 0.05*bound"
 """
 STATES, DOSES, INTERVAL = ("drug", "target", "bound"), 10, 7.0
 SIDE, SAMPLES = 128, 16
@@ -89,9 +93,8 @@ def main() -> None:
             rate = SAMPLES / (time.process_time() - begun)
             if found <= own_error:
                 break
-        print(
-            f"{method:8} {rate:9.1f} points/s, error {found:.1e} at rtol {rtol:.0e}: {own_rate / rate:.0f} times slower"
-        )
+        print(f"{method:8} {rate:9.1f} points/s, error {found:.1e} at rtol {rtol:.0e}", end="; ")
+        print(f"pulsemap has {own_rate / rate:.0f} times its rate")
 
 
 main()
