@@ -16,6 +16,7 @@ pub struct Scenario(pub(crate) scenario::Scenario);
 
 impl Scenario {
     /// Reads the file at this path, or else the bundled scenario of this name.
+    /// A file whose name ends in `.ode` is read as XPPAUT reads it.
     ///
     /// # Errors
     ///

@@ -18,7 +18,7 @@ use crate::study::warnings;
 
 #[derive(Args)]
 pub struct Check {
-    /// A scenario file, or the name of a bundled one
+    /// A scenario or .ode file, or the name of a bundled scenario
     scenario: String,
     /// Print the kernel of `map`, or of `ensemble` if there are no pulses
     #[arg(long, value_enum, value_name = "LANGUAGE")]

@@ -28,7 +28,7 @@ pub struct ComputeFlags {
 pub fn scenario_argument() -> Arg {
     Arg::new("SCENARIO")
         .required(true)
-        .help("A scenario file, the name of a bundled one, or a result that holds one")
+        .help("A scenario or .ode file, the name of a bundled scenario, or a result that holds one")
 }
 
 /// Flags that mean nothing to the command are hidden, and refused by name.

@@ -9,7 +9,7 @@ mod show;
 mod studies;
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgMatches, Args, Command as Parser, FromArgMatches};
 
@@ -50,6 +50,9 @@ fn parser() -> Parser {
         ))
         .subcommand(with("scenarios", "List the bundled scenarios, or print one to start from", |parser| {
             parser.arg(Arg::new("NAME"))
+        }))
+        .subcommand(with("import", "Print an XPPAUT file as a scenario", |parser| {
+            parser.arg(Arg::new("FILE").required(true).value_parser(clap::value_parser!(PathBuf)))
         }))
         .subcommand(with("devices", "List adapters, and say how to mend a host that shows none", |parser| {
             parser.arg(
@@ -100,6 +103,9 @@ pub fn run(arguments: Vec<OsString>) -> Result<()> {
         "run" => studies::run(matches),
         "check" => parsed::<check::Check>(matches)?.run(),
         "scenarios" => scenarios(matches.get_one::<String>("NAME")),
+        "import" => {
+            say(Scenario::import(matches.get_one::<PathBuf>("FILE").expect("it is required"))?.source.text)
+        }
         "devices" if matches.get_flag("json") => say(format!("{}\n", devices_as_json()?)),
         "devices" => say(describe_devices(flags::Threads::default().count())? + "\n"),
         "plot" => parsed::<show::Plot>(matches)?.run(),

@@ -18,5 +18,5 @@ pub use graph::{Expr, Graph, Node, Operand, Var};
 pub use lex::{SyntaxError, canonical_name, is_name};
 pub use lower::Float;
 pub use op::{Binary, Unary};
-pub use parse::{Formula, Relation, is_built_in};
+pub use parse::{Formula, MAX_NESTING, Relation, is_built_in};
 pub use program::{Dual, Program, Rounded};

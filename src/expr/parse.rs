@@ -7,7 +7,7 @@ use super::lex::{Token, tokens};
 use super::{Binary, Expr, Functions, Graph, SyntaxError, Unary};
 use crate::error::suggest;
 
-pub(super) const MAX_NESTING: usize = 256;
+pub const MAX_NESTING: usize = 256;
 /// A quotation is cut after so many characters.
 const LONGEST_QUOTE: usize = 60;
 

@@ -1,4 +1,4 @@
-//! A TOML file becomes a checked model and its studies; flags and tables become a grid of points.
+//! A TOML or XPPAUT file becomes a checked model and its studies; flags and tables become a grid of points.
 
 pub mod bundled;
 mod equations;
@@ -16,6 +16,7 @@ mod source;
 mod table;
 #[cfg(test)]
 mod tests;
+mod xpp;
 
 pub use equations::{Equations, Guard, SWEPT, TIME, Timing, state_var};
 pub use grid::{Axis, Grid, Swept, Values, parse_assignment, parse_number};
@@ -42,11 +43,25 @@ impl Scenario {
     /// Reads the file at `path_or_name`, or else the bundled scenario of that name.
     pub fn load(path_or_name: &str) -> Result<Self> {
         let path = Path::new(path_or_name);
-        if path.exists() && !path.is_dir() {
-            let name = path.file_stem().unwrap_or_default().to_string_lossy();
-            return Self::parse(&name, Source::read(path, read::MAX_BYTES)?);
+        if path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("ode")) {
+            Self::import(path)
+        } else if path.exists() && !path.is_dir() {
+            Self::parse(&stem(path), Source::read(path, read::MAX_BYTES)?)
+        } else {
+            Self::bundled(path_or_name)
         }
-        Self::bundled(path_or_name)
+    }
+
+    /// Reads an XPPAUT file, whatever its ending. The scenario's source is the translation.
+    pub fn import(path: &Path) -> Result<Self> {
+        Self::translate(&stem(path), &Source::read(path, read::MAX_BYTES)?)
+    }
+
+    fn translate(name: &str, ode: &Source) -> Result<Self> {
+        let translation = Source::new(&format!("the import of {}", ode.path), &xpp::translate(ode)?);
+        let mut scenario = Self::parse(name, translation)?;
+        scenario.model.ignores_case = true;
+        Ok(scenario)
     }
 
     pub fn bundled(name: &str) -> Result<Self> {
@@ -74,4 +89,8 @@ impl Scenario {
             }
         }
     }
+}
+
+fn stem(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }

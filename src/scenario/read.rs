@@ -15,11 +15,11 @@ use crate::expr::{Formula, Function, Functions, Unexpanded, canonical_name, is_n
 
 pub const MAX_BYTES: usize = 16 << 20;
 /// A set of states is one 64-bit word.
-const MAX_STATES: usize = 64;
-const MAX_OUTPUTS: usize = 256;
-const MAX_PARAMETERS: usize = 10_000;
+pub const MAX_STATES: usize = 64;
+pub const MAX_OUTPUTS: usize = 256;
+pub const MAX_PARAMETERS: usize = 10_000;
 /// Numbers, names and operations in all expressions together, with each call written out.
-const MAX_TERMS: usize = 200_000;
+pub const MAX_TERMS: usize = 200_000;
 
 /// What an expression may use.
 #[derive(Clone, Copy, PartialEq)]

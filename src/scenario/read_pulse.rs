@@ -6,7 +6,7 @@ use super::{Pulse, Trigger};
 use crate::error::Result;
 use crate::expr::Formula;
 
-const MAX_PULSES: usize = 256;
+pub const MAX_PULSES: usize = 256;
 const MAX_TIMES: usize = 4096;
 
 pub fn read_pulses(names: &Names, list: &Entry) -> Result<Vec<Pulse>> {

@@ -14,3 +14,4 @@ mod shards;
 mod studies;
 mod support;
 mod switches;
+mod xppaut;
