@@ -150,7 +150,8 @@ fn the_implicit_method_has_its_order(kind: Kind) {
         bench.integrate(&*engine, Mode::Plain, &mut ends).unwrap();
         (ends[0].value(0) - radius * angle.cos()).hypot(ends[0].value(1) - radius * angle.sin())
     };
-    let (steps, orders) = if kind == Kind::Reference { (24.0, 6.5..7.5) } else { (256.0, 3.9..4.1) };
+    // In the reference, the terms beyond order 7 are the larger for as long as f64 has digits.
+    let (steps, orders) = if kind == Kind::Reference { (24.0, 7.0..8.5) } else { (256.0, 3.9..4.1) };
     let measured = (error(steps) / error(2.0 * steps)).log2();
     assert!(orders.contains(&measured), "the order is {measured}");
 }

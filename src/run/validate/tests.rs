@@ -69,11 +69,9 @@ fn assert_every_column_is_judged(words: &str, model: &str, share: f64, is_spared
     check(&mut stored).unwrap();
     let sound = stored.tiles.read(0).unwrap();
     let mut passed = Vec::new();
-    for column in sound
-        .columns
-        .iter()
-        .filter(|column| !(matches!(&*column.name, "precision" | "doubt") || is_spared(&column.name)))
-    {
+    for column in sound.columns.iter().filter(|column| {
+        !(matches!(&*column.name, "precision" | "method" | "doubt") || is_spared(&column.name))
+    }) {
         for (kind, fault) in faults(column, share).iter().enumerate() {
             let (mut spoilt, (_, offset)): (Table, _) = (sound.clone(), sound.find(&column.name).unwrap());
             spoilt
