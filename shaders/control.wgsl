@@ -8,15 +8,25 @@ fn error_scale(before: real, after: real, known_peak: real) -> real {
     return max(max(abs(before), abs(after)), least_scale) + SCALE_FLOOR;
 }
 
-fn first_step() -> real {
-    var pace: real = 1.0;
+// The fastest state's rate, on its own scale.
+fn fastest_pace() -> real {
+    var pace: real = 0.0;
     for (var i = 0; i < LOGS; i++) {
         pace = max(pace, abs(k1[i]));
     }
     for (var i = LOGS; i < TRACKED; i++) {
         pace = max(pace, abs(k1[i]) / error_scale(y[i], y[i], peak[i - LOGS]));
     }
-    return select(FIRST_STEP / pace, FIXED_STEP, FIXED_STEP > 0.0);
+    return pace;
+}
+
+fn first_step() -> real {
+    return select(FIRST_STEP / max(fastest_pace(), 1.0), FIXED_STEP, FIXED_STEP > 0.0);
+}
+
+// A long implicit step would damp what an event has set off, and never show it.
+fn step_after_event() -> real {
+    return min(step_size, max(FIRST_STEP / max(fastest_pace(), TINY), STEP_ROOM * shortest_step()));
 }
 
 fn trial_step() -> real {

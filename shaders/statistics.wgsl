@@ -12,7 +12,9 @@ fn integral_error() -> real {
         typical[i] = max(typical[i], PEAK_SHARE * peak[i - LOGS]);
     }
     for (var k = 0; k < OUTPUTS; k++) {
-        typical[INTEGRALS + k] = max(k1[FIRST_OUTPUT + 2 * OUTPUTS + k], slope[FIRST_OUTPUT + 2 * OUTPUTS + k]);
+        let first = k1[FIRST_OUTPUT + 2 * OUTPUTS + k];
+        let unknown = select(UNKNOWN_SCALE, NEVER, trial < BRIEF_STEP * abs(time));
+        typical[INTEGRALS + k] = max(select(first, unknown, first == 0.0), slope[FIRST_OUTPUT + 2 * OUTPUTS + k]);
     }
     var sum: real = 0.0;
     for (var i = 0; i < MEASURED; i++) {

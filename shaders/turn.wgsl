@@ -76,6 +76,8 @@ fn begin_step() {
         find_sides();
         if step_size == 0.0 {
             step_size = first_step();
+        } else if IS_IMPLICIT && FIXED_STEP == 0.0 {
+            step_size = step_after_event();
         }
     }
     status = select(RUNNING, OUT_OF_STEPS, steps_left <= 0.0);

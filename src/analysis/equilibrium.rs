@@ -91,7 +91,7 @@ impl<'s> Integrator<'s> {
             .into_iter()
             .map(|value| Complex::new(cleaned(value.re), cleaned(value.im)))
             .collect();
-        if values.len() < free.len() || !flow.is_still() {
+        if values.len() < free.len() || !flow.is_still() || self.drifts(&rest, free) {
             return None;
         }
         // The direction across a surface that is slid on is not neutral, but forgotten at once.

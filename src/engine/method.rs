@@ -61,6 +61,9 @@ constants! { |tuning, float, is_implicit, has_logs|
     peak_share = 0.01;
     /// and against this while it has never been anything but zero.
     unknown_scale = 1e-3;
+    /// An output that rises from nothing, as a root does, looks the same on every scale. So its error does
+    /// not count in a first step below this share of the time.
+    brief_step = 1e-9;
     /// A tangent is used for exponents and multipliers, which need fewer digits.
     tangent_rtol = 10.0 * tuning.rtol;
     /// An implicit step must not follow a tangent's fast decay for ever. So that is measured against at least
@@ -80,6 +83,8 @@ constants! { |tuning, float, is_implicit, has_logs|
     /// jumps may be faster than that, and time has the digits for them.
     singular_step = if is_implicit { 1e-20 } else { float.pick(1e-13, 2e-15) };
     least_step = float.pick(1e-30, 1e-100);
+    /// A step that is only a guess keeps this far above the singular one.
+    step_room = 100.0;
     epsilon = float.epsilon();
     tiny = float.tiny();
     least_peak = float.least_scale();

@@ -28,7 +28,8 @@ pub fn drawn_states(
     let count = subject.model.reported_count();
     let extents: Vec<[f64; 2]> = (0..count.min(2 * most)).map(extent).collect::<Result<_>>()?;
     let size = |[low, high]: [f64; 2]| if low <= high { low.abs().max(high.abs()) } else { 0.0 };
-    let largest = extents.iter().copied().map(size).fold(0.0, f64::max);
+    // Noise comes from the states. An output may be in any units.
+    let largest = extents.iter().take(subject.model.states.len()).copied().map(size).fold(0.0, f64::max);
     let mut drawn = Drawn::default();
     for (state, &[low, high]) in extents.iter().enumerate() {
         let (own, start) = (size([low, high]), size_at_start(subject, state));
@@ -40,7 +41,10 @@ pub fn drawn_states(
             }
             () if subject.options.log => None,
             () if own < EXTINCT * start
-                || low < 0.0 && high > 0.0 && own < 0.1 * subject.noise() * largest =>
+                || state < subject.model.states.len()
+                    && low < 0.0
+                    && high > 0.0
+                    && own < 0.1 * subject.noise() * largest =>
             {
                 Some(format!("stays within {} of zero", rounded(own, 2)))
             }

@@ -5,7 +5,9 @@ use super::rule::Rule;
 use super::writer::{Exit, SEGMENT, STALLED, Writer};
 use crate::analysis::accuracy::{Accuracy, ROUNDING_STEPS, Stepping};
 use crate::analysis::attractor::general_direction;
-use crate::analysis::criteria::{FIRST_STEPS, STABILITY_LIMIT, STIFF_STEPS};
+use crate::analysis::criteria::{
+    FIRST_STEPS, FOLLOWING_LIMIT, STABILITY_LIMIT, STIFF_STEPS, STIFFNESS_RATIO,
+};
 use crate::engine::{Doubt, Field, Kind, NEVER, Status};
 use crate::expr::{Expr, Var};
 use crate::job::Settings;
@@ -128,7 +130,15 @@ fn leave_if_stiff<'g>(rule: &mut Rule<'g>, accuracy: Accuracy, would_pay: Expr<'
             growth = growth * (size * step);
         }
     }
-    rule.go_to_if(would_pay.and(growth.greater(STABILITY_LIMIT.powi(POWER_ITERATIONS as i32))), Exit::Stiff);
+    let rates = rule.evaluate(&rule.system.exact.flow);
+    let movement = (0..states).map(|i| rule.is_free(i).select(rates[i] * step / rule.scale(i), 0.0));
+    let limit = stiff_step(largest(rule.graph, movement));
+    rule.go_to_if(would_pay.and(growth.ln().greater(POWER_ITERATIONS as f64 * limit.ln())), Exit::Stiff);
+}
+
+/// The fastest rate times the step, above which that rate limits a step in which the states move so far.
+fn stiff_step(movement: Expr<'_>) -> Expr<'_> {
+    (STIFFNESS_RATIO * movement).max(FOLLOWING_LIMIT).min(STABILITY_LIMIT)
 }
 
 /// The time until a counted pulse is next due.
@@ -170,7 +180,8 @@ impl<'g> LinearFlow<'g> {
     /// Whether it is plainly not stability that limits the steps.
     fn steps_freely(&self, rule: &Rule<'g>) -> Expr<'g> {
         let Some(jacobian) = &self.jacobian else { return rule.truth(false) };
-        high_power(jacobian, STIFFNESS_SQUARINGS).1.less(STABILITY_LIMIT.ln())
+        let limit = stiff_step(largest(rule.graph, self.movement.clone()));
+        high_power(jacobian, STIFFNESS_SQUARINGS).1.less(limit.ln())
     }
 
     /// Whether the state is within its tolerance of a stable equilibrium that lies well short of every guard.

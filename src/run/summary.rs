@@ -13,13 +13,16 @@ const REMEDIES: [(&str, &str); 15] = [
     ("zeno", "pulses pile up at a finite time; add a pulse that stops or holds the state there"),
     (
         "diverged",
-        "a state became infinite or NaN; look for a blow-up, or a root or logarithm of a negative number",
+        "a state became infinite or NaN; look for a blow-up, a division by zero, or a root or logarithm of a negative number",
     ),
     (
         "underflow",
         "populations that divide each other fell out of the number format's range; in f32, use --precision auto",
     ),
-    ("stiff", "steps are too short for the span; try --method stiff, shorten the span, or raise --max-steps"),
+    (
+        "stiff",
+        "steps are too short for the span; shorten it, raise --max-steps, or try --method stiff if `method` is explicit",
+    ),
     (
         "chatter",
         "a switch flips ever faster, and the state does not slide on it; give the switch hysteresis, or smooth it",
@@ -30,7 +33,7 @@ const REMEDIES: [(&str, &str); 15] = [
     ),
     (
         "unmeasured",
-        "the trajectory ended after its verdict, so its extremes and means are missing; it was probably a transient",
+        "the trajectory ended after its verdict, so its extremes and means are missing; it was a transient, or an output is not finite on it",
     ),
     (
         "unresolved",

@@ -3,6 +3,7 @@
 //! Stable cycles and rest points are found on the sweep's points as `map` and `existence` find them. Each is
 //! then followed towards its neighbours, on the reference, until it is lost. In a plane those places seed curves.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -27,7 +28,10 @@ const SEARCHES_IN_PLANE: usize = 12;
 const SAME_PLACE: f64 = 1e-7;
 
 pub fn boundary(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {
-    let solver = ReferenceSolver::new(job, setup, attractor::needs(), milestones)?;
+    let (count, row) = (job.grid.count(), job.grid.shape().last().copied().unwrap_or(1));
+    let corners =
+        BTreeSet::from([0, row - 1, count - row, count - 1]).into_iter().map(|point| job.grid.row(point));
+    let solver = ReferenceSolver::new(job, setup, attractor::needs(), milestones)?.suited_to(corners)?;
     let is_plane = job.grid.axes.len() == 2;
     let usual = match job.command {
         Command::Existence => 1,

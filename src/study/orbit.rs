@@ -54,7 +54,7 @@ pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&
     milestones.begin("orbits sought", job.grid.count());
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
-        let (integrator, end) = (solver.integrator(), rows.cells.len() + rows.width());
+        let (integrator, end) = (solver.integrator_at(&values)?, rows.cells.len() + rows.width());
         rows.cells.extend(&values);
         if let Some(cycle) = integrator.run(find(&integrator, integrator.start(&values), order))? {
             rows.cells.extend(describe(&integrator, &cycle));

@@ -27,6 +27,13 @@ fn a_global_assigns_to_states_in_turn_and_to_parameters_last() {
 }
 
 #[test]
+fn a_model_may_start_at_zero_over_zero() {
+    let sine_integral = 1.605412976802695;
+    let row = &with_ode("y'=sin(t)/t").rows("ensemble m.ode --until 2")[0];
+    assert_near(number(row, "y"), sine_integral, 1e-6);
+}
+
+#[test]
 fn the_printed_scenario_gives_the_same_result() {
     let sandbox = with_ode(NEURON);
     sandbox.write("m.toml", sandbox.ok("import m.ode").out);

@@ -3,8 +3,9 @@
 use nalgebra::{Complex, DMatrix, DVector, Schur};
 
 use super::handle::Integrator;
-use crate::analysis::criteria::{NEGLIGIBLE_LOG, STABILITY_LIMIT};
+use crate::analysis::criteria::{FOLLOWING_LIMIT, NEGLIGIBLE_LOG, STABILITY_LIMIT, STIFFNESS_RATIO};
 use crate::engine::{Kind, Trajectory};
+use crate::expr::Rounded;
 
 /// An eigenvalue or a residual below this share of the Jacobian's size is rounding.
 pub const NEGLIGIBLE_SHARE: f64 = 1e-12;
@@ -12,6 +13,10 @@ pub const NEGLIGIBLE_SHARE: f64 = 1e-12;
 const ON_GUARD: f64 = 1e-13;
 /// A rate below this share of the Jacobian's size is none.
 const STILL: f64 = 1e-9;
+/// A rate above this share of its own row of the Jacobian is a drift, however fast other states are.
+const DRIFT: f64 = 1e-4;
+/// A rate may be so many times its bound on rounding, since the state is rounded too.
+const ROUNDING_ROOM: f64 = 16.0;
 /// Iterations that the decompositions get.
 const ITERATIONS: usize = 1000;
 
@@ -68,9 +73,13 @@ impl LinearFlow {
     }
 
     pub fn limits_step(&self, step: f64) -> bool {
-        eigenvalues(&self.jacobian)
-            .iter()
-            .any(|value| value.re < 0.0 && value.re.hypot(value.im) * step > STABILITY_LIMIT)
+        let following_limit =
+            (STIFFNESS_RATIO * self.rates.amax() * step).clamp(FOLLOWING_LIMIT, STABILITY_LIMIT);
+        let limits = |value: &Complex<f64>| {
+            let limit = if value.im.abs() < -value.re { following_limit } else { STABILITY_LIMIT };
+            value.re < 0.0 && value.re.hypot(value.im) * step > limit
+        };
+        eigenvalues(&self.jacobian).iter().any(limits)
     }
 }
 
@@ -92,6 +101,16 @@ impl Integrator<'_> {
             }
         }
         flow
+    }
+
+    /// Whether one of these coordinates moves on, though too slowly to show beside the fastest.
+    pub fn drifts(&self, trajectory: &Trajectory, coordinates: &[usize]) -> bool {
+        let flow = self.linearise_flow(trajectory);
+        let rates = self.system.exact.flow.values(|var| Rounded::from(trajectory.variable(var)));
+        coordinates.iter().any(|&i| {
+            let rounding = ROUNDING_ROOM * rates[i].error / trajectory.scale(i);
+            flow.rates[i].abs() > DRIFT * flow.jacobian.row(i).amax() + rounding
+        })
     }
 
     /// The populations that are at zero, or as good as there and still falling.
@@ -138,6 +157,7 @@ impl Integrator<'_> {
             let is_near = offset.amax() < self.accuracy.tolerance()
                 && (&jacobian * &offset - rates).amax() <= negligible;
             if !is_near
+                || self.drifts(&limit, &moving)
                 || eigenvalues(&jacobian).iter().any(|value| value.re > negligible && offset.amax() > 0.0)
             {
                 return false;

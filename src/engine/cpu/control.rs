@@ -19,19 +19,32 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         self[(Y, i)].abs().max(after.abs()).max(least) + self.limits.scale_floor
     }
 
+    /// The fastest state's rate, on its own scale.
     #[inline(always)]
-    pub fn first_step(&self) -> Lanes<S, R, N> {
-        if self.limits.fixed_step > 0.0 {
-            return self.all(self.limits.fixed_step);
-        }
-        let mut pace = self.all(1.0);
+    fn pace(&self) -> Lanes<S, R, N> {
+        let mut pace = self.all(0.0);
         for i in 0..self.layout.tracked {
             let speed = self.stage(0, i).abs();
             let relative =
                 if i < self.layout.logs { speed } else { speed / self.error_scale(i, self[(Z, i)]) };
             pace = relative.gt(pace).select(relative, pace);
         }
-        self.all(self.limits.first_step) / pace
+        pace
+    }
+
+    #[inline(always)]
+    pub fn first_step(&self) -> Lanes<S, R, N> {
+        if self.limits.fixed_step > 0.0 {
+            return self.all(self.limits.fixed_step);
+        }
+        self.all(self.limits.first_step) / self.pace().max(1.0)
+    }
+
+    /// A long implicit step would damp what an event has set off, and never show it.
+    #[inline(always)]
+    pub fn step_after_event(&self) -> Lanes<S, R, N> {
+        let resolving = self.all(self.limits.first_step) / self.pace().max(self.limits.tiny);
+        self[Step].min(resolving.max(self.shortest_step() * self.limits.step_room))
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@ use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Mask, Real};
-use crate::engine::Field::{Deepest, Dt, Greatest, Least, Peak, Sign, Slope, Trial, Y, Z};
+use crate::engine::Field::{Deepest, Dt, Greatest, Least, Peak, Sign, Slope, Time, Trial, Y, Z};
 use crate::engine::NEVER;
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
@@ -16,7 +16,10 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
                 (self.layout.tracked + i, self[(Greatest, i)].max(-self[(Least, i)]));
             if i >= self.kernel.integrals {
                 let size = integral + 2 * self.kernel.outputs;
-                typical = self.stage(0, size).max(self[(Slope, size)]);
+                let first = self.stage(0, size);
+                let is_brief = self[Trial].lt(self[Time].abs() * self.limits.brief_step);
+                let unknown = is_brief.select(self.all(NEVER), self.limits.unknown_scale);
+                typical = first.eq(0.0).select(unknown, first).max(self[(Slope, size)]);
             } else if let Some(plain) = i.checked_sub(self.layout.logs) {
                 // A state may begin at a section through zero, where it has shown nothing of its size yet.
                 typical = typical.max(self[(Peak, plain)] * self.limits.peak_share);

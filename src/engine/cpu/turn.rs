@@ -128,6 +128,9 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
                 self[(FromRate, j)] = self[(Rate, j)];
             }
             self.find_sides(at_event);
+            if self.kernel.is_implicit && self.limits.fixed_step == 0.0 {
+                self.assign(at_event, Step, self.step_after_event());
+            }
             let is_new = at_event & self[Step].eq(0.0);
             if is_new.any() {
                 self.assign(is_new, Step, self.first_step());

@@ -22,11 +22,16 @@ pub struct Reference {
     system: Arc<System>,
     bound: Bound,
     tuning: Tuning,
+    implicit_rtol: f64,
 }
 
 impl Reference {
     pub fn new(system: Arc<System>, tuning: Tuning) -> Self {
-        Self { bound: Bound::new(&system), system, tuning }
+        Self { bound: Bound::new(&system), system, tuning, implicit_rtol: tuning.rtol }
+    }
+
+    pub fn with_implicit_rtol(self, implicit_rtol: f64) -> Self {
+        Self { implicit_rtol, ..self }
     }
 }
 
@@ -36,7 +41,8 @@ impl Engine for Reference {
         for record in records.chunks_mut(layout.record_length()) {
             let trajectory = Trajectory::over(layout, record);
             let model = Functions::new(&self.bound, layout, mode);
-            Stepper { system, tuning: self.tuning, mode, model, trajectory }.integrate();
+            let rtol = if trajectory.is_implicit() { self.implicit_rtol } else { self.tuning.rtol };
+            Stepper { system, tuning: Tuning { rtol, ..self.tuning }, mode, model, trajectory }.integrate();
         }
         Ok(())
     }

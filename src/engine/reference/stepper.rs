@@ -8,7 +8,7 @@ use crate::engine::Field::{
     self, Greatest, Growth, Least, Peak, Shift, Step, Steps, StepsLeft, Time, TimeRest, Wait, WaitRest, Y,
 };
 use crate::engine::method::IMPLICIT_TANGENT_FLOOR;
-use crate::engine::{Cause, Doubt, Kind, Mode, Status, System, Trajectory, Tuning};
+use crate::engine::{Cause, Doubt, Kind, Mode, NEVER, Status, System, Trajectory, Tuning};
 use crate::expr::{Dual, Float};
 
 pub struct Stepper<'a> {
@@ -55,10 +55,14 @@ impl Stepper<'_> {
             start = self.here();
         }
         self.find_sides(&start);
-        if self.trajectory.get(Step) == 0.0 {
-            let pace = (0..self.trajectory.layout.tracked)
-                .map(|i| start.slope[i].abs() / self.scale(i, &start, &start));
-            self.trajectory.set(Step, self.tuning.fixed_step.unwrap_or(0.01 / pace.fold(1.0, f64::max)));
+        let tracked = 0..self.trajectory.layout.tracked;
+        let pace = tracked.map(|i| start.slope[i].abs() / self.scale(i, &start, &start)).fold(0.0, f64::max);
+        let planned = self.trajectory.get(Step);
+        if planned == 0.0 {
+            self.trajectory.set(Step, self.tuning.fixed_step.unwrap_or(0.01 / pace.max(1.0)));
+        } else if self.trajectory.is_implicit() && self.tuning.fixed_step.is_none() {
+            // A long implicit step would damp what the event has set off, and never show it.
+            self.trajectory.set(Step, planned.min((0.01 / pace).max(1e-18 * start.time.abs())));
         }
         self.trajectory.set_status(Status::Running);
         start
@@ -149,9 +153,12 @@ impl Stepper<'_> {
             (Some(_), Mode::Tangent) => 10.0 * tangent_size + Float::F64.tiny(),
             (Some(k), _) if k >= layout.reported() => f64::INFINITY,
             (Some(k), _) if k >= layout.states => {
-                let size = start.slope[i + 2 * layout.outputs].max(end.slope[i + 2 * layout.outputs]);
-                10.0 * (end.y[i].abs() + (end.time - start.time) * if size == 0.0 { 1e-3 } else { size })
-                    + Float::F64.tiny()
+                let [first, last] = [start, end].map(|point| point.slope[i + 2 * layout.outputs]);
+                // One that rises from nothing looks the same on every scale, so a brief first step must do.
+                let is_brief = end.time - start.time < 1e-9 * start.time.abs();
+                let unknown = if is_brief { NEVER } else { 1e-3 };
+                let size = last.max(if first == 0.0 { unknown } else { first });
+                10.0 * (end.y[i].abs() + (end.time - start.time) * size) + Float::F64.tiny()
             }
             (Some(state), _) => {
                 let peak = state

@@ -98,7 +98,7 @@ impl<'g> Dynamics<'g> {
             guards: Vec::new(),
             thresholds: Vec::new(),
             switches,
-            narrow_terms: narrow_terms(&chart, &equations.rates, &[&excesses[..], measured].concat()),
+            narrow_terms: narrow_terms(&chart, [&equations.rates, &excesses, measured]),
             window_mark: held.has_narrow_window.select(BEYOND_F32, 1.0),
             clocks,
             pulses: Vec::new(),

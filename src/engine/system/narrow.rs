@@ -18,6 +18,8 @@ use crate::scenario::{TIME, state_var};
 const ZONE: f64 = 4.0;
 /// The turn, in radians, that an angle under a steep function may make in a step.
 const LONGEST_TURN: f64 = 0.8;
+/// The turn of an angle in an output. No state follows it, so nothing else keeps the steps from aliasing it.
+const OUTPUT_TURN: f64 = 0.4;
 /// A product of so many sines has narrow peaks.
 const STEEP_DEGREE: usize = 8;
 /// A divisor may dip by this share of itself unseen.
@@ -34,6 +36,8 @@ enum Shape {
     Kink,
     Divisor,
     Angle,
+    /// An angle in an output, judged by its rate alone.
+    Oscillation,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -43,8 +47,11 @@ pub struct NarrowTerm<'g> {
     pub argument: Expr<'g>,
 }
 
-/// The roots are the rates, and then the pulses' guards, in terms of the states.
-pub fn narrow_terms<'g>(chart: &Chart<'g>, rates: &[Expr<'g>], watched: &[Expr<'g>]) -> Vec<NarrowTerm<'g>> {
+/// The rates, the guards and the outputs that are measured are in terms of the states.
+pub fn narrow_terms<'g>(
+    chart: &Chart<'g>,
+    [rates, guards, outputs]: [&[Expr<'g>]; 3],
+) -> Vec<NarrowTerm<'g>> {
     let is_steady = |rate: Expr| !Motion::new(rates).moves(rate);
     let logs = chart.coordinates.iter().filter(|coordinate| coordinate.kind == Kind::Log);
     let finder = Finder {
@@ -53,7 +60,9 @@ pub fn narrow_terms<'g>(chart: &Chart<'g>, rates: &[Expr<'g>], watched: &[Expr<'
         populations: logs.map(|coordinate| state_var(coordinate.state)).collect(),
     };
     let mut terms = Vec::new();
-    for (shape, argument) in rates.iter().chain(watched).flat_map(|&root| finder.terms_of(root)) {
+    let steep = rates.iter().chain(guards).chain(outputs).flat_map(|&root| finder.terms_of(root));
+    let oscillations = outputs.iter().flat_map(|&output| finder.angles_in(output));
+    for (shape, argument) in steep.chain(oscillations.map(|angle| (Shape::Oscillation, angle))) {
         let term = NarrowTerm { shape, argument: chart.convert(argument) };
         if !terms.contains(&term) {
             terms.push(term);
@@ -123,6 +132,11 @@ impl Finder {
                 .map(|angle| (Shape::Angle, angle)),
         );
         terms
+    }
+
+    fn angles_in<'g>(&self, root: Expr<'g>) -> impl Iterator<Item = Expr<'g>> {
+        let angles = root.parts().into_iter().filter_map(|part| argument_of(part, &[Unary::Sin, Unary::Cos]));
+        angles.filter(|&angle| self.motion.moves(angle))
     }
 
     /// `a` in `exp(a)`, however that is written: `e^a` and `10^a` are as steep.
@@ -237,6 +251,7 @@ impl<'g> NarrowTerm<'g> {
                 least.less(ZONE).and(greatest.greater(-ZONE)).select((greatest - least) * (0.5 / ZONE), 0.0)
             }
             Shape::Angle => (greatest - least) * LONGEST_TURN.recip(),
+            Shape::Oscillation => first.abs().max(last.abs()) * OUTPUT_TURN.recip(),
             Shape::Divisor => {
                 has_one_sign.select((nearest - start.sign() * tip) / (DEEPEST_DIP * nearest), 0.0)
             }

@@ -42,7 +42,9 @@ pub fn read(source: &Source) -> Result<Listing<'_>> {
             let line = Line::new(source, span, take(&mut comments));
             if line.is_done() {
                 comments = line.comments;
-                let rest = written.trim().split_once(char::is_whitespace).map_or("", |(_, rest)| rest);
+                let is_keyword = |word: &str| "done".starts_with(&word.to_ascii_lowercase());
+                let word = written.split_whitespace().next().filter(|word| is_keyword(word));
+                let rest = &written.trim()[word.map_or(0, str::len)..];
                 let after = rest.lines().chain(source.text.get(start..).unwrap_or_default().lines());
                 comments.extend(after.filter(|text| !text.trim().is_empty()).map(without_mark));
                 break;

@@ -64,7 +64,7 @@ impl<'a> Model<'a> {
         for state in &states {
             values[state.symbol] = state.initial.value(&reader.constants);
         }
-        guard_divisions(&mut formulas, values, &dependencies.order, &mut reader)?;
+        guard_divisions(&mut formulas, values, &dependencies.order, &reader.names);
         Ok(Self { names: reader.names, formulas, pinned, states, outputs, pulses, dynamics, uses_time })
     }
 }

@@ -59,7 +59,9 @@ const UNSUPPORTED: &[(&str, &str)] = &[
 pub fn read<'a>(lines: &'a [Line<'a>]) -> Result<Vec<Statement<'a>>> {
     if let Some(first) = lines.first().filter(|first| first.text.parse::<u32>().is_ok()) {
         let message = "a file that starts with its number of equations is in XPPAUT's old format";
-        return Err(first.fault(message, "`xppaut FILE -convert` rewrites it"));
+        return Err(
+            first.fault(message, "`xppaut FILE -convert` rewrites it as FILE.new; give that the ending .ode")
+        );
     }
     let mut statements = Vec::new();
     for arrays::Element { line, text } in arrays::expand(lines)? {

@@ -190,7 +190,7 @@ impl<'a> Options<'a> {
         self.require(
             "t0",
             start == 0.0 || !model.uses_time,
-            "time starts at 0 here, and the model uses `t`",
+            "time starts at 0 here, and the model uses `t`; write t+t0 for it",
         )?;
         self.require("dt", step > 0.0, "time runs forward here")?;
         self.require("total", total > 0.0 && total <= LONGEST_RUN, "it must be above 0, and at most 1e18")?;
@@ -211,11 +211,9 @@ impl<'a> Options<'a> {
         })
     }
 
-    /// A map of maxima needs no section: a model without pulses is counted at them.
     fn section(&self, model: &Model) -> Result<Option<(&'a Line<'a>, Section)>> {
-        let Some(&(line, _)) =
-            self.0.get("poimap").filter(|_| matches!(self.letter("poimap"), Some('s' | 'p')))
-        else {
+        let kind = self.letter("poimap");
+        let Some(&(line, _)) = self.0.get("poimap").filter(|_| matches!(kind, Some('s' | 'p' | 'm'))) else {
             return Ok(None);
         };
         if model.pulses.len() == MAX_PULSES {
@@ -234,12 +232,17 @@ impl<'a> Options<'a> {
                 state.ok_or_else(|| model.names.misfit(line, name, "a state", is_state))?
             }
         };
-        let relation = match self.number("poisgn", 1.0) {
+        // At a maximum the rate falls through zero.
+        let is_extreme = kind == Some('m');
+        let relation = match self.number("poisgn", 1.0) * if is_extreme { -1.0 } else { 1.0 } {
             1.0.. => ">=",
             ..=-1.0 => "<=",
             _ => "==",
         };
-        let condition = Formula(vec![Item::Symbol(symbol), Item::Number(level), Item::Infix(relation)]);
+        let condition = match is_extreme {
+            true => model.formulas[symbol].clone().against_zero(relation),
+            false => Formula(vec![Item::Symbol(symbol), Item::Number(level), Item::Infix(relation)]),
+        };
         Ok(Some((line, Section::When(condition))))
     }
 

@@ -119,6 +119,18 @@ samples = 50
 }
 
 #[test]
+fn a_start_at_zero_over_zero_has_a_rate() {
+    let text = "rate(v)=(v-2)/(1-exp(2-v))\ninit x=2\nx'=rate(x)\ny'=1/x";
+    assert_eq!(meaning(text)[1], [0.0, 0.5]);
+    assert_eq!(printed(text).matches("1e-30").count(), 1);
+}
+
+#[test]
+fn a_map_of_maxima_has_its_section_where_the_rate_falls_through_zero() {
+    assert!(printed("x'=y\ny'=1-x\n@ poimap=max,poivar=y").contains("when = \"1 <= x\""));
+}
+
+#[test]
 fn words_that_would_be_toml_stay_words() {
     let scenario = import("# \"\"\" \u{7}\nx'=1\naux a\"b=x\nset a.b\"] {x=1}").unwrap();
     assert_eq!(scenario.model.label("a_b"), "a\"b");

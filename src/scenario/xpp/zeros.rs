@@ -1,64 +1,68 @@
 //! XPPAUT divides by a tiny number in place of zero. A model that starts at 0/0 relies on that.
 
+use std::collections::BTreeSet;
+
 use super::formula::{Formula, Item};
-use super::lines::Line;
-use super::parse::Reader;
+use super::names::Names;
 use super::statements::Role;
-use crate::error::Result;
+use crate::expr::MAX_NESTING;
+use crate::scenario::read::MAX_TERMS;
 
-/// What XPPAUT divides by in place of zero.
-const TINY: f64 = 2.23e-15;
+/// Too small to change any divisor but zero. A test for zero would be a switch, which holds at no instant.
+const TINY: f64 = 1e-30;
 
-/// Writes XPPAUT's rule into each division whose divisor is zero at the start. Elsewhere it would only
-/// add switches: a divisor that passes through zero later is hardly ever evaluated there.
+/// Adds [`TINY`] to each divisor that is zero at the start. One that passes through zero later is hardly
+/// ever evaluated there.
 ///
 /// `values` has those of the states and parameters, and `order` is that of the symbols' dependence.
-pub fn guard_divisions(
-    formulas: &mut [Formula],
-    mut values: Vec<Option<f64>>,
-    order: &[usize],
-    reader: &mut Reader,
-) -> Result<()> {
-    let (states, others): (Vec<usize>, Vec<usize>) =
-        order.iter().partition(|&&symbol| reader.names[symbol].state.is_some());
-    for symbol in others.into_iter().chain(states) {
-        let (line, role) = (reader.names[symbol].line, reader.names[symbol].role);
-        // A formula with an `if` has most likely seen to its own zeros.
-        if !formulas[symbol].0.contains(&Item::Apply("if", 3)) {
-            let value;
-            (formulas[symbol], value) = guarded(line, &formulas[symbol], &values, reader)?;
-            if matches!(role, Role::Derived | Role::Fixed) {
-                values[symbol] = value;
-            }
-        }
+pub fn guard_divisions(formulas: &mut [Formula], values: Vec<Option<f64>>, order: &[usize], names: &Names) {
+    let mut start = Start { formulas, values, zero_divisions: BTreeSet::new(), terms_left: MAX_TERMS };
+    for &symbol in order.iter().filter(|&&symbol| matches!(names[symbol].role, Role::Derived | Role::Fixed)) {
+        start.values[symbol] = start.evaluate(symbol, &[], 0);
     }
-    Ok(())
+    for &state in &names.states {
+        start.evaluate(state, &[], 0);
+    }
+    for (symbol, place) in start.zero_divisions.into_iter().rev() {
+        formulas[symbol].0.splice(place..place, [Item::Number(TINY), Item::Infix("+")]);
+    }
 }
 
-/// The formula with its guards, and its value at the start if that is known.
-fn guarded(
-    line: &Line,
-    formula: &Formula,
-    values: &[Option<f64>],
-    reader: &mut Reader,
-) -> Result<(Formula, Option<f64>)> {
-    let mut items = Vec::new();
-    // For each value that is not yet used, where its items begin.
-    let mut stack: Vec<(usize, Option<f64>)> = Vec::new();
-    for &item in &formula.0 {
-        let mut operands = stack.split_off(stack.len() - item.arity());
-        if let (Item::Infix("/"), [_, (start, divisor @ Some(0.0))]) = (item, &mut operands[..]) {
-            let end = items.len();
-            reader.spend(line, end - *start)?;
-            items.extend([Item::Number(0.0), Item::Infix("=="), Item::Number(TINY)]);
-            items.extend_from_within(*start..end);
-            items.push(Item::Apply("if", 3));
-            *divisor = Some(TINY);
+/// The model at its initial state.
+struct Start<'f> {
+    formulas: &'f [Formula],
+    values: Vec<Option<f64>>,
+    /// Each by its symbol, and its place in that one's formula.
+    zero_divisions: BTreeSet<(usize, usize)>,
+    terms_left: usize,
+}
+
+impl Start<'_> {
+    /// The value of a symbol's formula, if that is known, inside `depth` calls.
+    fn evaluate(&mut self, symbol: usize, arguments: &[Option<f64>], depth: usize) -> Option<f64> {
+        let items = &self.formulas[symbol].0;
+        self.terms_left = self.terms_left.checked_sub(items.len())?;
+        // A formula with an `if` has most likely seen to its own zeros.
+        if depth > MAX_NESTING || items.contains(&Item::Apply("if", 3)) {
+            return None;
         }
-        let known: Option<Vec<f64>> = operands.iter().map(|(_, value)| *value).collect();
-        let value = if item == Item::Time { Some(0.0) } else { known.and_then(|x| item.value(&x, values)) };
-        stack.push((operands.first().map_or(items.len(), |(start, _)| *start), value));
-        items.push(item);
+        let mut stack: Vec<Option<f64>> = Vec::new();
+        for (place, &item) in items.iter().enumerate() {
+            let mut operands = stack.split_off(stack.len() - item.arity());
+            if let (Item::Infix("/"), [_, divisor @ Some(0.0)]) = (item, &mut operands[..]) {
+                self.zero_divisions.insert((symbol, place));
+                *divisor = Some(TINY);
+            }
+            stack.push(match item {
+                Item::Time => Some(0.0),
+                Item::Argument(position) => arguments[position],
+                Item::Call(function, _) => self.evaluate(function, &operands, depth + 1),
+                _ => operands
+                    .into_iter()
+                    .collect::<Option<Vec<f64>>>()
+                    .and_then(|x| item.value(&x, &self.values)),
+            });
+        }
+        stack.pop()?
     }
-    Ok((Formula(items), stack.pop().and_then(|(_, value)| value)))
 }
