@@ -30,9 +30,9 @@ pub const QUIET_STEPS: f64 = 1024.0;
 pub const STABILITY_LIMIT: f64 = 2.0;
 /// Tangents and shadows follow a fast decay that the states have left behind, and need shorter steps than that.
 /// So a step of this share of the decay's time is limited by it too,
-pub const FOLLOWING_LIMIT: f64 = 0.2;
+pub const FOLLOWING_LIMIT: f64 = 0.02;
 /// if the states move so many times more slowly.
-pub const STIFFNESS_RATIO: f64 = 1000.0;
+pub const STIFFNESS_RATIO: f64 = 300.0;
 /// The implicit method costs more, so it takes over only where so many explicit steps are still to come.
 pub const STIFF_STEPS: f64 = 1536.0;
 /// It follows a tangent down to about this share of its size at the last pulse.

@@ -117,9 +117,13 @@ impl Census {
     pub fn finish_if<'g>(&self, rule: &mut Rule<'g>, is_done: Expr<'g>, writer: &Writer) {
         let doubt = rule.get(self.doubt);
         rule.when(is_done.or(rule.truth(writer.accuracy.is_redone).and(doubt.greater(0.0))), |rule| {
-            rule.set(Field::Doubt, doubt);
-            rule.go_to(Exit::Finished);
+            self.finish(rule)
         });
+    }
+
+    pub fn finish(&self, rule: &mut Rule) {
+        rule.set(Field::Doubt, rule.get(self.doubt));
+        rule.go_to(Exit::Finished);
     }
 }
 

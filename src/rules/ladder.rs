@@ -10,7 +10,7 @@ use crate::expr::{Expr, Var};
 pub struct Ladder {
     free: usize,
     offsets: &'static [f64],
-    centre: Var,
+    pub centre: Var,
     pub scale: Var,
     /// The numbers of the lowest and highest rung, and their places.
     pub ends: [Var; 2],

@@ -58,6 +58,9 @@ struct Line<'a, 'g> {
     stays_at_zero: Var,
     rises: Var,
     descents: Var,
+    /// The trajectory itself has pulsed, and some probe has been given up.
+    has_pulsed: Var,
+    has_given_up: Var,
     stages: Stages,
 }
 
@@ -66,6 +69,7 @@ struct Stages {
     loose_probe: StageId,
     close_probe: StageId,
     root_probe: StageId,
+    own_return: StageId,
     resume: StageId,
     bracket: StageId,
 }
@@ -77,12 +81,12 @@ pub fn define(writer: &Writer, LineShape { free, level }: LineShape) -> Option<C
     }
     let rtol = writer.accuracy.rtol;
     let loose = Accuracy { rtol: (LOOSENING * rtol).min(LOOSEST_RTOL).max(rtol), ..writer.accuracy };
-    let [at_first_pulse, at_zero, probed, resume, bracket, solving] = writer.declare();
+    let [at_first_pulse, at_zero, probed, resume, bracket, solving, returned] = writer.declare();
     let to_first_pulse = writer.segment_at(loose.rtol, Mode::Tangent, at_first_pulse);
     let from_zero = writer.segment(Mode::Tangent, at_zero);
     let [at, is_close, extra_probes, position, whole_width, has_behind, has_ahead, high_at] =
         writer.variables();
-    let [stays_at_zero, rises, descents] = writer.variables();
+    let [stays_at_zero, rises, descents, has_pulsed, has_given_up] = writer.variables();
     let line = Line {
         writer,
         free,
@@ -107,10 +111,13 @@ pub fn define(writer: &Writer, LineShape { free, level }: LineShape) -> Option<C
         stays_at_zero,
         rises,
         descents,
+        has_pulsed,
+        has_given_up,
         stages: Stages {
             loose_probe: writer.segment_at(loose.rtol, Mode::Tangent, probed),
             close_probe: writer.segment(Mode::Tangent, probed),
             root_probe: writer.segment(Mode::Tangent, solving),
+            own_return: writer.segment_at(loose.rtol, Mode::Tangent, returned),
             resume,
             bracket,
         },
@@ -140,6 +147,11 @@ pub fn define(writer: &Writer, LineShape { free, level }: LineShape) -> Option<C
         line.probe(rule, line.stages.root_probe, line.order);
     });
     writer.define(solving, |rule| line.solve(rule));
+    writer.define(returned, |rule| {
+        let was_long = rule.get(Field::Patience).greater(rule.get(line.template.of(Field::Patience.var(0))));
+        rule.go_to_if(rule.has_status(Status::Done).and(was_long), Exit::Unclear);
+        line.census.finish(rule);
+    });
     Some(line.census)
 }
 
@@ -156,6 +168,7 @@ impl<'g> Line<'_, 'g> {
     fn lay_out(&self, rule: &mut Rule<'g>, from_zero: StageId) {
         let (free, has_pulsed) = (self.free, rule.has_status(Status::Done));
         rule.go_to_if(rule.truth(self.level.is_none()).and(!has_pulsed), Exit::Unclear);
+        rule.set_all(&[self.has_pulsed, self.has_given_up], [has_pulsed, rule.truth(false)]);
         rule.when(!has_pulsed, |rule| rule.restart(self.writer.settings));
         rule.shorten_patience(self.writer.settings);
         let scale_after = rule.scale(free);
@@ -270,6 +283,7 @@ impl<'g> Line<'_, 'g> {
             (self.read_probe(rule), rule.get(self.ladder.scale), self.writer.accuracy);
         let has_ended =
             [Status::Done, Status::NoPulse, Status::Stopped].map(|status| rule.has_status(status));
+        rule.set(self.has_given_up, rule.get(self.has_given_up).or(rule.has_status(Status::NoPulse)));
         let has_failed = !rule.graph.any(has_ended);
         let is_near = |accuracy: Accuracy| {
             probe.has_returned.and(probe.excess.abs().less(accuracy.tolerance() * scale))
@@ -340,11 +354,15 @@ impl<'g> Line<'_, 'g> {
     /// Chooses the ladder's next place, or finishes at its top.
     fn climb(&self, rule: &mut Rule<'g>) {
         let next = rule.get(self.position) + 1.0;
-        self.census.finish_if(
-            rule,
-            next.greater(rule.get(self.ladder.ends[1]) * self.density as f64),
-            self.writer,
-        );
+        let is_over = next.greater(rule.get(self.ladder.ends[1]) * self.density as f64);
+        // The probes' patience came from the way to the first pulse, which may be far shorter than a return.
+        let may_have_missed = rule.get(self.has_pulsed).and(rule.get(self.has_given_up));
+        rule.when(is_over.and(may_have_missed).and(rule.get(self.census.stable).equals(0.0)), |rule| {
+            rule.set(Field::PatienceLimit, self.writer.settings.patience_limit());
+            rule.set(self.at, rule.get(self.ladder.centre));
+            self.probe(rule, self.stages.own_return, 1.0);
+        });
+        self.census.finish_if(rule, is_over, self.writer);
         let (place, from) = (self.ladder.place(rule, next, self.density), rule.get(self.behind.at));
         rule.set(self.at, place);
         // The root at zero is known, so the march stops just short of it, and begins anew just beyond.

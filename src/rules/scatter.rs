@@ -9,6 +9,7 @@ use super::newton;
 use super::rule::Rule;
 use super::state::Snapshot;
 use super::writer::{Exit, START, Writer};
+use crate::analysis::attractor::general_direction;
 use crate::analysis::criteria::{LOG_DEPTH, LOG_SPREAD, STRIDES, WIDEST_RADIUS};
 use crate::analysis::orbits::{extinction_sets, scattered_draws};
 use crate::engine::{Field, Mode, NEVER, StageId, Status};
@@ -59,7 +60,8 @@ pub fn define(writer: &Writer) -> Option<Census> {
         ranges: (0..system.layout.states).map(|_| writer.variables()).collect(),
         draws,
         extinct_sets: extinction_sets(system, |i| system.can_ever_die(i)),
-        along: writer.segment(Mode::Plain, on_trajectory),
+        // The trajectory gives the starts their patience, and a tangent may need more steps.
+        along: writer.segment(if system.is_timed { Mode::Plain } else { Mode::Tangent }, on_trajectory),
         onto_section: writer.segment(Mode::Plain, on_section),
         next,
     };
@@ -91,7 +93,15 @@ impl<'g> Scatter<'_, 'g> {
         rule.clear(&[self.start, self.has_pulsed, self.census.is_boundary]);
         self.keep_as_first(rule);
         self.widen_ranges(rule);
-        rule.integrate(self.along, 1.0);
+        self.follow_trajectory(rule, rule.number(1.0));
+    }
+
+    fn follow_trajectory(&self, rule: &mut Rule<'g>, pulses: Expr<'g>) {
+        if !rule.system.is_timed {
+            let direction = (0..rule.system.layout.states).map(|i| rule.number(general_direction(i)));
+            rule.set_tangent(direction.collect(), 0.0);
+        }
+        rule.integrate(self.along, pulses);
     }
 
     fn keep_as_first(&self, rule: &mut Rule<'g>) {
@@ -140,7 +150,7 @@ impl<'g> Scatter<'_, 'g> {
         rule.when(draw.less(0.0), |rule| {
             self.latest.restore(rule);
             rule.set(Field::PatienceLimit, self.writer.settings.patience_limit());
-            rule.integrate(self.along, rule.pick(start - 1.0, STRIDES.map(|stride| stride as f64)));
+            self.follow_trajectory(rule, rule.pick(start - 1.0, STRIDES.map(|stride| stride as f64)));
         });
         rule.add(self.start, 1.0);
         self.first.restore(rule);

@@ -8,8 +8,9 @@ pub use findings::Findings;
 pub use line::{Line, LineShape, line_of, probe_density};
 pub use scatter::{extinction_sets, scattered_draws};
 
+use super::attractor::general_direction;
 use super::integrator::Integrator;
-use crate::engine::{Needs, Trajectory};
+use crate::engine::{Mode, Needs, Status, Trajectory};
 use crate::scenario::Model;
 
 pub fn needs(model: &Model) -> Needs {
@@ -18,10 +19,25 @@ pub fn needs(model: &Model) -> Needs {
 }
 
 /// `first` has gone from the initial state to its first pulse, if it has one.
-pub async fn search<'s>(integrator: &Integrator<'s>, first: Trajectory<'s>) -> Findings<'s> {
+pub async fn search<'s>(integrator: &Integrator<'s>, mut first: Trajectory<'s>) -> Findings<'s> {
+    if first.status() == Status::Done && !integrator.system.is_timed {
+        learn_patience(integrator, &mut first).await;
+    }
     let order = integrator.settings.order.unwrap_or(1);
     match Line::through(integrator, &first, order) {
         Some(line) => line.search().await,
         None => Box::pin(scatter::search(integrator, first, order)).await,
+    }
+}
+
+/// The first pulse may have been near, and a tangent may need more steps. So a whole return with one is the measure.
+async fn learn_patience<'s>(integrator: &Integrator<'s>, first: &mut Trajectory<'s>) {
+    let mut next = first.clone();
+    next.reset_tangent();
+    for i in 0..integrator.system.layout.states {
+        next.tangent_mut()[i] = general_direction(i);
+    }
+    if integrator.advance_pulses(Mode::Tangent, &mut next, 1).await {
+        first.set_patience(next.patience());
     }
 }
