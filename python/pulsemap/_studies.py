@@ -35,7 +35,7 @@ class Study(Protocol):
 
 _PARAMETERS = """
 
-    scenario: a bundled name, the path of a scenario or .ode file, or a dict with the tables of a scenario file.
+    scenario: a bundled name, the path of a scenario or .ode file, or a dict with a scenario file's tables.
     output: a folder to keep the result in, and to resume from. Without one it is returned in memory.
     client: a Dask client, on whose workers the tiles then run.
     plot: also draw the figures into `output`.
