@@ -24,6 +24,8 @@ pub const FIRST_PATIENCE: f64 = 512.0;
 pub const FIRST_STEPS: f64 = 4096.0;
 /// Many of a search's starts go nowhere. Each gets so many times the patience that the trajectory itself needed.
 pub const SEARCH_PATIENCE: f64 = 2.0;
+/// A start that is given up while its tangent shrinks by more than this in a step has spent them on a fast decay.
+pub const HINDERING_DECAY: f64 = -0.05;
 /// Steps over which a trajectory whose pulses have ceased is measured.
 pub const QUIET_STEPS: f64 = 1024.0;
 /// An explicit step is stable only up to about three times the fastest decay's time. Beyond this, that limits it.

@@ -12,11 +12,12 @@ use crate::job::{BestOrbit, OrbitCounts};
 pub fn flowchart(brief: Brief) -> Option<Flowchart> {
     let graph = Graph::default();
     let writer = Writer::new(&graph, brief);
+    let [is_at_rest] = writer.variables();
     let census = match line_of(brief.system) {
-        Some(shape) => line::define(&writer, shape)?,
+        Some(shape) => line::define(&writer, shape, is_at_rest)?,
         None => scatter::define(&writer)?,
     };
-    stall::define(&writer, None);
+    stall::define(&writer, Some(is_at_rest));
     let row = [
         &[census.orbits, census.stable][..],
         &census.semitrivial,

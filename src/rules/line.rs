@@ -12,7 +12,7 @@ use super::probe::Probe;
 use super::rule::Rule;
 use super::state::{Snapshot, TIME_PARTS};
 use super::writer::{Exit, START, Writer};
-use crate::analysis::accuracy::Accuracy;
+use crate::analysis::accuracy::{Accuracy, Stepping};
 use crate::analysis::criteria::*;
 use crate::analysis::orbits::{LineShape, probe_density};
 use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status};
@@ -58,9 +58,14 @@ struct Line<'a, 'g> {
     stays_at_zero: Var,
     rises: Var,
     descents: Var,
-    /// The trajectory itself has pulsed, and some probe has been given up.
+    /// Probes get all the patience that a trajectory gets, as they do in a second march.
+    is_patient: Var,
+    /// The last probe has come to rest.
+    is_at_rest: Var,
+    /// The trajectory itself has pulsed; some probe has been given up; and one while a fast decay held it back.
     has_pulsed: Var,
     has_given_up: Var,
+    was_hindered: Var,
     stages: Stages,
 }
 
@@ -70,23 +75,25 @@ struct Stages {
     close_probe: StageId,
     root_probe: StageId,
     own_return: StageId,
+    again: StageId,
     resume: StageId,
     bracket: StageId,
 }
 
 /// None if the pulse stops the trajectory, which leaves nothing to solve for.
-pub fn define(writer: &Writer, LineShape { free, level }: LineShape) -> Option<Census> {
+pub fn define(writer: &Writer, LineShape { free, level }: LineShape, is_at_rest: Var) -> Option<Census> {
     if writer.system.exact.stops.contains(&true) {
         return None;
     }
     let rtol = writer.accuracy.rtol;
     let loose = Accuracy { rtol: (LOOSENING * rtol).min(LOOSEST_RTOL).max(rtol), ..writer.accuracy };
-    let [at_first_pulse, at_zero, probed, resume, bracket, solving, returned] = writer.declare();
+    let [at_first_pulse, at_zero, probed, resume, bracket, solving, returned, again] = writer.declare();
     let to_first_pulse = writer.segment_at(loose.rtol, Mode::Tangent, at_first_pulse);
     let from_zero = writer.segment(Mode::Tangent, at_zero);
     let [at, is_close, extra_probes, position, whole_width, has_behind, has_ahead, high_at] =
         writer.variables();
-    let [stays_at_zero, rises, descents, has_pulsed, has_given_up] = writer.variables();
+    let [stays_at_zero, rises, descents, is_patient, has_pulsed, has_given_up, was_hindered] =
+        writer.variables();
     let line = Line {
         writer,
         free,
@@ -111,23 +118,28 @@ pub fn define(writer: &Writer, LineShape { free, level }: LineShape) -> Option<C
         stays_at_zero,
         rises,
         descents,
+        is_patient,
+        is_at_rest,
         has_pulsed,
         has_given_up,
+        was_hindered,
         stages: Stages {
             loose_probe: writer.segment_at(loose.rtol, Mode::Tangent, probed),
             close_probe: writer.segment(Mode::Tangent, probed),
             root_probe: writer.segment(Mode::Tangent, solving),
             own_return: writer.segment_at(loose.rtol, Mode::Tangent, returned),
+            again,
             resume,
             bracket,
         },
     };
     writer.define(START, |rule| {
         rule.leave_if_doubted(writer.accuracy);
-        line.census.reset(rule);
-        rule.restart(writer.settings);
-        line.set_unit_tangent(rule);
-        rule.integrate(to_first_pulse, 1.0);
+        line.begin(rule, to_first_pulse, writer.settings.patience.is_some());
+    });
+    writer.define(again, |rule| {
+        rule.set(Field::Doubt, rule.get(line.census.doubt));
+        line.begin(rule, to_first_pulse, true);
     });
     writer.define(at_first_pulse, |rule| line.lay_out(rule, from_zero));
     writer.define(at_zero, |rule| line.inspect_zero(rule));
@@ -149,7 +161,7 @@ pub fn define(writer: &Writer, LineShape { free, level }: LineShape) -> Option<C
     writer.define(solving, |rule| line.solve(rule));
     writer.define(returned, |rule| {
         let was_long = rule.get(Field::Patience).greater(rule.get(line.template.of(Field::Patience.var(0))));
-        rule.go_to_if(rule.has_status(Status::Done).and(was_long), Exit::Unclear);
+        rule.go_to_if(rule.has_status(Status::Done).and(was_long), again);
         line.census.finish(rule);
     });
     Some(line.census)
@@ -160,17 +172,22 @@ impl<'g> Line<'_, 'g> {
         self.writer.system.coordinates[self.free].kind
     }
 
-    fn set_unit_tangent(&self, rule: &mut Rule<'g>) {
+    fn begin(&self, rule: &mut Rule<'g>, to_first_pulse: StageId, is_patient: bool) {
+        rule.set(self.is_patient, rule.truth(is_patient));
+        rule.clear(&[self.has_given_up, self.was_hindered]);
+        self.census.reset(rule);
+        rule.restart(self.writer.settings);
         rule.set_tangent((0..rule.system.layout.states).map(|i| rule.truth(i == self.free)).collect(), 0.0);
+        rule.integrate(to_first_pulse, 1.0);
     }
 
     /// Makes the template and the ladder, and probes at zero.
     fn lay_out(&self, rule: &mut Rule<'g>, from_zero: StageId) {
         let (free, has_pulsed) = (self.free, rule.has_status(Status::Done));
         rule.go_to_if(rule.truth(self.level.is_none()).and(!has_pulsed), Exit::Unclear);
-        rule.set_all(&[self.has_pulsed, self.has_given_up], [has_pulsed, rule.truth(false)]);
+        rule.set(self.has_pulsed, has_pulsed);
         rule.when(!has_pulsed, |rule| rule.restart(self.writer.settings));
-        rule.shorten_patience(self.writer.settings);
+        rule.when(!rule.get(self.is_patient), |rule| rule.shorten_patience(self.writer.settings));
         let scale_after = rule.scale(free);
         rule.when(has_pulsed, |rule| {
             rule.set(Field::Y.var(free), rule.get(Field::Before.var(free)));
@@ -283,7 +300,7 @@ impl<'g> Line<'_, 'g> {
             (self.read_probe(rule), rule.get(self.ladder.scale), self.writer.accuracy);
         let has_ended =
             [Status::Done, Status::NoPulse, Status::Stopped].map(|status| rule.has_status(status));
-        rule.set(self.has_given_up, rule.get(self.has_given_up).or(rule.has_status(Status::NoPulse)));
+        self.note_giving_up(rule);
         let has_failed = !rule.graph.any(has_ended);
         let is_near = |accuracy: Accuracy| {
             probe.has_returned.and(probe.excess.abs().less(accuracy.tolerance() * scale))
@@ -323,6 +340,25 @@ impl<'g> Line<'_, 'g> {
         self.probe(rule, self.stages.loose_probe, self.order);
     }
 
+    fn note_giving_up(&self, rule: &mut Rule<'g>) {
+        let is_given_up = rule.has_status(Status::NoPulse).and(!rule.get(self.is_at_rest));
+        let is_hindered = (rule.truth(self.writer.accuracy.stepping == Stepping::Implicit))
+            .or(rule.get(Field::Growth).less(HINDERING_DECAY * rule.get(Field::Patience)));
+        rule.set(self.has_given_up, rule.get(self.has_given_up).or(is_given_up));
+        rule.set(self.was_hindered, rule.get(self.was_hindered).or(is_given_up.and(is_hindered)));
+    }
+
+    /// A march that found no stable orbit may have given up the probes that would have returned.
+    fn question_patience(&self, rule: &mut Rule<'g>) {
+        rule.go_to_if(rule.get(self.was_hindered), self.stages.again);
+        // Their patience came from the way to the first pulse, which may be far shorter than a return.
+        rule.when(rule.get(self.has_pulsed).and(rule.get(self.has_given_up)), |rule| {
+            rule.set(Field::PatienceLimit, self.writer.settings.patience_limit());
+            rule.set(self.at, rule.get(self.ladder.centre));
+            self.probe(rule, self.stages.own_return, 1.0);
+        });
+    }
+
     /// Chooses the middle of the interval up to a probe, or else moves on to that probe.
     fn examine(&self, rule: &mut Rule<'g>, probe: Probe<Expr<'g>>) {
         let (behind, has_ahead) = (self.behind.get(rule), rule.get(self.has_ahead));
@@ -355,13 +391,8 @@ impl<'g> Line<'_, 'g> {
     fn climb(&self, rule: &mut Rule<'g>) {
         let next = rule.get(self.position) + 1.0;
         let is_over = next.greater(rule.get(self.ladder.ends[1]) * self.density as f64);
-        // The probes' patience came from the way to the first pulse, which may be far shorter than a return.
-        let may_have_missed = rule.get(self.has_pulsed).and(rule.get(self.has_given_up));
-        rule.when(is_over.and(may_have_missed).and(rule.get(self.census.stable).equals(0.0)), |rule| {
-            rule.set(Field::PatienceLimit, self.writer.settings.patience_limit());
-            rule.set(self.at, rule.get(self.ladder.centre));
-            self.probe(rule, self.stages.own_return, 1.0);
-        });
+        let has_none = rule.get(self.census.stable).equals(0.0);
+        rule.when(is_over.and(has_none).and(!rule.get(self.is_patient)), |rule| self.question_patience(rule));
         self.census.finish_if(rule, is_over, self.writer);
         let (place, from) = (self.ladder.place(rule, next, self.density), rule.get(self.behind.at));
         rule.set(self.at, place);

@@ -216,8 +216,8 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
         .then(|| format!("computed {fresh} points in {seconds:.2} s, {:.0} points/s", fresh as f64 / seconds))
         .into_iter()
         .collect();
-    if fresh > 0 && solver.has_rules() {
-        lines.push(format!("{} of them were not plain, and took the general reasoning", effort.reasoned));
+    if effort.reasoned > 0 && solver.has_rules() {
+        lines.push(format!("{} of them were hard to classify, and took a slower analysis", effort.reasoned));
     }
     lines.extend(tally.lines(&job, solver.redo_place()));
     if let Some(table) = stored.tiles.read(0).filter(|_| job.grid.count() == 1) {

@@ -111,9 +111,8 @@ impl Workers<'_> {
                 Method::Reasoning { .. } => own.copy_from_slice(row),
             }
             let is_implicit = pass.accuracy.stepping == Stepping::Implicit;
-            let is_unresolved =
-                is_implicit && doubt == Doubt::None && self.study.outruns_implicit_method(self.system, own);
-            let doubt = if is_unresolved { Doubt::Unresolved } else { doubt };
+            let is_open = is_implicit && doubt == Doubt::None;
+            let doubt = if is_open { self.study.implicit_doubt(self.system, own) } else { doubt };
             marks.copy_from_slice(&[
                 pass.accuracy.float.pick(0.0, 1.0),
                 doubt_cell(doubt),

@@ -7,7 +7,7 @@ use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{self, find_attractor};
 use crate::analysis::integrator::Integrator;
 use crate::engine::{
-    BINS, Flowchart, HISTOGRAM_CELLS, Mode, NO_RANGE, Needs, Outputs, SAMPLE_GROUP, Sampling, System,
+    BINS, Doubt, Flowchart, HISTOGRAM_CELLS, Mode, NO_RANGE, Needs, Outputs, SAMPLE_GROUP, Sampling, System,
     Trajectory, count_samples,
 };
 use crate::job::{Column, ColumnKind, Job, Regime, Verdict};
@@ -203,8 +203,8 @@ impl TiledStudy for Bifurcation {
         rules::diagram::flowchart(brief, self.wanted)
     }
 
-    fn outruns_implicit_method(&self, system: &System, cells: &[f64]) -> bool {
-        has_unresolved_exponent(system, cells)
+    fn implicit_doubt(&self, system: &System, cells: &[f64]) -> Doubt {
+        if has_unresolved_exponent(system, cells) { Doubt::Unresolved } else { Doubt::None }
     }
 
     fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {

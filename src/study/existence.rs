@@ -4,7 +4,7 @@ use super::tiled::{Reasoning, TiledStudy, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::integrator::Integrator;
 use crate::analysis::orbits;
-use crate::engine::{Flowchart, Mode, Needs, Outputs, System, Trajectory};
+use crate::engine::{Doubt, Flowchart, Mode, Needs, Outputs, System, Trajectory};
 use crate::job::{BestOrbit, Column, ColumnKind, OrbitCounts};
 use crate::rules::{self, Brief};
 use crate::scenario::Model;
@@ -33,6 +33,12 @@ impl TiledStudy for Existence {
 
     fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
         rules::existence::flowchart(brief)
+    }
+
+    /// A fast state's rate is mostly noise where it moves slowly, and Newton's method finds false cycles among those maxima.
+    fn implicit_doubt(&self, system: &System, cells: &[f64]) -> Doubt {
+        let [orbits, stable] = [cells[0], cells[1]];
+        if system.counts_maxima() && orbits > stable { Doubt::Marginal } else { Doubt::None }
     }
 
     fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {

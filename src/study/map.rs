@@ -35,8 +35,8 @@ impl TiledStudy for Map {
         rules::map::flowchart(brief)
     }
 
-    fn outruns_implicit_method(&self, system: &System, cells: &[f64]) -> bool {
-        has_unresolved_exponent(system, cells)
+    fn implicit_doubt(&self, system: &System, cells: &[f64]) -> Doubt {
+        if has_unresolved_exponent(system, cells) { Doubt::Unresolved } else { Doubt::None }
     }
 
     fn write_row(&self, system: &System, accuracy: Accuracy, row: &[f64], cells: &mut [f64]) {

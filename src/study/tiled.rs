@@ -31,9 +31,9 @@ pub trait TiledStudy: Send + Sync {
         doubt
     }
 
-    /// Whether a row's exponent is more negative than the implicit method can measure.
-    fn outruns_implicit_method(&self, _system: &System, _cells: &[f64]) -> bool {
-        false
+    /// The doubt that a row earns if the implicit method found it.
+    fn implicit_doubt(&self, _system: &System, _cells: &[f64]) -> Doubt {
+        Doubt::None
     }
 
     fn write_row(&self, system: &System, accuracy: Accuracy, row: &[f64], cells: &mut [f64]);

@@ -3,6 +3,8 @@
 //! The function is probed, with its slope, on a ladder that reaches many decades either side of the
 //! first pulse. An interval is split while its cubic could hide roots, and each bracket is then solved.
 
+use std::cell::Cell;
+
 use super::findings::Findings;
 use crate::analysis::criteria::*;
 use crate::analysis::cycle::{Cycle, Multiplier};
@@ -53,6 +55,8 @@ pub struct Line<'a, 's> {
     pub free: usize,
     centre: f64,
     scale: f64,
+    /// Some probe has been given up while a fast decay held it back.
+    was_hindered: Cell<bool>,
 }
 
 /// The successor function at one place on the line.
@@ -87,7 +91,15 @@ impl<'a, 's> Line<'a, 's> {
         template.begin_segment(Some(order + 1));
         template.reset_tangent();
         template.tangent_mut()[free] = 1.0;
-        Some(Self { integrator, order, centre: template.coordinates()[free], template, free, scale })
+        Some(Self {
+            integrator,
+            order,
+            centre: template.coordinates()[free],
+            template,
+            free,
+            scale,
+            was_hindered: Cell::new(false),
+        })
     }
 
     fn kind(&self) -> Kind {
@@ -123,6 +135,9 @@ impl<'a, 's> Line<'a, 's> {
     pub async fn probe(&self, places: &[f64], doubt: &mut Doubt) -> Vec<Probe> {
         let mut trajectories: Vec<Trajectory> = places.iter().map(|&at| self.trajectory_at(at)).collect();
         self.integrator.integrate_all(Mode::Tangent, &mut trajectories).await;
+        if trajectories.iter().any(|trajectory| self.is_hindered(trajectory)) {
+            self.was_hindered.set(true);
+        }
         // Far probes graze and dip as they like; that matters only if f32 then loses one.
         let lost = trajectories.iter().filter(|trajectory| {
             !matches!(trajectory.status(), Status::Done | Status::NoPulse | Status::Stopped)
@@ -138,6 +153,23 @@ impl<'a, 's> Line<'a, 's> {
             .filter(|&lost| lost != Doubt::Range || self.integrator.accuracy.float == Float::F32)
             .fold(*doubt, Doubt::max);
         places.iter().zip(&trajectories).map(|(&at, trajectory)| self.read(at, trajectory)).collect()
+    }
+
+    fn is_hindered(&self, probe: &Trajectory<'s>) -> bool {
+        probe.status() == Status::NoPulse
+            && (probe.is_implicit() || probe.growth() < HINDERING_DECAY * probe.patience())
+            && !self.integrator.is_at_rest(probe, &self.integrator.linearise_flow(probe), true)
+    }
+
+    /// Searches again with full patience, if the probes that would have found a stable orbit may have been given up.
+    pub async fn search_thoroughly(mut self) -> Findings<'s> {
+        let (findings, full) = (self.search().await, self.integrator.settings.patience_limit());
+        let has_stable = findings.cycles.iter().any(Cycle::is_stable);
+        if has_stable || !self.was_hindered.get() || self.template.patience_limit() == full {
+            return findings;
+        }
+        self.template.set_patience_limit(full);
+        self.search().await
     }
 
     /// The ladder's places at which a pulse can fire, and the places where that ends.

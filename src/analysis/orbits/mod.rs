@@ -25,7 +25,7 @@ pub async fn search<'s>(integrator: &Integrator<'s>, mut first: Trajectory<'s>) 
     }
     let order = integrator.settings.order.unwrap_or(1);
     match Line::through(integrator, &first, order) {
-        Some(line) => line.search().await,
+        Some(line) => line.search_thoroughly().await,
         None => Box::pin(scatter::search(integrator, first, order)).await,
     }
 }
