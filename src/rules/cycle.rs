@@ -52,8 +52,13 @@ impl CycleVars {
     /// Whether the cycle that the record is on is only a rest point on the section.
     pub fn is_still<'g>(self, rule: &Rule<'g>, accuracy: Accuracy) -> Expr<'g> {
         let (system, rates) = (rule.system, rule.evaluate(&rule.system.exact.rates));
+        // The scale of a state that can vanish has faded with the swing.
+        let widest = |i: usize| match rule.is_log(i) {
+            true => rule.scale(i),
+            false => rule.scale(i).max(rule.initial(Field::Y.var(i)).abs()),
+        };
         let largest_scale =
-            largest(rule.graph, system.active_coordinates().map(|i| rule.is_free(i) * rule.scale(i)));
+            largest(rule.graph, system.active_coordinates().map(|i| rule.is_free(i) * widest(i)));
         let is_still = |i: usize| {
             let scale =
                 if system.coordinates[i].kind == Kind::Vanishing { largest_scale } else { rule.scale(i) };

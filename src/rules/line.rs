@@ -14,7 +14,7 @@ use super::state::{Snapshot, TIME_PARTS};
 use super::writer::{Exit, START, Writer};
 use crate::analysis::accuracy::{Accuracy, Stepping};
 use crate::analysis::criteria::*;
-use crate::analysis::orbits::{LineShape, probe_density};
+use crate::analysis::orbits::{LineShape, inner_reach, probe_density};
 use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status};
 use crate::expr::{Expr, Var};
 
@@ -344,8 +344,13 @@ impl<'g> Line<'_, 'g> {
         let is_given_up = rule.has_status(Status::NoPulse).and(!rule.get(self.is_at_rest));
         let is_hindered = (rule.truth(self.writer.accuracy.stepping == Stepping::Implicit))
             .or(rule.get(Field::Growth).less(HINDERING_DECAY * rule.get(Field::Patience)));
+        let distance = (rule.get(self.at) - rule.get(self.ladder.centre)).abs();
+        let is_inner = distance.less(inner_reach(self.kind()) * rule.get(self.ladder.scale));
         rule.set(self.has_given_up, rule.get(self.has_given_up).or(is_given_up));
-        rule.set(self.was_hindered, rule.get(self.was_hindered).or(is_given_up.and(is_hindered)));
+        rule.set(
+            self.was_hindered,
+            rule.get(self.was_hindered).or(is_given_up.and(is_hindered).and(is_inner)),
+        );
     }
 
     /// A march that found no stable orbit may have given up the probes that would have returned.

@@ -173,7 +173,7 @@ impl<'g> Rule<'g> {
         or_one(self.initial(Field::Y.var(i)).abs())
     }
 
-    fn initial(&self, var: Var) -> Expr<'g> {
+    pub fn initial(&self, var: Var) -> Expr<'g> {
         match self.system.initial.iter().find(|(place, _)| *place == var) {
             Some(&(_, Initial::Input(input))) => self.get(Field::Input.var(input)),
             Some(&(_, Initial::Constant(value))) => self.number(value),

@@ -44,7 +44,10 @@ impl<'s> Integrator<'s> {
     /// Whether a cycle is only a rest point on the section, which is a fixed point of the map too.
     pub fn is_still(&self, cycle: &Cycle) -> bool {
         let (trajectory, free) = (&cycle.trajectory, self.free_coordinates(&cycle.trajectory));
-        let largest = free.iter().map(|&i| trajectory.scale(i)).fold(0.0, f64::max);
+        let start = self.restart(trajectory);
+        let at_start =
+            |i: usize| if i < self.system.layout.logs { 0.0 } else { start.coordinates()[i].abs() };
+        let largest = free.iter().map(|&i| trajectory.scale(i).max(at_start(i))).fold(0.0, f64::max);
         let rates = self.rates(trajectory);
         let is_still = |&i: &usize| {
             // The scale of a state that can vanish has faded with the swing.

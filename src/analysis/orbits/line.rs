@@ -42,6 +42,12 @@ pub fn line_of(system: &System) -> Option<LineShape> {
         .then(|| LineShape { free: others[0], level })
 }
 
+/// How far from its centre a ladder's inner rungs lie, in scales. Most models are stiff farther out.
+pub fn inner_reach(kind: Kind) -> f64 {
+    let offsets: &[f64] = if kind == Kind::Log { &LOG_LADDER } else { &PLAIN_LADDER };
+    1.1 * offsets[offsets.len() - 2]
+}
+
 /// The probes for each interval of the ladder.
 pub fn probe_density(settings: &Settings) -> usize {
     settings.probes.unwrap_or(1) << (settings.order.unwrap_or(1).min(DENSEST_ORDER) - 1)
@@ -135,7 +141,7 @@ impl<'a, 's> Line<'a, 's> {
     pub async fn probe(&self, places: &[f64], doubt: &mut Doubt) -> Vec<Probe> {
         let mut trajectories: Vec<Trajectory> = places.iter().map(|&at| self.trajectory_at(at)).collect();
         self.integrator.integrate_all(Mode::Tangent, &mut trajectories).await;
-        if trajectories.iter().any(|trajectory| self.is_hindered(trajectory)) {
+        if places.iter().zip(&trajectories).any(|(&at, trajectory)| self.is_hindered(at, trajectory)) {
             self.was_hindered.set(true);
         }
         // Far probes graze and dip as they like; that matters only if f32 then loses one.
@@ -155,8 +161,9 @@ impl<'a, 's> Line<'a, 's> {
         places.iter().zip(&trajectories).map(|(&at, trajectory)| self.read(at, trajectory)).collect()
     }
 
-    fn is_hindered(&self, probe: &Trajectory<'s>) -> bool {
+    fn is_hindered(&self, at: f64, probe: &Trajectory<'s>) -> bool {
         probe.status() == Status::NoPulse
+            && (at - self.centre).abs() < inner_reach(self.kind()) * self.scale
             && (probe.is_implicit() || probe.growth() < HINDERING_DECAY * probe.patience())
             && !self.integrator.is_at_rest(probe, &self.integrator.linearise_flow(probe), true)
     }
