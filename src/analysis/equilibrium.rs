@@ -84,14 +84,15 @@ impl<'s> Integrator<'s> {
     }
 
     fn describe_rest(&self, rest: Trajectory<'s>, free: &[usize]) -> Option<Equilibrium<'s>> {
-        let flow = self.linearise_flow(&rest).within(free);
+        let whole = self.linearise_flow(&rest);
+        let flow = whole.within(free);
         let (fastest, rates) = (flow.size(), self.rates(&rest));
         let cleaned = |part: f64| if part.abs() <= NEGLIGIBLE_SHARE * fastest { 0.0 } else { part };
         let mut values: Vec<Complex<f64>> = eigenvalues(&flow.jacobian)
             .into_iter()
             .map(|value| Complex::new(cleaned(value.re), cleaned(value.im)))
             .collect();
-        if values.len() < free.len() || !flow.is_still() || self.drifts(&rest, free) {
+        if values.len() < free.len() || !flow.is_still() || self.drifts(&rest, &whole, free) {
             return None;
         }
         // The direction across a surface that is slid on is not neutral, but forgotten at once.

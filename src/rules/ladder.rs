@@ -2,7 +2,8 @@
 
 use super::rule::Rule;
 use super::writer::{Exit, Writer};
-use crate::analysis::criteria::{EDGE_HALVINGS, LOG_LADDER, PLAIN_LADDER};
+use crate::analysis::criteria::EDGE_HALVINGS;
+use crate::analysis::orbits::{inner_reach, ladder_offsets};
 use crate::engine::Field;
 use crate::expr::{Expr, Var};
 
@@ -19,7 +20,7 @@ pub struct Ladder {
 
 impl Ladder {
     pub fn new(writer: &Writer, free: usize) -> Self {
-        let offsets: &[f64] = if free < writer.system.layout.logs { &LOG_LADDER } else { &PLAIN_LADDER };
+        let offsets = ladder_offsets(writer.system.coordinates[free].kind);
         let [centre, scale] = writer.variables();
         Self { free, offsets, centre, scale, ends: writer.variables(), end_places: writer.variables() }
     }
@@ -43,6 +44,10 @@ impl Ladder {
         let rung = ((probe + 0.5) * (density as f64).recip()).floor();
         let (below, above) = (self.rung_place(rule, rung), self.rung_place(rule, rung + 1.0));
         below + (above - below) * ((probe - rung * density as f64) * (density as f64).recip())
+    }
+
+    pub fn is_inner<'g>(&self, rule: &Rule<'g>, at: Expr<'g>) -> Expr<'g> {
+        (at - rule.get(self.centre)).abs().less(inner_reach(self.offsets) * rule.get(self.scale))
     }
 
     /// Whether the flow crosses the section at a place in the direction that fires.

@@ -7,14 +7,15 @@ use super::census::Census;
 use super::cycle::CycleVars;
 use super::ladder::Ladder;
 use super::linear::{Dominant, logarithm};
+use super::patience::Patience;
 use super::period::ForcingPeriod;
 use super::probe::Probe;
 use super::rule::Rule;
 use super::state::{Snapshot, TIME_PARTS};
 use super::writer::{Exit, START, Writer};
-use crate::analysis::accuracy::{Accuracy, Stepping};
+use crate::analysis::accuracy::Accuracy;
 use crate::analysis::criteria::*;
-use crate::analysis::orbits::{LineShape, inner_reach, probe_density};
+use crate::analysis::orbits::{LineShape, probe_density};
 use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status};
 use crate::expr::{Expr, Var};
 
@@ -58,14 +59,9 @@ struct Line<'a, 'g> {
     stays_at_zero: Var,
     rises: Var,
     descents: Var,
-    /// Probes get all the patience that a trajectory gets, as they do in a second march.
-    is_patient: Var,
-    /// The last probe has come to rest.
-    is_at_rest: Var,
-    /// The trajectory itself has pulsed; some probe has been given up; and one while a fast decay held it back.
+    /// The trajectory itself has pulsed.
     has_pulsed: Var,
-    has_given_up: Var,
-    was_hindered: Var,
+    patience: Patience,
     stages: Stages,
 }
 
@@ -92,8 +88,7 @@ pub fn define(writer: &Writer, LineShape { free, level }: LineShape, is_at_rest:
     let from_zero = writer.segment(Mode::Tangent, at_zero);
     let [at, is_close, extra_probes, position, whole_width, has_behind, has_ahead, high_at] =
         writer.variables();
-    let [stays_at_zero, rises, descents, is_patient, has_pulsed, has_given_up, was_hindered] =
-        writer.variables();
+    let [stays_at_zero, rises, descents, has_pulsed] = writer.variables();
     let line = Line {
         writer,
         free,
@@ -118,11 +113,8 @@ pub fn define(writer: &Writer, LineShape { free, level }: LineShape, is_at_rest:
         stays_at_zero,
         rises,
         descents,
-        is_patient,
-        is_at_rest,
         has_pulsed,
-        has_given_up,
-        was_hindered,
+        patience: Patience::new(writer, is_at_rest),
         stages: Stages {
             loose_probe: writer.segment_at(loose.rtol, Mode::Tangent, probed),
             close_probe: writer.segment(Mode::Tangent, probed),
@@ -173,8 +165,7 @@ impl<'g> Line<'_, 'g> {
     }
 
     fn begin(&self, rule: &mut Rule<'g>, to_first_pulse: StageId, is_patient: bool) {
-        rule.set(self.is_patient, rule.truth(is_patient));
-        rule.clear(&[self.has_given_up, self.was_hindered]);
+        self.patience.reset(rule, is_patient);
         self.census.reset(rule);
         rule.restart(self.writer.settings);
         rule.set_tangent((0..rule.system.layout.states).map(|i| rule.truth(i == self.free)).collect(), 0.0);
@@ -187,7 +178,7 @@ impl<'g> Line<'_, 'g> {
         rule.go_to_if(rule.truth(self.level.is_none()).and(!has_pulsed), Exit::Unclear);
         rule.set(self.has_pulsed, has_pulsed);
         rule.when(!has_pulsed, |rule| rule.restart(self.writer.settings));
-        rule.when(!rule.get(self.is_patient), |rule| rule.shorten_patience(self.writer.settings));
+        rule.when(!rule.get(self.patience.is_full), |rule| rule.shorten_patience(self.writer.settings));
         let scale_after = rule.scale(free);
         rule.when(has_pulsed, |rule| {
             rule.set(Field::Y.var(free), rule.get(Field::Before.var(free)));
@@ -300,7 +291,7 @@ impl<'g> Line<'_, 'g> {
             (self.read_probe(rule), rule.get(self.ladder.scale), self.writer.accuracy);
         let has_ended =
             [Status::Done, Status::NoPulse, Status::Stopped].map(|status| rule.has_status(status));
-        self.note_giving_up(rule);
+        self.patience.note_probe(rule, accuracy, self.ladder.is_inner(rule, probe.at));
         let has_failed = !rule.graph.any(has_ended);
         let is_near = |accuracy: Accuracy| {
             probe.has_returned.and(probe.excess.abs().less(accuracy.tolerance() * scale))
@@ -340,24 +331,11 @@ impl<'g> Line<'_, 'g> {
         self.probe(rule, self.stages.loose_probe, self.order);
     }
 
-    fn note_giving_up(&self, rule: &mut Rule<'g>) {
-        let is_given_up = rule.has_status(Status::NoPulse).and(!rule.get(self.is_at_rest));
-        let is_hindered = (rule.truth(self.writer.accuracy.stepping == Stepping::Implicit))
-            .or(rule.get(Field::Growth).less(HINDERING_DECAY * rule.get(Field::Patience)));
-        let distance = (rule.get(self.at) - rule.get(self.ladder.centre)).abs();
-        let is_inner = distance.less(inner_reach(self.kind()) * rule.get(self.ladder.scale));
-        rule.set(self.has_given_up, rule.get(self.has_given_up).or(is_given_up));
-        rule.set(
-            self.was_hindered,
-            rule.get(self.was_hindered).or(is_given_up.and(is_hindered).and(is_inner)),
-        );
-    }
-
     /// A march that found no stable orbit may have given up the probes that would have returned.
     fn question_patience(&self, rule: &mut Rule<'g>) {
-        rule.go_to_if(rule.get(self.was_hindered), self.stages.again);
+        rule.go_to_if(rule.get(self.patience.was_hindered), self.stages.again);
         // Their patience came from the way to the first pulse, which may be far shorter than a return.
-        rule.when(rule.get(self.has_pulsed).and(rule.get(self.has_given_up)), |rule| {
+        rule.when(rule.get(self.has_pulsed).and(rule.get(self.patience.has_given_up)), |rule| {
             rule.set(Field::PatienceLimit, self.writer.settings.patience_limit());
             rule.set(self.at, rule.get(self.ladder.centre));
             self.probe(rule, self.stages.own_return, 1.0);
@@ -397,7 +375,9 @@ impl<'g> Line<'_, 'g> {
         let next = rule.get(self.position) + 1.0;
         let is_over = next.greater(rule.get(self.ladder.ends[1]) * self.density as f64);
         let has_none = rule.get(self.census.stable).equals(0.0);
-        rule.when(is_over.and(has_none).and(!rule.get(self.is_patient)), |rule| self.question_patience(rule));
+        rule.when(is_over.and(has_none).and(!rule.get(self.patience.is_full)), |rule| {
+            self.question_patience(rule)
+        });
         self.census.finish_if(rule, is_over, self.writer);
         let (place, from) = (self.ladder.place(rule, next, self.density), rule.get(self.behind.at));
         rule.set(self.at, place);

@@ -16,6 +16,7 @@ mod line;
 mod linear;
 pub mod map;
 mod newton;
+mod patience;
 mod period;
 mod probe;
 mod rest;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::tiled::{Reasoning, TiledStudy, has_unresolved_exponent, put};
+use super::tiled::{Reasoning, TiledStudy, doubt_of_exponent, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{self, find_attractor};
 use crate::analysis::integrator::Integrator;
@@ -204,7 +204,7 @@ impl TiledStudy for Bifurcation {
     }
 
     fn implicit_doubt(&self, system: &System, cells: &[f64]) -> Doubt {
-        if has_unresolved_exponent(system, cells) { Doubt::Unresolved } else { Doubt::None }
+        doubt_of_exponent(system, cells)
     }
 
     fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {

@@ -1,6 +1,6 @@
 //! `map`: each point's regime, and what its control costs.
 
-use super::tiled::{Reasoning, TiledStudy, has_unresolved_exponent, put};
+use super::tiled::{Reasoning, TiledStudy, doubt_of_exponent, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{self, Attractor, find_attractor};
 use crate::analysis::criteria::{QUIET_STEPS, RECORD, RECORD_STRETCHES};
@@ -36,7 +36,7 @@ impl TiledStudy for Map {
     }
 
     fn implicit_doubt(&self, system: &System, cells: &[f64]) -> Doubt {
-        if has_unresolved_exponent(system, cells) { Doubt::Unresolved } else { Doubt::None }
+        doubt_of_exponent(system, cells)
     }
 
     fn write_row(&self, system: &System, accuracy: Accuracy, row: &[f64], cells: &mut [f64]) {

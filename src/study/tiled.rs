@@ -48,10 +48,11 @@ pub trait TiledStudy: Send + Sync {
 }
 
 /// For cells that begin with a verdict's. With one state and a threshold the exponent is rightly infinite.
-pub fn has_unresolved_exponent(system: &System, cells: &[f64]) -> bool {
-    let &[_, order, period, lyapunov, ..] = cells else { return false };
+pub fn doubt_of_exponent(system: &System, cells: &[f64]) -> Doubt {
+    let &[_, order, period, lyapunov, ..] = cells else { return Doubt::None };
     let has_multiplier = system.layout.states > 1 || !system.is_autonomous();
-    has_multiplier && lyapunov * period / order < LEAST_IMPLICIT_MULTIPLIER.ln()
+    let is_unresolved = has_multiplier && lyapunov * period / order < LEAST_IMPLICIT_MULTIPLIER.ln();
+    if is_unresolved { Doubt::Unresolved } else { Doubt::None }
 }
 
 /// Fills the first cells, and returns the others.

@@ -104,8 +104,8 @@ impl Integrator<'_> {
     }
 
     /// Whether one of these coordinates moves on, though too slowly to show beside the fastest.
-    pub fn drifts(&self, trajectory: &Trajectory, coordinates: &[usize]) -> bool {
-        let flow = self.linearise_flow(trajectory);
+    /// `flow` is the trajectory's, in all coordinates.
+    pub fn drifts(&self, trajectory: &Trajectory, flow: &LinearFlow, coordinates: &[usize]) -> bool {
         let rates = self.system.exact.flow.values(|var| Rounded::from(trajectory.variable(var)));
         coordinates.iter().any(|&i| {
             let rounding = ROUNDING_ROOM * rates[i].error / trajectory.scale(i);
@@ -151,13 +151,14 @@ impl Integrator<'_> {
             return false;
         }
         if !moving.is_empty() {
-            let flow = self.linearise_flow(&limit).within(&moving);
+            let whole = self.linearise_flow(&limit);
+            let flow = whole.within(&moving);
             let Some(offset) = flow.offset() else { return false };
             let (negligible, LinearFlow { jacobian, rates }) = (NEGLIGIBLE_SHARE * flow.size(), flow);
             let is_near = offset.amax() < self.accuracy.tolerance()
                 && (&jacobian * &offset - rates).amax() <= negligible;
             if !is_near
-                || self.drifts(&limit, &moving)
+                || self.drifts(&limit, &whole, &moving)
                 || eigenvalues(&jacobian).iter().any(|value| value.re > negligible && offset.amax() > 0.0)
             {
                 return false;

@@ -42,9 +42,13 @@ pub fn line_of(system: &System) -> Option<LineShape> {
         .then(|| LineShape { free: others[0], level })
 }
 
+/// Where the rungs lie for a free coordinate of this kind, in scales from the centre.
+pub fn ladder_offsets(kind: Kind) -> &'static [f64] {
+    if kind == Kind::Log { &LOG_LADDER } else { &PLAIN_LADDER }
+}
+
 /// How far from its centre a ladder's inner rungs lie, in scales. Most models are stiff farther out.
-pub fn inner_reach(kind: Kind) -> f64 {
-    let offsets: &[f64] = if kind == Kind::Log { &LOG_LADDER } else { &PLAIN_LADDER };
+pub fn inner_reach(offsets: &[f64]) -> f64 {
     1.1 * offsets[offsets.len() - 2]
 }
 
@@ -163,7 +167,7 @@ impl<'a, 's> Line<'a, 's> {
 
     fn is_hindered(&self, at: f64, probe: &Trajectory<'s>) -> bool {
         probe.status() == Status::NoPulse
-            && (at - self.centre).abs() < inner_reach(self.kind()) * self.scale
+            && (at - self.centre).abs() < inner_reach(ladder_offsets(self.kind())) * self.scale
             && (probe.is_implicit() || probe.growth() < HINDERING_DECAY * probe.patience())
             && !self.integrator.is_at_rest(probe, &self.integrator.linearise_flow(probe), true)
     }
@@ -181,8 +185,7 @@ impl<'a, 's> Line<'a, 's> {
 
     /// The ladder's places at which a pulse can fire, and the places where that ends.
     fn ladder(&self) -> Vec<f64> {
-        let offsets: &[f64] = if self.kind() == Kind::Log { &LOG_LADDER } else { &PLAIN_LADDER };
-        let marked: Vec<(f64, bool)> = offsets
+        let marked: Vec<(f64, bool)> = ladder_offsets(self.kind())
             .iter()
             .map(|offset| self.centre + offset * self.scale)
             .map(|at| (at, self.can_fire(at)))

@@ -5,7 +5,7 @@ mod line;
 mod scatter;
 
 pub use findings::Findings;
-pub use line::{Line, LineShape, inner_reach, line_of, probe_density};
+pub use line::{Line, LineShape, inner_reach, ladder_offsets, line_of, probe_density};
 pub use scatter::{extinction_sets, scattered_draws};
 
 use super::attractor::general_direction;
