@@ -30,6 +30,8 @@ mod error;
 
 mod threads;
 
+mod files;
+
 mod expr;
 
 mod scenario;

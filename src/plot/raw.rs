@@ -12,8 +12,9 @@ use super::layer::{self, Layer};
 use super::{Framing, Subject, framing};
 use crate::engine::BINS;
 use crate::error::{Error, Result, refuse};
+use crate::files::{temporary_beside, write_atomically};
 use crate::job::Command;
-use crate::store::{Stored, temporary_beside, write_atomically};
+use crate::store::Stored;
 
 const MOST_FILES: usize = 1000;
 /// PNG's own limit.

@@ -4,8 +4,9 @@ use std::fmt::Write as _;
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::{Stored, write_atomically};
+use super::Stored;
 use crate::error::{Error, Result, refuse};
+use crate::files::write_atomically;
 use crate::job::{Column, ColumnKind, Command, Storage, Table, column_name};
 
 /// Writes the rows of every sound tile to `path`, or to standard output for `-`. Returns the other tiles.

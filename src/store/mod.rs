@@ -2,7 +2,6 @@
 
 mod cells;
 mod csv;
-mod files;
 mod manifest;
 mod names;
 mod result;
@@ -15,7 +14,6 @@ mod zarr;
 
 pub use self::csv::{export, write_table};
 pub use cells::{holds, mark_unstorable};
-pub use files::{temporary_beside, write_atomically};
 pub use manifest::{FigureOptions, Manifest};
 pub use names::is_device_name;
 pub use result::Stored;

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value, json};
 
-use super::files::{create_folder_atomically, remove_folder};
 use super::manifest::{FORMAT_VERSION, TableEntry};
 use super::names::{FileSystem, Renamed, rival_of};
 use super::sheet::Sheet;
 use super::zarr::{LONG_CHUNK, METADATA, group, read_attributes, write_array_metadata, write_group};
 use super::{Manifest, Tiling};
 use crate::error::{Error, Result, refuse};
+use crate::files::{create_folder_atomically, remove_folder};
 use crate::job::{Column, ColumnKind, Setup, Table, column_name};
 use crate::scenario::{Axis, Values};
 

@@ -13,9 +13,9 @@ use zarrs::filesystem::FilesystemStore;
 
 use super::Tiling;
 use super::cells::Encoding;
-use super::files::{remove_leftovers, sync_volume, write_atomically, write_before_sync};
 use super::names::Renamed;
 use crate::error::{Error, Result};
+use crate::files::{remove_leftovers, sync_volume, write_atomically, write_before_sync};
 use crate::job::{Column, ColumnKind, Table};
 
 /// Cells are encoded so many at a time, which stay in the cache from one column to the next.

@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value, json};
 
-use super::files::{create_folder_atomically, remove_folder};
 use super::manifest::TableEntry;
 use super::sheet::Sheet;
 use super::zarr::{LONG_CHUNK, group, write_array_metadata, write_group};
 use super::{Stored, Tiling};
 use crate::error::Result;
+use crate::files::{create_folder_atomically, remove_folder};
 use crate::job::Table;
 
 const ROWS: &str = "rows";

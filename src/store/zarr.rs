@@ -5,10 +5,10 @@ use std::path::Path;
 
 use serde_json::{Map, Value, json};
 
-use super::files::write_atomically;
 use super::manifest::FORMAT;
 use super::sheet::Sheet;
 use crate::error::{Result, refuse};
+use crate::files::write_atomically;
 
 pub const METADATA: &str = "zarr.json";
 /// Rows in a chunk of a coordinate, or of a table that is stored whole.

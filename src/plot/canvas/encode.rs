@@ -10,7 +10,7 @@ use resvg::{tiny_skia, usvg};
 use super::figure::Fit;
 use super::{Figure, Raster};
 use crate::error::{Error, Result};
-use crate::store::write_atomically;
+use crate::files::write_atomically;
 
 const POINTS_PER_INCH: f64 = 72.0;
 
