@@ -1,6 +1,6 @@
 // An explicit step from `y` to `z`.
 
-fn stage_slope_at(offset: real) -> Vector {
+fn stage_slope_at(offset: real) -> array<real, WIDTH> {
     dt = offset;
     stage_flow();
     return slope;

@@ -2,18 +2,26 @@
 
 alias real = f32;
 
+// A card may flush anything smaller to zero.
+const MIN_NORMAL: f32 = 0x1p-126;
+
 // Hides a value from the optimiser, which would reduce a two-sum to zero.
 fn opaque(x: f32) -> f32 {
     return bitcast<f32>(bitcast<u32>(x) ^ hidden_zero);
 }
 
-// From the bits, since compilers assume that `x != x` is false.
+// Fast-math assumes that no value is NaN or infinite, and LLVM knows a test of the bits for what it is.
+// So the mask is hidden.
+fn magnitude_bits(x: f32) -> u32 {
+    return bitcast<u32>(x) & (0x7fffffffu ^ hidden_zero);
+}
+
 fn is_nan(x: f32) -> bool {
-    return (bitcast<u32>(x) & 0x7fffffffu) > 0x7f800000u;
+    return magnitude_bits(x) > 0x7f800000u;
 }
 
 fn is_finite(x: f32) -> bool {
-    return (bitcast<u32>(x) & 0x7fffffffu) < 0x7f800000u;
+    return magnitude_bits(x) < 0x7f800000u;
 }
 
 fn nan() -> f32 {

@@ -1,6 +1,11 @@
 // Arithmetic in f64, for which shaders have no `exp`, no `log` and no access to the bits.
 
+enable wgpu_f64;
+
 alias real = f64;
+
+// A card may flush anything smaller to zero.
+const MIN_NORMAL: f64 = 0x1p-1022;
 
 // ln 2 as a part whose multiples are exact, and the rest.
 const LN_2_LEADING: f64 = 0.693145751953125;
@@ -11,12 +16,13 @@ fn opaque(x: f64) -> f64 {
     return x * f64(bitcast<f32>(0x3f800000u ^ hidden_zero));
 }
 
+// Fast-math assumes that no value is NaN or infinite. So the test is on the bits, with a hidden mask.
 fn is_nan(x: f64) -> bool {
-    return (bitcast<u32>(f32(x)) & 0x7fffffffu) > 0x7f800000u;
+    return (bitcast<u32>(f32(x)) & (0x7fffffffu ^ hidden_zero)) > 0x7f800000u;
 }
 
 fn is_finite(x: f64) -> bool {
-    return !is_nan(x) && abs(x) <= 1.7976931348623157e308;
+    return !is_nan(x * f64(bitcast<f32>(hidden_zero)));
 }
 
 fn nan() -> f64 {
@@ -32,19 +38,25 @@ fn small_power_of_two(exponent: i32) -> f64 {
     return f64(bitcast<f32>(u32(exponent + 127) << 23u));
 }
 
+// Taylor's series to the 13th power, by Estrin's scheme, whose terms do not wait for each other.
+fn exp_series(x: f64) -> f64 {
+    let x2 = x * x;
+    let x4 = x2 * x2;
+    let from_2 = (1.0 / 2.0 + x * (1.0 / 6.0)) + x2 * (1.0 / 24.0 + x * (1.0 / 120.0));
+    let from_6 = (1.0 / 720.0 + x * (1.0 / 5040.0)) + x2 * (1.0 / 40320.0 + x * (1.0 / 362880.0));
+    let from_10 = (1.0 / 3628800.0 + x * (1.0 / 39916800.0)) + x2 * (1.0 / 479001600.0 + x * (1.0 / 6227020800.0));
+    return 1.0 + (x + x2 * (from_2 + x4 * (from_6 + x4 * from_10)));
+}
+
 fn signed_exp(factor: f64, x: f64) -> f64 {
     let bounded = clamp(x, -700.0, 709.0);
     let doublings = floor(bounded * 1.4426950408889634 + 0.5);
     let rest = opaque(bounded - doublings * LN_2_LEADING) - doublings * LN_2_REST;
-    var series: f64 = 1.0;
-    for (var k = 0; k < 13; k++) {
-        series = 1.0 + series * rest * (1.0 / f64(13 - k));
-    }
     var scale = small_power_of_two(i32(doublings) >> 4u);
     for (var squaring = 0; squaring < 4; squaring++) {
         scale *= scale;
     }
-    return select(factor * series * scale * small_power_of_two(i32(doublings) & 15), 0.0, x < -700.0);
+    return select(factor * exp_series(rest) * scale * small_power_of_two(i32(doublings) & 15), 0.0, x < -700.0);
 }
 
 fn exponential(x: f64) -> f64 {

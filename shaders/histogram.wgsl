@@ -15,22 +15,16 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     let state = id.x % u32(REPORTED);
     let histogram = base + u32(FIRST_HISTOGRAM) + state * (BIN_COUNT + 2u);
     let first = base + u32(FIRST_SAMPLE) + state;
-    let end = first + u32(slots[base + u32(COUNT_PLACE)]) * u32(SAMPLE_WIDTH);
+    let count = min(u32(slots[base + u32(COUNT_PLACE)]), u32(MAX_SAMPLES));
     low = slots[histogram];
     high = slots[histogram + 1u];
     bins = histogram + 2u;
 
-    if low > high {
-        find_range(first, end);
-    }
-    for (var place = first; place < end; place += u32(SAMPLE_WIDTH)) {
-        let value = slots[place];
+    cover(sample_range(first, count));
+    for (var k = 0u; k < count; k++) {
+        let value = slots[first + k * u32(SAMPLE_WIDTH)];
         if is_finite(value) {
-            if value < low || value > high {
-                widen(value);
-            }
-            let share = select(0.0, (value - low) / (high - low), high > low);
-            slots[bins + u32(clamp(share * real(BINS), 0.0, real(BINS - 1)))] += 1.0;
+            slots[bins + bin_of(value)] += 1.0;
         }
     }
     slots[histogram] = low;
@@ -40,44 +34,66 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
-fn find_range(first: u32, end: u32) {
-    for (var place = first; place < end; place += u32(SAMPLE_WIDTH)) {
-        let value = slots[place];
+// The least and the greatest finite sample; in the wrong order if there is none.
+fn sample_range(first: u32, count: u32) -> vec2<real> {
+    var range = vec2<real>(1.0, -1.0);
+    for (var k = 0u; k < count; k++) {
+        let value = slots[first + k * u32(SAMPLE_WIDTH)];
         if is_finite(value) {
-            let is_first = low > high;
-            low = select(min(low, value), value, is_first);
-            high = select(max(high, value), value, is_first);
+            range = select(vec2(min(range.x, value), max(range.y, value)), vec2(value), range.x > range.y);
         }
     }
-    for (var bin = 0u; bin < BIN_COUNT; bin++) {
-        slots[bins + bin] = 0.0;
+    return range;
+}
+
+fn bin_of(value: real) -> u32 {
+    let fraction = select(0.0, (value - low) / (high - low), high > low);
+    return min(u32(clamp(fraction, 0.0, 1.0) * real(BINS)), BIN_COUNT - 1u);
+}
+
+// Makes the histogram's range hold that of some samples.
+fn cover(range: vec2<real>) {
+    if low > high {
+        low = range.x;
+        high = range.y;
+        for (var bin = 0u; bin < BIN_COUNT; bin++) {
+            slots[bins + bin] = 0.0;
+        }
+    } else if range.x > range.y {
+        return;
+    } else if low == high {
+        let only = low;
+        let counted = slots[bins];
+        low = min(low, range.x);
+        high = max(high, range.y);
+        slots[bins] = 0.0;
+        slots[bins + bin_of(only)] = counted;
+    } else {
+        low = widen(high, low, range.x);
+        high = widen(low, high, range.y);
     }
 }
 
-// A sample within a bin of the range joins the end bin; one farther out doubles the range.
-fn widen(value: real) {
-    if low == high {
-        let counted = slots[bins];
-        slots[bins] = 0.0;
-        slots[bins + select(0u, BIN_COUNT - 1u, value < low)] = counted;
-        low = min(low, value);
-        high = max(high, value);
+// Doubles the range away from its `fixed` end until `sample` is within a bin of it, and returns the other end.
+fn widen(fixed: real, moving: real, sample: real) -> real {
+    let direction = select(real(1.0), -1.0, moving < fixed);
+    let overshoot = direction * (sample - moving) - abs(moving - fixed) / real(BINS);
+    if !(overshoot > 0.0) {
+        return moving;
     }
-    let slack = (high - low) / real(BINS);
-    let grows_down = value < low;
-    // All the doublings are made at once, so that the bins are moved only once.
+    // The width doubles, and not the end, which rounding can hold in place.
+    var width = max(abs(moving - fixed), MIN_NORMAL);
     var doublings = 0u;
-    while value < low - slack || value > high + slack {
-        let width = high - low;
-        low -= select(0.0, width, grows_down);
-        high += select(width, 0.0, grows_down);
-        doublings++;
+    for (; doublings < u32(MAX_DOUBLINGS) && width < abs(sample - fixed); doublings++) {
+        width *= 2.0;
     }
-    // Counted from the end that stays, each bin moves to a lower one.
-    let flip = select(0u, BIN_COUNT - 1u, grows_down);
-    for (var bin = 1u; bin < BIN_COUNT && doublings > 0u; bin++) {
+    // Counted from the fixed end, each bin moves to a lower one.
+    let flip = select(0u, BIN_COUNT - 1u, direction < 0.0);
+    for (var bin = 1u; bin < BIN_COUNT; bin++) {
         let counted = slots[bins + (bin ^ flip)];
         slots[bins + (bin ^ flip)] = 0.0;
         slots[bins + ((bin >> min(doublings, 31u)) ^ flip)] += counted;
     }
+    let end = fixed + direction * width;
+    return select(sample, end, is_finite(end));
 }

@@ -14,9 +14,12 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     if !take(id.x) {
         return;
     }
-    let budget = control.budget;
+    var budget = control.budget;
+    if HAS_CARD_BUDGET {
+        budget = u32(clamp(slots[base + u32(CARD_BUDGET_PLACE)], 0.0, real(budget)));
+    }
     load();
-    while status <= RUNNING && attempts < budget {
+    for (; attempts < budget && status <= RUNNING; attempts++) {
         turn();
     }
     load_cold();
@@ -27,8 +30,20 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
 
     // A driver may cut a loop short in silence. That slot goes nowhere, and the host will miss it.
     if status > RUNNING || attempts >= budget {
-        send(select(select(stage.then, stage.on_stall, status == OUT_OF_STEPS), stage.id, status <= RUNNING));
+        let successor = u32(slots[base + u32(SUCCESSOR_PLACE)]);
+        let if_running = select(stage.id, u32(LONG_EXIT), spend_card_budget());
+        send(select(select(successor, stage.then, status == OUT_OF_STEPS), if_running, status <= RUNNING));
     }
+}
+
+// Charges this dispatch's turns to the point, and says whether its budget is spent.
+fn spend_card_budget() -> bool {
+    if !HAS_CARD_BUDGET {
+        return false;
+    }
+    let place = base + u32(CARD_BUDGET_PLACE);
+    slots[place] -= real(attempts + select(0u, u32(SEGMENT_CHARGE), status > RUNNING));
+    return slots[place] < 1.0;
 }
 
 fn tally(group: u32) {

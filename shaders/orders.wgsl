@@ -2,6 +2,8 @@
 
 struct StageOrder {
     is_segment: u32,
+    // A segment that measures or samples an attractor, which is nearly always a point's last.
+    is_final: u32,
     // It is dispatched in one round of so many.
     interval: u32,
     // The most entries that one dispatch may serve, and the threads that each takes.

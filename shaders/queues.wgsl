@@ -1,13 +1,12 @@
-// The slots of the points in hand, and the stage that each waits for. Every kernel begins with this file.
+// The slots of the points in hand, and the stage that each waits for. Every kernel of a flowchart has this file.
 //
 // A stage's queue is a circular list of slot numbers. schedule.wgsl marks off the part of it that the next
 // dispatch serves, and each thread of that dispatch sends its slot on to another queue, or to the same.
 
 struct Stage {
     id: u32,
-    // Where its slots go next, and where those of a segment go that has run out of steps.
+    // Where its slots go next; for a segment, only those that have run out of steps.
     then: u32,
-    on_stall: u32,
     // A power of two, and at least twice the slots, so that no entry is overwritten before it is read.
     queue_length: u32,
     // Zero, which the compiler cannot know.

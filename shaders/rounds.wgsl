@@ -5,15 +5,13 @@ fn fire_in_rounds() -> bool {
     read_clock();
     dt = 0.0;
     cause = BY_SWITCH;
-    var rounds = 0;
-    loop {
+    for (var round = 0u; round < u32(MOST_ROUNDS + 1); round++) {
         settle();
-        if pending == 0.0 || rounds == MOST_ROUNDS {
+        if pending == 0.0 || round == u32(MOST_ROUNDS) {
             break;
         }
         fire();
         cause = BY_PULSE;
-        rounds++;
     }
     take_sample();
     return pending == 0.0;

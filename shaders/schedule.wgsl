@@ -13,13 +13,15 @@ fn main() {
     atomicAdd(&control.queues[0].tail, orders.admitted);
     orders.admitted = 0u;
 
+    let defers = defers_final_segments(round);
     var width = 0u;
     for (var id = 0u; id < u32(STAGES); id++) {
         control.chain += atomicExchange(&control.queues[id].longest, 0u);
         let order = orders.stages[id];
         if order.is_segment == stage.id && round % max(order.interval, 1u) == 0u {
             let begin = control.queues[id].end;
-            let served = min(atomicLoad(&control.queues[id].tail) - begin, order.limit);
+            let is_deferred = defers && order.is_final != 0u && waiting(id) < u32(WIDE_QUEUE);
+            let served = select(min(waiting(id), order.limit), 0u, is_deferred);
             control.queues[id].begin = begin;
             control.queues[id].end = begin + served;
             workgroups[3u * id] = (served * order.threads + u32(GROUP_SIZE) - 1u) / u32(GROUP_SIZE);
@@ -30,4 +32,19 @@ fn main() {
     }
     let most = clamp(u32(SPARSE_TURNS) / max(width, 1u), u32(CROWDED_TURNS), u32(MOST_TURNS));
     control.budget = clamp(orders.pace / max(width, 1u), u32(LEAST_TURNS), most);
+}
+
+fn waiting(id: u32) -> u32 {
+    return atomicLoad(&control.queues[id].tail) - control.queues[id].end;
+}
+
+// A narrow dispatch takes as long as a wide one. So in most rounds the segments that follow a verdict
+// wait until they are many, or until no other point is at work.
+fn defers_final_segments(round: u32) -> bool {
+    var others = 0u;
+    for (var id = 0u; id < u32(STAGES); id++) {
+        let order = orders.stages[id];
+        others += select(0u, waiting(id), order.limit > 0u && order.is_final == 0u);
+    }
+    return others > 0u && round % u32(FULL_ROUND_INTERVAL) != 0u;
 }

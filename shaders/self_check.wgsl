@@ -1,17 +1,35 @@
-// Tries the arithmetic that a driver's fast-math would spoil. The host adds `generated`, which fills the first two answers.
+// Tries the arithmetic that fast-math or a weak f64 would spoil. The host adds `generated`, which fills the first two answers.
 
-@group(0) @binding(0) var<storage, read> trials: array<vec4<f32>>;
-@group(0) @binding(1) var<storage, read_write> all_answers: array<vec4<f32>>;
+struct Trial {
+    // Zero, which the compiler cannot know.
+    zero: real,
+    // A late time in two parts, a large angle, a negative exponent, and a number whose square overflows.
+    time: real,
+    time_rest: real,
+    angle: real,
+    exponent: real,
+    huge: real,
+    answers: array<real, ANSWERS>,
+}
+
+@group(0) @binding(7) var<storage, read_write> trials: array<Trial>;
 
 var<private> hidden_zero: u32;
-var<private> given: vec4<f32>;
-var<private> answers: array<f32, 2>;
+var<private> trial: Trial;
 
 @compute @workgroup_size(TRIALS)
-fn main(@builtin(local_invocation_index) trial: u32) {
-    given = trials[trial];
-    hidden_zero = bitcast<u32>(given[0]);
+fn main(@builtin(local_invocation_index) index: u32) {
+    trial = trials[index];
+    hidden_zero = bitcast<u32>(f32(trial.zero));
     generated();
-    let sees_nan = is_nan(square_root(-given[1]) + given[2]);
-    all_answers[trial] = vec4(answers[0], answers[1], two_part_sum(given[1], 0.0, given[2]).y, f32(sees_nan));
+    let not_a_number = square_root(-trial.time) + trial.angle;
+    let overflow = trial.huge * trial.huge + trial.angle;
+    trial.answers[2] = two_part_sum(trial.time, 0.0, trial.time_rest).y;
+    trial.answers[3] = real(is_nan(not_a_number) && !is_nan(overflow));
+    trial.answers[4] = real(is_finite(trial.huge) && !is_finite(overflow) && !is_finite(not_a_number));
+    trial.answers[5] = trial.time / trial.angle;
+    trial.answers[6] = square_root(trial.time);
+    trial.answers[7] = exponential(trial.exponent);
+    trial.answers[8] = logarithm(trial.huge);
+    trials[index] = trial;
 }

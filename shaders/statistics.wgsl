@@ -3,7 +3,7 @@
 const FIRST_OUTPUT = TRACKED + INTEGRALS;
 
 fn integral_error() -> real {
-    var typical: Vector;
+    var typical: array<real, WIDTH>;
     for (var i = 0; i < INTEGRALS; i++) {
         typical[i] = max(greatest[i], -least[i]);
     }
@@ -34,7 +34,7 @@ fn turning_value(y0: real, y1: real, d0: real, d1: real) -> real {
 }
 
 fn update_extremes() {
-    var turning: Vector;
+    var turning: array<real, WIDTH>;
     var ending = z;
     for (var i = 0; i < INTEGRALS; i++) {
         turning[i] = turning_value(y[i], z[i], dt * k1[i], dt * slope[i]);

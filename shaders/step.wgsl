@@ -1,13 +1,12 @@
 // What an `attempt` at a step from `y` to `z` leaves, by either method, and its interpolant.
 
-alias Vector = array<real, WIDTH>;
-
-var<private> k1: Vector;
+// No alias names this type: naga would make it a second type, and emit invalid SPIR-V and Metal.
+var<private> k1: array<real, WIDTH>;
 // What the interpolant adds to the cubic through the step's ends, and the estimate of the step's error.
-var<private> dense_term: Vector;
-var<private> local_error: Vector;
+var<private> dense_term: array<real, WIDTH>;
+var<private> local_error: array<real, WIDTH>;
 
-fn slope_at(offset: real) -> Vector {
+fn slope_at(offset: real) -> array<real, WIDTH> {
     dt = offset;
     flow();
     return slope;

@@ -18,7 +18,6 @@ fn turn() {
         }
         resolve();
     }
-    attempts++;
 }
 
 // Finishes an attempt in which nothing happens, and says whether it did. Lavapipe runs every branch

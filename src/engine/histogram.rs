@@ -8,45 +8,62 @@ pub const HISTOGRAM_CELLS: usize = 2 + BINS;
 pub const NO_RANGE: [f64; 2] = [1.0, -1.0];
 /// Samples are counted in groups of this many, and the first group sets the range.
 pub const SAMPLE_GROUP: usize = 1024;
+/// So many doublings take the least positive f64 past the greatest.
+pub const MAX_DOUBLINGS: usize = 2100;
 
 /// Adds the finite ones of some samples to a histogram.
 pub fn count_samples(histogram: &mut [f64], samples: impl Iterator<Item = f64> + Clone) {
     let samples = samples.filter(|sample| sample.is_finite());
-    let ([low, high], bins) = histogram.split_first_chunk_mut().expect("a histogram has its ends");
-    if *low > *high {
-        let Some(first) = samples.clone().next() else { return };
-        (*low, *high) = samples.clone().fold((first, first), |(low, high), x| (low.min(x), high.max(x)));
-        bins.fill(0.0);
-    }
+    let (ends, bins) = histogram.split_first_chunk_mut().expect("a histogram has its ends");
+    let Some(range) = samples.clone().map(|x| [x, x]).reduce(|[low, high], [x, _]| [low.min(x), high.max(x)])
+    else {
+        return;
+    };
+    *ends = cover(*ends, bins, range);
     for sample in samples {
-        if sample < *low || sample > *high {
-            widen([low, high], bins, sample);
-        }
-        let share = if *high > *low { (sample - *low) / (*high - *low) } else { 0.0 };
-        bins[((share * BINS as f64) as usize).min(BINS - 1)] += 1.0;
+        bins[bin_of(*ends, sample)] += 1.0;
     }
 }
 
-/// A sample within a bin of the range joins the end bin; one farther out doubles the range.
-fn widen([low, high]: [&mut f64; 2], bins: &mut [f64], sample: f64) {
-    if *low == *high {
-        bins.swap(0, if sample < *low { BINS - 1 } else { 0 });
-        (*low, *high) = (low.min(sample), high.max(sample));
+fn bin_of([low, high]: [f64; 2], value: f64) -> usize {
+    let fraction = if high > low { (value - low) / (high - low) } else { 0.0 };
+    ((fraction * BINS as f64) as usize).min(BINS - 1)
+}
+
+/// Moves the counts to a range that also holds `least` and `greatest`, and returns its ends.
+fn cover([low, high]: [f64; 2], bins: &mut [f64], [least, greatest]: [f64; 2]) -> [f64; 2] {
+    if low > high {
+        bins.fill(0.0);
+        [least, greatest]
+    } else if low == high {
+        let ends = [low.min(least), high.max(greatest)];
+        bins.swap(0, bin_of(ends, low));
+        ends
+    } else {
+        let low = widen(bins, high, low, least);
+        [low, widen(bins, low, high, greatest)]
     }
-    let slack = (*high - *low) / BINS as f64;
-    while sample < *low - slack || sample > *high + slack {
-        for bin in 0..BINS / 2 {
-            bins[bin] = bins[2 * bin] + bins[2 * bin + 1];
-        }
-        bins[BINS / 2..].fill(0.0);
-        let width = *high - *low;
-        if sample < *low {
-            bins.rotate_left(BINS / 2);
-            *low -= width;
-        } else {
-            *high += width;
-        }
+}
+
+/// Doubles the range away from its `fixed` end until `sample` is within a bin of it, and returns the other end.
+fn widen(bins: &mut [f64], fixed: f64, moving: f64, sample: f64) -> f64 {
+    // The width doubles, and not the end, which rounding can hold in place.
+    let (direction, mut width) = ((moving - fixed).signum(), (moving - fixed).abs());
+    if direction * (sample - moving) <= width / BINS as f64 {
+        return moving;
     }
+    let mut doublings = 0;
+    while width < (sample - fixed).abs() {
+        width *= 2.0;
+        doublings += 1;
+    }
+    // Counted from the fixed end, each bin moves to a lower one.
+    let flip = if direction < 0.0 { BINS - 1 } else { 0 };
+    for bin in 1..BINS {
+        let counted = std::mem::take(&mut bins[bin ^ flip]);
+        bins[bin.unbounded_shr(doublings) ^ flip] += counted;
+    }
+    Some(fixed + direction * width).filter(|end| end.is_finite()).unwrap_or(sample)
 }
 
 #[cfg(test)]
@@ -64,5 +81,18 @@ mod tests {
             (0..BINS).filter(|&bin| (centre(bin) - value).abs() < 1.5 * width).map(|bin| cells[2 + bin]).sum()
         };
         assert_eq!([near(1.0), near(2.0), near(9.0)], [1.0, SAMPLE_GROUP as f64, 1.0]);
+    }
+
+    #[test]
+    fn a_range_of_any_width_widens_to_any_sample() {
+        let ranges = [[1f64.next_down(), 1.0], [-1.0, (-1f64).next_up()], [0.0, 5e-324], [-1e308, 1e308]];
+        for (range, late) in ranges.into_iter().flat_map(|range| [3.0, -3.0, f64::MAX].map(|x| (range, x))) {
+            let mut cells = [&NO_RANGE[..], &[0.0; BINS]].concat();
+            count_samples(&mut cells, range.into_iter());
+            count_samples(&mut cells, std::iter::once(late));
+            assert!(cells[..2].iter().all(|end| end.is_finite()), "{range:?} and {late}");
+            assert!(late == f64::MAX || (cells[0]..=cells[1]).contains(&late), "{range:?} and {late}");
+            assert_eq!(cells[2..].iter().sum::<f64>(), 3.0);
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! Tests of the built program, as its users run it. One binary, so that it is linked once.
 
 mod bad_input;
+mod cards;
 mod durability;
 mod figures;
 mod framing;

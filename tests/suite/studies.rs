@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 use std::f64::consts::LN_2;
 use std::fs;
 
+use pulsemap::{Command, Precision, Scenario, Study};
+
 use crate::support::{
     Sandbox, assert_near, number, on_each_device, parse_csv, project_file, transcritical_q,
 };
@@ -61,7 +63,26 @@ fn a_diagram_can_sample_maxima_smooth_or_cut_by_a_pulse(device: &str) {
         .for_each(|row| assert_near(number(row, "x_before") + number(row, "interval"), 2.0 + LN_2, 1e-5));
 }
 
+/// The first thousand samples of `x` differ by one ulp, and rare later ones lie far outside that range.
+fn a_nearly_flat_diagram_counts_every_sample(device: &str) {
+    let model = Scenario::parse(
+        "parameters = { r = 3.9, ulp = 0 }\ninitial = { x = 0, y = 0.3 }\nequations = { x = 1, y = 0 }\n\
+         pulse = [{ every = 1, set = { y = 'r*y*(1 - y)', x = '1 - ulp*(y < 0.5) + 0.5*(abs(y - 0.6) < 0.0003)' } }]",
+    )
+    .unwrap();
+    for (precision, ulp) in [(Precision::F32, 6e-8), (Precision::F64, 1.2e-16)] {
+        let study = Study::new(&model, Command::Bifurcation).set("ulp", ulp).sweep("r", 3.89..=3.9, 256);
+        let diagram = study.record(2000).precision(precision).device(device.parse().unwrap()).run().unwrap();
+        let densities = diagram.numbers("x_density").unwrap();
+        let totals: Vec<f64> =
+            densities.chunks(densities.len() / 256).map(|bins| bins.iter().sum()).collect();
+        assert_eq!(totals, [2000.0; 256]);
+        assert!(diagram.numbers("x_high").unwrap().iter().filter(|&&high| high >= 1.49).count() > 100);
+    }
+}
+
 on_each_device!(
+    a_nearly_flat_diagram_counts_every_sample,
     figure_6_begins_at_the_closed_form,
     a_diagram_samples_the_attractor,
     a_diagram_can_sample_maxima_smooth_or_cut_by_a_pulse

@@ -39,11 +39,20 @@ pub struct Run {
 }
 
 /// An empty folder to run the program in.
-pub struct Sandbox(tempfile::TempDir);
+pub struct Sandbox {
+    folder: tempfile::TempDir,
+    variables: Vec<(&'static str, &'static str)>,
+}
 
 impl Sandbox {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self { folder: tempfile::tempdir().unwrap(), variables: Vec::new() }
+    }
+
+    /// Sets an environment variable for all its commands.
+    pub fn with_variable(mut self, name: &'static str, value: &'static str) -> Self {
+        self.variables.push((name, value));
+        self
     }
 
     /// With a scenario in `m.toml`.
@@ -54,7 +63,7 @@ impl Sandbox {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
@@ -67,7 +76,7 @@ impl Sandbox {
 
     pub fn command(&self, words: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_pulsemap"));
-        command.args(words.split_whitespace()).current_dir(self.0.path());
+        command.args(words.split_whitespace()).current_dir(self.folder.path()).envs(self.variables.clone());
         command
     }
 
@@ -99,6 +108,14 @@ impl Sandbox {
     #[track_caller]
     pub fn rows(&self, words: &str) -> Vec<Row> {
         parse_csv(&self.ok(&format!("{words} --no-plot --overwrite -o r --csv -")).out)
+    }
+
+    /// A job's rows, and the event with which it reports that it is done.
+    #[track_caller]
+    pub fn rows_and_report(&self, words: &str) -> (Vec<Row>, serde_json::Value) {
+        let run = self.ok(&format!("{words} --no-plot --overwrite -o r --csv - --progress json"));
+        let done = run.err.lines().find(|line| line.contains(r#""event":"done""#)).expect("a `done` event");
+        (parse_csv(&run.out), serde_json::from_str(done).unwrap())
     }
 
     /// Every file of a result's arrays, by its path.

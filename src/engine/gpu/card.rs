@@ -1,18 +1,17 @@
-//! An adapter in use: its device, which is opened again if it is lost, and its compiled kernels.
+//! An adapter in use: its device, which is opened again if it is lost.
 
-use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Once, Weak};
 use std::time::Duration;
 
 use super::adapters::{Adapter, adapters};
+use super::connection::Connection;
 use super::recovery::{drop_aside, on_device, with_back_off};
 use super::self_check;
-use super::source::{Binding, Kernel};
-use crate::error::{Error, Result};
+use super::variant::Variant;
+use crate::error::{Error, Result, refuse};
+use crate::expr::Float;
 use crate::threads::lock;
-
-/// A device that has not answered in this time has hung. Software drivers compile on first use.
-pub(super) const TIME_OUT: Duration = Duration::from_secs(600);
 
 /// How often in a row a device may fail before that is reported.
 pub(super) const TRIES: usize = 3;
@@ -28,6 +27,8 @@ pub(super) trait Keeper: Send + Sync {
 
 pub struct Card {
     pub adapter: Adapter,
+    pub(super) variant: Variant,
+    has_f64: AtomicBool,
     connection: Mutex<Option<Arc<Connection>>>,
     usage: Mutex<Usage>,
     keepers: Mutex<Vec<Weak<dyn Keeper>>>,
@@ -35,6 +36,9 @@ pub struct Card {
     has_warned: Once,
     #[cfg(test)]
     pub(super) faults: Mutex<Vec<super::tests::Fault>>,
+    /// The most slots that a test lets one pool have.
+    #[cfg(test)]
+    pub(super) max_slots: Mutex<Option<usize>>,
 }
 
 /// Totals over a card's submissions.
@@ -62,21 +66,29 @@ impl std::ops::AddAssign for Usage {
     }
 }
 
-/// One opening of the device.
-pub(super) struct Connection {
-    pub device: wgpu::Device,
-    pub queue: wgpu::Queue,
-    pipelines: Mutex<HashMap<(String, &'static str), wgpu::ComputePipeline>>,
-    trouble: Arc<Mutex<Option<String>>>,
-}
-
 impl Card {
-    pub fn open(mut adapter: Adapter, warn: Warn) -> Result<Arc<Self>> {
-        let opened = Connection::open(&mut adapter)
+    pub fn open(adapter: Adapter, warn: Warn) -> Result<Arc<Self>> {
+        Self::open_for(Variant::from_environment()?, adapter, warn)
+    }
+
+    pub(in crate::engine) fn open_for(
+        variant: Variant,
+        mut adapter: Adapter,
+        warn: Warn,
+    ) -> Result<Arc<Self>> {
+        if variant == Variant::Inexact {
+            if !adapter.has_f64() {
+                refuse!("PULSEMAP_SHADERS=inexact needs an adapter with f64, which {} lacks", adapter.name());
+            }
+            warn("PULSEMAP_SHADERS is `inexact`, so rounding errors are added to the shaders' arithmetic");
+        }
+        let opened = Connection::open(&mut adapter, variant)
             .map_err(|cause| Error::Run(format!("cannot open {}: {cause}", adapter.name())))?;
         let connection = Mutex::new(Some(Arc::new(opened)));
         Ok(Arc::new(Self {
+            has_f64: adapter.has_f64().into(),
             adapter,
+            variant,
             connection,
             usage: Mutex::default(),
             keepers: Mutex::default(),
@@ -84,15 +96,26 @@ impl Card {
             has_warned: Once::new(),
             #[cfg(test)]
             faults: Mutex::default(),
+            #[cfg(test)]
+            max_slots: Mutex::default(),
         }))
     }
 
-    /// What its arithmetic gets wrong, if anything.
-    pub fn arithmetic_fault(&self) -> Result<Option<&'static str>> {
+    pub fn has_f64(&self) -> bool {
+        self.has_f64.load(Ordering::Relaxed)
+    }
+
+    /// Leaves all later jobs' f64 work to the CPU.
+    pub fn give_up_f64(&self) {
+        self.has_f64.store(false, Ordering::Relaxed);
+    }
+
+    /// What its arithmetic in a format gets wrong, if anything.
+    pub fn arithmetic_fault(&self, float: Float) -> Result<Option<&'static str>> {
         let mut cause = String::new();
         for _ in 0..TRIES {
             let connection = self.connection()?;
-            match on_device(|| self_check::fault(&connection, &self_check::source())) {
+            match on_device(|| self_check::fault(&connection, &self_check::kernel(float))) {
                 Ok(fault) => return Ok(fault),
                 Err(reported) => cause = reported,
             }
@@ -128,7 +151,7 @@ impl Card {
         }
         let open_anew = || {
             let same = adapters().into_iter().find(|other| other.is_same_card(&self.adapter));
-            Connection::open(&mut same.ok_or("it is not listed")?)
+            Connection::open(&mut same.ok_or("it is not listed")?, self.variant)
         };
         match with_back_off(|| on_device(open_anew)) {
             Ok(opened) => Ok(connection.insert(Arc::new(opened)).clone()),
@@ -154,100 +177,5 @@ impl Card {
         drop_aside(failed);
         let keepers: Vec<_> = lock(&self.keepers).iter().filter_map(Weak::upgrade).collect();
         keepers.iter().for_each(|keeper| keeper.let_go());
-    }
-}
-
-impl Connection {
-    fn open(adapter: &mut Adapter) -> Result<Self, String> {
-        let handle = adapter.handle.take().ok_or("it is open already")?;
-        let wanted = wgpu::DeviceDescriptor {
-            required_features: if adapter.has_f64() {
-                wgpu::Features::SHADER_F64
-            } else {
-                wgpu::Features::empty()
-            },
-            required_limits: handle.limits(),
-            memory_hints: wgpu::MemoryHints::MemoryUsage,
-            ..Default::default()
-        };
-        let (device, queue) =
-            pollster::block_on(handle.request_device(&wanted)).map_err(|cause| cause.to_string())?;
-        let trouble: Arc<Mutex<Option<String>>> = Arc::default();
-        let (on_error, on_loss) = (trouble.clone(), trouble.clone());
-        device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
-            lock(&on_error).get_or_insert(error.to_string());
-        }));
-        device.set_device_lost_callback(move |_, detail| {
-            lock(&on_loss)
-                .get_or_insert(format!("the device was lost ({detail})").trim_end_matches(" ()").into());
-        });
-        Ok(Self { device, queue, pipelines: Mutex::default(), trouble })
-    }
-
-    /// With no submission given, for all of them.
-    pub fn wait_for(&self, submission_index: Option<wgpu::SubmissionIndex>) -> Result<(), String> {
-        self.check()?;
-        if let Err(cause) =
-            self.device.poll(wgpu::PollType::Wait { submission_index, timeout: Some(TIME_OUT) })
-        {
-            // So that no other thread waits as long again.
-            lock(&self.trouble).get_or_insert(cause.to_string());
-        }
-        self.check()
-    }
-
-    /// The first error that the device has reported, if any.
-    pub fn check(&self) -> Result<(), String> {
-        lock(&self.trouble).clone().map_or(Ok(()), Err)
-    }
-
-    pub fn pipeline(&self, kernel: &Kernel) -> Result<wgpu::ComputePipeline, String> {
-        let key = (kernel.source.clone(), kernel.entry_point);
-        let mut pipelines = lock(&self.pipelines);
-        if let Some(known) = pipelines.get(&key) {
-            return Ok(known.clone());
-        }
-        let described = wgpu::ShaderModuleDescriptor {
-            label: None,
-            source: wgpu::ShaderSource::Wgsl(kernel.source.as_str().into()),
-        };
-        let checks =
-            wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
-        // SAFETY: every loop of a kernel counts up to a bound, or doubles a range up to a finite number.
-        // The guard against endless ones cost 5% on lavapipe, and a pair of registers on a card.
-        let module = unsafe { self.device.create_shader_module_trusted(described, checks) };
-        let pipeline = self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-            label: None,
-            layout: Some(&self.layout(&kernel.bindings)),
-            module: &module,
-            entry_point: Some(kernel.entry_point),
-            compilation_options: Default::default(),
-            cache: None,
-        });
-        self.check()?;
-        pipelines.insert(key, pipeline.clone());
-        Ok(pipeline)
-    }
-
-    fn layout(&self, bindings: &[Binding]) -> wgpu::PipelineLayout {
-        let entry = |binding: &Binding| wgpu::BindGroupLayoutEntry {
-            binding: binding.number(),
-            visibility: wgpu::ShaderStages::COMPUTE,
-            ty: wgpu::BindingType::Buffer {
-                ty: binding.kind(),
-                has_dynamic_offset: false,
-                min_binding_size: None,
-            },
-            count: None,
-        };
-        let entries: Vec<_> = bindings.iter().map(entry).collect();
-        let group = self
-            .device
-            .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
-        self.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-            label: None,
-            bind_group_layouts: &[Some(&group)],
-            immediate_size: 0,
-        })
     }
 }

@@ -16,12 +16,11 @@ pub fn stamp_of(submission: u32) -> u32 {
 pub struct StageFacts {
     pub id: u32,
     pub then: u32,
-    pub on_stall: u32,
     pub queue_length: u32,
     pub zero: u32,
     pub first_column: u32,
     pub width: u32,
-    pub padding: u32,
+    pub padding: [u32; 2],
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -49,6 +48,7 @@ pub struct Control {
 #[repr(C)]
 pub struct StageOrder {
     pub is_segment: u32,
+    pub is_final: u32,
     pub interval: u32,
     pub limit: u32,
     pub threads: u32,

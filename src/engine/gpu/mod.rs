@@ -1,10 +1,14 @@
 //! The WGSL engine: the files in shaders/, joined to a model's routines and run through wgpu.
 
 mod adapters;
+mod cache;
 mod card;
 mod commands;
+mod connection;
+mod inexact;
 mod ledger;
 mod pace;
+mod pipelines;
 mod pool;
 mod recovery;
 mod rule;
@@ -15,13 +19,14 @@ mod source;
 #[cfg(test)]
 pub mod tests;
 mod unroll;
+mod variant;
 mod visible;
 mod wgsl;
 
 pub use adapters::{Adapter, adapters, cards_in_host, driver_environment};
 pub use card::{Card, Usage, Warn};
 pub use runner::Gpu;
-#[cfg(test)]
-pub use source::Target;
 pub use source::{spirv, wgsl_of_main_segment};
+#[cfg(test)]
+pub use variant::Variant;
 pub use visible::VARIABLES as VISIBILITY_VARIABLES;

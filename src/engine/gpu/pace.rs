@@ -3,10 +3,14 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use crate::expr::Float;
+
 /// Windows and AMD reset a GPU after two seconds, and macOS may kill a dispatch sooner. This is as the host
 /// measures it, with the wait behind the submission before; so a round's dispatches take about half of it.
 const ROUND_TIME: Duration = Duration::from_millis(100);
 const SUBMISSION_TIME: Duration = Duration::from_millis(400);
+/// The device counts turns in 32 bits. Half of that range is left for the idle threads of partly filled groups.
+const MAX_SUBMISSION_TURNS: u32 = 1 << 31;
 /// Loading and storing a slot costs a few turns, so a thread may take at least this many.
 pub const LEAST_TURNS: usize = 8;
 /// Points are let in only while each could still take this many in a round.
@@ -16,7 +20,12 @@ const USUAL_TURNS: f64 = 48.0;
 /// But each waits for the slowest of every other stage, which the third limits.
 const MOST_MIXED_TURNS: usize = 128;
 pub const SPARSE_TURNS: usize = 1 << 17;
-const MOST_SPARSE_TURNS: usize = 512;
+const MOST_SPARSE_TURNS: usize = 320;
+/// A turn in f64 takes up to sixteen times as long, so a round's fixed cost is repaid by fewer of them.
+const MAX_MIXED_F64_TURNS: usize = 64;
+/// A final segment's queue of this length is always served. A shorter one may wait, but not in one round of so many.
+pub const WIDE_QUEUE: usize = 4096;
+pub const FULL_ROUND_INTERVAL: usize = 16;
 /// One thread on a card takes some tens of milliseconds over so many operations, however few others there are.
 const MOST_SERIAL_OPERATIONS: usize = 2_000_000;
 /// Points come in only between submissions, and a short-lived one lasts some twenty rounds.
@@ -24,7 +33,7 @@ const MOST_ROUNDS_WHILE_ADMITTING: usize = 4;
 /// A run's last submissions are mostly empty rounds, so they grow only with the rounds that went before them.
 const CLOSING_ROUNDS: RangeInclusive<usize> = 8..=64;
 const WASTED_SHARE: usize = 8;
-/// A dispatch costs the host as much when it is empty. So a stage that few points need is left out of
+/// A dispatch costs the host as much when it is empty. So a rule that few points need is left out of
 /// some rounds: of as many as delay the points by this share of their time, and of no more than so many.
 const DELAY: f64 = 0.02;
 const LONGEST_INTERVAL: u32 = 8;
@@ -38,9 +47,10 @@ const MOST_FALL: f64 = 0.25;
 
 /// The turns that a thread may take in one dispatch, in a flowchart with so many segments: among many
 /// threads, and among few.
-pub fn most_turns(operations_per_turn: usize, segments: usize) -> [usize; 2] {
+pub fn most_turns(operations_per_turn: usize, segments: usize, float: Float) -> [usize; 2] {
     let in_time = (MOST_SERIAL_OPERATIONS / operations_per_turn).max(LEAST_TURNS);
-    [MOST_MIXED_TURNS, MOST_SPARSE_TURNS].map(|most| if segments > 1 { in_time.min(most) } else { in_time })
+    let mixed = float.pick([MOST_MIXED_TURNS, MOST_SPARSE_TURNS], [MAX_MIXED_F64_TURNS; 2]);
+    mixed.map(|most| if segments > 1 { in_time.min(most) } else { in_time })
 }
 
 /// The rounds from one dispatch of a rule to the next, if so large a share of the points needs it in a round.
@@ -99,9 +109,9 @@ impl Pace {
         ((self.work / cost) as usize).max(LEAST_WIDTH)
     }
 
-    /// The turns that the threads of one round may take together.
-    pub fn turns(self) -> u32 {
-        self.work as u32
+    /// The turns that the threads of one round may take together, in a submission of so many rounds.
+    pub fn turns(self, rounds: usize) -> u32 {
+        (self.work as u32).min(MAX_SUBMISSION_TURNS / rounds as u32)
     }
 
     pub fn most_points(self) -> usize {
@@ -126,12 +136,36 @@ mod tests {
         const TURNS_PER_SECOND: f64 = 2e7;
         let mut pace = Pace::new(500);
         for points in [20_000, 3, 3, 3, 3, 20_000] {
-            let budget = (pace.turns() as usize / points).clamp(LEAST_TURNS, most_turns(500, 1)[0]) as f64;
+            let budget = (pace.turns(1) as usize / points)
+                .clamp(LEAST_TURNS, most_turns(500, 1, Float::F32)[0]) as f64;
             let turns = points.min(pace.width(LEAST_TURNS as f64)) as f64 * budget;
             let elapsed = Duration::from_secs_f64(turns / TURNS_PER_SECOND + 1e-4);
             assert!(elapsed < ROUND_TIME + Duration::from_millis(1), "{elapsed:?} for {points} threads");
             pace.observe(&Observation { turns, overhead: 0.0, budget, points, rounds: 1, elapsed });
         }
         assert!(pace.most_points() > 30_000);
+    }
+
+    #[test]
+    fn no_device_is_so_fast_that_its_counters_wrap() {
+        use super::super::commands::{GROUP_SIZE, MOST_SLOTS, MOST_STAGES};
+        let (mut pace, elapsed) = (Pace::new(200), Duration::from_millis(1));
+        pace.observe(&Observation {
+            turns: 1e9,
+            overhead: 0.0,
+            budget: 4e3,
+            points: MOST_SLOTS,
+            rounds: 1,
+            elapsed,
+        });
+        let [_, most] = most_turns(200, 1, Float::F32);
+        for (closing, width) in
+            [None, Some(usize::MAX)].into_iter().flat_map(|c| [1, 4000, MOST_SLOTS].map(|w| (c, w)))
+        {
+            let rounds = pace.rounds(closing);
+            let budget = (pace.turns(rounds) as usize / width).clamp(LEAST_TURNS, most);
+            let offered = rounds * (width + MOST_STAGES * GROUP_SIZE / 2) * (budget + 1);
+            assert!(u32::try_from(offered).is_ok(), "{offered} turns in {rounds} rounds of {width} threads");
+        }
     }
 }

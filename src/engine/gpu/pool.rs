@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use wgpu::BufferUsages as Usages;
 use wgpu::util::{BufferInitDescriptor, DeviceExt};
 
-use super::card::{Connection, TIME_OUT};
 use super::commands::{Control, GROUP_SIZE, Orders, StageFacts};
+use super::connection::{Connection, TIME_OUT};
 use super::source::{Binding, Kernel, Kernels};
 use crate::engine::flowchart::slot_offset;
 use crate::engine::{Flowchart, Layout, Stage};
@@ -84,6 +84,8 @@ impl Pool {
         layout: &Layout,
         capacity: usize,
     ) -> Result<Self, String> {
+        connection.pipelines.prepare(kernels.all())?;
+        connection.check()?;
         let (device, stages, real) = (&connection.device, &flowchart.stages, flowchart.float.bytes());
         let queue_length = (2 * capacity).next_power_of_two().max(LOCKSTEP);
         let (facts, columns) = describe_stages(flowchart, layout, queue_length);
@@ -124,7 +126,7 @@ impl Pool {
             download: allocate(down, Usages::MAP_READ | Usages::COPY_DST),
         });
 
-        let bind = |kernel: &Kernel, stage: usize| -> Result<Dispatch, String> {
+        let bind = |kernel: &Kernel, stage: usize| {
             let entry = |&binding: &Binding| {
                 let (buffer, offset, size) = match binding {
                     Binding::Stage { .. } => (&facts, stage * ALIGNMENT, size_of::<StageFacts>()),
@@ -146,22 +148,17 @@ impl Pool {
                     resource: wgpu::BindingResource::Buffer(range),
                 }
             };
-            let pipeline = connection.pipeline(kernel)?;
+            let pipeline = connection.pipelines.get(kernel);
             let group = device.create_bind_group(&wgpu::BindGroupDescriptor {
                 label: None,
                 layout: &pipeline.get_bind_group_layout(0),
                 entries: &kernel.bindings.iter().map(entry).collect::<Vec<_>>(),
             });
-            Ok(Dispatch { pipeline, group })
+            Dispatch { pipeline, group }
         };
-        let admit = bind(&kernels.admit, admission)?;
-        let schedule = [bind(&kernels.schedule, schedules)?, bind(&kernels.schedule, schedules + 1)?];
-        let stages = kernels
-            .stages
-            .iter()
-            .enumerate()
-            .map(|(id, kernel)| bind(kernel, id))
-            .collect::<Result<_, _>>()?;
+        let admit = bind(&kernels.admit, admission);
+        let schedule = [bind(&kernels.schedule, schedules), bind(&kernels.schedule, schedules + 1)];
+        let stages = kernels.stages.iter().enumerate().map(|(id, kernel)| bind(kernel, id)).collect();
         connection.check()?;
         Ok(Self {
             connection,
@@ -309,11 +306,7 @@ fn describe_stages(
             Stage::Rule(_) => numbered(id),
             Stage::Count { then } => StageFacts { then: then.0 as u32, ..numbered(id) },
             Stage::Exit(vars) => with_columns(id, vars),
-            Stage::Integrate(segment) => StageFacts {
-                then: segment.then.0 as u32,
-                on_stall: segment.on_stall.0 as u32,
-                ..numbered(id)
-            },
+            Stage::Integrate(segment) => StageFacts { then: segment.on_stall.0 as u32, ..numbered(id) },
         });
     }
     facts.extend([with_columns(0, &flowchart.entry), numbered(0), numbered(1)]);

@@ -1,5 +1,6 @@
 //! Runs a flowchart on a card, and begins its points again if the card fails.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::card::{Card, Keeper, TRIES};
@@ -8,21 +9,25 @@ use super::ledger::Ledger;
 use super::pool::Pool;
 use super::session::{Failure, Run, Session, on_device};
 use super::source::{Kernels, Target};
+use super::variant::Variant;
 use crate::engine::real::Real;
 use crate::engine::{Flowchart, Port, Processor, Runner, System};
 use crate::error::Result;
 use crate::expr::Float;
 use crate::threads::lock;
 
+/// A pool that did not fit in the device's memory is followed by one that is so many times smaller.
+const SHRINKING: usize = 4;
+
 #[derive(Clone)]
 pub struct Gpu {
-    pub card: Arc<Card>,
-    pub(in crate::engine) target: Target,
+    card: Arc<Card>,
+    target: Target,
 }
 
 impl Gpu {
     pub fn new(card: Arc<Card>) -> Self {
-        let is_lavapipe = card.adapter.info.name.starts_with("llvmpipe");
+        let is_lavapipe = card.variant == Variant::Usual && card.adapter.info.name.starts_with("llvmpipe");
         Self { card, target: if is_lavapipe { Target::Lavapipe } else { Target::Card } }
     }
 }
@@ -41,6 +46,8 @@ struct GpuRunner<R> {
     system: Arc<System>,
     flowchart: Arc<Flowchart>,
     kernels: OnceLock<Kernels>,
+    /// Falls each time that the device runs out of memory.
+    max_slots: AtomicUsize,
     /// Sessions that hold no point, for the next run to use.
     idle: Arc<Mutex<Vec<Session<R>>>>,
 }
@@ -52,10 +59,14 @@ impl<R: Real> Keeper for Mutex<Vec<Session<R>>> {
 }
 
 impl<R: Real> Runner for GpuRunner<R> {
+    fn prepare(&self) {
+        if let Ok(connection) = self.gpu.card.connection() {
+            on_device(|| connection.pipelines.prepare(self.kernels().all())).ok();
+        }
+    }
+
     fn run(&self, port: &mut dyn Port) -> Result<()> {
-        let card = &self.gpu.card;
-        let kernels =
-            self.kernels.get_or_init(|| Kernels::new(&self.system, &self.flowchart, self.gpu.target));
+        let (card, kernels) = (&self.gpu.card, self.kernels());
         let mut ledger = Ledger::new(self.flowchart.entry.len());
         let (mut failures, mut cause) = (0, String::new());
         while failures < TRIES {
@@ -65,6 +76,8 @@ impl<R: Real> Runner for GpuRunner<R> {
                 session.pool.capacity >= capacity && Arc::ptr_eq(&session.pool.connection, &connection)
             };
             let open = || {
+                #[cfg(test)]
+                super::tests::limit_memory(card, &connection, capacity);
                 let pool =
                     Pool::new(connection.clone(), kernels, &self.flowchart, &self.system.layout, capacity)?;
                 Ok(Session::new(pool, kernels, &self.flowchart, failures))
@@ -84,7 +97,14 @@ impl<R: Real> Runner for GpuRunner<R> {
                 Err(Failure::Port(error)) => return Err(error),
                 Err(Failure::Device(reported)) => cause = reported,
             }
-            failures = if has_progressed { 1 } else { failures + 1 };
+            if connection.has_run_out_of_memory() && capacity > 1 {
+                self.max_slots.fetch_min(capacity.div_ceil(SHRINKING), Ordering::Relaxed);
+                cause = "it ran out of memory, so it will hold fewer points at once".into();
+            } else {
+                failures = if has_progressed { 1 } else { failures + 1 };
+                // Later errors are only symptoms of the first.
+                cause = connection.check().err().unwrap_or(cause);
+            }
             ledger.take_back();
             card.abandon(&connection, &cause);
         }
@@ -96,7 +116,18 @@ impl<R: Real> GpuRunner<R> {
     fn new(gpu: Gpu, system: Arc<System>, flowchart: Arc<Flowchart>) -> Self {
         let idle: Arc<Mutex<Vec<Session<R>>>> = Arc::default();
         gpu.card.add_keeper(Arc::downgrade(&idle) as _);
-        Self { gpu, system, flowchart, kernels: OnceLock::new(), idle }
+        Self {
+            gpu,
+            system,
+            flowchart,
+            kernels: OnceLock::new(),
+            max_slots: AtomicUsize::new(MOST_SLOTS),
+            idle,
+        }
+    }
+
+    fn kernels(&self) -> &Kernels {
+        self.kernels.get_or_init(|| Kernels::new(&self.system, &self.flowchart, self.gpu.target))
     }
 
     /// The slots for so many points: a few for each thread that the device can hold, if memory allows.
@@ -109,6 +140,7 @@ impl<R: Real> GpuRunner<R> {
         };
         let most_bytes = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(most_bytes);
         let slot_bytes = self.flowchart.slot_length(&self.system.layout) * size_of::<R>();
+        let most_slots = most_slots.min(self.max_slots.load(Ordering::Relaxed));
         points.next_power_of_two().min(most_slots).min(most_bytes as usize / slot_bytes).max(1)
     }
 }

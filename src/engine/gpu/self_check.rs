@@ -1,88 +1,105 @@
-//! A moment's trial of a device's arithmetic. Fast-math may reorder sums whose order keeps late times exact.
+//! A moment's trial of a device's arithmetic, in one number format.
+//!
+//! Fast-math may reorder the sums that keep late times exact, and drop the tests for NaN and infinity.
+//! Vulkan promises f64 only the accuracy of f32.
 
 use wgpu::BufferUsages as Usages;
 use wgpu::util::{BufferInitDescriptor, DeviceExt};
 
-use super::card::Connection;
+use super::connection::Connection;
+use super::source::{Binding, Kernel, arithmetic};
 use super::wgsl;
 use crate::engine::Field;
+use crate::engine::real::Real;
 use crate::engine::system::delicate_arithmetic;
 use crate::expr::{Float, Var};
 
 /// A reordered sum may come out right at one value by luck.
 const TRIALS: usize = 64;
 const FREQUENCY: f64 = 1.0 / 3.0;
-const TOLERANCE: f64 = 2e-6;
-const TRIED: [&str; 4] =
-    ["a phase at a late time", "the sine of a large angle", "a sum in two parts", "the test for NaN"];
+/// In units of the format's epsilon. WGSL allows 11 for the exponentials that are tried.
+const TOLERANCE: f64 = 16.0;
+const GIVEN: usize = 6;
+const TRIED: [&str; 9] = [
+    "a phase at a late time",
+    "the sine of a large angle",
+    "a sum in two parts",
+    "the test for NaN",
+    "the test for infinity",
+    "a quotient",
+    "a square root",
+    "an exponential",
+    "a logarithm",
+];
+const TRIAL_LENGTH: usize = GIVEN + TRIED.len();
 
-type Values = [[f32; 4]; TRIALS];
-
-/// For each trial: zero, which the compiler must not know; a late time in two parts; and a large angle.
-fn trials() -> Values {
-    std::array::from_fn(|k| [0.0, 100_000.3 + 37.7 * k as f32, 0.001_234, 250.7 - 1.9 * k as f32])
+/// The given values of the shader's `Trial`.
+fn given(trial: usize, float: Float) -> [f64; GIVEN] {
+    let (time, angle) = (100_000.3 + 37.7 * trial as f64, 250.7 - 1.9 * trial as f64);
+    let exponent = -angle * float.pick(1.0 / 64.0, 2.5);
+    [0.0, time, 1e4 * float.epsilon(), angle, exponent, angle * float.pick(1e30, 1e300)]
 }
 
-pub fn source() -> String {
+/// Each answer's error, on the scale of its rounding.
+fn errors(trial: &[f64], float: Float) -> [f64; TRIED.len()] {
+    let (&[_, time, rest, angle, exponent, huge], answers) =
+        trial.split_first_chunk().expect("it is a trial");
+    let (turns, relative) = (FREQUENCY * (time + rest), |k: usize, exact: f64| answers[k] / exact - 1.0);
+    let phase_error = answers[0] - turns - (answers[0] - turns).round();
+    [
+        // Only in f32 is the product of frequency and time exact.
+        phase_error / float.pick(1.0, turns),
+        answers[1] - angle.sin(),
+        relative(2, rest),
+        relative(3, 1.0),
+        relative(4, 1.0),
+        relative(5, time / angle),
+        relative(6, time.sqrt()),
+        relative(7, exponent.exp()),
+        relative(8, huge.ln()),
+    ]
+}
+
+pub fn kernel(float: Float) -> Kernel {
     let place = |var: Var| match Field::of(var) {
-        Field::Time => "given[1]".into(),
-        Field::TimeRest => "given[2]".into(),
-        Field::Z => "given[3]".into(),
-        _ => format!("answers[{}]", var.index),
+        Field::Time => "trial.time".into(),
+        Field::TimeRest => "trial.time_rest".into(),
+        Field::Z => "trial.angle".into(),
+        _ => format!("trial.answers[{}]", var.index),
     };
-    let files = concat!(
-        include_str!("../../../shaders/f32.wgsl"),
+    let parts = [
+        &arithmetic(float),
+        &format!("const ON_LAVAPIPE = false;\nconst TRIALS = {TRIALS};\nconst ANSWERS = {};", TRIED.len()),
         include_str!("../../../shaders/two_parts.wgsl"),
-        include_str!("../../../shaders/self_check.wgsl")
-    );
-    let generated = wgsl::function("generated", &delicate_arithmetic(FREQUENCY), Float::F32, &place);
-    format!("const ON_LAVAPIPE = false;\nconst TRIALS = {TRIALS};\n{files}{generated}")
+        include_str!("../../../shaders/self_check.wgsl"),
+        &wgsl::function("generated", &delicate_arithmetic(FREQUENCY, float), float, &place),
+    ];
+    Kernel::new(parts.join("\n"), float, vec![Binding::RowsOut])
 }
 
 /// What the device computes wrongly, if anything.
-pub fn fault(connection: &Connection, source: &str) -> Result<Option<&'static str>, String> {
-    let answers = run(connection, source)?;
-    let is_wrong = |k: usize, (given, answers): (&[f32; 4], &[f32; 4])| {
-        let [_, time, rest, angle] = given.map(f64::from);
-        let error = f64::from(answers[k]) - [FREQUENCY * (time + rest), angle.sin(), rest, 1.0][k];
-        let is_right = (if k == 0 { error - error.round() } else { error }).abs() < TOLERANCE;
-        !is_right
+pub fn fault(connection: &Connection, kernel: &Kernel) -> Result<Option<&'static str>, String> {
+    let float = kernel.float;
+    let trials = float.pick(run::<f32> as fn(_, _) -> _, run::<f64>)(connection, kernel)?;
+    let is_right = |k: usize| {
+        trials.chunks(TRIAL_LENGTH).all(|trial| errors(trial, float)[k].abs() < TOLERANCE * float.epsilon())
     };
-    Ok((0..TRIED.len())
-        .find(|&k| trials().iter().zip(&answers).any(|trial| is_wrong(k, trial)))
-        .map(|k| TRIED[k]))
+    Ok((0..TRIED.len()).find(|&k| !is_right(k)).map(|k| TRIED[k]))
 }
 
-fn run(connection: &Connection, source: &str) -> Result<Values, String> {
-    let device = &connection.device;
-    let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
-        label: None,
-        source: wgpu::ShaderSource::Wgsl(source.into()),
-    });
-    let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-        label: None,
-        layout: None,
-        module: &module,
-        entry_point: None,
-        compilation_options: Default::default(),
-        cache: None,
-    });
-    let buffer = |usage| {
-        device.create_buffer_init(&BufferInitDescriptor {
-            label: None,
-            contents: bytemuck::bytes_of(&trials()),
-            usage,
-        })
-    };
-    let [given, answers, download] =
-        [Usages::STORAGE, Usages::STORAGE | Usages::COPY_SRC, Usages::MAP_READ | Usages::COPY_DST]
-            .map(buffer);
-    let entries = [(0, &given), (1, &answers)]
-        .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() });
+/// The trials, with their answers.
+fn run<R: Real>(connection: &Connection, kernel: &Kernel) -> Result<Vec<f64>, String> {
+    let unanswered = |trial| given(trial, R::FLOAT).into_iter().chain([0.0; TRIED.len()]);
+    let trials: Vec<R> = (0..TRIALS).flat_map(unanswered).map(R::of).collect();
+    let (device, contents) = (&connection.device, bytemuck::cast_slice::<R, u8>(&trials));
+    let [on_device, download] = [Usages::STORAGE | Usages::COPY_SRC, Usages::MAP_READ | Usages::COPY_DST]
+        .map(|usage| device.create_buffer_init(&BufferInitDescriptor { label: None, contents, usage }));
+    let pipeline = connection.pipelines.get(kernel);
+    let (binding, resource) = (Binding::RowsOut.number(), on_device.as_entire_binding());
     let group = device.create_bind_group(&wgpu::BindGroupDescriptor {
         label: None,
         layout: &pipeline.get_bind_group_layout(0),
-        entries: &entries,
+        entries: &[wgpu::BindGroupEntry { binding, resource }],
     });
 
     let mut encoder = device.create_command_encoder(&Default::default());
@@ -91,12 +108,13 @@ fn run(connection: &Connection, source: &str) -> Result<Values, String> {
     pass.set_bind_group(0, &group, &[]);
     pass.dispatch_workgroups(1, 1, 1);
     drop(pass);
-    encoder.copy_buffer_to_buffer(&answers, 0, &download, 0, download.size());
+    encoder.copy_buffer_to_buffer(&on_device, 0, &download, 0, download.size());
     let submission = connection.queue.submit([encoder.finish()]);
     download.map_async(wgpu::MapMode::Read, .., drop);
     connection.wait_for(submission)?;
     let view = download.get_mapped_range(..).map_err(|cause| cause.to_string())?;
-    Some(bytemuck::pod_read_unaligned(&view))
-        .filter(|answers| *answers != trials())
-        .ok_or("its answer did not come back".into())
+    if *view == *contents {
+        return Err("its answer did not come back".into());
+    }
+    Ok(bytemuck::cast_slice::<u8, R>(&view).iter().map(|&value| value.into()).collect())
 }

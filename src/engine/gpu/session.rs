@@ -13,7 +13,7 @@ use super::pool::{FRAMES, Pool, Submitted, Work};
 use super::recovery;
 use super::source::Kernels;
 use crate::engine::real::Real;
-use crate::engine::{Flowchart, Port, Rows, Stage, StageId};
+use crate::engine::{Flowchart, Mode, Port, Rows, Stage, StageId};
 use crate::error::{Error, Result};
 
 /// Every device can dispatch so many threads.
@@ -48,6 +48,7 @@ pub struct Session<R> {
     pace: Pace,
     halves: [Vec<usize>; 2],
     exits: Vec<Exit>,
+    is_final: Vec<bool>,
     /// As of the last submission that has been read.
     control: Control,
     intervals: [u32; MOST_STAGES],
@@ -90,6 +91,9 @@ impl<R: Real> Session<R> {
                 Stage::Rule(_) | Stage::Count { .. } => halves[0].push(stage),
             }
         }
+        let is_final = |stage: &Stage| {
+            stage.method().is_some_and(|method| matches!(method.mode, Mode::Statistics | Mode::Sampling))
+        };
         let mut pace = Pace::new(kernels.operations_per_turn);
         for _ in 0..failures {
             pace.slow_down();
@@ -100,6 +104,7 @@ impl<R: Real> Session<R> {
             pace,
             halves,
             exits,
+            is_final: flowchart.stages.iter().map(is_final).collect(),
             control: Control::zeroed(),
             intervals: [1; MOST_STAGES],
             submissions: 0,
@@ -138,7 +143,13 @@ impl<R: Real> Session<R> {
         let admitted = run.ledger.admit(run.port, room, &mut self.rows_up);
         self.admitted = self.admitted.wrapping_add(admitted as u32);
 
-        let mut orders = self.orders_for_rounds(run.kernels);
+        let closing = (admitted == 0 && room > 0).then_some(self.closing_rounds);
+        if closing.is_some() {
+            // The slowest point now sets the time, so it must wait for no rule.
+            self.intervals.fill(1);
+        }
+        let rounds = if at_work + admitted == 0 { 1 } else { self.pace.rounds(closing) };
+        let mut orders = self.orders_for_rounds(run.kernels, rounds);
         orders.admitted = admitted as u32;
         let (mut releasing, mut outputs) = (Vec::new(), 0);
         for exit in &mut self.exits {
@@ -155,9 +166,6 @@ impl<R: Real> Session<R> {
             return Ok(None);
         }
         self.submissions = orders.submission;
-
-        let closing = (admitted == 0 && room > 0).then_some(self.closing_rounds);
-        let rounds = if at_work + admitted == 0 { 1 } else { self.pace.rounds(closing) };
         self.closing_rounds = closing.map_or(0, |earlier| earlier + rounds);
         let (rows, bytes_leaving) = (bytemuck::cast_slice(&self.rows_up), outputs * size_of::<R>());
         let work = Work {
@@ -184,10 +192,14 @@ impl<R: Real> Session<R> {
         }))
     }
 
-    fn orders_for_rounds(&self, kernels: &Kernels) -> Orders {
+    fn orders_for_rounds(&self, kernels: &Kernels, rounds: usize) -> Orders {
         let submission = self.submissions.wrapping_add(1);
-        let mut orders =
-            Orders { submission, stamp: stamp_of(submission), pace: self.pace.turns(), ..Orders::zeroed() };
+        let mut orders = Orders {
+            submission,
+            stamp: stamp_of(submission),
+            pace: self.pace.turns(rounds),
+            ..Orders::zeroed()
+        };
         for (half, stages) in self.halves.iter().enumerate() {
             for &stage in stages {
                 let (threads, cost) = (kernels.stages[stage].threads, kernels.stages[stage].cost);
@@ -195,6 +207,7 @@ impl<R: Real> Session<R> {
                 let limit = self.pace.width(cost + least_turns).min(MOST_THREADS / threads) as u32;
                 orders.stages[stage] = StageOrder {
                     is_segment: half as u32,
+                    is_final: self.is_final[stage].into(),
                     interval: self.intervals[stage],
                     limit,
                     threads: threads as u32,
@@ -252,14 +265,9 @@ impl<R: Real> Session<R> {
 
     /// From the entries that each queue has had since the last answer, out of so many that all could have had.
     fn set_intervals(&mut self, control: &Control, possible: usize) {
-        let [rules, segments] = &self.halves;
-        let entries = |stage: usize| control.queues[stage].tail.wrapping_sub(self.control.queues[stage].end);
-        for &rule in rules {
-            self.intervals[rule] = interval(f64::from(entries(rule)) / possible.max(1) as f64);
-        }
-        // One point may need a segment for thousands of rounds on end, and would be the last to finish.
-        for &segment in segments {
-            self.intervals[segment] = interval(entries(segment).into());
+        for &rule in &self.halves[0] {
+            let entries = control.queues[rule].tail.wrapping_sub(self.control.queues[rule].end);
+            self.intervals[rule] = interval(f64::from(entries) / possible.max(1) as f64);
         }
     }
 

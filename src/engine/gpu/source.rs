@@ -1,16 +1,18 @@
 //! Assembles the WGSL of a flowchart's kernels. No name or text of the user's enters it.
 
 use super::commands::GROUP_SIZE;
-use super::pace::{LEAST_TURNS, SPARSE_TURNS, most_turns};
+use super::pace::{FULL_ROUND_INTERVAL, LEAST_TURNS, SPARSE_TURNS, WIDE_QUEUE, most_turns};
 use super::rule::rule_function;
 use super::unroll::unroll;
 use super::wgsl::{function, variable};
 use crate::engine::flowchart::slot_offset;
+use crate::engine::handover::{CARD_BUDGET, SEGMENT_CHARGE};
+use crate::engine::histogram::MAX_DOUBLINGS;
 use crate::engine::method::{Constants, MOST_ROUNDS, error_weight};
 use crate::engine::system::{GuardTraits, StepRow};
 use crate::engine::tableau::{DENSE_WEIGHTS, ERROR_WEIGHTS, NODES, WEIGHTS};
 use crate::engine::{
-    BINS, Cause, Doubt, Field, Flowchart, Method, Mode, NEVER, Routine, Stage, Status, System,
+    BINS, Cause, Doubt, Field, Flowchart, Method, Mode, NEVER, Routine, SUCCESSOR, Stage, Status, System,
 };
 use crate::error::{Error, Result};
 use crate::expr::{Float, Var};
@@ -72,11 +74,18 @@ impl Binding {
 
 pub struct Kernel {
     pub source: String,
+    pub float: Float,
     pub entry_point: &'static str,
     pub bindings: Vec<Binding>,
     /// The threads that serve one slot, and what they cost together, in turns, beside any that they take.
     pub threads: usize,
     pub cost: f64,
+}
+
+impl Kernel {
+    pub fn new(source: String, float: Float, bindings: Vec<Binding>) -> Self {
+        Self { source, float, entry_point: "main", bindings, threads: 1, cost: 1.0 }
+    }
 }
 
 pub struct Kernels {
@@ -113,17 +122,19 @@ impl Kernels {
                 cost: in_turns(
                     4 * ACCESS_COST * system.layout.reported() * flowchart.samples.capacity.max(BINS),
                 ),
-                ..writer.kernel(shaders!("histogram"), &[])
+                ..writer.kernel(&writer.histogram(), &[])
             },
         };
         let segments = flowchart.stages.iter().filter_map(Stage::method).count();
-        let [crowded_turns, most_turns] = most_turns(operations_per_turn, segments);
+        let [crowded_turns, most_turns] = most_turns(operations_per_turn, segments, flowchart.float);
         let limits = [
             ("STAGES", flowchart.stages.len()),
             ("LEAST_TURNS", LEAST_TURNS),
             ("MOST_TURNS", most_turns),
             ("CROWDED_TURNS", crowded_turns),
             ("SPARSE_TURNS", SPARSE_TURNS),
+            ("WIDE_QUEUE", WIDE_QUEUE),
+            ("FULL_ROUND_INTERVAL", FULL_ROUND_INTERVAL),
         ];
         Self {
             admit: transfer("admit", RowsIn),
@@ -132,6 +143,10 @@ impl Kernels {
             stages: flowchart.stages.iter().map(stage).collect(),
             operations_per_turn,
         }
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Kernel> {
+        self.stages.iter().chain([&self.admit, &self.schedule])
     }
 }
 
@@ -158,29 +173,22 @@ impl Writer<'_> {
         let counts = [
             ("GROUP_SIZE", GROUP_SIZE),
             ("SLOT_LENGTH", flowchart.slot_length(layout)),
-            ("REPORTED", layout.reported()),
-            ("BINS", BINS),
-            ("COUNT_PLACE", layout.start(Field::Count)),
-            ("SAMPLE_WIDTH", layout.sample),
             ("FIRST_SAMPLE", layout.record_length() + flowchart.samples.first_sample),
-            ("FIRST_HISTOGRAM", layout.record_length() + flowchart.samples.first_histogram),
         ];
         // Lavapipe would compile the kernel again for each value of a uniform.
         let is_uniform = self.target == Target::Card;
         let space = if is_uniform { "uniform" } else { "storage, read" };
         let lines = [
-            flowchart.float.pick("", "enable wgpu_f64;"),
+            &arithmetic(flowchart.float),
             &constants(&counts),
             &format!("const ON_LAVAPIPE = {};", self.target == Target::Lavapipe),
             &format!("@group(0) @binding(0) var<{space}> stage: Stage;"),
             &format!("alias Element = {element};"),
             shaders!("queues"),
             body,
-            &unroll(flowchart.float.pick(shaders!("f32"), shaders!("f64")), &[]),
         ];
         let shared = [Binding::Stage { is_uniform }, Binding::Control, Binding::Entries, Binding::Slots];
-        let bindings = [&shared, bindings].concat();
-        Kernel { source: lines.join("\n"), entry_point: "main", bindings, threads: 1, cost: 1.0 }
+        Kernel::new(lines.join("\n"), flowchart.float, [&shared, bindings].concat())
     }
 
     fn in_slot(&self, var: Var) -> String {
@@ -191,20 +199,40 @@ impl Writer<'_> {
         rule_function(routine, &self.system.layout, self.flowchart.float) + "\n" + shaders!("rule")
     }
 
+    fn histogram(&self) -> String {
+        let (layout, area) = (&self.system.layout, self.flowchart.samples);
+        let counts = [
+            ("REPORTED", layout.reported()),
+            ("BINS", BINS),
+            ("COUNT_PLACE", layout.start(Field::Count)),
+            ("SAMPLE_WIDTH", layout.sample),
+            ("MAX_SAMPLES", area.capacity),
+            ("MAX_DOUBLINGS", MAX_DOUBLINGS),
+            ("FIRST_HISTOGRAM", layout.record_length() + area.first_histogram),
+        ];
+        constants(&counts) + shaders!("histogram")
+    }
+
     fn integrator(&self, method: Method) -> String {
         let (system, Method { mode, float, is_implicit, .. }) = (self.system, method);
         let mut counts = counts(system, mode);
         // A second attempt in each turn doubles the time to compile, so only the smallest kernels have one.
+        // It could overrun a point's budget on a card, which f32 therefore must not have.
         let is_small =
             matches!(mode, Mode::Plain | Mode::Sampling) && float == Float::F32 && system.layout.states <= 4;
         counts.push(("EXTRA_ATTEMPTS", usize::from(self.target == Target::Lavapipe && is_small)));
         counts.extend([
+            ("SUCCESSOR_PLACE", slot_offset(&system.layout, SUCCESSOR)),
+            ("CARD_BUDGET_PLACE", slot_offset(&system.layout, CARD_BUDGET)),
+            ("SEGMENT_CHARGE", SEGMENT_CHARGE),
+            ("LONG_EXIT", self.flowchart.long_exit.map_or(0, |exit| exit.0)),
             ("FIRST_SLOPE_ROW", StepRow::FirstSlope as usize),
             ("ERROR_ROW", StepRow::Error as usize),
             ("END_ROW", StepRow::End as usize),
             ("LAST_SLOPE_ROW", StepRow::LastSlope as usize),
         ]);
         let mut lines = vec![constants(&counts), format!("const IS_IMPLICIT = {is_implicit};")];
+        lines.push(format!("const HAS_CARD_BUDGET = {};", self.flowchart.long_exit.is_some()));
         lines.extend(traits(system, mode));
         let reals = real_constants(system, method).into_iter();
         lines.extend(reals.map(|(name, value)| format!("const {name}: real = {value:?};")));
@@ -269,6 +297,11 @@ impl Writer<'_> {
         ]
         .map(|(name, cold, stores)| transfer(name, cold, stores))
     }
+}
+
+/// What every kernel begins with: its number format, and the functions of that.
+pub fn arithmetic(float: Float) -> String {
+    unroll(float.pick(shaders!("f32"), shaders!("f64")), &[])
 }
 
 fn constants(counts: &[(&str, usize)]) -> String {

@@ -73,9 +73,9 @@ impl<'g> Phases<'g> {
 }
 
 /// Sets the first two of `Sample` to a phase at the kernel's time and to the sine of `Z`, as any kernel would find them.
-pub fn delicate_arithmetic(frequency: f64) -> Routine {
+pub fn delicate_arithmetic(frequency: f64, float: Float) -> Routine {
     let graph = Graph::default();
     let phase = Phases { known: vec![[frequency, 0.0].map(|part| graph.constant(part))] }.at_time(&graph)[0];
-    let program = graph.freeze(&[phase, graph.var(Field::Z.var(0)).unary(Unary::Sin)]).lowered(Float::F32);
+    let program = graph.freeze(&[phase, graph.var(Field::Z.var(0)).unary(Unary::Sin)]).lowered(float);
     Routine { program, targets: vec![Field::Sample.var(0), Field::Sample.var(1)] }
 }

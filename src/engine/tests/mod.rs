@@ -1,10 +1,11 @@
 //! Tests of the engines' contract, each written once and run on every engine and format.
 
+mod inexact;
 mod switches;
 
 use std::sync::Arc;
 
-use super::gpu::{Card, Gpu, Target, adapters};
+use super::gpu::{Card, Gpu, Variant, adapters};
 use super::*;
 use crate::expr::{Float, Formula, Graph};
 use crate::scenario::{Scenario, Source};
@@ -17,6 +18,8 @@ pub(super) enum Kind {
     Baseline,
     /// The kernel as a card gets it, whatever the adapter.
     Gpu(Float),
+    /// The same, with the worst arithmetic that a card may have.
+    Inexact(Float),
     /// The kernel as this adapter gets it.
     Adapter,
     Reference,
@@ -25,7 +28,7 @@ pub(super) enum Kind {
 impl Kind {
     fn float(self) -> Float {
         match self {
-            Self::Cpu(float) | Self::Gpu(float) => float,
+            Self::Cpu(float) | Self::Gpu(float) | Self::Inexact(float) => float,
             Self::Baseline | Self::Adapter => Float::F32,
             Self::Reference => Float::F64,
         }
@@ -64,7 +67,8 @@ impl Bench {
         let processor: Arc<dyn Processor> = match kind {
             Kind::Cpu(_) => Arc::new(Cpu::new().unwrap()),
             Kind::Baseline => Arc::new(Cpu { level: fearless_simd::Level::baseline() }),
-            Kind::Gpu(_) => Arc::new(Gpu { card: card(), target: Target::Card }),
+            Kind::Gpu(_) => Arc::new(Gpu::new(card_for(Variant::Card))),
+            Kind::Inexact(_) => Arc::new(Gpu::new(card_for(Variant::Inexact))),
             Kind::Adapter => Arc::new(Gpu::new(card())),
             Kind::Reference => return Box::new(Reference::new(system, tuning)),
         };
@@ -107,7 +111,12 @@ impl Bench {
 }
 
 pub(super) fn card() -> Arc<Card> {
-    Card::open(
+    card_for(Variant::Usual)
+}
+
+pub(super) fn card_for(variant: Variant) -> Arc<Card> {
+    Card::open_for(
+        variant,
         adapters().into_iter().next().expect("there is no adapter; scripts/test installs one"),
         Arc::new(|_: &str| ()),
     )

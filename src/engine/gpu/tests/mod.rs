@@ -1,15 +1,18 @@
+//! What a card, or its driver, may do wrong.
+
+pub mod portability;
+
 use std::sync::Arc;
 
-use super::card::{Connection, TRIES};
+use super::card::TRIES;
 use super::commands::Orders;
+use super::connection::Connection;
 use super::pool::Work;
-use super::source::{Kernels, validated};
 use super::*;
-use crate::engine::tests::{Bench, algae_plane, card};
-use crate::engine::{Flowchart, Method, Mode, NEVER, SegmentEngine, Status, System, Tuning};
+use crate::engine::tests::{algae_plane, card};
+use crate::engine::{Mode, NEVER, SegmentEngine, Status, Tuning};
 use crate::error::Result;
 use crate::expr::Float;
-use crate::scenario::bundled;
 
 const TUNING: Tuning = Tuning { rtol: 1e-6, atol: 0.0, max_step: None, fixed_step: None };
 
@@ -44,10 +47,22 @@ pub(super) fn inject_fault<'a>(
     work
 }
 
+/// Has the device run out of memory, if a pool of so many slots is more than the test allows.
+pub(super) fn limit_memory(card: &Card, connection: &Connection, slots: usize) {
+    if card.max_slots.lock().unwrap().is_some_and(|most| slots > most) {
+        connection.report(&wgpu::Error::OutOfMemory { source: "a test's limit".into() });
+    }
+}
+
 /// The faults are committed from the last.
 fn integrate_with(faults: &[Fault]) -> Result<Vec<Vec<f64>>> {
-    let (bench, card) = (algae_plane(), card());
+    let card = card();
     *card.faults.lock().unwrap() = faults.to_vec();
+    integrate_on(card)
+}
+
+fn integrate_on(card: Arc<Card>) -> Result<Vec<Vec<f64>>> {
+    let bench = algae_plane();
     let engine =
         SegmentEngine::new(Arc::new(Gpu::new(card.clone())), bench.system.clone(), Float::F32, TUNING);
     let mut trajectories = bench.trajectories(NEVER, 400.0);
@@ -66,6 +81,18 @@ fn a_lost_device_and_a_killed_dispatch_are_retried_to_the_same_bits() {
 
 #[test]
 #[ignore = "needs an adapter; scripts/test runs it"]
+fn a_card_that_runs_out_of_memory_holds_fewer_points() {
+    let with_room_for = |slots: usize| {
+        let card = card();
+        *card.max_slots.lock().unwrap() = Some(slots);
+        integrate_on(card)
+    };
+    assert!(with_room_for(20).unwrap() == integrate_with(&[]).unwrap());
+    assert!(with_room_for(0).unwrap_err().to_string().contains("Out of memory"));
+}
+
+#[test]
+#[ignore = "needs an adapter; scripts/test runs it"]
 fn what_did_not_come_back_is_never_taken_as_data() {
     let sound = integrate_with(&[]).unwrap();
     for faults in
@@ -75,17 +102,40 @@ fn what_did_not_come_back_is_never_taken_as_data() {
     }
 }
 
+/// Each change to the source stands for what a driver might do, and must be seen as that fault.
+fn assert_self_check_sees(float: Float, changes: &[[&str; 3]]) {
+    let card = card();
+    assert_eq!(card.arithmetic_fault(float).unwrap(), None);
+    for &[from, to, fault] in changes {
+        let mut kernel = self_check::kernel(float);
+        kernel.source = kernel.source.replace(from, to);
+        assert_eq!(self_check::fault(&card.connection().unwrap(), &kernel).unwrap(), Some(fault), "{to}");
+    }
+}
+
 #[test]
 #[ignore = "needs an adapter; scripts/test runs it"]
-fn the_self_check_passes_here_and_sees_what_reordering_would_do() {
-    let (card, source) = (card(), self_check::source());
-    assert_eq!(card.arithmetic_fault().unwrap(), None);
-    let fault = |from: &str, to: &str| {
-        self_check::fault(&card.connection().unwrap(), &source.replace(from, to)).unwrap()
-    };
-    assert_eq!(fault("0xfffff000u", "0xffffffffu"), Some("a phase at a late time"));
-    assert_eq!(fault("lost - opaque(total - sum)", "0.0"), Some("a sum in two parts"));
-    assert_eq!(fault("> 0x7f800000u", "> 0x7fffffffu"), Some("the test for NaN"));
+fn the_self_check_sees_what_fast_math_would_do_in_gpu_f32() {
+    let changes = [
+        ["0xfffff000u", "0xffffffffu", "a phase at a late time"],
+        ["lost - opaque(total - sum)", "0.0", "a sum in two parts"],
+        ["> 0x7f800000u", "> 0x7fffffffu", "the test for NaN"],
+        ["magnitude_bits(x) < 0x7f800000u", "true", "the test for infinity"],
+    ];
+    assert_self_check_sees(Float::F32, &changes);
+}
+
+#[test]
+#[ignore = "needs an adapter with f64; scripts/test runs it"]
+fn the_self_check_sees_fast_math_and_single_precision_in_gpu_f64() {
+    let changes = [
+        ["lost - opaque(total - sum)", "0.0", "a sum in two parts"],
+        ["x * f64(bitcast<f32>(hidden_zero))", "x", "the test for infinity"],
+        ["trial.time / trial.angle", "trial.time * f64(1.0 / f32(trial.angle))", "a quotient"],
+        ["sqrt(x)", "f64(sqrt(f32(x)))", "a square root"],
+        ["scale *= scale", "scale = f64(f32(scale * scale))", "an exponential"],
+    ];
+    assert_self_check_sees(Float::F64, &changes);
 }
 
 #[test]
@@ -100,7 +150,7 @@ fn a_recovery_is_told_once() {
     .unwrap();
     for _ in 0..2 {
         card.connection().unwrap().device.destroy();
-        assert_eq!(card.arithmetic_fault().unwrap(), None);
+        assert_eq!(card.arithmetic_fault(Float::F32).unwrap(), None);
     }
     assert!(matches!(&told.lock().unwrap()[..], [only] if only.contains("lost")));
 }
@@ -116,58 +166,4 @@ fn faults_that_persist_are_reported() {
             "{error}"
         );
     }
-}
-
-fn one_segment(system: &System, mode: Mode, float: Float) -> Flowchart {
-    Flowchart::of_segment(
-        &system.layout,
-        Method { mode, float, tuning: TUNING, allows_depth: false, is_implicit: false },
-    )
-}
-
-/// Metal and DirectX have no f64 shaders in wgpu, so those are only translated to SPIR-V.
-pub fn assert_translates(system: &System, flowchart: &Flowchart) {
-    use naga::back::{hlsl, msl};
-    let kernels = Kernels::new(system, flowchart, Target::Card);
-    for kernel in kernels.stages.iter().chain([&kernels.admit, &kernels.schedule]) {
-        assert!(spirv(&kernel.source).unwrap_or_else(|error| panic!("{error}")).len() > 100);
-        if flowchart.float == Float::F64 {
-            continue;
-        }
-        let (module, info) = validated(&kernel.source).unwrap();
-        let options = msl::Options { lang_version: (2, 0), ..Default::default() };
-        assert!(
-            msl::write_string(&module, &info, &options, &Default::default())
-                .unwrap()
-                .0
-                .contains("kernel void")
-        );
-        let mut text = String::new();
-        hlsl::Writer::new(&mut text, &Default::default(), &Default::default())
-            .write(&module, &info, None)
-            .unwrap();
-        assert!(text.contains("numthreads"));
-    }
-}
-
-#[test]
-fn every_integrating_kernel_translates_to_spirv_metal_and_hlsl() {
-    let odd = "initial = { x = 1 }\nequations = { x = \"tan(x)^x + 1e300*atan2(x, t) + sqrt(-1)\" }\n\
-               pulse = [{ at = [1, 2] }, { when = \"mod(x, 2) == 1\", stop = true }]";
-    for model in bundled::names().chain([odd]) {
-        let system = Bench::new(model, &[], &[vec![]]).system;
-        for mode in [Mode::Plain, Mode::Tangent, Mode::Statistics] {
-            for float in [Float::F32, Float::F64] {
-                assert_translates(&system, &one_segment(&system, mode, float));
-            }
-        }
-    }
-}
-
-#[test]
-fn only_the_loop_of_turns_is_left_in_a_small_kernel() {
-    let system = algae_plane().system;
-    let source = wgsl_of_main_segment(&system, &one_segment(&system, Mode::Tangent, Float::F64));
-    let is_loop = |line: &&str| ["for ", "while ", "loop "].iter().any(|word| line.starts_with(word));
-    assert_eq!(source.lines().map(str::trim_start).filter(is_loop).count(), 1);
 }

@@ -1,0 +1,24 @@
+//! Which form of the kernels a device is given. Tests choose that through `PULSEMAP_SHADERS`.
+
+use crate::error::{Result, refuse};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Variant {
+    /// Tuned for the adapter.
+    Usual,
+    /// As a real card gets them, on a software adapter too.
+    Card,
+    /// The same, with the [worst arithmetic](super::inexact) that a card may have.
+    Inexact,
+}
+
+impl Variant {
+    pub fn from_environment() -> Result<Self> {
+        Ok(match std::env::var("PULSEMAP_SHADERS").unwrap_or_default().as_str() {
+            "" => Self::Usual,
+            "card" => Self::Card,
+            "inexact" => Self::Inexact,
+            other => refuse!("PULSEMAP_SHADERS is `{other}`; the choices are card and inexact"),
+        })
+    }
+}
