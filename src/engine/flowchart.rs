@@ -13,6 +13,12 @@ use crate::expr::{Float, Var};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct StageId(pub usize);
 
+/// The stage that a point goes to when its segment ends. All segments of one method thus share a stage and a queue.
+pub const SUCCESSOR: Var = Field::Memory.var(0);
+/// The stage of the segment that a point is in, for it to go on after an interruption.
+pub const SEGMENT: Var = Field::Memory.var(1);
+
+#[derive(Clone)]
 pub enum Stage {
     /// Assigns to the slot, and to `Route` the stage that comes next.
     Rule(Routine),
@@ -31,12 +37,11 @@ impl Stage {
     }
 }
 
-/// Integrates until the trajectory's goal is met, its steps run out or it fails.
+/// Integrates until the trajectory's goal is met or it fails, and then goes to its [`SUCCESSOR`].
 #[derive(Clone, Copy)]
 pub struct Segment {
     pub method: Method,
-    pub then: StageId,
-    /// Where it goes instead if its steps have run out.
+    /// Where it goes instead if its steps run out.
     pub on_stall: StageId,
 }
 
@@ -50,6 +55,7 @@ pub struct SampleArea {
     pub first_histogram: usize,
 }
 
+#[derive(Clone)]
 pub struct Flowchart {
     pub float: Float,
     /// A point begins at the first.
@@ -59,21 +65,26 @@ pub struct Flowchart {
     /// The length of `Memory`.
     pub memory: usize,
     pub samples: SampleArea,
+    /// Where a point goes that has spent its [budget on a card](super::handover); none if points have no budget.
+    pub long_exit: Option<StageId>,
 }
 
 impl Flowchart {
-    /// One segment and nothing else, for the host's own reasoning.
+    /// The exit of a flowchart [of one segment](Self::of_segment).
+    pub const SEGMENT_EXIT: StageId = StageId(1);
+
+    /// One segment and nothing else, for the host's own reasoning. A point comes with its successor, then its record.
     pub fn of_segment(layout: &Layout, method: Method) -> Self {
-        let exit = StageId(1);
         Self {
             float: method.float,
             stages: vec![
-                Stage::Integrate(Segment { method, then: exit, on_stall: exit }),
+                Stage::Integrate(Segment { method, on_stall: Self::SEGMENT_EXIT }),
                 Stage::Exit(layout.elements(method.mode, Field::is_mutable)),
             ],
-            entry: layout.elements(method.mode, Field::is_recorded),
-            memory: 0,
+            entry: [vec![SUCCESSOR], layout.elements(method.mode, Field::is_recorded)].concat(),
+            memory: SUCCESSOR.index + 1,
             samples: SampleArea::default(),
+            long_exit: None,
         }
     }
 
@@ -154,6 +165,9 @@ pub trait Port {
 
 /// A device that runs one flowchart.
 pub trait Runner: Send + Sync {
+    /// Compiles what a run will need. Any fault is left for that run to meet.
+    fn prepare(&self) {}
+
     /// Returns once it holds no point, and the port has none to supply.
     fn run(&self, port: &mut dyn Port) -> Result<()>;
 }

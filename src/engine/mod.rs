@@ -3,6 +3,7 @@
 mod cpu;
 mod flowchart;
 pub mod gpu;
+mod handover;
 mod histogram;
 mod inputs;
 mod layout;
@@ -18,7 +19,8 @@ mod tests;
 mod trajectory;
 
 pub use cpu::Cpu;
-pub use flowchart::{Flowchart, Port, Rows, Runner, SampleArea, Segment, Stage, StageId};
+pub use flowchart::{Flowchart, Port, Rows, Runner, SEGMENT, SUCCESSOR, SampleArea, Segment, Stage, StageId};
+pub use handover::{CARD_BUDGET, continuation, whole_slot};
 pub use histogram::{BINS, HISTOGRAM_CELLS, NO_RANGE, SAMPLE_GROUP, count_samples};
 pub use inputs::Inputs;
 pub use layout::{Cause, Field, Layout, Mode};

@@ -92,6 +92,7 @@ impl Port for Batch<'_> {
         for number in self.waiting.by_ref().take(room) {
             let record = &self.records[number * self.length..];
             rows.points.push(number);
+            rows.values.push(Flowchart::SEGMENT_EXIT.0 as f64);
             rows.values.extend(self.prepared.sent.iter().map(|&offset| record[offset]));
         }
     }

@@ -5,7 +5,7 @@ use super::linear::largest;
 use super::period::ForcingPeriod;
 use super::rule::Rule;
 use super::state::Snapshot;
-use super::writer::{Exit, Writer};
+use super::writer::{Exit, SegmentCall, Writer};
 use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status, principal_angle};
 use crate::expr::{Expr, Var};
 
@@ -47,7 +47,7 @@ struct Inspection<'a, 'g> {
     /// A place on each orbit so far.
     known: Vec<Vec<Var>>,
     /// The segment to the cycle's next pulse, if the order has more than one.
-    to_next_pulse: Option<StageId>,
+    to_next_pulse: Option<SegmentCall>,
     then: StageId,
 }
 

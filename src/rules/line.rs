@@ -12,7 +12,7 @@ use super::period::ForcingPeriod;
 use super::probe::Probe;
 use super::rule::Rule;
 use super::state::{Snapshot, TIME_PARTS};
-use super::writer::{Exit, START, Writer};
+use super::writer::{Exit, START, SegmentCall, Writer};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::criteria::*;
 use crate::analysis::orbits::{LineShape, probe_density};
@@ -67,10 +67,10 @@ struct Line<'a, 'g> {
 
 #[derive(Clone, Copy)]
 struct Stages {
-    loose_probe: StageId,
-    close_probe: StageId,
-    root_probe: StageId,
-    own_return: StageId,
+    loose_probe: SegmentCall,
+    close_probe: SegmentCall,
+    root_probe: SegmentCall,
+    own_return: SegmentCall,
     again: StageId,
     resume: StageId,
     bracket: StageId,
@@ -164,7 +164,7 @@ impl<'g> Line<'_, 'g> {
         self.writer.system.coordinates[self.free].kind
     }
 
-    fn begin(&self, rule: &mut Rule<'g>, to_first_pulse: StageId, is_patient: bool) {
+    fn begin(&self, rule: &mut Rule<'g>, to_first_pulse: SegmentCall, is_patient: bool) {
         self.patience.reset(rule, is_patient);
         self.census.reset(rule);
         rule.restart(self.writer.settings);
@@ -173,7 +173,7 @@ impl<'g> Line<'_, 'g> {
     }
 
     /// Makes the template and the ladder, and probes at zero.
-    fn lay_out(&self, rule: &mut Rule<'g>, from_zero: StageId) {
+    fn lay_out(&self, rule: &mut Rule<'g>, from_zero: SegmentCall) {
         let (free, has_pulsed) = (self.free, rule.has_status(Status::Done));
         rule.go_to_if(rule.truth(self.level.is_none()).and(!has_pulsed), Exit::Unclear);
         rule.set(self.has_pulsed, has_pulsed);
@@ -222,7 +222,7 @@ impl<'g> Line<'_, 'g> {
         rule.set(Field::Status, Status::AtEvent.code());
     }
 
-    fn probe(&self, rule: &mut Rule<'g>, segment: StageId, pulses: f64) {
+    fn probe(&self, rule: &mut Rule<'g>, segment: SegmentCall, pulses: f64) {
         self.template.restore(rule);
         rule.set(Field::Y.var(self.free), rule.get(self.at));
         self.kick(rule);

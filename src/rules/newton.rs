@@ -3,9 +3,9 @@
 use super::cycle::{CycleSearch, Routes};
 use super::linear::{Dominant, LARGEST_DENSE, LOG_OF_ZERO, Matrix, largest, logarithm, matrix, solve};
 use super::rule::Rule;
-use super::writer::{Exit, Writer};
+use super::writer::{Exit, SegmentCall, Writer};
 use crate::analysis::criteria::*;
-use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status, System};
+use crate::engine::{Doubt, Field, Kind, Mode, NEVER, Status, System};
 use crate::expr::{Expr, Float, Var};
 
 /// Keeps a population that no longer affects itself from making the matrix singular.
@@ -52,7 +52,7 @@ struct Newton<'a, 'g> {
     search: &'a CycleSearch,
     routes: Routes,
     unknowns: Vec<Unknown>,
-    segment: StageId,
+    segment: SegmentCall,
     /// The column in hand; then each column's direction, and its growth.
     column: Var,
     images: Vec<Vec<Var>>,

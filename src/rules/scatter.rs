@@ -8,7 +8,7 @@ use super::cycle::{CycleSearch, Routes};
 use super::newton;
 use super::rule::Rule;
 use super::state::Snapshot;
-use super::writer::{Exit, START, Writer};
+use super::writer::{Exit, START, SegmentCall, Writer};
 use crate::analysis::attractor::general_direction;
 use crate::analysis::criteria::{LOG_DEPTH, LOG_SPREAD, STRIDES, WIDEST_RADIUS};
 use crate::analysis::orbits::{extinction_sets, scattered_draws};
@@ -33,8 +33,8 @@ struct Scatter<'a, 'g> {
     draws: Vec<Vec<f64>>,
     extinct_sets: Vec<Vec<usize>>,
     /// The segments along the trajectory and onto the section, and the stage that chooses a start.
-    along: StageId,
-    onto_section: StageId,
+    along: SegmentCall,
+    onto_section: SegmentCall,
     next: StageId,
 }
 

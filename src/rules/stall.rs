@@ -2,13 +2,13 @@
 
 use super::linear::{LARGEST_DENSE, Matrix, high_power, largest, matrix, solve};
 use super::rule::Rule;
-use super::writer::{Exit, SEGMENT, STALLED, Writer};
+use super::writer::{Exit, STALLED, Writer};
 use crate::analysis::accuracy::{Accuracy, ROUNDING_STEPS, Stepping};
 use crate::analysis::attractor::general_direction;
 use crate::analysis::criteria::{
     FIRST_STEPS, FOLLOWING_LIMIT, STABILITY_LIMIT, STIFF_STEPS, STIFFNESS_RATIO,
 };
-use crate::engine::{Doubt, Field, Kind, NEVER, Status};
+use crate::engine::{Doubt, Field, Kind, NEVER, SEGMENT, SUCCESSOR, Status};
 use crate::expr::{Expr, Var};
 use crate::job::Settings;
 
@@ -27,14 +27,10 @@ const STIFFNESS_SQUARINGS: usize = 5;
 /// The power method's iterations: those that find the fastest mode, and as many that measure it.
 const POWER_ITERATIONS: usize = 4;
 
-/// Defines the rule. It must come after all segments. Where the pulses have ceased, it sets `is_at_rest`.
+/// Defines the rule. Where the pulses have ceased, it sets `is_at_rest`.
 pub fn define(writer: &Writer, is_at_rest: Option<Var>) {
-    let successors = writer.successors();
     writer.define(STALLED, |rule| {
-        let is_in = |stage: usize| rule.get(SEGMENT).equals(stage as f64);
-        let then =
-            successors.iter().enumerate().filter_map(|(stage, then)| Some(is_in(stage) * (*then)?.0 as f64));
-        let then = rule.graph.sum(then);
+        let then = rule.get(SUCCESSOR);
         if rule.system.needs.until {
             return go_on_to_a_time(rule, writer.settings, writer.accuracy);
         }

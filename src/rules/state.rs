@@ -1,10 +1,10 @@
 //! What rules read from a trajectory's record, and do to it.
 
 use super::rule::Rule;
-use super::writer::{Exit, SEGMENT, Writer};
+use super::writer::{Exit, SegmentCall, Writer};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::criteria::{FIRST_PATIENCE, NEGLIGIBLE_LOG, SEARCH_PATIENCE};
-use crate::engine::{Doubt, Field, Initial, Kind, Mode, NEVER, StageId, Status, principal_angle};
+use crate::engine::{Doubt, Field, Initial, Kind, Mode, NEVER, SEGMENT, SUCCESSOR, Status, principal_angle};
 use crate::expr::{Binary, Expr, Operand, Program, Unary, Var};
 use crate::job::Settings;
 use crate::scenario::TIME;
@@ -214,12 +214,13 @@ impl<'g> Rule<'g> {
         self.set(Field::Steps, 0.0);
     }
 
-    pub fn enter(&mut self, segment: StageId) {
-        self.set(SEGMENT, segment.0 as f64);
-        self.go_to(segment);
+    pub fn enter(&mut self, segment: SegmentCall) {
+        self.set(SEGMENT, segment.stage.0 as f64);
+        self.set(SUCCESSOR, segment.then.0 as f64);
+        self.go_to(segment.stage);
     }
 
-    pub fn integrate(&mut self, segment: StageId, pulses: impl Operand<'g>) {
+    pub fn integrate(&mut self, segment: SegmentCall, pulses: impl Operand<'g>) {
         self.begin_segment(pulses);
         self.enter(segment);
     }

@@ -4,7 +4,10 @@ use std::cell::{Cell, RefCell};
 
 use super::rule::Rule;
 use crate::analysis::accuracy::{Accuracy, Stepping};
-use crate::engine::{Field, Flowchart, Method, Mode, SampleArea, Segment, Stage, StageId, System, Tuning};
+use crate::engine::{
+    CARD_BUDGET, Field, Flowchart, Method, Mode, SampleArea, Segment, Stage, StageId, System, Tuning,
+    whole_slot,
+};
 use crate::expr::{Graph, Var};
 use crate::job::Settings;
 
@@ -17,6 +20,8 @@ pub struct Brief<'a> {
     pub tuning: Tuning,
     /// The points come from an earlier pass, with whatever that carried out of [`Exit::InDoubt`].
     pub is_redo: bool,
+    /// Each point comes with a budget of steps on a card, and leaves by [`Exit::Long`] when that is spent.
+    pub has_card_budget: bool,
 }
 
 /// The ways out of every flowchart. The first value of each is the point's doubt.
@@ -30,10 +35,12 @@ pub enum Exit {
     InDoubt,
     /// Explicit steps would be too many.
     Stiff,
+    /// It has used its budget on a card. With its whole slot.
+    Long,
 }
 
 impl Exit {
-    const ALL: [Self; 4] = [Self::Finished, Self::Unclear, Self::InDoubt, Self::Stiff];
+    const ALL: [Self; 5] = [Self::Finished, Self::Unclear, Self::InDoubt, Self::Stiff, Self::Long];
 
     /// How many values a doubted point takes out of a flowchart.
     pub fn carried(flowchart: &Flowchart) -> usize {
@@ -57,8 +64,13 @@ impl From<Exit> for StageId {
 /// Where every point begins, and where every segment goes that runs out of steps.
 pub const START: StageId = StageId(0);
 pub const STALLED: StageId = StageId(Exit::ALL.len() + 1);
-/// The number of the segment that a point is in.
-pub const SEGMENT: Var = Field::Memory.var(0);
+
+/// A segment as a rule calls it: the stage that integrates, and the one to return to.
+#[derive(Clone, Copy, PartialEq)]
+pub struct SegmentCall {
+    pub stage: StageId,
+    pub then: StageId,
+}
 
 pub struct Writer<'g> {
     pub graph: &'g Graph,
@@ -66,6 +78,7 @@ pub struct Writer<'g> {
     pub settings: &'g Settings,
     pub accuracy: Accuracy,
     pub is_redo: bool,
+    pub has_card_budget: bool,
     /// Whether the segments that are declared from now on let populations sink out of range.
     pub allows_depth: Cell<bool>,
     tuning: Tuning,
@@ -75,10 +88,21 @@ pub struct Writer<'g> {
 
 impl<'g> Writer<'g> {
     pub fn new(graph: &'g Graph, brief: Brief<'g>) -> Self {
-        let Brief { system, settings, accuracy, tuning, is_redo } = brief;
+        let Brief { system, settings, accuracy, tuning, is_redo, has_card_budget } = brief;
         let stages = RefCell::new((0..=STALLED.0).map(|_| None).collect());
-        let (memory, allows_depth) = (Cell::new(SEGMENT.index + 1), Cell::new(false));
-        Self { graph, system, settings, accuracy, is_redo, allows_depth, tuning, stages, memory }
+        let (memory, allows_depth) = (Cell::new(CARD_BUDGET.index + 1), Cell::new(false));
+        Self {
+            graph,
+            system,
+            settings,
+            accuracy,
+            is_redo,
+            has_card_budget,
+            allows_depth,
+            tuning,
+            stages,
+            memory,
+        }
     }
 
     /// Makes room for so many values in each slot, and returns the index of the first.
@@ -111,47 +135,47 @@ impl<'g> Writer<'g> {
         self.stages.borrow_mut()[stage.0] = Some(Stage::Rule(routine));
     }
 
-    pub fn segment(&self, mode: Mode, then: impl Into<StageId>) -> StageId {
+    pub fn segment(&self, mode: Mode, then: impl Into<StageId>) -> SegmentCall {
         self.segment_at(self.tuning.rtol, mode, then.into())
     }
 
     /// A segment with a tolerance of its own.
-    pub fn segment_at(&self, rtol: f64, mode: Mode, then: StageId) -> StageId {
+    pub fn segment_at(&self, rtol: f64, mode: Mode, then: StageId) -> SegmentCall {
         let tuning = Tuning { rtol, atol: self.tuning.atol * rtol / self.tuning.rtol, ..self.tuning };
         let (allows_depth, is_implicit) =
             (self.allows_depth.get(), self.accuracy.stepping == Stepping::Implicit);
         let method = Method { mode, float: self.accuracy.float, tuning, allows_depth, is_implicit };
-        self.add(Some(Stage::Integrate(Segment { method, then, on_stall: STALLED })))
+        let has_method = |stage: &Option<Stage>| stage.as_ref().and_then(Stage::method) == Some(method);
+        let known = self.stages.borrow().iter().position(has_method).map(StageId);
+        let stage =
+            known.unwrap_or_else(|| self.add(Some(Stage::Integrate(Segment { method, on_stall: STALLED }))));
+        SegmentCall { stage, then }
     }
 
     pub fn count_samples(&self, then: StageId) -> StageId {
         self.add(Some(Stage::Count { then }))
     }
 
-    /// For each stage so far, the one that follows it if it is a segment.
-    pub fn successors(&self) -> Vec<Option<StageId>> {
-        let then = |stage: &Option<Stage>| match stage {
-            Some(Stage::Integrate(segment)) => Some(segment.then),
-            _ => None,
-        };
-        self.stages.borrow().iter().map(then).collect()
-    }
-
-    /// A point comes with its doubt and its inputs, and to a redo also with the `carried` variables.
+    /// A point comes with its doubt and its inputs; to a redo with the `carried` variables; and then with any budget.
     pub fn finish(self, row: &[Var], carried: &[Var], samples: SampleArea) -> Flowchart {
         let mut stages = self.stages.into_inner();
         let after_doubt = |vars: &[Var]| [&[Field::Doubt.var(0)], vars].concat();
         for (exit, vars) in Exit::ALL.into_iter().zip([row, &[], carried, &[]]) {
             stages[exit as usize] = Some(Stage::Exit(after_doubt(vars)));
         }
+        let slot = whole_slot(&self.system.layout, self.memory.get());
+        stages[Exit::Long as usize] =
+            Some(Stage::Exit(if self.has_card_budget { slot } else { after_doubt(&[]) }));
         let mut entry: Vec<Var> = (0..self.system.layout.inputs).map(|i| Field::Input.var(i)).collect();
         entry.extend(if self.is_redo { carried } else { &[] });
+        entry.extend(self.has_card_budget.then_some(CARD_BUDGET));
         Flowchart {
             float: self.accuracy.float,
             stages: stages.into_iter().map(|stage| stage.expect("every stage is defined")).collect(),
             entry: after_doubt(&entry),
             memory: self.memory.get(),
             samples,
+            long_exit: self.has_card_budget.then_some(Exit::Long.into()),
         }
     }
 }

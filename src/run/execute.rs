@@ -219,6 +219,12 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     if effort.reasoned > 0 && solver.has_rules() {
         lines.push(format!("{} of them were hard to classify, and took a slower analysis", effort.reasoned));
     }
+    if effort.continued > 0 {
+        lines.push(format!(
+            "{} points took many steps in f64 on the GPU, and were finished by the CPU",
+            effort.continued
+        ));
+    }
     lines.extend(tally.lines(&job, solver.redo_place()));
     if let Some(table) = stored.tiles.read(0).filter(|_| job.grid.count() == 1) {
         lines.extend(short_listing(&table));
@@ -234,6 +240,7 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     let mut event = json!({ "event": "done", "complete": is_complete, "folder": how.folder.to_string_lossy(), "seconds": seconds });
     event["summary"] = tally.to_json();
     event["reasoned"] = effort.reasoned.into();
+    event["continued"] = effort.continued.into();
     reporter.tell(event, &lines.join("\n"));
     Ok(())
 }

@@ -17,8 +17,6 @@ use crate::threads::lock;
 const SHORTEST_WAIT: Duration = Duration::from_secs(2);
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 const WAIT_PER_AGE: u32 = 8;
-/// Once no fresh point is left, idle threads start on this part of a batch.
-const CLOSING_PARTS: usize = 8;
 /// Backlogs stop waiting when their tiles take this share of the room, so that fresh points need not.
 const CROWDED: f64 = 0.75;
 const CROWDED_WAIT: Duration = Duration::from_millis(100);
@@ -27,10 +25,17 @@ const TICK: Duration = Duration::from_millis(400);
 
 /// How much a board lets pile up.
 pub struct Limits {
-    /// For each pass, the backlog that is worth starting on.
-    pub batches: Vec<usize>,
+    /// One for each pass.
+    pub batches: Vec<Batch>,
     /// No further tile is begun while those that are not yet stored have so many points.
     pub open_points: usize,
+}
+
+/// The backlog that is worth starting on: while there are fresh points, and once there are none.
+#[derive(Clone, Copy)]
+pub struct Batch {
+    pub full: usize,
+    pub closing: usize,
 }
 
 pub enum Task {
@@ -84,7 +89,7 @@ impl<'t> Board<'t> {
             if stores && let Some(rows) = state.whole.pop() {
                 return Some(Task::Store(rows));
             }
-            if state.failure.is_some() || state.stored == self.tiles.len() {
+            if self.has_ended(&state) {
                 return None;
             }
             if let Some(pass) =
@@ -101,6 +106,22 @@ impl<'t> Board<'t> {
                 self.changed.wait(state).unwrap_or_else(PoisonError::into_inner)
             };
         }
+    }
+
+    /// Waits until a point waits for a later pass. False if the job ends first.
+    pub fn await_first_point(&self, pass: usize) -> bool {
+        let is_idle = |state: &mut State| state.backlogs[pass].since.is_none() && !self.has_ended(state);
+        let state =
+            self.changed.wait_while(lock(&self.state), is_idle).unwrap_or_else(PoisonError::into_inner);
+        !self.has_ended(&state)
+    }
+
+    fn has_ended(&self, state: &State) -> bool {
+        state.failure.is_some() || state.stored == self.tiles.len()
+    }
+
+    pub fn points(&self) -> usize {
+        self.tiles.iter().map(Range::len).sum()
     }
 
     fn has_fresh(&self, state: &State) -> bool {
@@ -121,9 +142,9 @@ impl<'t> Board<'t> {
             (WAIT_PER_AGE * (since - self.begun)).clamp(SHORTEST_WAIT, LONGEST_WAIT)
         };
         let (count, batch) = (backlog.rows.points.len(), self.limits.batches[pass]);
-        let is_closing = !self.has_fresh(state)
-            && (count >= batch / CLOSING_PARTS || state.backlogs[..pass].iter().all(is_idle));
-        count >= batch || is_closing || since.elapsed() >= wait
+        let is_closing =
+            !self.has_fresh(state) && (count >= batch.closing || state.backlogs[..pass].iter().all(is_idle));
+        count >= batch.full || is_closing || since.elapsed() >= wait
     }
 
     pub fn end_pass(&self, pass: usize) {
@@ -172,7 +193,7 @@ impl<'t> Board<'t> {
         backlog.rows.points.push(point);
         backlog.rows.values.extend(carried);
         backlog.since.get_or_insert_with(Instant::now);
-        if [1, self.limits.batches[pass]].contains(&backlog.rows.points.len()) {
+        if [1, self.limits.batches[pass].full].contains(&backlog.rows.points.len()) {
             self.changed.notify_all();
         }
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::board::{Board, Limits};
+use super::board::{Batch, Board, Limits};
 use super::pass::{Hardware, Method, Pass, plan};
 use super::worker::{Role, Workers};
 use crate::engine::gpu::wgsl_of_main_segment;
@@ -16,9 +16,12 @@ use crate::scenario::Grid;
 use crate::study::{self, TiledStudy};
 use crate::threads::{lock, with_threads};
 
-/// A backlog that fills the CPU engine's lanes many times over, and one that fills a card.
-const CPU_BATCH: usize = 1024;
-const CARD_BATCH: usize = 32_768;
+/// A backlog that fills the CPU engine's lanes many times over. At a job's end, idle threads start on less.
+const CPU_BATCH: Batch = Batch { full: 1024, closing: 128 };
+/// One that fills a card. A card has no idle threads, and each further batch would add its longest point's time.
+const CARD_BATCH: Batch = Batch { full: 32_768, closing: 32_768 };
+/// Long points come from a card together, at the end of its batch.
+const LONG_BATCH: Batch = Batch { full: 1024, closing: 1024 };
 /// The end of a run leaves lanes idle for as long as its slowest point takes, so runs are long.
 const LONGEST_RUN: usize = 32_768;
 /// The cells of unstored tiles that each host thread may have, and each card.
@@ -48,6 +51,8 @@ pub struct Effort {
     pub busy: Duration,
     /// The points that the host's reasoning finished.
     pub reasoned: usize,
+    /// The points that moved from a card to the CPU engine.
+    pub continued: usize,
 }
 
 pub struct Solver {
@@ -96,7 +101,7 @@ impl Solver {
     /// Where doubted points are redone, if they are.
     pub fn redo_place(&self) -> Option<&'static str> {
         let first = &self.passes[0];
-        let redo = self.passes.get(first.doubted_to).filter(|_| first.accuracy.is_redone)?;
+        let redo = self.passes.get(first.next.doubted).filter(|_| first.accuracy.is_redone)?;
         Some(if redo.is_on_cards { "in shaders" } else { "on the CPU" })
     }
 
@@ -110,14 +115,15 @@ impl Solver {
             ));
         }
         let lacking =
-            hardware.cards.iter().find(|card| !card.adapter.has_f64()).filter(|_| first.float == Float::F64);
-        lacking.map(|card| format!("{} has no f64, so the job runs on the CPU engine", card.adapter.name()))
+            hardware.cards.iter().find(|card| !card.has_f64()).filter(|_| first.float == Float::F64);
+        lacking.map(|card| {
+            format!("{} has no usable f64, so the job runs on the CPU engine", card.adapter.name())
+        })
     }
 
     /// The kernel that does most of this job's work on a card, if its points are decided there.
     pub fn wgsl(&self) -> Option<String> {
-        let Method::Rules(rules) = &self.passes[0].method else { return None };
-        Some(wgsl_of_main_segment(&self.system, &rules.flowchart))
+        Some(wgsl_of_main_segment(&self.system, &self.passes[0].rules()?.flowchart))
     }
 
     /// All points of any grid that sweeps the same names as the job's.
@@ -149,8 +155,9 @@ impl Solver {
         let Some(first) = tiles.first() else { return Ok(Effort::default()) };
         let width = self.columns.iter().map(Column::cells).sum();
         let batch = |pass: &Pass| match urgency {
-            Urgency::TileByTile => 1,
+            Urgency::TileByTile => Batch { full: 1, closing: 1 },
             Urgency::Pooled if pass.is_on_cards => CARD_BATCH,
+            Urgency::Pooled if matches!(pass.method, Method::Continuation(_)) => LONG_BATCH,
             Urgency::Pooled => CPU_BATCH,
         };
         let open_points = ((threads + 1) * CELLS_PER_THREAD + self.cards * CELLS_PER_CARD).div_ceil(width);
@@ -174,6 +181,7 @@ impl Solver {
             },
             note_finished: sink.note_finished,
             reasoned: Default::default(),
+            continued: Default::default(),
             spare_cells: Default::default(),
         };
         let mut roles: Vec<Role> = (0..threads).map(|number| Role::Host { number }).collect();
@@ -182,7 +190,11 @@ impl Solver {
         }
         let busy =
             with_threads(roles.len(), || Ok(rayon::broadcast(|thread| workers.work(roles[thread.index()]))))?;
-        let effort = Effort { busy: busy.into_iter().sum(), reasoned: workers.reasoned.into_inner() };
+        let effort = Effort {
+            busy: busy.into_iter().sum(),
+            reasoned: workers.reasoned.into_inner(),
+            continued: workers.continued.into_inner(),
+        };
         board.outcome().map(|()| effort)
     }
 }

@@ -21,6 +21,8 @@ use crate::threads::lock;
 const LEAST_SHARE: usize = 128;
 /// Among points that an earlier pass has left, the slowest are slower still.
 const LEAST_LATER_SHARE: usize = 512;
+/// Long points are all slow, so they are shared as soon as they fill a thread's lanes twice.
+const MIN_LONG_SHARE: usize = 64;
 /// The reference is scalar, and gains nothing from company.
 const REFERENCE_SHARE: usize = 8;
 /// The points that the host reasons about at once: few enough to stay in the cache, or enough to fill a card.
@@ -30,6 +32,9 @@ const CARD_WIDTH: usize = 32_768;
 const MOST_VALUES: usize = 4 << 20;
 /// Few of them are at the same step, so the batches stay full for longer if there are more to begin.
 const WIDTHS_IN_A_SHARE: usize = 4;
+
+/// Among so many points, some are nearly always doubted.
+const LIKELY_REDO_POINTS: usize = 4096;
 
 const ASKING_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -60,6 +65,8 @@ pub struct Workers<'a> {
     pub note_finished: &'a (dyn Fn(usize) -> Result<()> + Sync),
     /// The points that the host's reasoning has finished.
     pub reasoned: AtomicUsize,
+    /// The points that have moved from a card to the CPU engine.
+    pub continued: AtomicUsize,
     /// Fresh memory costs as much as filling it.
     pub spare_cells: Mutex<Vec<Vec<f64>>>,
 }
@@ -83,6 +90,9 @@ impl Workers<'_> {
             (Role::Card { pass, .. }, _) => pass == number,
             (Role::Host { .. }, pass) => !pass.has_feeders(),
         };
+        if let Role::Card { pass: pass @ 1.., card } = role {
+            self.prepare(pass, card);
+        }
         let mut busy = Duration::ZERO;
         while let Some(task) = self.board.next_task(matches!(role, Role::Host { .. }), serves) {
             let begun = Instant::now();
@@ -102,12 +112,25 @@ impl Workers<'_> {
         busy
     }
 
+    /// Compiles a later pass's kernels while the earlier ones run, as soon as they are likely to be needed.
+    fn prepare(&self, pass: usize, card: usize) {
+        let first = &self.passes[0];
+        let is_redo = first.accuracy.is_redone && first.next.doubted == pass;
+        if (is_redo && self.board.points() >= LIKELY_REDO_POINTS || self.board.await_first_point(pass))
+            && let Some(rules) = self.passes[pass].rules()
+        {
+            rules.runners[card].prepare();
+        }
+    }
+
     fn store(&self, rows: TileRows) -> Result<()> {
         let (tile, mut cells) = (rows.number, lock(&self.spare_cells).pop().unwrap_or_default());
         rows.fill(&mut cells, self.width, |pass, doubt, row, cells| {
             let (pass, (own, marks)) = (&self.passes[pass], cells.split_at_mut(self.width - MARKS));
             match pass.method {
-                Method::Rules(_) => self.study.write_row(self.system, pass.accuracy, row, own),
+                Method::Rules(_) | Method::Continuation(_) => {
+                    self.study.write_row(self.system, pass.accuracy, row, own)
+                }
                 Method::Reasoning { .. } => own.copy_from_slice(row),
             }
             let is_implicit = pass.accuracy.stepping == Stepping::Implicit;
@@ -130,47 +153,33 @@ impl Workers<'_> {
 
     /// A fair part of what waits for a pass.
     fn share(&self, pass: usize, sharers: usize) -> usize {
-        self.board.waiting(pass).div_ceil(sharers).max(if pass == 0 {
-            LEAST_SHARE
-        } else {
-            LEAST_LATER_SHARE
-        })
+        let least = match self.passes[pass].method {
+            _ if pass == 0 => LEAST_SHARE,
+            Method::Continuation(_) => MIN_LONG_SHARE,
+            _ => LEAST_LATER_SHARE,
+        };
+        self.board.waiting(pass).div_ceil(sharers).max(least)
     }
 
     fn run_pass(&self, pass: usize, role: Role) -> Result<()> {
-        match (&self.passes[pass].method, role) {
+        let Rules { flowchart, runners } = match (&self.passes[pass].method, role) {
             (Method::Reasoning { engines }, Role::Host { number } | Role::Card { card: number, .. }) => {
-                self.reason(pass, &*engines[number % engines.len()])
+                return self.reason(pass, &*engines[number % engines.len()]);
             }
-            (Method::Rules(rules), Role::Card { card, .. }) => {
-                let Rules { flowchart, runners } = &**rules;
+            (Method::Rules(rules) | Method::Continuation(rules), _) => &***rules,
+        };
+        let (runner, share, quota) = match role {
+            Role::Card { card, .. } => {
                 let share = self.share(pass, runners.len());
                 // A trickle of newcomers would keep a later pass running, and narrow, all through the job.
-                let quota = if pass == 0 { usize::MAX } else { share };
-                runners[card].run(&mut PassPort {
-                    workers: self,
-                    pass,
-                    flowchart,
-                    share,
-                    quota,
-                    stores: false,
-                    asked: Instant::now(),
-                })
+                (card, share, if pass == 0 { usize::MAX } else { share })
             }
-            (Method::Rules(rules), Role::Host { .. }) => {
-                let Rules { flowchart, runners } = &**rules;
-                let share = self.share(pass, self.host_threads).min(self.longest_run);
-                runners[0].run(&mut PassPort {
-                    workers: self,
-                    pass,
-                    flowchart,
-                    share,
-                    quota: self.longest_run,
-                    stores: true,
-                    asked: Instant::now(),
-                })
+            Role::Host { .. } => {
+                (0, self.share(pass, self.host_threads).min(self.longest_run), self.longest_run)
             }
-        }
+        };
+        let (stores, asked) = (matches!(role, Role::Host { .. }), Instant::now());
+        runners[runner].run(&mut PassPort { workers: self, pass, flowchart, share, quota, stores, asked })
     }
 
     fn reason(&self, number: usize, engine: &dyn Engine) -> Result<()> {
@@ -203,9 +212,9 @@ impl Workers<'_> {
             points.iter().zip(cells.chunks(own_width)).zip(doubts).enumerate()
         {
             if integrator.is_left_as_stiff(position) {
-                self.board.hand_on(pass.stiff_to, point, []);
+                self.board.hand_on(pass.next.stiff, point, []);
             } else if pass.accuracy.will_redo(doubt) {
-                self.board.hand_on(pass.doubted_to, point, []);
+                self.board.hand_on(pass.next.doubted_and_unclear, point, []);
             } else {
                 finished.push(Finished { point, doubt, row: cells });
             }
@@ -274,41 +283,46 @@ impl Port for PassPort<'_> {
 
     fn supply(&mut self, room: usize, rows: &mut Rows) {
         let Workers { system, inputs, board, .. } = self.workers;
-        let (accuracy, taken) = (
-            self.workers.passes[self.pass].accuracy,
-            board.take(self.pass, room.min(self.share).min(self.quota)),
-        );
+        let Pass { accuracy, method, card_budget, .. } = &self.workers.passes[self.pass];
+        let taken = board.take(self.pass, room.min(self.share).min(self.quota));
         self.quota -= taken.points.len();
+        rows.points.extend(&taken.points);
+        if let Method::Continuation(_) = method {
+            self.workers.continued.fetch_add(taken.points.len(), Ordering::Relaxed);
+            return rows.values.extend(taken.values);
+        }
         let mut scratch = Vec::new();
         for (point, carried) in taken.iter() {
             let doubt = rows.values.len();
             rows.values.push(0.0);
             inputs.append(point, &mut scratch, &mut rows.values);
             rows.values[doubt] = accuracy.starting_doubt(system, &rows.values[doubt + 1..]).code();
+            // A point that is redone brings the doubt that it is redone for.
+            let (cause, carried) = carried
+                .split_first()
+                .map_or((Doubt::None, carried), |(&code, rest)| (Doubt::ALL[code as usize], rest));
             rows.values.extend(carried);
+            rows.values.extend(card_budget.map(|budget| budget.steps(cause)));
         }
-        rows.points.extend(&taken.points);
     }
 
     fn receive(&mut self, exit: StageId, rows: &Rows) -> Result<()> {
         let Workers { study, system, board, passes, .. } = *self.workers;
         let (pass, mut finished) = (&passes[self.pass], Vec::with_capacity(rows.points.len()));
-        for (point, row) in rows.iter() {
-            let (doubt, row) = (Doubt::ALL[row[0] as usize], &row[1..]);
+        for (point, whole_row) in rows.iter() {
+            let (doubt, row) = (Doubt::ALL[whole_row[0] as usize], &whole_row[1..]);
             match Exit::of(exit) {
-                Exit::InDoubt => board.hand_on(pass.doubted_to, point, row.iter().copied()),
-                Exit::Stiff => board.hand_on(pass.stiff_to, point, []),
+                Exit::Long => board.hand_on(pass.next.long, point, whole_row.iter().copied()),
+                Exit::InDoubt => board.hand_on(pass.next.doubted, point, whole_row.iter().copied()),
+                Exit::Stiff => board.hand_on(pass.next.stiff, point, []),
                 Exit::Unclear if pass.accuracy.will_redo(doubt) => {
-                    board.hand_on(passes[pass.unclear_to].doubted_to, point, [])
+                    board.hand_on(pass.next.doubted_and_unclear, point, [])
                 }
-                Exit::Unclear => board.hand_on(pass.unclear_to, point, []),
+                Exit::Unclear => board.hand_on(pass.next.unclear, point, []),
                 Exit::Finished => match study.doubt_of(system, pass.accuracy, doubt, row) {
                     doubt if pass.accuracy.will_redo(doubt) => {
-                        board.hand_on(
-                            pass.doubted_to,
-                            point,
-                            std::iter::repeat_n(0.0, Exit::carried(self.flowchart)),
-                        );
+                        let nothing = std::iter::repeat_n(0.0, Exit::carried(self.flowchart));
+                        board.hand_on(pass.next.doubted, point, [doubt.code()].into_iter().chain(nothing));
                     }
                     doubt => finished.push(Finished { point, doubt, row }),
                 },

@@ -15,7 +15,7 @@ use crate::rules::diagram::DiagramRow;
 use crate::rules::{self, Brief};
 use crate::scenario::Model;
 
-const SAMPLES: usize = 1000;
+pub const SAMPLES: usize = 1000;
 /// A diagram with at most this many samples keeps them unasked.
 const ALWAYS_KEPT: usize = 500_000;
 /// Pulses that are no maxima may outnumber those that are by this much.

@@ -12,9 +12,11 @@ mod spectrum;
 mod tests;
 mod tiled;
 mod warnings;
+mod workload;
 
 pub use tiled::TiledStudy;
 pub use warnings::warnings;
+pub use workload::Pulses;
 
 use crate::error::Result;
 use crate::job::{Command, Job, Milestones, Setup, Table};

@@ -1,13 +1,13 @@
 use super::tiled;
 use crate::analysis::accuracy::{Accuracy, Stepping};
-use crate::engine::gpu::tests::assert_translates;
+use crate::engine::gpu::tests::portability::KernelSet;
 use crate::expr::Float;
 use crate::job::{Command, Device, Job, Settings};
 use crate::rules::Brief;
 use crate::scenario::{Grid, Scenario};
 
-#[test]
-fn every_flowchart_translates_to_spirv_metal_and_hlsl() {
+fn kernels_of_flowcharts() -> KernelSet {
+    let mut kernels = KernelSet::default();
     for name in ["algae-fish", "impact-oscillator", "pest-disease", "pulse-vaccination"] {
         for command in [Command::Ensemble, Command::Map, Command::Existence, Command::Bifurcation] {
             let job = Job {
@@ -32,9 +32,29 @@ fn every_flowchart_translates_to_spirv_metal_and_hlsl() {
                     Accuracy { float, rtol: 1e-6, is_redone: float == Float::F32, stepping },
                     job.tuning(1e-6),
                 );
-                let brief = Brief { system: &system, settings: &job.settings, accuracy, tuning, is_redo };
-                assert_translates(&system, &study.flowchart(brief).expect(name));
+                let has_card_budget = float == Float::F64;
+                let brief = Brief {
+                    system: &system,
+                    settings: &job.settings,
+                    accuracy,
+                    tuning,
+                    is_redo,
+                    has_card_budget,
+                };
+                kernels.add(&system, &study.flowchart(brief).expect(name));
             }
         }
     }
+    kernels
+}
+
+#[test]
+fn every_flowchart_translates_to_spirv_metal_and_hlsl() {
+    kernels_of_flowcharts().assert_they_translate();
+}
+
+#[test]
+#[ignore = "needs spirv-val, clang and glslang; scripts/test runs it"]
+fn every_flowchart_compiles_as_spirv_metal_and_hlsl() {
+    kernels_of_flowcharts().assert_they_compile();
 }

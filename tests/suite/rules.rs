@@ -4,11 +4,8 @@ use crate::support::{PLANE, Row, Sandbox, assert_near, number, parse_csv};
 
 /// Runs a job, and returns its rows and the count of points that took the general reasoning.
 fn decided(sandbox: &Sandbox, job: &str, device: &str) -> (Vec<Row>, u64) {
-    let run =
-        sandbox.ok(&format!("{job} --device {device} --no-plot --overwrite -o r --csv - --progress json"));
-    let done = run.err.lines().find(|line| line.contains(r#""event":"done""#)).expect("a `done` event");
-    let done: serde_json::Value = serde_json::from_str(done).unwrap();
-    (parse_csv(&run.out), done["reasoned"].as_u64().unwrap())
+    let (rows, done) = sandbox.rows_and_report(&format!("{job} --device {device}"));
+    (rows, done["reasoned"].as_u64().unwrap())
 }
 
 fn agree_with_the_reference(device: &str) {
@@ -215,4 +212,20 @@ fn a_torus_beside_a_stable_cycle_is_still_a_torus() {
     for device in ["cpu", "reference"] {
         assert_eq!(sandbox.rows(&format!("map m.toml --device {device}"))[0]["regime"], "quasiperiodic");
     }
+}
+
+/// These points are chaotic until the oscillator sticks to its wall. A redo from the start would be another sample.
+#[test]
+fn a_redo_keeps_the_zeno_ending_of_a_chaotic_transient() {
+    let (sandbox, job) = (
+        Sandbox::new(),
+        "map impact-oscillator --sweep omega=2.2:2.9:40 --sweep wall=0:0.25:24 --device cpu",
+    );
+    let (single, redone) = (sandbox.rows(&format!("{job} --precision f32")), sandbox.rows(job));
+    let has_piled_up = |(row, _): &(&Row, &Row)| (&*row["regime"], &*row["doubt"]) == ("zeno", "rounding");
+    let pairs: Vec<_> = single.iter().zip(&redone).filter(has_piled_up).collect();
+    assert!(pairs.len() >= 50 && pairs.iter().all(|(_, row)| row["precision"] == "f64"), "{}", pairs.len());
+    // In a few, f64 finds that the bounces leave the wall again.
+    let confirmed = pairs.iter().filter(|(_, row)| (&*row["regime"], &*row["doubt"]) == ("zeno", "")).count();
+    assert!(confirmed as f64 > 0.92 * pairs.len() as f64, "{confirmed} of {}", pairs.len());
 }

@@ -4,9 +4,10 @@ use fearless_simd::Simd;
 
 use super::block::{Block, Kernel};
 use super::lanes::{Lanes, Real, WIDE};
-use super::queues::{Entry, Queues, Slots};
+use super::queues::{Queues, Slots};
 use super::transfer::LaneGroup;
-use crate::engine::{Field, Flowchart, Stage, StageId, Status};
+use crate::engine::flowchart::slot_offset;
+use crate::engine::{Field, Flowchart, SUCCESSOR, Stage, StageId, Status};
 
 const MOST_LANES: usize = u128::BITS as usize;
 
@@ -21,7 +22,7 @@ pub struct Feed<'k, S: Simd, R: Real, const NARROW: usize> {
 /// A block, with the slot that each of its busy lanes integrates.
 struct Occupied<'k, S: Simd, R: Real, const N: usize> {
     block: Block<'k, S, R, N>,
-    entries: [Entry; MOST_LANES],
+    slots: [usize; MOST_LANES],
     busy: u128,
 }
 
@@ -30,11 +31,18 @@ struct Events<'k, S: Simd, R: Real, const NARROW: usize> {
     block: Block<'k, S, R, NARROW>,
     flowchart: &'k Flowchart,
     queue: usize,
+    on_stall: StageId,
+    /// Where a slot holds its successor.
+    successor: usize,
 }
 
 impl<'k, S: Simd, R: Real, const NARROW: usize> Feed<'k, S, R, NARROW> {
     pub fn new(simd: S, kernel: &'k Kernel, flowchart: &'k Flowchart, queue: usize) -> Self {
-        let events = Events { block: Block::new(simd, kernel), flowchart, queue };
+        let Stage::Integrate(segment) = &flowchart.stages[queue] else {
+            unreachable!("only segments take lanes")
+        };
+        let (on_stall, successor) = (segment.on_stall, slot_offset(&kernel.system.layout, SUCCESSOR));
+        let events = Events { block: Block::new(simd, kernel), flowchart, queue, on_stall, successor };
         Self { events, wide: None, narrow: Occupied::new(simd, kernel) }
     }
 
@@ -62,7 +70,7 @@ impl<'k, S: Simd, R: Real, const N: usize> Occupied<'k, S, R, N> {
     const ALL: u128 = u128::MAX >> (MOST_LANES - Lanes::<S, R, N>::COUNT);
 
     fn new(simd: S, kernel: &'k Kernel) -> Self {
-        Self { block: Block::new(simd, kernel), entries: [Entry { slot: 0, stage: StageId(0) }; _], busy: 0 }
+        Self { block: Block::new(simd, kernel), slots: [0; _], busy: 0 }
     }
 
     fn count(&self) -> usize {
@@ -77,7 +85,7 @@ impl<'k, S: Simd, R: Real, const N: usize> Occupied<'k, S, R, N> {
             for &row in &self.block.kernel.row_sets.between_steps {
                 other.block.rows[row].set_lane(to, self.block.rows[row].lane(from));
             }
-            other.entries[to] = self.entries[from];
+            other.slots[to] = self.slots[from];
             other.busy |= 1 << to;
             self.busy &= self.busy - 1;
         }
@@ -107,14 +115,14 @@ impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
                 group.gather(self.block.simd, &lanes.block.rows, &mut self.block.rows, in_step);
                 self.block.resolve();
                 if self.block.kernel.takes_samples {
-                    self.keep_samples(&lanes.entries, &group, slots);
+                    self.keep_samples(&lanes.slots, &group, slots);
                 }
                 self.send_back(lanes, &group, slots, queues);
             }
         }
     }
 
-    fn keep_samples(&self, entries: &[Entry], group: &LaneGroup, slots: &mut Slots<R>) {
+    fn keep_samples(&self, slot_of: &[usize], group: &LaneGroup, slots: &mut Slots<R>) {
         let (block, layout) = (&self.block, self.block.layout);
         for (position, &lane) in group.lanes().iter().enumerate() {
             if block[Field::Counted].lane(position).into() == 0.0 {
@@ -123,7 +131,7 @@ impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
             let earlier = block[Field::Count].lane(position).into() as usize - 1;
             let first =
                 layout.record_length() + self.flowchart.samples.first_sample + earlier * layout.sample;
-            let sample = &mut slots.get_mut(entries[lane].slot)[first..][..layout.sample];
+            let sample = &mut slots.get_mut(slot_of[lane])[first..][..layout.sample];
             for (i, place) in sample.iter_mut().enumerate() {
                 *place = block[(Field::Sample, i)].lane(position);
             }
@@ -164,20 +172,16 @@ impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
                 continue;
             }
             if lanes.busy & (1 << lane) != 0 {
-                let Entry { slot, stage } = lanes.entries[lane];
-                let Stage::Integrate(segment) = &self.flowchart.stages[stage.0] else {
-                    unreachable!("only segments take lanes")
-                };
+                let slot = lanes.slots[lane];
                 self.block.store(position, slots.get_mut(slot));
-                queues.send(
-                    slot,
-                    if status == Status::OutOfSteps.code() { segment.on_stall } else { segment.then },
-                );
+                let successor = StageId(slots.get(slot)[self.successor].into() as usize);
+                queues
+                    .send(slot, if status == Status::OutOfSteps.code() { self.on_stall } else { successor });
                 lanes.busy &= !(1 << lane);
             }
-            if let Some(entry) = queues.waiting[self.queue].pop_front() {
-                self.block.load(position, slots.get(entry.slot));
-                lanes.entries[lane] = entry;
+            if let Some(slot) = queues.waiting[self.queue].pop_front() {
+                self.block.load(position, slots.get(slot));
+                lanes.slots[lane] = slot;
                 lanes.busy |= 1 << lane;
                 any_new = true;
             }

@@ -24,8 +24,6 @@ const LEAST_SLOTS: usize = 128;
 pub struct Compiled {
     system: Arc<System>,
     pub flowchart: Arc<Flowchart>,
-    /// Each stage's queue is that of the first stage like it.
-    queue_of: Vec<usize>,
     kernels: Vec<OnceLock<Kernel>>,
     rules: Vec<OnceLock<CompiledRule>>,
     entry: Vec<usize>,
@@ -35,14 +33,9 @@ pub struct Compiled {
 impl Compiled {
     pub fn new(system: Arc<System>, flowchart: Arc<Flowchart>) -> Self {
         let stages = &flowchart.stages;
-        let queue = |(index, stage): (usize, &Stage)| {
-            let is_alike = |other: &Stage| other.method().is_some() && other.method() == stage.method();
-            stages.iter().position(is_alike).unwrap_or(index)
-        };
         let offsets = |vars: &[Var]| vars.iter().map(|&var| slot_offset(&system.layout, var)).collect();
         let exit = |stage: &Stage| if let Stage::Exit(vars) = stage { offsets(vars) } else { Vec::new() };
         Self {
-            queue_of: stages.iter().enumerate().map(queue).collect(),
             kernels: stages.iter().map(|_| OnceLock::new()).collect(),
             rules: stages.iter().map(|_| OnceLock::new()).collect(),
             entry: offsets(&flowchart.entry),
@@ -115,7 +108,7 @@ fn run_with<S: Simd, R: Real, const NARROW: usize>(
 struct Pool<'c, R> {
     compiled: &'c Compiled,
     slots: Slots<R>,
-    queues: Queues<'c>,
+    queues: Queues,
     capacity: usize,
     /// The point in each slot that has been made, and the slots that are free again.
     points: Vec<usize>,
@@ -129,7 +122,7 @@ impl<'c, R: Real> Pool<'c, R> {
         Self {
             compiled,
             slots: Slots::new(length),
-            queues: Queues::new(&compiled.queue_of),
+            queues: Queues::new(compiled.flowchart.stages.len()),
             capacity: (MOST_BYTES / (length * size_of::<R>())).clamp(LEAST_SLOTS, MOST_SLOTS),
             points: Vec::new(),
             free: Vec::new(),
@@ -161,19 +154,19 @@ impl<'c, R: Real> Pool<'c, R> {
 
     fn release(&mut self, exit: usize, port: &mut dyn Port) -> Result<()> {
         self.rows.clear();
-        for entry in self.queues.waiting[exit].drain(..) {
-            let place = self.slots.get(entry.slot);
-            self.rows.points.push(self.points[entry.slot]);
+        for slot in self.queues.waiting[exit].drain(..) {
+            let place = self.slots.get(slot);
+            self.rows.points.push(self.points[slot]);
             self.rows.values.extend(self.compiled.exits[exit].iter().map(|&offset| place[offset].into()));
-            self.free.push(entry.slot);
+            self.free.push(slot);
         }
         port.receive(StageId(exit), &self.rows)
     }
 
     fn count(&mut self, stage: usize, then: StageId) {
         let (layout, area) = (&self.compiled.system.layout, self.compiled.flowchart.samples);
-        while let Some(entry) = self.queues.waiting[stage].pop_front() {
-            let (record, memory) = self.slots.get_mut(entry.slot).split_at_mut(layout.record_length());
+        while let Some(slot) = self.queues.waiting[stage].pop_front() {
+            let (record, memory) = self.slots.get_mut(slot).split_at_mut(layout.record_length());
             let taken = record[layout.start(Field::Count)].into() as usize;
             for state in 0..layout.reported() {
                 let mut histogram: [f64; HISTOGRAM_CELLS] =
@@ -184,7 +177,7 @@ impl<'c, R: Real> Pool<'c, R> {
                     *place = R::of(cell);
                 }
             }
-            self.queues.send(entry.slot, then);
+            self.queues.send(slot, then);
         }
     }
 }

@@ -31,25 +31,18 @@ impl<R: Copy + Default> Slots<R> {
     }
 }
 
-#[derive(Clone, Copy)]
-pub struct Entry {
-    pub slot: usize,
-    pub stage: StageId,
+/// The slots that wait for each stage.
+pub struct Queues {
+    pub waiting: Vec<VecDeque<usize>>,
 }
 
-/// Stages that integrate by the same method share a queue, and so fill one block together.
-pub struct Queues<'c> {
-    queue_of: &'c [usize],
-    pub waiting: Vec<VecDeque<Entry>>,
-}
-
-impl<'c> Queues<'c> {
-    pub fn new(queue_of: &'c [usize]) -> Self {
-        Self { queue_of, waiting: vec![VecDeque::new(); queue_of.len()] }
+impl Queues {
+    pub fn new(stages: usize) -> Self {
+        Self { waiting: vec![VecDeque::new(); stages] }
     }
 
     #[inline(always)]
     pub fn send(&mut self, slot: usize, stage: StageId) {
-        self.waiting[self.queue_of[stage.0]].push_back(Entry { slot, stage });
+        self.waiting[stage.0].push_back(slot);
     }
 }

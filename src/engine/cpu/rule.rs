@@ -50,8 +50,8 @@ impl CompiledRule {
             *rows = self.rows.filled(simd);
         }
         let count = queues.waiting[queue].len().min(Lanes::<S, R, N>::COUNT);
-        for (lane, entry) in queues.waiting[queue].iter().take(count).enumerate() {
-            let place = slots.get(entry.slot);
+        for (lane, &slot) in queues.waiting[queue].iter().take(count).enumerate() {
+            let place = slots.get(slot);
             for (row, &offset) in rows.iter_mut().zip(&self.read) {
                 row.set_lane(lane, place[offset]);
             }
@@ -59,7 +59,7 @@ impl CompiledRule {
         self.tape.run(simd, rows);
         let (route, results) = rows[self.read.len()..].split_first().expect("a rule has a route");
         for lane in 0..count {
-            let slot = queues.waiting[queue].pop_front().expect("it was counted").slot;
+            let slot = queues.waiting[queue].pop_front().expect("it was counted");
             let place = slots.get_mut(slot);
             for (row, &offset) in results.iter().zip(&self.assigned) {
                 place[offset] = row.lane(lane);

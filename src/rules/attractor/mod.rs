@@ -4,6 +4,7 @@
 
 mod cycles;
 mod resting;
+mod zeno;
 
 use super::cycle::{CycleSearch, Routes};
 use super::history::{Growth, Levels};
@@ -11,7 +12,7 @@ use super::rest::{self, RestSearch};
 use super::rule::Rule;
 use super::state::{Snapshot, TIME_PARTS};
 use super::verdict::{Found, VerdictVars};
-use super::writer::{Exit, START, Writer};
+use super::writer::{Exit, START, SegmentCall, Writer};
 use super::{iteration, newton};
 use crate::analysis::attractor::general_direction;
 use crate::analysis::criteria::*;
@@ -61,6 +62,10 @@ pub struct Attractor<'a, 'g> {
     is_polishing: Var,
     /// The order of the cycle near `saved` that a redo is to polish; zero if it must begin anew.
     order_to_polish: Var,
+    /// Or else `saved` is where the pulses piled up, which a redo is to confirm.
+    has_zeno_ending: Var,
+    /// The e-folds by which the windows so far have magnified an earlier error, at most.
+    error_growth: Var,
     stages: Stages,
 }
 
@@ -68,8 +73,8 @@ pub struct Attractor<'a, 'g> {
 struct Stages {
     begin: StageId,
     judge: StageId,
-    with_tangent: StageId,
-    without_tangent: StageId,
+    with_tangent: SegmentCall,
+    without_tangent: SegmentCall,
     routes: Routes,
     /// The verdict is made. The record is on the attractor, or where the trajectory ended.
     then: StageId,
@@ -88,7 +93,8 @@ impl<'a, 'g> Attractor<'a, 'g> {
         let hinted = system.can_pulse_at_rest().then(|| writer.declare::<1>()[0]);
         let [saved_doubt, starting_doubt, pulses, length, is_measured, skips_tangent, distance] =
             writer.variables();
-        let [highest_order, lowest_flipped, is_polishing, order_to_polish] = writer.variables();
+        let [highest_order, lowest_flipped, is_polishing, order_to_polish, has_zeno_ending, error_growth] =
+            writer.variables();
         let (with_tangent, without_tangent) =
             (writer.segment(Mode::Tangent, stretched), writer.segment(Mode::Plain, stretched));
         let routes = Routes { found, lost, flipped };
@@ -119,6 +125,8 @@ impl<'a, 'g> Attractor<'a, 'g> {
             lowest_flipped,
             is_polishing,
             order_to_polish,
+            has_zeno_ending,
+            error_growth,
             stages: Stages { begin, judge, with_tangent, without_tangent, routes, then },
         };
         if newton::is_large(writer.system) {
@@ -138,6 +146,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
                 has_rival,
                 circling_time,
                 may_be_spiralling,
+                error_growth,
             ]);
             rule.set(pulses, this.transient().min(FIRST_STRETCH as f64));
             rule.go_to_if(rule.get(pulses).equals(0.0), opened);
@@ -168,7 +177,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
 
     /// What a doubted point takes to its redo.
     pub fn carried(&self) -> Vec<Var> {
-        [&[self.order_to_polish], &self.saved.copies[..]].concat()
+        [&[self.order_to_polish, self.has_zeno_ending], &self.saved.copies[..]].concat()
     }
 
     fn transient(&self) -> f64 {
@@ -183,10 +192,13 @@ impl<'a, 'g> Attractor<'a, 'g> {
         rule.set(self.starting_doubt, rule.get(Field::Doubt));
         rule.set(Field::PatienceLimit, self.writer.settings.patience_limit());
         if !self.writer.is_redo {
-            rule.set(self.order_to_polish, 0.0);
+            rule.clear(&[self.order_to_polish, self.has_zeno_ending]);
         }
         rule.leave_if_doubted(self.writer.accuracy);
         self.search.period.check(rule);
+        if self.writer.is_redo {
+            self.confirm_zeno_ending(rule);
+        }
         rule.when(rule.get(self.order_to_polish).greater(0.0), |rule| {
             self.saved.restore(rule);
             self.seed_tangent(rule);
@@ -256,7 +268,9 @@ impl<'a, 'g> Attractor<'a, 'g> {
             self.seed_tangent(rule)
         });
         // In the transient of what looks like chaos a tangent is wasted; the record will show any cycle.
-        let skips_tangent = (!is_measured).and(rule.get(Field::Growth).greater(MARKED_GROWTH));
+        // Where a card's time is that of its longest thread, a second kind of segment would cost more than it saves.
+        let may_skip = rule.truth(!self.writer.has_card_budget).and(!is_measured);
+        let skips_tangent = may_skip.and(rule.get(Field::Growth).greater(MARKED_GROWTH));
         rule.set(self.skips_tangent, skips_tangent);
         rule.set(Field::Growth, 0.0);
         let weight =
@@ -274,6 +288,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
             levels.add_stretch(rule, is_measured);
         }
         self.excuse_doubts(rule);
+        self.carry_zeno_ending(rule);
         self.leave_if_ended(rule);
         rule.leave_if_doubted(self.writer.accuracy);
         rule.when(is_measured, |rule| {
@@ -283,6 +298,15 @@ impl<'a, 'g> Attractor<'a, 'g> {
         rule.set(self.distance, rule.get(Field::Gap));
     }
 
+    /// Where errors grow markedly, a trajectory is only a sample, and one that grazes is as good as another.
+    /// So is one that has not settled by the end of its transient: a cycle's own segments show if that grazes.
+    fn is_sample(&self, rule: &Rule<'g>) -> Expr<'g> {
+        rule.get(Field::Growth)
+            .greater(MARKED_GROWTH)
+            .or(rule.get(self.skips_tangent))
+            .or(rule.get(self.is_measured).and(rule.truth(rule.system.layout.surfaces > 0)))
+    }
+
     fn excuse_doubts(&self, rule: &mut Rule<'g>) {
         // A logarithm that is out of range matters only if its population comes back, and is then doubted again.
         let is_sinking = |i: usize| {
@@ -290,14 +314,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
         };
         let is_deep =
             rule.has_doubt(Doubt::Range).and(rule.graph.any((0..rule.system.layout.logs).map(is_sinking)));
-        // Where errors grow markedly, a trajectory is only a sample, and one that grazes is as good as another.
-        // So is one that has not settled by the end of its transient: a cycle's own segments show if that grazes.
-        let is_sample = rule
-            .get(Field::Growth)
-            .greater(MARKED_GROWTH)
-            .or(rule.get(self.skips_tangent))
-            .or(rule.get(self.is_measured).and(rule.truth(rule.system.layout.surfaces > 0)));
-        let is_excused = is_deep.or(rule.has_doubt(Doubt::Grazing).and(is_sample));
+        let is_excused = is_deep.or(rule.has_doubt(Doubt::Grazing).and(self.is_sample(rule)));
         rule.when(is_excused, |rule| rule.set(Field::Doubt, rule.get(self.starting_doubt)));
     }
 

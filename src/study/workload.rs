@@ -1,0 +1,42 @@
+//! How many pulses a study integrates at a point, as far as that is known before any point has been run.
+
+use crate::analysis::criteria::{LONGEST_STRETCH, RECORD, TRANSIENT};
+use crate::analysis::orbits::line_of;
+use crate::engine::System;
+use crate::job::{Command, Job};
+
+use super::bifurcation::SAMPLES;
+
+/// What the bundled models' orbit searches take, at order 1: along a line, and from scattered starts in each state.
+const LINE_PULSES: f64 = 20.0;
+const MULTISTART_PULSES: f64 = 200.0;
+
+#[derive(Clone, Copy)]
+pub struct Pulses {
+    /// Up to a usual point's answer. Infinite for an ensemble that runs to a time.
+    pub usual: f64,
+    /// What a point takes beyond that if it does not settle.
+    pub unsettled: f64,
+    /// A diagram's samples, which follow the answer.
+    pub sampled: f64,
+}
+
+impl Pulses {
+    pub fn of(job: &Job, system: &System) -> Self {
+        let settings = &job.settings;
+        let only = |usual: f64| Self { usual, unsettled: 0.0, sampled: 0.0 };
+        let verdict = Self {
+            usual: (settings.transient.unwrap_or(TRANSIENT) + settings.record.unwrap_or(RECORD)) as f64,
+            unsettled: 2.0 * LONGEST_STRETCH as f64,
+            sampled: 0.0,
+        };
+        let search = (settings.order.unwrap_or(1).pow(2) * settings.probes.unwrap_or(1)) as f64;
+        match job.command {
+            Command::Existence if line_of(system).is_some() => only(LINE_PULSES * search),
+            Command::Existence => only(MULTISTART_PULSES * search * system.layout.states as f64),
+            Command::Ensemble => only(settings.pulses.map_or(f64::INFINITY, |pulses| pulses as f64)),
+            Command::Bifurcation => Self { sampled: settings.record.unwrap_or(SAMPLES) as f64, ..verdict },
+            _ => verdict,
+        }
+    }
+}
