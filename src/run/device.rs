@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use serde_json::{Value, json};
 
-use super::estimate::{CPU, DISCRETE, INTEGRATED, Workload};
+use super::estimate::{DISCRETE, INTEGRATED, Workload};
 use super::report::Reporter;
 use crate::engine::Cpu;
 use crate::engine::gpu::{Adapter, Card, VISIBILITY_VARIABLES, Warn, adapters, cards_in_host};
@@ -101,7 +101,8 @@ impl DeviceChoice {
         let mut cards = Vec::new();
         for adapter in found {
             let card = Card::open(adapter, warn.clone())?;
-            let Some(fault) = card.arithmetic_fault()? else {
+            let Some(fault) = card.arithmetic_fault(Float::F32)? else {
+                check_f64(&card, warn)?;
                 cards.push(card);
                 continue;
             };
@@ -114,6 +115,20 @@ impl DeviceChoice {
         }
         Ok(Hardware { cards })
     }
+}
+
+/// A card whose f64 is weak still serves for f32.
+fn check_f64(card: &Card, warn: &Warn) -> Result<()> {
+    if card.has_f64()
+        && let Some(fault) = card.arithmetic_fault(Float::F64)?
+    {
+        warn(&format!(
+            "{} computes {fault} wrongly in f64, so all f64 work runs on the CPU",
+            card.adapter.name()
+        ));
+        card.give_up_f64();
+    }
+    Ok(())
 }
 
 /// The device that `auto` takes for a job, without opening any. Where there is a choice, it says why.
@@ -158,7 +173,7 @@ fn sooner(workload: &Workload, is_discrete: bool, has_f64: bool) -> (Device, Str
     }
     let (rating, kind) =
         if is_discrete { (DISCRETE, "a discrete card") } else { (INTEGRATED, "an integrated GPU") };
-    let (on_card, on_cpu) = (workload.seconds_on(rating), workload.seconds_on(CPU));
+    let (on_card, on_cpu) = (workload.seconds_on_card(rating, has_f64), workload.seconds_on_cpu());
     let reason = format!(
         "by a rough model the job takes {on_card:.1} s on {kind}, start-up included, and {on_cpu:.1} s on eight cores"
     );
@@ -286,6 +301,8 @@ mod tests {
         }
         assert_eq!(choice(Command::Map, 1 << 18, Precision::Auto, true, true), Device::Gpu);
         assert_eq!(choice(Command::Map, 1 << 18, Precision::Auto, false, true), Device::Cpu);
+        // Here a card's wide work and start-up take less than the CPU does, but its longest threads make up for that.
+        assert_eq!(choice(Command::Map, 100_000, Precision::Auto, true, true), Device::Cpu);
         assert_eq!(choice(Command::Existence, 1 << 18, Precision::Auto, true, true), Device::Cpu);
     }
 
