@@ -7,7 +7,10 @@ use serde::Deserialize;
 
 use crate::support::{Row, Sandbox, on_each_device, parse_csv, project_file};
 
+/// A software driver takes seconds to compile each model's kernels. So the shaders take a share of a large group,
+/// and with the worst arithmetic, which is slower still, one case in so many.
 const MOST_GPU_CASES: usize = 14;
+const INEXACT_STRIDE: usize = 32;
 
 #[derive(Deserialize)]
 struct Cases {
@@ -92,8 +95,8 @@ fn table_faults(found: &[Row], case: &Case, file: &str) -> Vec<String> {
     }
 }
 
-fn faults(case: &Case, device: &str) -> Vec<String> {
-    let (sandbox, mut words) = (Sandbox::new(), case.args.split(' ').collect::<Vec<_>>());
+fn faults(case: &Case, device: &str, sandbox: Sandbox) -> Vec<String> {
+    let mut words: Vec<&str> = case.args.split(' ').collect();
     if let Some(model) = &case.model {
         sandbox.write("m.toml", model);
         words.insert(1, "m.toml");
@@ -123,7 +126,7 @@ fn faults(case: &Case, device: &str) -> Vec<String> {
     }
 }
 
-fn check(file: &str, group: &str, device: &str) {
+fn cases(file: &str, group: &str, device: &str) -> Vec<Case> {
     let Cases { case: mut cases } =
         toml::from_str(&fs::read_to_string(project_file(&format!("tests/cases/{file}.toml"))).unwrap())
             .unwrap();
@@ -131,28 +134,52 @@ fn check(file: &str, group: &str, device: &str) {
         case.group == group
             && case.devices.as_ref().is_none_or(|devices| devices.iter().any(|listed| listed == device))
     });
-    // A software driver takes seconds to compile each model's kernels.
-    if device == "gpu" && cases.len() > MOST_GPU_CASES && std::env::var_os("PULSEMAP_ALL_CASES").is_none() {
-        let stride = cases.len().div_ceil(MOST_GPU_CASES);
-        let is_kept = |(k, case): &(usize, Case)| case.model.is_none() || k.is_multiple_of(stride);
-        cases = cases.into_iter().enumerate().filter(is_kept).map(|(_, case)| case).collect();
-    }
-    assert!(!cases.is_empty());
-    let failed =
-        cases.iter().map(|case| (case, faults(case, device))).filter(|(_, faults)| !faults.is_empty());
+    cases
+}
+
+/// Whether a case is run when only one in `stride` is. `PULSEMAP_CASE_SHARE` picks which, by any whole number.
+fn is_in_share(position: usize, stride: usize) -> bool {
+    let share = std::env::var("PULSEMAP_CASE_SHARE").map_or(0, |text| text.parse().expect("a whole number"));
+    std::env::var_os("PULSEMAP_ALL_CASES").is_some() || position % stride == share % stride
+}
+
+fn assert_hold<'c>(cases: impl Iterator<Item = &'c Case>, device: &str, sandbox: impl Fn() -> Sandbox) {
+    let outcomes: Vec<_> = cases.map(|case| (case, faults(case, device, sandbox()))).collect();
+    assert!(!outcomes.is_empty());
+    let failed = outcomes.iter().filter(|(_, faults)| !faults.is_empty());
     let reports: Vec<String> = failed
         .map(|(case, faults)| format!("{}\n  {}\n  {}", case.why, case.args, faults.join("\n  ")))
         .collect();
     assert!(reports.is_empty(), "\n{}", reports.join("\n"));
 }
 
+fn check(file: &str, group: &str, device: &str) {
+    let cases = cases(file, group, device);
+    let stride = if device == "gpu" { cases.len().div_ceil(MOST_GPU_CASES) } else { 1 };
+    let is_run = |&(k, case): &(usize, &Case)| case.model.is_none() || is_in_share(k, stride);
+    assert_hold(cases.iter().enumerate().filter(is_run).map(|(_, case)| case), device, Sandbox::new);
+}
+
+#[test]
+#[ignore = "needs an adapter with f64; scripts/test runs it"]
+fn answers_hold_with_the_worst_arithmetic() {
+    let cases: Vec<Case> = GROUPS.iter().flat_map(|[file, group]| cases(file, group, "gpu")).collect();
+    let share = cases.iter().enumerate().filter(|&(k, _)| is_in_share(k, INEXACT_STRIDE));
+    assert_hold(share.map(|(_, case)| case), "gpu", || {
+        Sandbox::new().with_variable("PULSEMAP_SHADERS", "inexact")
+    });
+}
+
 macro_rules! groups {
-    ($($test:ident = $file:literal $group:literal),*) => {$(
-        fn $test(device: &str) {
-            check($file, $group, device);
-        }
-        on_each_device!($test);
-    )*};
+    ($($test:ident = $file:literal $group:literal),*) => {
+        const GROUPS: &[[&str; 2]] = &[$([$file, $group]),*];
+        $(
+            fn $test(device: &str) {
+                check($file, $group, device);
+            }
+            on_each_device!($test);
+        )*
+    };
 }
 
 groups! {
