@@ -32,7 +32,7 @@ fn step_after_event() -> real {
 fn trial_step() -> real {
     var h = min(step_size, min(longest, MAX_STEP));
     for (var c = 0; c < CLOCKS; c++) {
-        h = min(h, max(wait[c] + wait_rest[c], 0.0));
+        h = min(h, max(wait[c] + wait_lo[c], 0.0));
     }
     return h;
 }

@@ -7,7 +7,7 @@ fn mark_due_clocks(meets_guard: bool) -> bool {
     if SWITCHES_IN_TIME {
         var first = NEVER;
         for (var c = 0; c < CLOCKS; c++) {
-            first = min(first, wait[c] + wait_rest[c]);
+            first = min(first, wait[c] + wait_lo[c]);
         }
         pass_time(select(0.0, first, abs(first) <= slack));
         slack = 0.0;
@@ -15,7 +15,7 @@ fn mark_due_clocks(meets_guard: bool) -> bool {
     slack += SIMULTANEOUS * abs(time);
     var any_due = false;
     for (var c = 0; c < CLOCKS; c++) {
-        let is_due = wait[c] + wait_rest[c] <= slack;
+        let is_due = wait[c] + wait_lo[c] <= slack;
         due[c] = real(is_due);
         any_due |= is_due;
     }
@@ -31,17 +31,17 @@ fn apply_pulses() {
         let fires = crossed[j] != 0.0 || (SETS_OFF_PULSE[j] && is_imminent && rise > 0.0 && is_armed(side[j], BOTH_WAYS[j]));
         crossed[j] = real(fires);
         if fires && !IS_SWITCH[j] {
-            let interval = time - last[j];
+            let interval = time - last_crossing[j];
             let is_lost = rise > 0.0 && interval * rise < ZENO_EXCURSION * (guard_size[j] + reach[j]);
             piles_up |= interval < select(4.0 * EPSILON, ZENO_INTERVAL, is_lost) * abs(time);
-            last[j] = time;
+            last_crossing[j] = time;
         }
     }
     jump();
     for (var c = 0; c < CLOCKS; c++) {
-        let wound = two_part_sum(wait[c], wait_rest[c] + due[c] * interval_rest[c], due[c] * interval[c]);
+        let wound = two_part_sum(wait[c], wait_lo[c] + due[c] * interval_lo[c], due[c] * interval[c]);
         wait[c] = wound.x;
-        wait_rest[c] = wound.y;
+        wait_lo[c] = wound.y;
     }
     piles_up |= !fire_in_rounds();
     status = select(AT_EVENT, ZENO, piles_up);
@@ -54,7 +54,7 @@ fn count_pulse() {
             slots[base + u32(FIRST_SAMPLE + i) + u32(count) * u32(SAMPLED)] = sample_values[i];
         }
         count += 1.0;
-        steps_left = max(steps_left, patience);
+        steps_left = max(steps_left, step_budget);
         note_recurrence();
     }
     var checksum: real = 0.0;

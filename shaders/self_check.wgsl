@@ -5,7 +5,7 @@ struct Trial {
     zero: real,
     // A late time in two parts, a large angle, a negative exponent, and a number whose square overflows.
     time: real,
-    time_rest: real,
+    time_lo: real,
     angle: real,
     exponent: real,
     huge: real,
@@ -24,7 +24,7 @@ fn main(@builtin(local_invocation_index) index: u32) {
     generated();
     let not_a_number = square_root(-trial.time) + trial.angle;
     let overflow = trial.huge * trial.huge + trial.angle;
-    trial.answers[2] = two_part_sum(trial.time, 0.0, trial.time_rest).y;
+    trial.answers[2] = two_part_sum(trial.time, 0.0, trial.time_lo).y;
     trial.answers[3] = real(is_nan(not_a_number) && !is_nan(overflow));
     trial.answers[4] = real(is_finite(trial.huge) && !is_finite(overflow) && !is_finite(not_a_number));
     trial.answers[5] = trial.time / trial.angle;

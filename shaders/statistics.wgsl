@@ -5,7 +5,7 @@ const FIRST_OUTPUT = TRACKED + INTEGRALS;
 fn integral_error() -> real {
     var typical: array<real, WIDTH>;
     for (var i = 0; i < INTEGRALS; i++) {
-        typical[i] = max(greatest[i], -least[i]);
+        typical[i] = max(maximum[i], -minimum[i]);
     }
     // A state may begin at a section through zero, where it has shown nothing of its size yet.
     for (var i = LOGS; i < INTEGRALS; i++) {
@@ -40,20 +40,20 @@ fn update_extremes() {
         turning[i] = turning_value(y[i], z[i], dt * k1[i], dt * slope[i]);
     }
     for (var i = 0; i < DEPTHS; i++) {
-        deepest[i] = min(deepest[i], select(-NEVER, min(y[i], min(turning[i], ending[i])), signs[i] != 0.0));
+        min_log[i] = min(min_log[i], select(-NEVER, min(y[i], min(turning[i], ending[i])), signs[i] != 0.0));
         turning[i] = signed_exp(signs[i], turning[i]);
         ending[i] = signed_exp(signs[i], ending[i]);
     }
     for (var i = 0; i < INTEGRALS; i++) {
         // An integral's slope is the state itself.
-        least[i] = min(min(least[i], k1[TRACKED + i]), min(turning[i], ending[i]));
-        greatest[i] = max(max(greatest[i], k1[TRACKED + i]), max(turning[i], ending[i]));
+        minimum[i] = min(min(minimum[i], k1[TRACKED + i]), min(turning[i], ending[i]));
+        maximum[i] = max(max(maximum[i], k1[TRACKED + i]), max(turning[i], ending[i]));
     }
     for (var k = 0; k < OUTPUTS; k++) {
         let first = k1[FIRST_OUTPUT + k];
         let last = slope[FIRST_OUTPUT + k];
         let turn = turning_value(first, last, dt * k1[FIRST_OUTPUT + OUTPUTS + k], dt * slope[FIRST_OUTPUT + OUTPUTS + k]);
-        least[INTEGRALS + k] = min(min(least[INTEGRALS + k], first), min(turn, last));
-        greatest[INTEGRALS + k] = max(max(greatest[INTEGRALS + k], first), max(turn, last));
+        minimum[INTEGRALS + k] = min(min(minimum[INTEGRALS + k], first), min(turn, last));
+        maximum[INTEGRALS + k] = max(max(maximum[INTEGRALS + k], first), max(turn, last));
     }
 }

@@ -48,7 +48,7 @@ fn normalise_tangent(is_event: bool) {
         }
         shift *= inverse;
         load_cold();
-        growth += logarithm(size);
+        log_norm += logarithm(size);
         store_cold();
     }
 }
@@ -57,16 +57,16 @@ fn note_recurrence() {
     if ANCHORS == 0 {
         return;
     }
-    let periods = (opaque(time - since) + (time_rest - since_rest)) * frequency;
+    let periods = (opaque(time - reference_time) + (time_lo - reference_time_lo)) * frequency;
     var away = select(0.0, abs(periods - floor(periods + 0.5)), HAS_FREE_PHASE);
     for (var i = 0; i < ANCHORS; i++) {
-        away = max(away, abs(z[i] - anchor[i]) * weight[i]);
+        away = max(away, abs(z[i] - reference_point[i]) * weight[i]);
     }
     // Chaos comes near every state of its own, but stretches the tangent on the way.
-    let contracts = growth < growth_limit;
-    if contracts && gap > CLOSE && away < 0.7 * gap {
-        gap = away;
-        lag = count;
+    let contracts = log_norm < max_log_norm;
+    if contracts && return_distance > CLOSE && away < 0.7 * return_distance {
+        return_distance = away;
+        return_lag = count;
     }
     if !contracts && away == 0.0 {
         doubt = max(doubt, ROUNDING);

@@ -17,7 +17,7 @@ fn admit(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     let slot = u32(rows[id.x - column]);
     if column == 0u {
-        // In the host's order, since neighbours take alike steps. The schedule then moves the tail.
+        // In the host's order, reference_time neighbours take alike steps. The schedule then moves the tail.
         entries[entry_place(0u, atomicLoad(&control.queues[0].tail) + row)] = slot;
     } else {
         slots[place_in_slot(slot, column)] = rows[id.x];

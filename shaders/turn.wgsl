@@ -29,7 +29,7 @@ fn finish_quiet_step() -> bool {
         is_quiet &= !crossings.crosses[j];
     }
     for (var c = 0; c < CLOCKS; c++) {
-        is_quiet &= wait[c] + wait_rest[c] > 2.0 * (trial + SIMULTANEOUS * abs(time));
+        is_quiet &= wait[c] + wait_lo[c] > 2.0 * (trial + SIMULTANEOUS * abs(time));
     }
     let accepted = error <= 1.0;
     let next = next_step();
@@ -148,12 +148,12 @@ fn commit() {
 }
 
 fn pass_time(span: real) {
-    let now = two_part_sum(time, time_rest, span);
+    let now = two_part_sum(time, time_lo, span);
     time = now.x;
-    time_rest = now.y;
+    time_lo = now.y;
     for (var c = 0; c < CLOCKS; c++) {
-        let left = two_part_sum(wait[c], wait_rest[c], -span);
+        let left = two_part_sum(wait[c], wait_lo[c], -span);
         wait[c] = left.x;
-        wait_rest[c] = left.y;
+        wait_lo[c] = left.y;
     }
 }

@@ -36,6 +36,10 @@ mod expr;
 
 mod scenario;
 
+mod record;
+
+mod compiler;
+
 mod engine;
 
 mod job;

@@ -1,8 +1,9 @@
 //! How far the numbers of one pass can be trusted.
 
-use crate::engine::{Doubt, Status, System};
+use crate::compiler::System;
 use crate::expr::Float;
 use crate::job::{MethodChoice, Settings};
+use crate::record::{Doubt, Status};
 
 /// Each step rounds the state. In f32 this many can add up to a part in a thousand.
 pub const ROUNDING_STEPS: f64 = 20_000.0;

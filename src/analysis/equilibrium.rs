@@ -6,7 +6,8 @@ use super::criteria::{
     LEAST_APPROACH, MOST_TANGENT_RATIO, RATE_TOLERANCE, REST_ITERATIONS, SLOW, STRIDE, VANISHED_SHARE,
 };
 use super::integrator::{Integrator, NEGLIGIBLE_SHARE, eigenvalues};
-use crate::engine::{Kind, Trajectory};
+use crate::compiler::Kind;
+use crate::record::Trajectory;
 
 /// A step of Newton's method below this has converged.
 const CONVERGED: f64 = 1e-11;

@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use super::accuracy::{Accuracy, Stepping};
 use super::integrator::Integrator;
-use crate::engine::{Engine, Mode, Needs, Reference, System};
+use crate::compiler::{Needs, System};
+use crate::engine::{Engine, Reference};
 use crate::error::Result;
 use crate::expr::Float;
 use crate::job::{Job, Milestones, Setup};
+use crate::record::Mode;
 
 const RTOL: f64 = 1e-12;
 /// Stiffness lowers the implicit method's order, and beyond this it takes a great many steps.

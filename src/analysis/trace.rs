@@ -1,8 +1,9 @@
 //! One trajectory, sampled evenly, at each switching and on both sides of each pulse.
 
 use super::integrator::Integrator;
-use crate::engine::{Doubt, Mode, NEVER, Needs, Outputs, Status, Trajectory};
+use crate::compiler::{Needs, Outputs};
 use crate::job::Setup;
+use crate::record::{Doubt, Mode, NEVER, Status, Trajectory};
 
 /// The span of a trajectory that never pulses, when the user has given none.
 const QUIET_SPAN: f64 = 100.0;

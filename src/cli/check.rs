@@ -6,8 +6,8 @@ use clap::{Args, ValueEnum};
 
 use super::flags::ValueFlags;
 use super::studies;
+use crate::compiler::{Kind, Needs, System};
 use crate::engine::gpu::spirv;
-use crate::engine::{Kind, Needs, System};
 use crate::error::{Result, refuse};
 use crate::expr::Graph;
 use crate::job::{Command, Device, Job, Precision, Settings};

@@ -4,11 +4,10 @@
 //! has a queue of slots, does one thing to all that wait there, and sends each on to another queue.
 
 use super::histogram::HISTOGRAM_CELLS;
-use super::layout::{Field, Layout, Mode};
 use super::method::Method;
-use super::system::Routine;
 use crate::error::Result;
-use crate::expr::{Float, Var};
+use crate::expr::{Float, Routine, Var};
+use crate::record::{Field, Layout, Mode};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct StageId(pub usize);

@@ -5,9 +5,8 @@
 //! with its whole slot. The count depends on nothing but the point, so neither does the result.
 
 use super::flowchart::{Flowchart, SEGMENT, Stage};
-use super::layout::{Field, Layout};
-use super::system::Routine;
-use crate::expr::{Graph, Var};
+use crate::expr::{Graph, Routine, Var};
+use crate::record::{Field, Layout};
 
 /// The step attempts that a point has left on a card. The CPU engine ignores it.
 pub const CARD_BUDGET: Var = Field::Memory.var(SEGMENT.index + 1);

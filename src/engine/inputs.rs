@@ -1,6 +1,6 @@
 //! A system's inputs over a grid, in f64. One that follows a single axis is computed once for each value.
 
-use super::system::System;
+use crate::compiler::System;
 use crate::expr::Program;
 use crate::scenario::{Grid, Swept};
 

@@ -1,7 +1,9 @@
 //! The settings and thresholds of step control and event location, which the gpu and cpu engines share.
 
-use super::layout::{Layout, Mode};
+use super::rosenbrock;
+use crate::compiler::{Routines, System};
 use crate::expr::Float;
+use crate::record::{Field, Layout, MAX_STAGES, Mode};
 
 /// A state this near its anchor has recurred, in the weights that its segment was given.
 pub const RECURRED: f64 = 1e-3;
@@ -32,6 +34,28 @@ pub struct Method {
     pub allows_depth: bool,
     /// Rodas in place of Dormand and Prince's method.
     pub is_implicit: bool,
+}
+
+/// The operations in a turn that are not the flow's: for each integrated value, and besides.
+const OPERATIONS_PER_VALUE: usize = 60;
+const OPERATIONS_BESIDES: usize = 200;
+
+impl Method {
+    pub fn routines(self, system: &System) -> Routines {
+        let mut routines = system.routines(self.mode).clone();
+        if self.is_implicit {
+            routines.implicit_step = rosenbrock::step(&routines, &system.layout, self.mode);
+        }
+        routines.lowered(self.float, self.allows_depth)
+    }
+
+    /// Roughly, for one step attempt.
+    pub fn operations_per_turn(self, system: &System) -> usize {
+        let routines = self.routines(system);
+        (MAX_STAGES * routines.flow.program.nodes.len()).max(routines.implicit_step.program.nodes.len())
+            + OPERATIONS_PER_VALUE * system.layout.used(Field::Y, self.mode)
+            + OPERATIONS_BESIDES
+    }
 }
 
 macro_rules! constants {

@@ -3,11 +3,11 @@
 use std::sync::{Arc, OnceLock};
 
 use super::flowchart::{Flowchart, Port, Rows, Runner, StageId};
-use super::layout::{Field, Mode};
 use super::method::{Method, Tuning};
-use super::system::System;
+use crate::compiler::System;
 use crate::error::Result;
 use crate::expr::Float;
+use crate::record::{Field, Mode};
 
 /// Integrates trajectories, and reaches no verdict.
 pub trait Engine: Send + Sync {

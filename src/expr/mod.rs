@@ -19,4 +19,4 @@ pub use lex::{SyntaxError, canonical_name, is_name};
 pub use lower::Float;
 pub use op::{Binary, Unary};
 pub use parse::{Formula, MAX_NESTING, Relation, is_built_in};
-pub use program::{Dual, Program, Rounded};
+pub use program::{Dual, Program, Rounded, Routine};

@@ -60,6 +60,22 @@ impl Program {
     }
 }
 
+/// Assigns each output to its target. All outputs are computed before any is assigned.
+#[derive(Clone, Debug)]
+pub struct Routine {
+    pub program: Program,
+    pub targets: Vec<Var>,
+}
+
+impl Routine {
+    /// Both routines as one, which computes what they share once.
+    pub fn joined(&self, other: &Self) -> Self {
+        let graph = Graph::default();
+        let program = graph.freeze(&[graph.thaw(&self.program), graph.thaw(&other.program)].concat());
+        Self { program, targets: [&self.targets[..], &other.targets].concat() }
+    }
+}
+
 pub trait Number: Copy + From<f64> {
     fn value(self) -> f64;
     fn unary(op: Unary, a: Self) -> Self;

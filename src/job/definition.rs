@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::command::Command;
 use super::settings::Settings;
-
-use crate::engine::{Forcing, Needs, System, Tuning, is_angle_of};
+use crate::compiler::{Forcing, Needs, System, is_angle_of};
+use crate::engine::Tuning;
 use crate::error::{Result, refuse, suggest};
 use crate::expr::Formula;
 use crate::scenario::{Axis, Grid, Model, Pulse, Scenario, Source, Trigger};

@@ -3,7 +3,7 @@
 use nalgebra::Complex;
 
 use super::table::{Column, ColumnKind, status_name};
-use crate::engine::Status;
+use crate::record::Status;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Regime {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::{Command, Storage};
-use crate::engine::{Doubt, Status};
+use crate::record::{Doubt, Status};
 use crate::scenario::{Grid, Model};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

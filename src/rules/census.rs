@@ -6,8 +6,10 @@ use super::period::ForcingPeriod;
 use super::rule::Rule;
 use super::state::Snapshot;
 use super::writer::{Exit, SegmentCall, Writer};
-use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status, principal_angle};
+use crate::compiler::{Kind, principal_angle};
+use crate::engine::StageId;
 use crate::expr::{Expr, Var};
+use crate::record::{Doubt, Field, Mode, NEVER, Status};
 
 /// A point with more orbits than this, for each pulse of the order, is unclear.
 const ORBITS_PER_ORDER: usize = 4;
@@ -186,7 +188,7 @@ impl<'g> Inspection<'_, 'g> {
     /// The record's coordinates, its signs, and the forcing's phase.
     fn place(&self, rule: &Rule<'g>) -> Vec<Expr<'g>> {
         let (layout, period) = (&rule.system.layout, self.period.get(rule));
-        let phase = period.select((rule.get(Field::Time) + rule.get(Field::TimeRest)) / period, 0.0);
+        let phase = period.select((rule.get(Field::Time) + rule.get(Field::TimeLo)) / period, 0.0);
         let signs = (0..layout.logs).map(|i| rule.get(Field::Sign.var(i)));
         (0..layout.states).map(|i| rule.coordinate(i)).chain(signs).chain([phase]).collect()
     }

@@ -7,8 +7,10 @@ use super::state::Snapshot;
 use super::writer::Writer;
 use crate::analysis::accuracy::{Accuracy, LONGEST_F32_CYCLE};
 use crate::analysis::criteria::{IN_PHASE, LEAST_SWING, RIVAL_ITERATIONS};
-use crate::engine::{Doubt, Field, Kind, NEVER, RECURRED, StageId};
+use crate::compiler::Kind;
+use crate::engine::{RECURRED, StageId};
 use crate::expr::{Expr, Float, Operand, Var};
+use crate::record::{Doubt, Field, NEVER};
 
 /// A cycle that returns within so many tolerances at a lower order is that order's cycle.
 const SAME_CYCLE: f64 = 10.0;
@@ -228,7 +230,7 @@ impl CycleSearch {
     pub fn turn_back<'g>(&self, rule: &mut Rule<'g>) -> Image<'g> {
         let layout = &rule.system.layout;
         let scales =
-            (0..layout.tracked - layout.logs).map(|i| Field::Peak.var(i)).chain([Field::Patience.var(0)]);
+            (0..layout.tracked - layout.logs).map(|i| Field::Peak.var(i)).chain([Field::StepBudget.var(0)]);
         let image = Image {
             coordinates: (0..layout.states).map(|i| rule.coordinate(i)).collect(),
             phase: self.phase(rule),
@@ -256,8 +258,9 @@ impl CycleSearch {
                     self.iterate_from_here(rule);
                 },
             );
-            let has_returned = rule.get(Field::Gap).at_most(RECURRED).and(rule.get(Field::Lag).less(order));
-            rule.set(self.lower_order, has_returned * rule.get(Field::Lag));
+            let has_returned =
+                rule.get(Field::ReturnDistance).at_most(RECURRED).and(rule.get(Field::ReturnLag).less(order));
+            rule.set(self.lower_order, has_returned * rule.get(Field::ReturnLag));
         }
         for (i, &invasion) in self.invasions.iter().enumerate() {
             let counts = rule.truth(!rule.system.coordinates[i].is_passive).and(rule.is_pinned(i));

@@ -5,11 +5,11 @@ use super::stall;
 use super::state::TIME_PARTS;
 use super::verdict::{Found, VerdictVars};
 use super::writer::{Brief, Exit, Writer};
-use crate::engine::{
-    Doubt, Field, Flowchart, HISTOGRAM_CELLS, Mode, NO_RANGE, SAMPLE_GROUP, SampleArea, Status, System,
-};
+use crate::compiler::System;
+use crate::engine::{Flowchart, HISTOGRAM_CELLS, NO_RANGE, SAMPLE_GROUP, SampleArea};
 use crate::expr::{Graph, Var};
 use crate::job::{Settings, Verdict};
+use crate::record::{Doubt, Field, Mode, Status};
 
 /// Samples that are kept must all fit in a slot, and in one thread's loop.
 const MOST_KEPT: usize = 16_384;

@@ -3,12 +3,14 @@
 use super::stall;
 use super::writer::{Brief, Exit, START, Writer};
 use crate::analysis::integrator::first_steps;
-use crate::engine::{Field, Flowchart, Mode, NEVER, SampleArea, Status, System, in_own_units, in_two_parts};
+use crate::compiler::System;
+use crate::engine::{Flowchart, SampleArea};
 use crate::expr::{Graph, Var};
 use crate::job::Ending;
+use crate::record::{Field, Mode, NEVER, Status, double_float, in_own_units};
 use crate::scenario::TIME;
 
-const SCALARS: [Field; 5] = [Field::Status, Field::Time, Field::TimeRest, Field::Count, Field::Steps];
+const SCALARS: [Field; 5] = [Field::Status, Field::Time, Field::TimeLo, Field::Count, Field::Steps];
 
 pub fn flowchart(brief: Brief) -> Option<Flowchart> {
     let (settings, layout) = (brief.settings, &brief.system.layout);
@@ -20,10 +22,10 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
         rule.begin_segment(settings.pulses.map_or(NEVER, |pulses| pulses as f64));
         if let Some(until) = settings.until {
             rule.set_all(
-                &[Field::Wait.var(0), Field::WaitRest.var(0)],
-                in_two_parts(until).map(|part| rule.number(part)),
+                &[Field::Wait.var(0), Field::WaitLo.var(0)],
+                double_float(until).map(|part| rule.number(part)),
             );
-            rule.set(Field::Patience, 0.0);
+            rule.set(Field::StepBudget, 0.0);
             rule.set(Field::StepsLeft, first_steps(settings, brief.accuracy, until));
         }
         rule.enter(segment);
@@ -32,7 +34,7 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
 
     let states =
         (0..layout.states).map(|i| Field::Y.var(i)).chain((0..layout.logs).map(|i| Field::Sign.var(i)));
-    let recorded = |var: Var| if var.family == Field::Z.name() { Field::Y.var(var.index) } else { var };
+    let recorded = |var: Var| if Field::Z.contains(var) { Field::Y.var(var.index) } else { var };
     let of_outputs = read_by_outputs(brief.system).map(recorded);
     let row: Vec<_> = SCALARS.map(|field| field.var(0)).into_iter().chain(states).chain(of_outputs).collect();
     Some(writer.finish(&row, &[], SampleArea::default()))
@@ -52,10 +54,10 @@ pub fn outputs(system: &System, row: &[f64], time: f64) -> Vec<f64> {
 /// How the trajectory ended, and each state then, in the file's order.
 #[inline]
 pub fn read<'a>(system: &'a System, row: &'a [f64]) -> (Ending, impl Iterator<Item = f64> + 'a) {
-    let (&[status, time, time_rest, pulses, steps], rest) =
+    let (&[status, time, time_lo, pulses, steps], rest) =
         row.split_first_chunk().expect("a row has its scalars");
     let (coordinates, signs) =
         rest[..system.layout.states + system.layout.logs].split_at(system.layout.states);
     let states = system.in_file_order.iter().map(|&i| in_own_units(coordinates[i], signs.get(i).copied()));
-    (Ending { status: Status::ALL[status as usize], time: time + time_rest, pulses, steps }, states)
+    (Ending { status: Status::ALL[status as usize], time: time + time_lo, pulses, steps }, states)
 }

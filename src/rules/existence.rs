@@ -5,9 +5,11 @@ use nalgebra::Complex;
 use super::writer::{Brief, Writer};
 use super::{line, scatter, stall};
 use crate::analysis::orbits::line_of;
-use crate::engine::{Flowchart, SampleArea, System, in_own_units};
+use crate::compiler::System;
+use crate::engine::{Flowchart, SampleArea};
 use crate::expr::Graph;
 use crate::job::{BestOrbit, OrbitCounts};
+use crate::record::in_own_units;
 
 pub fn flowchart(brief: Brief) -> Option<Flowchart> {
     let graph = Graph::default();

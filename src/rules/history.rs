@@ -3,8 +3,9 @@
 use super::rule::Rule;
 use super::writer::Writer;
 use crate::analysis::criteria::*;
-use crate::engine::{Field, Kind, NEVER};
+use crate::compiler::Kind;
 use crate::expr::{Expr, Var};
+use crate::record::{Field, NEVER};
 
 /// The tangent's growth over the stretches after the transient.
 pub struct Growth {
@@ -30,13 +31,13 @@ impl Growth {
     }
 
     pub fn add_stretch<'g>(&self, rule: &mut Rule<'g>, pulses: Expr<'g>, elapsed: Expr<'g>) {
-        let growth = rule.get(Field::Growth);
+        let growth = rule.get(Field::LogNorm);
         rule.add(self.stretches, 1.0);
         rule.add(self.pulses, pulses);
         rule.add(self.elapsed, elapsed);
         rule.add(self.total, growth);
         rule.set(self.least, rule.get(self.least).min(growth));
-        rule.copy(&self.latest, &[Field::Growth.var(0), self.latest[0], self.latest[1]]);
+        rule.copy(&self.latest, &[Field::LogNorm.var(0), self.latest[0], self.latest[1]]);
     }
 
     /// All but the last stretch of the record have steadily shown twice what chaos needs.

@@ -7,8 +7,8 @@ use super::linear::{Dominant, largest, logarithm};
 use super::rule::Rule;
 use super::writer::Writer;
 use crate::analysis::criteria::NOISY_RESIDUAL;
-use crate::engine::{Field, Mode, Status};
 use crate::expr::{Expr, Var};
+use crate::record::{Field, Mode, Status};
 
 /// A cycle that is not reached by then will be tried again after the trajectory's next stretch.
 const ITERATIONS: usize = 24;
@@ -25,13 +25,13 @@ pub fn define(writer: &Writer, search: &CycleSearch, routes: Routes) {
     writer.define(search.iterate, |rule| {
         search.count_iteration(rule, ITERATIONS, routes);
         search.start_from_guess(rule);
-        rule.set(Field::Growth, 0.0);
+        rule.set(Field::LogNorm, 0.0);
         rule.integrate(segment, rule.get(search.order));
     });
     writer.define(after_segment, |rule| {
         rule.go_to_if(!rule.has_status(Status::Done), routes.lost);
         search.check_signs_and_phase(rule, routes);
-        let (third, growth) = (direction(rule), rule.get(Field::Growth));
+        let (third, growth) = (direction(rule), rule.get(Field::LogNorm));
         // On the scale at which the second image has the first one's length.
         let third_in_scale = third.iter().map(|&entry| entry * (growth - rule.get(second_growth)).exp());
         let leading = Dominant::of_images(

@@ -4,8 +4,8 @@ use super::rule::Rule;
 use super::writer::{Exit, Writer};
 use crate::analysis::criteria::EDGE_HALVINGS;
 use crate::analysis::orbits::{inner_reach, ladder_offsets};
-use crate::engine::Field;
 use crate::expr::{Expr, Var};
+use crate::record::Field;
 
 /// The rungs at which a pulse can fire, with one more at each end where that ends.
 pub struct Ladder {

@@ -16,8 +16,10 @@ use super::writer::{Exit, START, SegmentCall, Writer};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::criteria::*;
 use crate::analysis::orbits::{LineShape, probe_density};
-use crate::engine::{Doubt, Field, Kind, Mode, NEVER, StageId, Status};
+use crate::compiler::Kind;
+use crate::engine::StageId;
 use crate::expr::{Expr, Var};
+use crate::record::{Doubt, Field, Mode, NEVER, Status};
 
 /// The march's tolerance is this many times the pass's, up to the loosest.
 const LOOSENING: f64 = 100.0;
@@ -152,7 +154,8 @@ pub fn define(writer: &Writer, LineShape { free, level }: LineShape, is_at_rest:
     });
     writer.define(solving, |rule| line.solve(rule));
     writer.define(returned, |rule| {
-        let was_long = rule.get(Field::Patience).greater(rule.get(line.template.of(Field::Patience.var(0))));
+        let was_long =
+            rule.get(Field::StepBudget).greater(rule.get(line.template.of(Field::StepBudget.var(0))));
         rule.go_to_if(rule.has_status(Status::Done).and(was_long), again);
         line.census.finish(rule);
     });
@@ -190,7 +193,7 @@ impl<'g> Line<'_, 'g> {
         if let Some(level) = self.level {
             place_on_guard(rule, level);
             rule.set(Field::Side, 1.0);
-            rule.set(Field::Last, -NEVER);
+            rule.set(Field::LastCrossing, -NEVER);
         }
         rule.when(rule.is_pinned(free), |rule| {
             rule.set(Field::Sign.var(free), 1.0);
@@ -263,7 +266,7 @@ impl<'g> Line<'_, 'g> {
     fn offer_cycle(&self, rule: &mut Rule<'g>, (log, direction): (Expr<'g>, Expr<'g>), is_boundary: bool) {
         let cycle = self.census.cycle;
         cycle.set_multiplier(rule, log, Dominant::real(direction));
-        rule.set(cycle.period, rule.get(Field::Time) + rule.get(Field::TimeRest));
+        rule.set(cycle.period, rule.get(Field::Time) + rule.get(Field::TimeLo));
         rule.set(self.census.is_boundary, rule.truth(is_boundary));
         rule.go_to(self.census.consider);
     }

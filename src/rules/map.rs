@@ -7,9 +7,11 @@ use super::state::TIME_PARTS;
 use super::verdict::{Found, VerdictVars};
 use super::writer::{Brief, Exit, Writer};
 use crate::analysis::criteria::{QUIET_STEPS, RECORD, RECORD_STRETCHES};
-use crate::engine::{Doubt, Field, Flowchart, Mode, SampleArea, Status, System};
+use crate::compiler::System;
+use crate::engine::{Flowchart, SampleArea};
 use crate::expr::{Expr, Float, Graph, Var};
 use crate::job::{MapRow, Statistics};
+use crate::record::{Doubt, Field, Mode, Status};
 
 /// A population that never rose above this has an integral that may have underflowed.
 const LEAST_MEASURABLE: f64 = 1e-25;
@@ -103,7 +105,7 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
         );
         rule.when(has_ceased, |rule| {
             rule.set(Field::Goal, 1.0);
-            rule.set(Field::Patience, 0.0);
+            rule.set(Field::StepBudget, 0.0);
             rule.set(Field::StepsLeft, QUIET_STEPS);
             rule.set(Field::Status, Status::Running.code());
         });
@@ -122,10 +124,10 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
                 extinct,
                 verdict.is(rule, Found::Periodic).select(rule.has_stayed_zero(i), rule.get(extinct)),
             );
-            rule.copy(&[least, greatest], &[Field::Least.var(i), Field::Greatest.var(i)]);
+            rule.copy(&[least, greatest], &[Field::Min.var(i), Field::Max.var(i)]);
             rule.set(mean, rule.get(rule.tangent()[i]) / rule.time_since(begun));
             if rule.is_log(i) {
-                rule.set(deepest, rule.get(Field::Deepest.var(i)));
+                rule.set(deepest, rule.get(Field::MinLog.var(i)));
                 let is_faint = rule.get(greatest).max(-rule.get(least)).less(LEAST_MEASURABLE);
                 let is_live = !rule.get(extinct).or(rule.is_pinned(i));
                 rule.raise_if(
@@ -135,7 +137,7 @@ pub fn flowchart(brief: Brief) -> Option<Flowchart> {
             }
         }
         for (i, &[least, greatest, mean]) in (states..).zip(&of_outputs) {
-            rule.copy(&[least, greatest], &[Field::Least.var(i), Field::Greatest.var(i)]);
+            rule.copy(&[least, greatest], &[Field::Min.var(i), Field::Max.var(i)]);
             rule.set(mean, rule.get(Field::Y.var(system.layout.tracked + i)) / rule.time_since(begun));
         }
         rule.go_to(Exit::Finished);

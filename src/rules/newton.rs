@@ -5,8 +5,9 @@ use super::linear::{Dominant, LARGEST_DENSE, LOG_OF_ZERO, Matrix, largest, logar
 use super::rule::Rule;
 use super::writer::{Exit, SegmentCall, Writer};
 use crate::analysis::criteria::*;
-use crate::engine::{Doubt, Field, Kind, Mode, NEVER, Status, System};
+use crate::compiler::{Kind, System};
 use crate::expr::{Expr, Float, Var};
+use crate::record::{Doubt, Field, Mode, NEVER, Status};
 
 /// Keeps a population that no longer affects itself from making the matrix singular.
 const REGULARISATION: f64 = 1e-9;
@@ -146,7 +147,7 @@ impl<'g> Newton<'_, 'g> {
         for k in 0..self.unknowns.len() {
             rule.when(rule.get(self.column).equals(k as f64), |rule| {
                 rule.copy(&self.images[k], &image);
-                rule.set(self.growths[k], rule.get(Field::Growth));
+                rule.set(self.growths[k], rule.get(Field::LogNorm));
             });
         }
     }
@@ -326,7 +327,7 @@ impl<'g> Newton<'_, 'g> {
         let mut travel = rule.number(0.0);
         for ((unknown, &step), &scale) in self.unknowns.iter().zip(step).zip(scales) {
             let Unknown::Coordinate(i) = *unknown else {
-                rule.add(Field::TimeRest, step * scale);
+                rule.add(Field::TimeLo, step * scale);
                 for (clock, interval) in rule.evaluate(&rule.system.exact.intervals).into_iter().enumerate() {
                     rule.add(Field::Wait.var(clock), -(step * scale));
                     // A switch's branch follows from its clock, which must therefore stay in step with the time.

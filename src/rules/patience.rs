@@ -4,8 +4,8 @@ use super::rule::Rule;
 use super::writer::Writer;
 use crate::analysis::accuracy::{Accuracy, Stepping};
 use crate::analysis::criteria::HINDERING_DECAY;
-use crate::engine::{Field, Status};
 use crate::expr::{Expr, Var};
+use crate::record::{Field, Status};
 
 pub struct Patience {
     /// Probes get all the patience that a trajectory gets, as they do in a second march.
@@ -33,7 +33,7 @@ impl Patience {
     pub fn note_probe<'g>(&self, rule: &mut Rule<'g>, accuracy: Accuracy, is_inner: Expr<'g>) {
         let is_given_up = rule.has_status(Status::NoPulse).and(!rule.get(self.is_at_rest));
         let is_held_back = (rule.truth(accuracy.stepping == Stepping::Implicit))
-            .or(rule.get(Field::Growth).less(HINDERING_DECAY * rule.get(Field::Patience)));
+            .or(rule.get(Field::LogNorm).less(HINDERING_DECAY * rule.get(Field::StepBudget)));
         let is_hindered = is_given_up.and(is_held_back).and(is_inner);
         rule.set(self.has_given_up, rule.get(self.has_given_up).or(is_given_up));
         rule.set(self.was_hindered, rule.get(self.was_hindered).or(is_hindered));

@@ -4,8 +4,9 @@ use super::rule::Rule;
 use super::writer::{Exit, Writer};
 use crate::analysis::attractor::general_direction;
 use crate::analysis::integrator::{evaluate, repeats_after};
-use crate::engine::{Field, Forcing, ForcingPeriods, System};
+use crate::compiler::{Forcing, ForcingPeriods, System};
 use crate::expr::{Expr, Var};
+use crate::record::Field;
 use crate::scenario::TIME;
 
 /// The shares of half a period at which its two halves are compared.
@@ -44,8 +45,8 @@ impl ForcingPeriod {
         let at = |phase: f64| {
             let general = |var: Var| match var {
                 TIME => Some(periods.half_wave * phase),
-                _ if var.family == Field::Z.name() => Some(rule.number(general_direction(var.index))),
-                _ if var.family == Field::Sign.name() => Some(rule.number(1.0)),
+                _ if Field::Z.contains(var) => Some(rule.number(general_direction(var.index))),
+                _ if Field::Sign.contains(var) => Some(rule.number(1.0)),
                 _ => None,
             };
             rule.at_state(&terms, general)

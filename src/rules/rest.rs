@@ -5,8 +5,10 @@ use super::rule::Rule;
 use super::writer::{Exit, Writer};
 use crate::analysis::attractor::general_direction;
 use crate::analysis::criteria::{REST_ITERATIONS, STRIDE};
-use crate::engine::{Field, Kind, StageId, System};
+use crate::compiler::{Kind, System};
+use crate::engine::StageId;
 use crate::expr::{Expr, Var};
+use crate::record::Field;
 
 /// The flow's map over this share of its fastest time is squared so often, which leaves only the modes that last.
 const SHORT_TIME: f64 = 0.1;

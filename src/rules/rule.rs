@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::engine::{Field, Routine, StageId, System};
-use crate::expr::{Expr, Graph, Operand, Var};
+use crate::compiler::System;
+use crate::engine::StageId;
+use crate::expr::{Expr, Graph, Operand, Routine, Var};
+use crate::record::Field;
 
 type Values<'g> = BTreeMap<Var, Expr<'g>>;
 
@@ -122,7 +124,7 @@ fn merge<'g>(test: Expr<'g>, yes: &Values<'g>, no: &Values<'g>) -> Values<'g> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::Needs;
+    use crate::compiler::Needs;
     use crate::scenario::Scenario;
 
     #[test]

@@ -4,7 +4,6 @@ use std::f64::consts::PI;
 
 use super::census::Census;
 use super::cycle::{CycleSearch, Routes};
-
 use super::newton;
 use super::rule::Rule;
 use super::state::Snapshot;
@@ -12,8 +11,9 @@ use super::writer::{Exit, START, SegmentCall, Writer};
 use crate::analysis::attractor::general_direction;
 use crate::analysis::criteria::{LOG_DEPTH, LOG_SPREAD, STRIDES, WIDEST_RADIUS};
 use crate::analysis::orbits::{extinction_sets, scattered_draws};
-use crate::engine::{Field, Mode, NEVER, StageId, Status};
+use crate::engine::StageId;
 use crate::expr::{Expr, Var};
+use crate::record::{Field, Mode, NEVER, Status};
 
 /// The starts are tables in a rule, which must not grow without bound.
 const MOST_DRAWS: usize = 512;
@@ -155,7 +155,7 @@ impl<'g> Scatter<'_, 'g> {
         rule.add(self.start, 1.0);
         self.first.restore(rule);
         rule.when(rule.get(self.has_pulsed), |rule| {
-            rule.copy(&[Field::Patience.var(0)], &[self.latest.of(Field::Patience.var(0))])
+            rule.copy(&[Field::StepBudget.var(0)], &[self.latest.of(Field::StepBudget.var(0))])
         });
         rule.shorten_patience(self.writer.settings);
         let is_boundary = set.at_least(0.0);

@@ -8,9 +8,11 @@ use crate::analysis::attractor::general_direction;
 use crate::analysis::criteria::{
     FIRST_STEPS, FOLLOWING_LIMIT, STABILITY_LIMIT, STIFF_STEPS, STIFFNESS_RATIO,
 };
-use crate::engine::{Doubt, Field, Kind, NEVER, SEGMENT, SUCCESSOR, Status};
+use crate::compiler::Kind;
+use crate::engine::{SEGMENT, SUCCESSOR};
 use crate::expr::{Expr, Var};
 use crate::job::Settings;
+use crate::record::{Doubt, Field, NEVER, Status};
 
 /// A segment with an end in sight goes on unjudged for so many steps: to a given time, and to a timed pulse.
 const STEPS_TO_A_TIME: f64 = 1_048_576.0;
@@ -35,7 +37,7 @@ pub fn define(writer: &Writer, is_at_rest: Option<Var>) {
             return go_on_to_a_time(rule, writer.settings, writer.accuracy);
         }
         // Without patience, a segment was meant to end when its steps did.
-        let spent = rule.get(Field::Patience);
+        let spent = rule.get(Field::StepBudget);
         rule.when(spent.equals(0.0), |rule| rule.go_to_chosen(then));
 
         let cease = |rule: &mut Rule<'_>, at_rest: bool| {
@@ -84,7 +86,7 @@ pub fn define(writer: &Writer, is_at_rest: Option<Var>) {
         let allowed = (2.0 * spent).min(limit);
         let piles_up = writer.accuracy.rounding_doubt(f64::INFINITY);
         rule.raise_if(allowed.greater(ROUNDING_STEPS), piles_up);
-        rule.set(Field::Patience, allowed);
+        rule.set(Field::StepBudget, allowed);
         resume(rule, allowed - spent);
     });
 }
@@ -202,7 +204,7 @@ impl<'g> LinearFlow<'g> {
         let is_stable = high_power(&solve(&implicit, &explicit), STABILITY_SQUARINGS).1.less(CLEAR_DECAY);
 
         let in_the_limit = |var: Var| {
-            let i = (var.family == Field::Z.name()).then_some(var.index)?;
+            let i = (Field::Z.contains(var)).then_some(var.index)?;
             let zero = if system.coordinates[i].kind == Kind::Log { -NEVER } else { 0.0 };
             Some(self.gone[i].select(zero, rule.coordinate(i)))
         };

@@ -4,14 +4,16 @@ use super::rule::Rule;
 use super::writer::{Exit, SegmentCall, Writer};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::criteria::{FIRST_PATIENCE, NEGLIGIBLE_LOG, SEARCH_PATIENCE};
-use crate::engine::{Doubt, Field, Initial, Kind, Mode, NEVER, SEGMENT, SUCCESSOR, Status, principal_angle};
+use crate::compiler::{Initial, Kind, principal_angle};
+use crate::engine::{SEGMENT, SUCCESSOR};
 use crate::expr::{Binary, Expr, Operand, Program, Unary, Var};
 use crate::job::Settings;
+use crate::record::{Doubt, Field, Mode, NEVER, Status};
 use crate::scenario::TIME;
 
 /// A logarithm is judged in e-folds down to this depth. Below it, rounding grows with the depth.
 const SHALLOW_LOG: f64 = 16.0;
-pub const TIME_PARTS: [Var; 2] = [Field::Time.var(0), Field::TimeRest.var(0)];
+pub const TIME_PARTS: [Var; 2] = [Field::Time.var(0), Field::TimeLo.var(0)];
 
 impl<'g> Rule<'g> {
     pub fn coordinate(&self, i: usize) -> Expr<'g> {
@@ -62,7 +64,7 @@ impl<'g> Rule<'g> {
     }
 
     pub fn wait(&self, clock: usize) -> Expr<'g> {
-        self.get(Field::Wait.var(clock)) + self.get(Field::WaitRest.var(clock))
+        self.get(Field::Wait.var(clock)) + self.get(Field::WaitLo.var(clock))
     }
 
     /// One of the system's exact programs, with its own variables: `Z` for the coordinates, and time.
@@ -73,8 +75,8 @@ impl<'g> Rule<'g> {
     /// Such expressions at the present state, except where `instead` gives a variable another value.
     pub fn at_state(&self, roots: &[Expr<'g>], instead: impl Fn(Var) -> Option<Expr<'g>>) -> Vec<Expr<'g>> {
         let present = |var: Var| match var {
-            TIME => self.get(Field::Time) + self.get(Field::TimeRest),
-            _ if var.family == Field::Z.name() => self.coordinate(var.index),
+            TIME => self.get(Field::Time) + self.get(Field::TimeLo),
+            _ if Field::Z.contains(var) => self.coordinate(var.index),
             _ => self.get(var),
         };
         self.graph.substitute(roots, |var| Some(instead(var).unwrap_or_else(|| present(var))))
@@ -96,8 +98,7 @@ impl<'g> Rule<'g> {
     pub fn derive_along(&self, program: &Program, direction: &[Expr<'g>]) -> Vec<Expr<'g>> {
         const DIRECTION: &str = "direction";
         let rates = self.graph.derive(&self.symbolic(program), |var| {
-            (var.family == Field::Z.name())
-                .then(|| self.graph.var(Var { family: DIRECTION, index: var.index }))
+            (Field::Z.contains(var)).then(|| self.graph.var(Var { family: DIRECTION, index: var.index }))
         });
         self.at_state(&rates, |var| (var.family == DIRECTION).then(|| direction[var.index]))
     }
@@ -187,7 +188,7 @@ impl<'g> Rule<'g> {
         for var in self.system.layout.elements(Mode::Plain, is_reset) {
             self.set(var, self.initial(var));
         }
-        self.set(Field::Patience, FIRST_PATIENCE.min(settings.patience_limit()));
+        self.set(Field::StepBudget, FIRST_PATIENCE.min(settings.patience_limit()));
         self.set(Field::PatienceLimit, settings.patience_limit());
     }
 
@@ -196,7 +197,7 @@ impl<'g> Rule<'g> {
         if settings.patience.is_none() {
             self.set(
                 Field::PatienceLimit,
-                (SEARCH_PATIENCE * self.get(Field::Patience)).min(settings.patience_limit()),
+                (SEARCH_PATIENCE * self.get(Field::StepBudget)).min(settings.patience_limit()),
             );
         }
     }
@@ -206,7 +207,7 @@ impl<'g> Rule<'g> {
         let status = self.has_status(Status::Done).select(Status::AtEvent.code(), self.get(Field::Status));
         self.set(Field::Status, status);
         self.set(Field::Goal, pulses);
-        self.set(Field::StepsLeft, self.get(Field::Patience));
+        self.set(Field::StepsLeft, self.get(Field::StepBudget));
         self.set(Field::Count, 0.0);
         for i in 0..self.system.layout.used(Field::Centre, Mode::Plain) {
             self.set(Field::Centre.var(i), self.coordinate(i));
@@ -229,21 +230,21 @@ impl<'g> Rule<'g> {
     pub fn set_tangent(&mut self, direction: Vec<Expr<'g>>, time_shift: impl Operand<'g>) {
         self.set_all(&self.tangent(), direction);
         self.set(Field::Shift, time_shift);
-        self.set(Field::Growth, 0.0);
+        self.set(Field::LogNorm, 0.0);
     }
 
     /// Looks for a return to the present state, in phase with a forcing of this period.
     pub fn watch_for_recurrence(&mut self, weights: &[Expr<'g>], period: Expr<'g>, growth_limit: f64) {
         for (i, &weight) in weights.iter().enumerate() {
-            self.set(Field::Anchor.var(i), self.coordinate(i));
+            self.set(Field::ReferencePoint.var(i), self.coordinate(i));
             self.set(Field::Weight.var(i), self.is_free(i).select(weight, 0.0));
         }
-        self.set(Field::GrowthLimit, growth_limit);
-        self.set(Field::Lag, 0.0);
-        self.set(Field::Gap, 1.0);
+        self.set(Field::MaxLogNorm, growth_limit);
+        self.set(Field::ReturnLag, 0.0);
+        self.set(Field::ReturnDistance, 1.0);
         if self.system.layout.free_phase {
             self.set(Field::Frequency, period.select(1.0 / period, 0.0));
-            self.copy(&[Field::Since.var(0), Field::SinceRest.var(0)], &TIME_PARTS);
+            self.copy(&[Field::ReferenceTime.var(0), Field::ReferenceTimeLo.var(0)], &TIME_PARTS);
         }
     }
 
@@ -254,15 +255,15 @@ impl<'g> Rule<'g> {
             &(layout.tracked..layout.range(Field::Y).len()).map(|i| Field::Y.var(i)).collect::<Vec<_>>(),
         );
         for output in layout.states..layout.states + layout.measured_outputs() {
-            self.set(Field::Least.var(output), NEVER);
-            self.set(Field::Greatest.var(output), -NEVER);
+            self.set(Field::Min.var(output), NEVER);
+            self.set(Field::Max.var(output), -NEVER);
         }
         for i in 0..self.system.layout.states {
-            self.set(Field::Least.var(i), self.value(i));
-            self.set(Field::Greatest.var(i), self.value(i));
+            self.set(Field::Min.var(i), self.value(i));
+            self.set(Field::Max.var(i), self.value(i));
         }
         for i in 0..self.system.layout.logs {
-            self.set(Field::Deepest.var(i), NEVER);
+            self.set(Field::MinLog.var(i), NEVER);
         }
     }
 
@@ -274,7 +275,7 @@ impl<'g> Rule<'g> {
             Kind::Log => self.is_pinned(i),
             kind => self.truth(kind == Kind::Vanishing && !coordinate.is_passive),
         };
-        can_be.and(is_zero(Field::Least)).and(is_zero(Field::Greatest))
+        can_be.and(is_zero(Field::Min)).and(is_zero(Field::Max))
     }
 }
 
@@ -290,12 +291,7 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub fn new(writer: &Writer) -> Self {
-        use Field::*;
-        let is_kept = |field| {
-            matches!(field, Patience | Step | Time | TimeRest | Wait | WaitRest | Passed | Y | Sign | Peak)
-                || matches!(field, Side | Reach | Last | Branch | Whole | Slides | Chatter | Lull)
-        };
-        let fields = writer.system.layout.elements(Mode::Plain, is_kept);
+        let fields = writer.system.layout.elements(Mode::Plain, Field::is_saved);
         Self { copies: writer.array(fields.len()), fields }
     }
 

@@ -3,9 +3,9 @@
 use super::linear::LOG_OF_ZERO;
 use super::rule::Rule;
 use super::writer::Writer;
-use crate::engine::Status;
 use crate::expr::{Expr, Var};
 use crate::job::{Regime, Verdict};
+use crate::record::Status;
 
 /// What a device calls a regime.
 #[derive(Clone, Copy, PartialEq)]

@@ -4,12 +4,13 @@ use std::cell::{Cell, RefCell};
 
 use super::rule::Rule;
 use crate::analysis::accuracy::{Accuracy, Stepping};
+use crate::compiler::System;
 use crate::engine::{
-    CARD_BUDGET, Field, Flowchart, Method, Mode, SampleArea, Segment, Stage, StageId, System, Tuning,
-    whole_slot,
+    CARD_BUDGET, Flowchart, Method, SampleArea, Segment, Stage, StageId, Tuning, whole_slot,
 };
 use crate::expr::{Graph, Var};
 use crate::job::Settings;
+use crate::record::{Field, Mode};
 
 /// What a flowchart is written for.
 #[derive(Clone, Copy)]

@@ -6,10 +6,12 @@
 
 use crate::analysis::accuracy::Stepping;
 use crate::analysis::orbits;
-use crate::engine::{Doubt, Method, Mode, Needs};
+use crate::compiler::Needs;
+use crate::engine::Method;
 use crate::error::Result;
 use crate::expr::Float;
 use crate::job::{Job, Setup};
+use crate::record::{Doubt, Mode};
 use crate::schedule::{CardBudget, accuracies};
 use crate::study::Pulses;
 
@@ -76,7 +78,7 @@ impl Workload {
             is_implicit: accuracy.stepping == Stepping::Implicit,
             allows_depth: false,
         };
-        let per_step = system.operations_per_turn(method) as f64;
+        let per_step = method.operations_per_turn(&system) as f64;
         let operations = |pulses: f64| (pulses * STEPS_PER_PULSE).min(to_the_end) * per_step;
         let Pulses { usual, unsettled, sampled } = Pulses::of(job, &system);
         let longest = operations(usual + sampled + UNSETTLED_COST * unsettled);

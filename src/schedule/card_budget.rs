@@ -4,9 +4,10 @@
 //! see its neighbours, so its budget follows from why it is in f64.
 
 use crate::analysis::criteria::FIRST_PATIENCE;
-use crate::engine::{Doubt, System};
+use crate::compiler::System;
 use crate::expr::Float;
 use crate::job::{Command, Job};
+use crate::record::Doubt;
 use crate::study::Pulses;
 
 /// A lone thread takes about 0.3 s over these on a consumer card. Most redone points need a tenth of them.

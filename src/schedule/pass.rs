@@ -8,10 +8,9 @@ use std::sync::{Arc, LazyLock};
 
 use super::card_budget::CardBudget;
 use crate::analysis::accuracy::{Accuracy, Stepping};
+use crate::compiler::System;
 use crate::engine::gpu::{Card, Gpu};
-use crate::engine::{
-    Cpu, Engine, Flowchart, Processor, Reference, Runner, SegmentEngine, System, continuation,
-};
+use crate::engine::{Cpu, Engine, Flowchart, Processor, Reference, Runner, SegmentEngine, continuation};
 use crate::error::Result;
 use crate::expr::Float;
 use crate::job::{Command, Device, Job, Precision};

@@ -6,8 +6,8 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use crate::engine::Doubt;
 use crate::expr::Float;
+use crate::record::Doubt;
 use crate::threads::lock;
 
 pub struct OpenTile {

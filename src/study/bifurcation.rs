@@ -6,11 +6,10 @@ use super::tiled::{Reasoning, TiledStudy, doubt_of_exponent, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{self, find_attractor};
 use crate::analysis::integrator::Integrator;
-use crate::engine::{
-    BINS, Doubt, Flowchart, HISTOGRAM_CELLS, Mode, NO_RANGE, Needs, Outputs, SAMPLE_GROUP, Sampling, System,
-    Trajectory, count_samples,
-};
+use crate::compiler::{Needs, Outputs, Sampling, System};
+use crate::engine::{BINS, Flowchart, HISTOGRAM_CELLS, NO_RANGE, SAMPLE_GROUP, count_samples};
 use crate::job::{Column, ColumnKind, Job, Regime, Verdict};
+use crate::record::{Doubt, Mode, Trajectory};
 use crate::rules::diagram::DiagramRow;
 use crate::rules::{self, Brief};
 use crate::scenario::Model;

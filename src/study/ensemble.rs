@@ -3,8 +3,10 @@
 use super::tiled::{Reasoning, TiledStudy, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::integrator::Integrator;
-use crate::engine::{Doubt, Flowchart, Mode, Needs, Outputs, Status, System, Trajectory};
+use crate::compiler::{Needs, Outputs, System};
+use crate::engine::Flowchart;
 use crate::job::{Column, ColumnKind, Command, Ending, Job, column_name, status_cell};
+use crate::record::{Doubt, Mode, Status, Trajectory};
 use crate::rules::{self, Brief};
 use crate::scenario::Model;
 

@@ -4,8 +4,10 @@ use super::tiled::{Reasoning, TiledStudy, put};
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::integrator::Integrator;
 use crate::analysis::orbits;
-use crate::engine::{Doubt, Flowchart, Mode, Needs, Outputs, System, Trajectory};
+use crate::compiler::{Needs, Outputs, System};
+use crate::engine::Flowchart;
 use crate::job::{BestOrbit, Column, ColumnKind, OrbitCounts};
+use crate::record::{Doubt, Mode, Trajectory};
 use crate::rules::{self, Brief};
 use crate::scenario::Model;
 

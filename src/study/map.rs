@@ -5,8 +5,10 @@ use crate::analysis::accuracy::Accuracy;
 use crate::analysis::attractor::{self, Attractor, find_attractor};
 use crate::analysis::criteria::{QUIET_STEPS, RECORD, RECORD_STRETCHES};
 use crate::analysis::integrator::Integrator;
-use crate::engine::{Doubt, Flowchart, Mode, Needs, Outputs, Status, System, Trajectory, whole_turns};
+use crate::compiler::{Needs, Outputs, System, whole_turns};
+use crate::engine::Flowchart;
 use crate::job::{Column, ColumnKind, MapRow, Regime, Statistics, Verdict, flags_cell};
+use crate::record::{Doubt, Mode, Status, Trajectory};
 use crate::rules::{self, Brief};
 use crate::scenario::Model;
 

@@ -6,9 +6,10 @@ use crate::analysis::integrator::Integrator;
 use crate::analysis::orbits::{self, Line};
 use crate::analysis::reference::ReferenceSolver;
 use crate::analysis::trace;
-use crate::engine::{Kind, Mode, Needs, Outputs, Status, Trajectory};
+use crate::compiler::{Kind, Needs, Outputs};
 use crate::error::{Error, Result};
 use crate::job::{Column, ColumnKind, Command, Job, Milestones, Setup, Table};
+use crate::record::{Mode, Status, Trajectory};
 
 /// Pulses of the trajectory that are tried as starts, before a search of the whole section.
 const STARTS: usize = 48;

@@ -2,11 +2,12 @@
 
 use crate::analysis::reference::ReferenceSolver;
 use crate::analysis::trace::{self, Moment, Sample, Span};
-use crate::engine::{Status, System};
+use crate::compiler::System;
 use crate::error::Result;
 use crate::job::{
     Column, ColumnKind, Command, Job, Milestones, Setup, Table, column_name, doubt_cell, status_cell,
 };
+use crate::record::Status;
 use crate::scenario::Model;
 
 const PULSES: usize = 30;

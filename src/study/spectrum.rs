@@ -6,11 +6,11 @@ use realfft::RealFftPlanner;
 
 use crate::analysis::reference::ReferenceSolver;
 use crate::analysis::trace::{self, Moment, Sample, Span};
-use crate::engine::Status;
 use crate::error::{Error, Result};
 use crate::job::{
     Column, ColumnKind, Command, Job, Milestones, Setup, Table, column_name, doubt_cell, status_name,
 };
+use crate::record::Status;
 
 const TRANSIENT: usize = 200;
 const RECORD: usize = 1024;

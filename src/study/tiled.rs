@@ -5,8 +5,10 @@ use std::pin::Pin;
 use crate::analysis::accuracy::Accuracy;
 use crate::analysis::criteria::LEAST_IMPLICIT_MULTIPLIER;
 use crate::analysis::integrator::Integrator;
-use crate::engine::{Doubt, Flowchart, Needs, System, Trajectory};
+use crate::compiler::{Needs, System};
+use crate::engine::Flowchart;
 use crate::job::Column;
+use crate::record::{Doubt, Trajectory};
 use crate::rules::Brief;
 use crate::scenario::Model;
 

@@ -1,9 +1,10 @@
 //! What the user should know of a model before trusting a result.
 
 use crate::analysis::integrator::evaluate;
-use crate::engine::{Needs, System, Trajectory, in_own_units};
+use crate::compiler::{Needs, System};
 use crate::error::Result;
 use crate::job::{Command, Job, Setup};
+use crate::record::{Trajectory, in_own_units};
 use crate::scenario::{Grid, Model};
 
 /// Points of a grid at which the start is compared with the thresholds.

@@ -1,11 +1,10 @@
 //! How many pulses a study integrates at a point, as far as that is known before any point has been run.
 
+use super::bifurcation::SAMPLES;
 use crate::analysis::criteria::{LONGEST_STRETCH, RECORD, TRANSIENT};
 use crate::analysis::orbits::line_of;
-use crate::engine::System;
+use crate::compiler::System;
 use crate::job::{Command, Job};
-
-use super::bifurcation::SAMPLES;
 
 /// What the bundled models' orbit searches take, at order 1: along a line, and from scattered starts in each state.
 const LINE_PULSES: f64 = 20.0;

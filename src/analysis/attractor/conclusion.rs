@@ -4,8 +4,8 @@ use super::{Approach, Attractor, Stretch};
 use crate::analysis::criteria::RECORD;
 use crate::analysis::cycle::Cycle;
 use crate::analysis::equilibrium::Equilibrium;
-use crate::engine::{Doubt, Mode, Status};
 use crate::job::{Regime, Verdict};
+use crate::record::{Doubt, Mode, Status};
 
 impl<'s> Approach<'_, 's> {
     pub(super) async fn periodic(self, cycle: Cycle<'s>) -> Attractor<'s> {

@@ -10,8 +10,9 @@ use super::criteria::*;
 use super::cycle::Cycle;
 use super::equilibrium::{Equilibrium, Tendency};
 use super::integrator::Integrator;
-use crate::engine::{Doubt, Forcing, Kind, Mode, Needs, Trajectory};
+use crate::compiler::{Forcing, Kind, Needs};
 use crate::job::{Regime, Verdict};
+use crate::record::{Doubt, Mode, Trajectory};
 
 pub fn needs() -> Needs {
     Needs { tangent: true, recurrence: true, statistics: true, ..Needs::default() }

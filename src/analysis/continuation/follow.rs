@@ -5,8 +5,8 @@ use std::f64::consts::TAU;
 use super::event::{Event, Kind};
 use super::plane::{Place, along, heading_to};
 use super::seed::{Follower, Seed};
-use crate::engine::{Doubt, Mode, Status};
 use crate::error::Result;
+use crate::record::{Doubt, Mode, Status};
 
 /// A bifurcation is located to this share of the box.
 const TOLERANCE: f64 = 1e-11;

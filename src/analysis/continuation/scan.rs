@@ -13,10 +13,12 @@ use crate::analysis::attractor::{Attractor, find_attractor, general_direction};
 use crate::analysis::cycle::Cycle;
 use crate::analysis::integrator::Integrator;
 use crate::analysis::orbits;
-use crate::engine::{Cpu, Mode, SegmentEngine, System};
+use crate::compiler::System;
+use crate::engine::{Cpu, SegmentEngine};
 use crate::error::Result;
 use crate::expr::Float;
 use crate::job::{Command, Settings};
+use crate::record::Mode;
 
 const SEED_RTOL: f64 = 1e-9;
 /// Two seeds at one place are one if their periods and multipliers, or their states, agree to this.

@@ -9,8 +9,8 @@ use crate::analysis::criteria::LATE_RADIUS;
 use crate::analysis::cycle::{Cycle, Multiplier, Search};
 use crate::analysis::equilibrium::{Equilibrium, ON_GUARD};
 use crate::analysis::reference::ReferenceSolver;
-use crate::engine::{Mode, Trajectory};
 use crate::error::Result;
+use crate::record::{Mode, Trajectory};
 
 /// A cycle whose pulse interval has changed by more e-folds in one step is on another branch.
 const SAME_BRANCH: f64 = 0.15;

@@ -5,7 +5,7 @@ use nalgebra::{Complex, ComplexField, DMatrix, DVector};
 use super::multiplier::{Cycle, Multiplier};
 use crate::analysis::criteria::IN_PHASE;
 use crate::analysis::integrator::{Integrator, eigenvalues};
-use crate::engine::{Mode, Status, Trajectory};
+use crate::record::{Mode, Status, Trajectory};
 
 /// The map over so many pulses, near a state. Unknowns are on their own scales.
 pub struct LinearMap<'s> {

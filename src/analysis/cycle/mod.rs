@@ -10,8 +10,9 @@ pub use newton::{Miss, Search};
 use super::accuracy::LONGEST_F32_CYCLE;
 use super::criteria::LEAST_SWING;
 use super::integrator::Integrator;
-use crate::engine::{Doubt, Kind, Mode, Status, Trajectory};
+use crate::compiler::Kind;
 use crate::expr::Float;
+use crate::record::{Doubt, Mode, Status, Trajectory};
 
 /// A cycle that comes this near itself at a lower order may be that order's cycle.
 const NEAR_ITSELF: f64 = 0.01;

@@ -2,7 +2,7 @@
 
 use nalgebra::Complex;
 
-use crate::engine::Trajectory;
+use crate::record::Trajectory;
 
 /// A multiplier within this angle of the axis is real.
 const REAL_ANGLE: f64 = 1e-6;

@@ -6,7 +6,8 @@ use super::linear::LinearMap;
 use super::multiplier::{Cycle, Multiplier};
 use crate::analysis::criteria::*;
 use crate::analysis::integrator::{Integrator, evaluate};
-use crate::engine::{Kind, NEVER, Trajectory};
+use crate::compiler::Kind;
+use crate::record::{NEVER, Trajectory};
 
 #[derive(Clone, Copy)]
 pub struct Search {

@@ -6,8 +6,8 @@ use std::ops::Range;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
-use crate::engine::{Mode, Trajectory};
 use crate::error::Result;
+use crate::record::{Mode, Trajectory};
 
 /// A batch is sorted into these classes of pulses, the longest first: threads in lockstep then end
 /// together, and a CPU's lanes are not left waiting for a long segment that began last.

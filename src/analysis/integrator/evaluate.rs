@@ -1,8 +1,9 @@
 //! The model's expressions and clocks at a trajectory's state, evaluated on the host.
 
 use super::handle::Integrator;
-use crate::engine::{Forcing, ForcingPeriods, NEVER, System, Trajectory};
+use crate::compiler::{Forcing, ForcingPeriods, System};
 use crate::expr::{Dual, Program, Var};
+use crate::record::{NEVER, Trajectory};
 use crate::scenario::TIME;
 
 /// The times in half a period at which the two halves are compared, and how nearly they must agree.

@@ -6,9 +6,11 @@ use std::collections::BTreeSet;
 use super::batcher::Batcher;
 use crate::analysis::accuracy::{Accuracy, Stepping};
 use crate::analysis::criteria::{FIRST_PATIENCE, SEARCH_PATIENCE};
-use crate::engine::{Doubt, Engine, Status, System, Trajectory};
+use crate::compiler::System;
+use crate::engine::Engine;
 use crate::error::Result;
 use crate::job::Settings;
+use crate::record::{Doubt, Status, Trajectory};
 
 pub struct Integrator<'s> {
     pub system: &'s System,

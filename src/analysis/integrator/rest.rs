@@ -4,8 +4,9 @@ use nalgebra::{Complex, DMatrix, DVector, Schur};
 
 use super::handle::Integrator;
 use crate::analysis::criteria::{FOLLOWING_LIMIT, NEGLIGIBLE_LOG, STABILITY_LIMIT, STIFFNESS_RATIO};
-use crate::engine::{Kind, Trajectory};
+use crate::compiler::Kind;
 use crate::expr::Rounded;
+use crate::record::Trajectory;
 
 /// An eigenvalue or a residual below this share of the Jacobian's size is rounding.
 pub const NEGLIGIBLE_SHARE: f64 = 1e-12;

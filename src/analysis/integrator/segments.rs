@@ -1,7 +1,7 @@
 //! Takes a trajectory on by one segment: so many pulses, or to a time.
 
 use super::handle::Integrator;
-use crate::engine::{Mode, Status, Trajectory};
+use crate::record::{Mode, Status, Trajectory};
 
 impl<'s> Integrator<'s> {
     /// Readies a trajectory to end at a time, if its pulses do not end it first.

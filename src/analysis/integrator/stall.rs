@@ -3,8 +3,8 @@
 use super::handle::Integrator;
 use crate::analysis::accuracy::{Accuracy, Stepping};
 use crate::analysis::criteria::{FIRST_PATIENCE, FIRST_STEPS, STIFF_STEPS};
-use crate::engine::{Doubt, Mode, NEVER, Status, Trajectory};
 use crate::job::Settings;
+use crate::record::{Doubt, Mode, NEVER, Status, Trajectory};
 
 /// Steps are counted down in f32.
 const MOST_STEPS_LEFT: f64 = 8_388_608.0;

@@ -2,7 +2,7 @@
 
 use super::evaluate::evaluate;
 use super::handle::Integrator;
-use crate::engine::{Mode, Status, Trajectory};
+use crate::record::{Mode, Status, Trajectory};
 
 const SAMPLES: usize = 48;
 /// A later swing may seem this share wider than an earlier one, since samples miss its ends.

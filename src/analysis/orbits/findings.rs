@@ -2,7 +2,7 @@
 
 use crate::analysis::cycle::Cycle;
 use crate::analysis::integrator::Integrator;
-use crate::engine::{Doubt, Trajectory};
+use crate::record::{Doubt, Trajectory};
 
 pub struct Findings<'s> {
     /// Fixed points of the map over the order's pulses: some may be one orbit, or of a lower order.

@@ -9,9 +9,10 @@ use super::findings::Findings;
 use crate::analysis::criteria::*;
 use crate::analysis::cycle::{Cycle, Multiplier};
 use crate::analysis::integrator::{Integrator, evaluate};
-use crate::engine::{Doubt, Forcing, Kind, Mode, Status, System, Trajectory};
+use crate::compiler::{Forcing, Kind, System};
 use crate::expr::Float;
 use crate::job::Settings;
+use crate::record::{Doubt, Mode, Status, Trajectory};
 
 const MOST_PROBES: usize = 16_384;
 /// Each further pulse of the order can double the roots, up to this order.

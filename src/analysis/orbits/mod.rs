@@ -10,7 +10,8 @@ pub use scatter::{extinction_sets, scattered_draws};
 
 use super::attractor::general_direction;
 use super::integrator::Integrator;
-use crate::engine::{Mode, Needs, Status, Trajectory};
+use crate::compiler::Needs;
+use crate::record::{Mode, Status, Trajectory};
 use crate::scenario::Model;
 
 pub fn needs(model: &Model) -> Needs {

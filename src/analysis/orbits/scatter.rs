@@ -6,8 +6,9 @@ use super::findings::Findings;
 use crate::analysis::criteria::{LOG_DEPTH, LOG_SPREAD, STRIDES};
 use crate::analysis::cycle::Search;
 use crate::analysis::integrator::Integrator;
-use crate::engine::{Doubt, Kind, Mode, Status, System, Trajectory};
+use crate::compiler::{Kind, System};
 use crate::job::Settings;
+use crate::record::{Doubt, Mode, Status, Trajectory};
 
 /// For each pulse of the order, up to this order.
 const SCATTERED_STARTS: usize = 8;

@@ -9,10 +9,12 @@ use fearless_simd::Simd;
 use super::lanes::{Lanes, Mask, Operand, Real};
 use super::row_sets::RowSets;
 use super::tape::{Rows, Tape};
+use crate::compiler::System;
+use crate::engine::Method;
 use crate::engine::method::{Constants, error_weight};
 use crate::engine::tableau::STAGES;
-use crate::engine::{Field, Layout, Method, Mode, System};
 use crate::expr::Var;
+use crate::record::{Field, Layout, Mode};
 
 pub struct Kernel {
     pub row_sets: RowSets,
@@ -47,7 +49,7 @@ pub struct Kernel {
 impl Kernel {
     pub fn new(system: Arc<System>, method: Method) -> Self {
         let Method { mode, tuning, is_implicit, .. } = method;
-        let (layout, routines) = (&system.layout, system.routines(method));
+        let (layout, routines) = (&system.layout, method.routines(&system));
         let width = layout.used(Field::Y, mode);
         let mut rows = Rows::after(layout.total_length());
         let row_of = |var: Var| layout.offset(var);

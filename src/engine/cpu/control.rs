@@ -4,9 +4,7 @@ use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Real};
-use crate::engine::Field::{
-    Coarseness, Error, Longest, Peak, Step, Time, Trial, Value, Wait, WaitRest, Y, Z,
-};
+use crate::record::Field::{Coarseness, Error, Longest, Peak, Step, Time, Trial, Value, Wait, WaitLo, Y, Z};
 
 pub const FAILED: f64 = 1e30;
 
@@ -54,7 +52,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             h = h.min(self[Longest]);
         }
         for c in 0..self.layout.clocks {
-            h = h.min((self[(Wait, c)] + self[(WaitRest, c)]).max(0.0));
+            h = h.min((self[(Wait, c)] + self[(WaitLo, c)]).max(0.0));
         }
         h
     }

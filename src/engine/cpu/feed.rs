@@ -7,7 +7,8 @@ use super::lanes::{Lanes, Real, WIDE};
 use super::queues::{Queues, Slots};
 use super::transfer::LaneGroup;
 use crate::engine::flowchart::slot_offset;
-use crate::engine::{Field, Flowchart, SUCCESSOR, Stage, StageId, Status};
+use crate::engine::{Flowchart, SUCCESSOR, Stage, StageId};
+use crate::record::{Field, Status};
 
 const MOST_LANES: usize = u128::BITS as usize;
 

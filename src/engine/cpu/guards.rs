@@ -5,11 +5,11 @@ use fearless_simd::Simd;
 use super::block::Block;
 use super::control::FAILED;
 use super::lanes::{Lanes, Mask, Real};
-use crate::engine::Doubt;
-use crate::engine::Field::{
+use crate::compiler::GuardTraits;
+use crate::record::Doubt;
+use crate::record::Field::{
     Crossed, Dt, FromRate, FromValue, Rate, Reach, Side, Size, Slope, Time, Trial, Value, Z,
 };
-use crate::engine::system::GuardTraits;
 
 pub struct Crossings<S: Simd, R: Real, const N: usize> {
     /// Unset where the step must be halved.

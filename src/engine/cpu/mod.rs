@@ -24,7 +24,8 @@ use std::sync::Arc;
 
 use fearless_simd::{Level, dispatch};
 
-use super::{Flowchart, Port, Processor, Runner, System};
+use super::{Flowchart, Port, Processor, Runner};
+use crate::compiler::System;
 use crate::error::{Result, refuse};
 use crate::expr::Float;
 use pool::Compiled;

@@ -9,10 +9,12 @@ use super::feed::Feed;
 use super::lanes::{Lanes, Real};
 use super::queues::{Queues, Slots};
 use super::rule::{CompiledRule, RuleRows};
+use crate::compiler::System;
 use crate::engine::flowchart::slot_offset;
-use crate::engine::{Field, Flowchart, HISTOGRAM_CELLS, Port, Rows, Stage, StageId, System, count_samples};
+use crate::engine::{Flowchart, HISTOGRAM_CELLS, Port, Rows, Stage, StageId, count_samples};
 use crate::error::Result;
 use crate::expr::Var;
+use crate::record::Field;
 
 /// Enough that every busy stage finds a wide block's worth waiting, and few enough to stay in the cache.
 const MOST_SLOTS: usize = 1024;

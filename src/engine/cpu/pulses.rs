@@ -4,12 +4,12 @@ use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Mask, Real};
-use crate::engine::Field::{
-    self, Count, Counted, Crossed, Dt, Due, Goal, Interval, IntervalRest, Last, Patience, Pending, Rate,
-    Side, Size, StepsLeft, Stopped, Time, Trial, Value, Wait, WaitRest, Z,
-};
 use crate::engine::method::MOST_ROUNDS;
-use crate::engine::{Cause, NEVER, Status};
+use crate::record::Field::{
+    self, Count, Counted, Crossed, Dt, Due, Goal, Interval, IntervalLo, LastCrossing, Pending, Rate, Side,
+    Size, StepBudget, StepsLeft, Stopped, Time, Trial, Value, Wait, WaitLo, Z,
+};
+use crate::record::{Cause, NEVER, Status};
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     /// How near its time a clock is due, at a step that may be off by `share` of its length.
@@ -37,7 +37,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         if self.kernel.switches_in_time {
             let mut first = self.all(NEVER);
             for c in 0..self.layout.clocks {
-                first = first.min(self[(Wait, c)] + self[(WaitRest, c)]);
+                first = first.min(self[(Wait, c)] + self[(WaitLo, c)]);
             }
             self.pass_time(accepted & first.abs().le(share * self[Trial]), first);
             share = self.all(0.0);
@@ -45,7 +45,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         let slack = self.slack(share);
         let mut any_due = self.every(false);
         for c in 0..self.layout.clocks {
-            let is_due = (self[(Wait, c)] + self[(WaitRest, c)]).le(slack);
+            let is_due = (self[(Wait, c)] + self[(WaitLo, c)]).le(slack);
             self[(Due, c)] = is_due.real();
             any_due = any_due | is_due;
         }
@@ -69,19 +69,19 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             if traits.is_switch {
                 continue;
             }
-            let interval = self[Time] - self[(Last, j)];
+            let interval = self[Time] - self[(LastCrossing, j)];
             let is_lost = rise.gt(0.0) & (interval * rise).lt(self.extent(j) * limits.zeno_excursion);
             let shortest = is_lost.select(limits.zeno_interval, 4.0 * limits.epsilon) * self[Time].abs();
             piles_up = piles_up | (fires & interval.lt(shortest));
-            self.assign(fires, (Last, j), self[Time]);
+            self.assign(fires, (LastCrossing, j), self[Time]);
         }
         self.kernel.jump.run_for(self.simd, &mut self.rows, lanes);
         for c in 0..self.layout.clocks {
             let is_due = lanes & self[(Due, c)].is_set();
-            let (wait, rest) = self[(Wait, c)]
-                .two_part_sum(self[(WaitRest, c)] + self[(IntervalRest, c)], self[(Interval, c)]);
+            let (wait, rest) =
+                self[(Wait, c)].two_part_sum(self[(WaitLo, c)] + self[(IntervalLo, c)], self[(Interval, c)]);
             self.assign(is_due, (Wait, c), wait);
-            self.assign(is_due, (WaitRest, c), rest);
+            self.assign(is_due, (WaitLo, c), rest);
         }
         if self.layout.has_rounds {
             piles_up = piles_up | self.fire_in_rounds(lanes);
@@ -114,7 +114,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     pub fn count_pulse(&mut self, lanes: Mask<S, R, N>) {
         let counted = lanes & self[Counted].is_set();
         self[Count] = self[Count] + counted.real();
-        self.assign(counted, StepsLeft, self[StepsLeft].max(self[Patience]));
+        self.assign(counted, StepsLeft, self[StepsLeft].max(self[StepBudget]));
         self.note_recurrence(counted);
         let mut checksum = self.all(0.0);
         for i in 0..self.layout.tracked {

@@ -4,8 +4,8 @@ use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Mask, Real, vectorized};
-use crate::engine::Field::{Dt, Error, FromRate, FromValue, Rate, Slope, Stiffness, Trial, Value, Y, Z};
-use crate::engine::system::StepRow;
+use crate::engine::rosenbrock::StepRow;
+use crate::record::Field::{Dt, Error, FromRate, FromValue, Rate, Slope, Stiffness, Trial, Value, Y, Z};
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     #[inline(never)]

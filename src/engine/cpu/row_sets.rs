@@ -1,7 +1,7 @@
 //! Which of a block's rows move between records, lanes and the vector that resolves events.
 
 use crate::engine::tableau::STAGES;
-use crate::engine::{Field, Layout, Mode};
+use crate::record::{Field, Layout, Mode};
 
 pub struct RowSets {
     /// The rows that a record fills, and those that go back into it.
@@ -15,7 +15,7 @@ pub struct RowSets {
 
 impl RowSets {
     pub fn new(layout: &Layout, mode: Mode) -> Self {
-        use Field::{Error, Failure, FromRate, FromValue, Rate, Size, Slope, StepDoubt, Trial, Value, Z};
+        use Field::{FromRate, FromValue};
         let width = layout.used(Field::Y, mode);
         let rows = |wanted: fn(Field) -> bool| -> Vec<usize> {
             layout.elements(mode, wanted).into_iter().map(|var| layout.offset(var)).collect()
@@ -26,10 +26,7 @@ impl RowSets {
         let between_steps =
             [changing.clone(), rows(|field| field.is_recorded() && !field.is_mutable())].concat();
         let mut in_step = between_steps.clone();
-        in_step.extend(rows(|field| {
-            matches!(field, Z | Slope | Trial | Error | Value | Rate | Size | StepDoubt | Failure)
-                || field == Field::Stiffness
-        }));
+        in_step.extend(rows(Field::is_left_by_attempt));
         if layout.guards > 0 {
             // The interpolant does not use the second stage.
             in_step.extend((2..STAGES - 1).flat_map(stage));

@@ -5,9 +5,10 @@ use fearless_simd::Simd;
 use super::lanes::{Lanes, Real, WIDE};
 use super::queues::{Queues, Slots};
 use super::tape::{Rows, Tape};
+use crate::engine::StageId;
 use crate::engine::flowchart::slot_offset;
-use crate::engine::{Field, Layout, Routine, StageId};
-use crate::expr::{Float, Var};
+use crate::expr::{Float, Routine, Var};
+use crate::record::{Field, Layout};
 
 /// The rows hold what the rule reads, then its route, then what it assigns.
 pub struct CompiledRule {

@@ -4,16 +4,15 @@ use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Mask, Real};
-use crate::engine::Field::{Deepest, Dt, Greatest, Least, Peak, Sign, Slope, Time, Trial, Y, Z};
-use crate::engine::NEVER;
+use crate::record::Field::{Dt, Max, Min, MinLog, Peak, Sign, Slope, Time, Trial, Y, Z};
+use crate::record::NEVER;
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     #[inline(always)]
     pub fn integral_error(&self) -> Lanes<S, R, N> {
         let mut sum = self.all(0.0);
         for i in 0..self.kernel.integrals + self.kernel.outputs {
-            let (integral, mut typical) =
-                (self.layout.tracked + i, self[(Greatest, i)].max(-self[(Least, i)]));
+            let (integral, mut typical) = (self.layout.tracked + i, self[(Max, i)].max(-self[(Min, i)]));
             if i >= self.kernel.integrals {
                 let size = integral + 2 * self.kernel.outputs;
                 let first = self.stage(0, size);
@@ -52,20 +51,20 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
                 (self.turning_value([self[(Y, i)], self[(Z, i)]], i), self[(Z, i)]);
             if i < self.layout.logs {
                 let lowest = self[(Sign, i)].is_set().select(self[(Y, i)].min(turning).min(ending), -NEVER);
-                self.assign(lanes, (Deepest, i), self[(Deepest, i)].min(lowest));
+                self.assign(lanes, (MinLog, i), self[(MinLog, i)].min(lowest));
                 (turning, ending) = (self[(Sign, i)].signed_exp(turning), self[(Sign, i)].signed_exp(ending));
             }
             // An integral's slope is the state itself.
             let starting = self.stage(0, self.layout.tracked + i);
-            self.assign(lanes, (Least, i), self[(Least, i)].min(starting).min(turning).min(ending));
-            self.assign(lanes, (Greatest, i), self[(Greatest, i)].max(starting).max(turning).max(ending));
+            self.assign(lanes, (Min, i), self[(Min, i)].min(starting).min(turning).min(ending));
+            self.assign(lanes, (Max, i), self[(Max, i)].max(starting).max(turning).max(ending));
         }
         for i in self.kernel.integrals..self.kernel.integrals + self.kernel.outputs {
             let integral = self.layout.tracked + i;
             let (first, last) = (self.stage(0, integral), self[(Slope, integral)]);
             let turn = self.turning_value([first, last], integral + self.kernel.outputs);
-            self.assign(lanes, (Least, i), self[(Least, i)].min(first).min(turn).min(last));
-            self.assign(lanes, (Greatest, i), self[(Greatest, i)].max(first).max(turn).max(last));
+            self.assign(lanes, (Min, i), self[(Min, i)].min(first).min(turn).min(last));
+            self.assign(lanes, (Max, i), self[(Max, i)].max(first).max(turn).max(last));
         }
     }
 }

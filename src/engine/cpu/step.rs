@@ -4,9 +4,9 @@ use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Real};
-use crate::engine::Field::{Dt, Error, Slope, Trial, Y, Z};
-use crate::engine::system::StepRow;
+use crate::engine::rosenbrock::StepRow;
 use crate::engine::tableau::{DENSE_WEIGHTS, ERROR_WEIGHTS, NODES, WEIGHTS};
+use crate::record::Field::{Dt, Error, Slope, Trial, Y, Z};
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     #[inline(always)]

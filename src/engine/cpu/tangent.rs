@@ -4,10 +4,10 @@ use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Mask, Real};
-use crate::engine::Doubt;
-use crate::engine::Field::{
-    Anchor, Count, Frequency, Gap, Growth, GrowthLimit, Lag, Shift, Since, SinceRest, Slope, Time, TimeRest,
-    Weight, Z,
+use crate::record::Doubt;
+use crate::record::Field::{
+    Count, Frequency, LogNorm, MaxLogNorm, ReferencePoint, ReferenceTime, ReferenceTimeLo, ReturnDistance,
+    ReturnLag, Shift, Slope, Time, TimeLo, Weight, Z,
 };
 
 pub struct Alignment<S: Simd, R: Real, const N: usize> {
@@ -85,7 +85,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             self[(Z, i)] = self[(Z, i)] * inverse;
         }
         self[Shift] = self[Shift] * inverse;
-        self[Growth] = self[Growth] + size.logarithm();
+        self[LogNorm] = self[LogNorm] + size.logarithm();
     }
 
     #[inline(always)]
@@ -95,17 +95,21 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
         }
         let mut away = self.all(0.0);
         if self.layout.free_phase {
-            let periods = ((self[Time] - self[Since]) + (self[TimeRest] - self[SinceRest])) * self[Frequency];
+            let periods = ((self[Time] - self[ReferenceTime]) + (self[TimeLo] - self[ReferenceTimeLo]))
+                * self[Frequency];
             away = (periods - (periods + 0.5).floor()).abs();
         }
         for i in 0..self.layout.states {
-            away = away.max((self[(Z, i)] - self[(Anchor, i)]).abs() * self[(Weight, i)]);
+            away = away.max((self[(Z, i)] - self[(ReferencePoint, i)]).abs() * self[(Weight, i)]);
         }
         // Chaos comes near every state of its own, but stretches the tangent on the way.
-        let contracts = self[Growth].lt(self[GrowthLimit]);
-        let is_nearest = counted & contracts & self[Gap].gt(self.limits.close) & away.lt(self[Gap] * 0.7);
-        self.assign(is_nearest, Gap, away);
-        self.assign(is_nearest, Lag, self[Count]);
+        let contracts = self[LogNorm].lt(self[MaxLogNorm]);
+        let is_nearest = counted
+            & contracts
+            & self[ReturnDistance].gt(self.limits.close)
+            & away.lt(self[ReturnDistance] * 0.7);
+        self.assign(is_nearest, ReturnDistance, away);
+        self.assign(is_nearest, ReturnLag, self[Count]);
         self.raise(counted & !contracts & away.eq(0.0), Doubt::Rounding);
     }
 }

@@ -3,8 +3,7 @@
 use fearless_simd::Simd;
 
 use super::lanes::{Lanes, Mask, Real, vectorized};
-use crate::engine::Routine;
-use crate::expr::{Binary, Node, Unary, Var};
+use crate::expr::{Binary, Node, Routine, Unary, Var};
 
 /// The vectors that a transcendental function takes at once: enough to hide latency, within sixteen registers.
 const PART: usize = 4;

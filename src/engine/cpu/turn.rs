@@ -7,11 +7,11 @@ use fearless_simd::Simd;
 
 use super::block::Block;
 use super::lanes::{Lanes, Mask, Real, vectorized};
-use crate::engine::Field::{
+use crate::record::Field::{
     self, Counted, Dt, Error, Failure, FromRate, FromValue, Peak, Rate, Reach, Slope, Stages, Step,
-    StepDoubt, Steps, StepsLeft, Time, TimeRest, Trial, Value, Wait, WaitRest, Y, Z,
+    StepDoubt, Steps, StepsLeft, Time, TimeLo, Trial, Value, Wait, WaitLo, Y, Z,
 };
-use crate::engine::{Cause, Doubt, Status};
+use crate::record::{Cause, Doubt, Status};
 
 impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     /// Gives the eventful lanes, a bit each. They repeat the same attempt until they are resolved.
@@ -77,13 +77,13 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
 
     #[inline(always)]
     pub fn pass_time(&mut self, lanes: Mask<S, R, N>, span: Lanes<S, R, N>) {
-        let (time, rest) = self[Time].two_part_sum(self[TimeRest], span);
+        let (time, rest) = self[Time].two_part_sum(self[TimeLo], span);
         self.assign(lanes, Time, time);
-        self.assign(lanes, TimeRest, rest);
+        self.assign(lanes, TimeLo, rest);
         for c in 0..self.layout.clocks {
-            let (wait, rest) = self[(Wait, c)].two_part_sum(self[(WaitRest, c)], -span);
+            let (wait, rest) = self[(Wait, c)].two_part_sum(self[(WaitLo, c)], -span);
             self.assign(lanes, (Wait, c), wait);
-            self.assign(lanes, (WaitRest, c), rest);
+            self.assign(lanes, (WaitLo, c), rest);
         }
     }
 

@@ -12,7 +12,8 @@ use super::commands::{Control, GROUP_SIZE, Orders, StageFacts};
 use super::connection::{Connection, TIME_OUT};
 use super::source::{Binding, Kernel, Kernels};
 use crate::engine::flowchart::slot_offset;
-use crate::engine::{Flowchart, Layout, Stage};
+use crate::engine::{Flowchart, Stage};
+use crate::record::Layout;
 
 /// Every device can bind a range that begins at a multiple of this.
 const ALIGNMENT: usize = 256;

@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 
 use super::wgsl::{function, variable};
 use crate::engine::flowchart::slot_offset;
-use crate::engine::{Field, Layout, Routine};
-use crate::expr::{Float, Var};
+use crate::expr::{Float, Routine, Var};
+use crate::record::{Field, Layout};
 
 pub fn rule_function(routine: &Routine, layout: &Layout, float: Float) -> String {
     let lowered = Routine { program: routine.program.lowered(float), targets: routine.targets.clone() };

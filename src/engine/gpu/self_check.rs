@@ -9,10 +9,10 @@ use wgpu::util::{BufferInitDescriptor, DeviceExt};
 use super::connection::Connection;
 use super::source::{Binding, Kernel, arithmetic};
 use super::wgsl;
-use crate::engine::Field;
+use crate::compiler::delicate_arithmetic;
 use crate::engine::real::Real;
-use crate::engine::system::delicate_arithmetic;
 use crate::expr::{Float, Var};
+use crate::record::Field;
 
 /// A reordered sum may come out right at one value by luck.
 const TRIALS: usize = 64;
@@ -63,7 +63,7 @@ fn errors(trial: &[f64], float: Float) -> [f64; TRIED.len()] {
 pub fn kernel(float: Float) -> Kernel {
     let place = |var: Var| match Field::of(var) {
         Field::Time => "trial.time".into(),
-        Field::TimeRest => "trial.time_rest".into(),
+        Field::TimeLo => "trial.time_lo".into(),
         Field::Z => "trial.angle".into(),
         _ => format!("trial.answers[{}]", var.index),
     };

@@ -13,8 +13,9 @@ use super::pool::{FRAMES, Pool, Submitted, Work};
 use super::recovery;
 use super::source::Kernels;
 use crate::engine::real::Real;
-use crate::engine::{Flowchart, Mode, Port, Rows, Stage, StageId};
+use crate::engine::{Flowchart, Port, Rows, Stage, StageId};
 use crate::error::{Error, Result};
+use crate::record::Mode;
 
 /// Every device can dispatch so many threads.
 const MOST_THREADS: usize = 65_535 * GROUP_SIZE;

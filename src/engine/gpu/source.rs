@@ -4,18 +4,18 @@ use super::commands::GROUP_SIZE;
 use super::pace::{FULL_ROUND_INTERVAL, LEAST_TURNS, SPARSE_TURNS, WIDE_QUEUE, most_turns};
 use super::rule::rule_function;
 use super::unroll::unroll;
-use super::wgsl::{function, variable};
+use super::wgsl::{function, is_scalar, variable};
+use crate::compiler::{GuardTraits, System};
 use crate::engine::flowchart::slot_offset;
 use crate::engine::handover::{CARD_BUDGET, SEGMENT_CHARGE};
 use crate::engine::histogram::MAX_DOUBLINGS;
 use crate::engine::method::{Constants, MOST_ROUNDS, error_weight};
-use crate::engine::system::{GuardTraits, StepRow};
+use crate::engine::rosenbrock::StepRow;
 use crate::engine::tableau::{DENSE_WEIGHTS, ERROR_WEIGHTS, NODES, WEIGHTS};
-use crate::engine::{
-    BINS, Cause, Doubt, Field, Flowchart, Method, Mode, NEVER, Routine, SUCCESSOR, Stage, Status, System,
-};
+use crate::engine::{BINS, Flowchart, Method, SUCCESSOR, Stage};
 use crate::error::{Error, Result};
-use crate::expr::{Float, Var};
+use crate::expr::{Float, Routine, Var};
+use crate::record::{Cause, Doubt, Field, Mode, NEVER, Status};
 
 macro_rules! shaders {
     ($($name:literal),*) => {
@@ -99,7 +99,7 @@ impl Kernels {
     pub fn new(system: &System, flowchart: &Flowchart, target: Target) -> Self {
         use Binding::{Columns, GroupTurns, Orders, RowsIn, RowsOut, Workgroups};
         let writer = Writer { system, flowchart, target };
-        let operations_per_turn = system.operations_per_turn(flowchart.main_method());
+        let operations_per_turn = flowchart.main_method().operations_per_turn(system);
         let in_turns = |operations: usize| operations as f64 / operations_per_turn as f64;
         let transfer = |entry_point, rows| Kernel {
             entry_point,
@@ -239,8 +239,8 @@ impl Writer<'_> {
         lines.extend(declarations(system, mode));
         lines.extend(self.transfers(mode));
         lines.extend(
-            system
-                .routines(method)
+            method
+                .routines(system)
                 .named()
                 .into_iter()
                 .map(|(name, routine)| function(name, routine, float, &variable)),
@@ -338,14 +338,14 @@ fn counts(system: &System, mode: Mode) -> Vec<(&'static str, usize)> {
         ("TANGENTS", states_in(Mode::Tangent)),
         ("INTEGRALS", states_in(Mode::Statistics)),
         ("OUTPUTS", if mode == Mode::Statistics { layout.measured_outputs() } else { 0 }),
-        ("MEASURED", layout.used(Field::Least, mode)),
-        ("ANCHORS", layout.used(Field::Anchor, mode)),
+        ("MEASURED", layout.used(Field::Min, mode)),
+        ("ANCHORS", layout.used(Field::ReferencePoint, mode)),
         ("GUARDS", layout.guards),
         ("THRESHOLDS", system.guards.len()),
         ("MOST_ROUNDS", MOST_ROUNDS),
         ("GUARD_SLOTS", layout.guards.max(1)),
         ("CLOCKS", layout.clocks),
-        ("DEPTHS", layout.used(Field::Deepest, mode)),
+        ("DEPTHS", layout.used(Field::MinLog, mode)),
         ("SAMPLED", layout.used(Field::Sample, mode)),
     ]
 }
@@ -403,7 +403,7 @@ fn in_capitals(name: &str) -> String {
 }
 
 fn declarations(system: &System, mode: Mode) -> Vec<String> {
-    let declare = |&field: &Field| match field.is_scalar() {
+    let declare = |&field: &Field| match is_scalar(field) {
         true => format!("var<private> {}: real;", field.name()),
         false => {
             format!("var<private> {}: array<real, {}>;", field.name(), system.layout.used(field, mode).max(1))

@@ -1,7 +1,7 @@
 //! A routine as a WGSL function.
 
-use crate::engine::{Field, Routine};
-use crate::expr::{Binary, Float, Node, Unary, Var};
+use crate::expr::{Binary, Float, Node, Routine, Unary, Var};
+use crate::record::Field;
 
 /// `place` names what a variable is read from and assigned to.
 pub fn function(name: &str, routine: &Routine, float: Float, place: &dyn Fn(Var) -> String) -> String {
@@ -16,8 +16,24 @@ pub fn function(name: &str, routine: &Routine, float: Float, place: &dyn Fn(Var)
     text + "}"
 }
 
+pub fn is_scalar(field: Field) -> bool {
+    use Field::*;
+    matches!(
+        field,
+        Goal | StepBudget | MaxLogNorm | Frequency | ReferenceTime | ReferenceTimeLo | Status | Doubt
+    ) || matches!(field, Count | StepsLeft | Steps | Step | Time | TimeLo | Shift | LogNorm | ReturnLag)
+        || matches!(
+            field,
+            ReturnDistance | Epoch | Longest | Dt | Trial | Error | StepDoubt | Failure | Counted
+        )
+        || matches!(
+            field,
+            Stopped | Route | Chatter | LongestDwell | Coarseness | Pending | Cause | Stiffness
+        )
+}
+
 pub fn variable(var: Var) -> String {
-    if Field::of(var).is_scalar() { var.family.into() } else { format!("{}[{}]", var.family, var.index) }
+    if is_scalar(Field::of(var)) { var.family.into() } else { format!("{}[{}]", var.family, var.index) }
 }
 
 fn expression(node: Node<usize>, float: Float, place: &dyn Fn(Var) -> String) -> String {

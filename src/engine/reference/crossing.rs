@@ -2,8 +2,8 @@
 
 use super::extrapolation::Point;
 use super::stepper::Stepper;
-use crate::engine::Field::{Reach, Side};
 use crate::expr::Dual;
+use crate::record::Field::{Reach, Side};
 
 const NOISE: f64 = 8.0 * f64::EPSILON;
 /// A switch's guard that starts back from zero at this share of its later rise has not left it.

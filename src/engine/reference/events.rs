@@ -5,12 +5,13 @@ use std::f64::consts::TAU;
 use super::crossing::{Passage, Reading};
 use super::extrapolation::Point;
 use super::stepper::Stepper;
-use crate::engine::Field::{
-    self, Anchor, Count, Frequency, Gap, Goal, Growth, Lag, Last, Passed, Patience, Reach, Side, Sign,
-    StepsLeft, Tally, Weight, Y,
-};
-use crate::engine::{Doubt, Mode, RECURRED, Status};
+use crate::engine::RECURRED;
 use crate::expr::Dual;
+use crate::record::Field::{
+    self, Count, Frequency, Goal, LastCrossing, LogNorm, Passed, Reach, ReferencePoint, ReturnDistance,
+    ReturnLag, Side, Sign, StepBudget, StepsLeft, Tally, Weight, Y,
+};
+use crate::record::{Doubt, Mode, Status};
 
 impl Stepper<'_> {
     /// Says whether the passage ends on a guard or a clock, and if so does what is due.
@@ -40,7 +41,7 @@ impl Stepper<'_> {
         }
         for j in thresholds {
             firing[system.guards[j].pulse] = true;
-            (self.trajectory[Last][j], self.trajectory[Side][j]) = (end.time, 0.0);
+            (self.trajectory[LastCrossing][j], self.trajectory[Side][j]) = (end.time, 0.0);
         }
 
         let positions = self.positions();
@@ -74,7 +75,7 @@ impl Stepper<'_> {
 
     /// Time has stopped advancing between crossings, or the guard's excursions have sunk into rounding.
     fn piles_up(&self, j: usize, guard: Reading, time: f64) -> bool {
-        let interval = time - self.trajectory[Last][j];
+        let interval = time - self.trajectory[LastCrossing][j];
         let is_lost =
             guard.rate > 0.0 && interval * guard.rate < 1e-13 * (guard.size + self.trajectory[Reach][j]);
         interval < time.abs() * if is_lost { 1e-6 } else { 1e-15 }
@@ -99,7 +100,7 @@ impl Stepper<'_> {
                 *delta += slope * delay;
             }
             self.trajectory.set(Field::Shift, if self.system.is_autonomous() { 0.0 } else { delay });
-            before.extend(self.trajectory.tangent().iter().chain(&self.trajectory[Growth]));
+            before.extend(self.trajectory.tangent().iter().chain(&self.trajectory[LogNorm]));
         }
         let signs = self.trajectory[Sign].to_vec();
         for (field, values) in [(Field::Before, before), (Field::SignBefore, signs)] {
@@ -142,7 +143,7 @@ impl Stepper<'_> {
         self.model.set(Passed, &self.trajectory[Passed]);
         let intervals = self.model.evaluate(&self.model.programs.intervals);
         for &clock in due {
-            self.add_in_two([Field::Wait, Field::WaitRest], clock, intervals[clock].value);
+            self.add_in_two([Field::Wait, Field::WaitLo], clock, intervals[clock].value);
             if let Some(list) = self.system.clocks[clock].list {
                 self.trajectory[Passed][list] += 1.0;
             }
@@ -152,21 +153,24 @@ impl Stepper<'_> {
     fn count(&mut self) {
         let trajectory = &mut self.trajectory;
         trajectory[Count][0] += 1.0;
-        trajectory.set(StepsLeft, trajectory.get(StepsLeft).max(trajectory.get(Patience)));
+        trajectory.set(StepsLeft, trajectory.get(StepsLeft).max(trajectory.get(StepBudget)));
         if self.mode != Mode::Tangent || !trajectory.layout.recurrence {
             return;
         }
         let periods = trajectory[Frequency].first().map_or(0.0, |frequency| {
-            frequency * (trajectory.time() - trajectory.get(Field::Since) - trajectory.get(Field::SinceRest))
+            frequency
+                * (trajectory.time()
+                    - trajectory.get(Field::ReferenceTime)
+                    - trajectory.get(Field::ReferenceTimeLo))
         });
         let distances = (0..trajectory.layout.states)
-            .map(|i| (trajectory[Y][i] - trajectory[Anchor][i]).abs() * trajectory[Weight][i]);
+            .map(|i| (trajectory[Y][i] - trajectory[ReferencePoint][i]).abs() * trajectory[Weight][i]);
         let away = distances.fold((periods - periods.round()).abs(), f64::max);
-        if trajectory.get(Growth) >= trajectory.get(Field::GrowthLimit) {
+        if trajectory.get(LogNorm) >= trajectory.get(Field::MaxLogNorm) {
             trajectory.raise(if away == 0.0 { Doubt::Rounding } else { Doubt::None });
-        } else if trajectory.get(Gap) > RECURRED && away < 0.7 * trajectory.get(Gap) {
-            trajectory.set(Gap, away);
-            trajectory.set(Lag, trajectory.get(Count));
+        } else if trajectory.get(ReturnDistance) > RECURRED && away < 0.7 * trajectory.get(ReturnDistance) {
+            trajectory.set(ReturnDistance, away);
+            trajectory.set(ReturnLag, trajectory.get(Count));
         }
     }
 }

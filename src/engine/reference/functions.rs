@@ -1,7 +1,8 @@
 //! The model's expressions, evaluated on dual numbers.
 
-use crate::engine::{Field, Layout, Mode, Routine, System};
-use crate::expr::{Binary, Dual, Node, Program, Rounded, Var};
+use crate::compiler::System;
+use crate::expr::{Binary, Dual, Node, Program, Rounded, Routine, Var};
+use crate::record::{Field, Layout, Mode};
 use crate::scenario::TIME;
 
 /// The system's exact programs, with each variable turned into a position in one array.

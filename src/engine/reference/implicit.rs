@@ -4,8 +4,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::extrapolation::Point;
 use super::functions::Functions;
-use crate::engine::Mode;
 use crate::expr::Dual;
+use crate::record::Mode;
 
 /// The rule's error has every power of the step, so seven runs give order 7. The last are far apart, which keeps rounding small.
 const SUBSTEPS: [usize; 7] = [1, 2, 3, 4, 6, 8, 12];

@@ -13,8 +13,10 @@ mod stepper;
 
 use std::sync::Arc;
 
-use super::{Engine, Mode, System, Trajectory, Tuning};
+use super::{Engine, Tuning};
+use crate::compiler::System;
 use crate::error::Result;
+use crate::record::{Mode, Trajectory};
 use functions::{Bound, Functions};
 use stepper::Stepper;
 

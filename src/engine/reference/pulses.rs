@@ -2,11 +2,11 @@
 
 use super::crossing::Reading;
 use super::stepper::Stepper;
-use crate::engine::Field::{self, Firing, Shift, Side, Sign, Slides, Y};
+use crate::compiler::GuardInfo;
 use crate::engine::method::MOST_ROUNDS;
-use crate::engine::system::GuardInfo;
-use crate::engine::{Cause, Doubt, Mode, Routine, Status};
-use crate::expr::{Dual, Program};
+use crate::expr::{Dual, Program, Routine};
+use crate::record::Field::{self, Firing, Shift, Side, Sign, Slides, Y};
+use crate::record::{Cause, Doubt, Mode, Status};
 
 impl Stepper<'_> {
     /// A program at the record's state and time, with its rates along the tangent.

@@ -4,12 +4,14 @@ use super::crossing::Passage;
 use super::extrapolation::{self, Point};
 use super::functions::Functions;
 use super::implicit;
-use crate::engine::Field::{
-    self, Greatest, Growth, Least, Peak, Shift, Step, Steps, StepsLeft, Time, TimeRest, Wait, WaitRest, Y,
-};
+use crate::compiler::{Kind, System};
+use crate::engine::Tuning;
 use crate::engine::method::IMPLICIT_TANGENT_FLOOR;
-use crate::engine::{Cause, Doubt, Kind, Mode, NEVER, Status, System, Trajectory, Tuning};
 use crate::expr::{Dual, Float};
+use crate::record::Field::{
+    self, LogNorm, Max, Min, Peak, Shift, Step, Steps, StepsLeft, Time, TimeLo, Wait, WaitLo, Y,
+};
+use crate::record::{Cause, Doubt, Mode, NEVER, Status, Trajectory};
 
 pub struct Stepper<'a> {
     pub system: &'a System,
@@ -164,8 +166,7 @@ impl Stepper<'_> {
                 let peak = state
                     .checked_sub(self.trajectory.layout.logs)
                     .map_or(0.0, |plain| self.trajectory[Peak][plain]);
-                let typical =
-                    self.trajectory[Greatest][state].max(-self.trajectory[Least][state]).max(0.01 * peak);
+                let typical = self.trajectory[Max][state].max(-self.trajectory[Min][state]).max(0.01 * peak);
                 10.0 * (end.y[i].abs()
                     + (end.time - start.time) * if typical == 0.0 { 1e-3 } else { typical })
                     + Float::F64.tiny()
@@ -199,9 +200,9 @@ impl Stepper<'_> {
             self.update_extremes(start, end, passage.taken);
         }
         self.trajectory[Y][..end.y.len()].copy_from_slice(&end.y);
-        self.add_in_two([Time, TimeRest], 0, passage.taken);
+        self.add_in_two([Time, TimeLo], 0, passage.taken);
         (0..self.trajectory.layout.clocks)
-            .for_each(|clock| self.add_in_two([Wait, WaitRest], clock, -passage.taken));
+            .for_each(|clock| self.add_in_two([Wait, WaitLo], clock, -passage.taken));
         let logs = self.trajectory.layout.logs;
         for i in (logs..self.trajectory.layout.tracked).filter(|&i| end.y[i] != 0.0) {
             let peak = &mut self.trajectory[Peak][i - logs];
@@ -274,7 +275,7 @@ impl Stepper<'_> {
         let size = size.max(Float::F64.tiny());
         self.trajectory.tangent_mut().iter_mut().for_each(|value| *value /= size);
         self.trajectory[Shift][0] /= size;
-        self.trajectory[Growth][0] += size.ln();
+        self.trajectory[LogNorm][0] += size.ln();
     }
 
     fn update_extremes(&mut self, start: &Point, end: &Point, taken: f64) {
@@ -295,8 +296,8 @@ impl Stepper<'_> {
                 seen.push(value);
             }
             for value in seen.into_iter().map(|held| self.model.in_own_units(i, held)) {
-                self.trajectory[Least][i] = self.trajectory[Least][i].min(value);
-                self.trajectory[Greatest][i] = self.trajectory[Greatest][i].max(value);
+                self.trajectory[Min][i] = self.trajectory[Min][i].min(value);
+                self.trajectory[Max][i] = self.trajectory[Max][i].max(value);
             }
         }
     }

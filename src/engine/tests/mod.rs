@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use super::gpu::{Card, Gpu, Variant, adapters};
 use super::*;
+use crate::compiler::{Needs, System};
 use crate::expr::{Float, Formula, Graph};
+use crate::record::{Field, Mode, NEVER, Status, Trajectory};
 use crate::scenario::{Scenario, Source};
 use switches::piecewise_linear_models_match_their_exact_solutions;
 
@@ -226,7 +228,7 @@ fn tangents_match_differences(kind: Kind) {
         for (trajectory, (ahead, behind)) in trajectories.iter().zip(ahead.iter().zip(&behind)) {
             let differences =
                 ahead.coordinates().iter().zip(behind.coordinates()).map(|(a, b)| (a - b) / (2.0 * SPACING));
-            let size = trajectory.get(Field::Growth).exp();
+            let size = trajectory.get(Field::LogNorm).exp();
             let error: f64 = differences
                 .zip(trajectory.tangent())
                 .map(|(difference, tangent)| (difference - size * tangent).abs())

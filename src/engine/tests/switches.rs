@@ -1,7 +1,7 @@
 //! Random piecewise-linear models against their exact solutions, which are pieced together here.
 
 use super::{Bench, Kind};
-use crate::engine::{Doubt, Field, Mode, NEVER, Status};
+use crate::record::{Doubt, Field, Mode, NEVER, Status};
 
 const MODELS: u64 = 3;
 const POINTS: usize = 60;
@@ -154,7 +154,7 @@ pub fn piecewise_linear_models_match_their_exact_solutions(kind: Kind) {
             assert_eq!(trajectory.status(), Status::Done, "{model}\n{row:?}");
             for i in 0..2 {
                 let slope = (exact(SPACING)[i] - exact(-SPACING)[i]) / (2.0 * SPACING);
-                let tangent = trajectory.tangent()[i] * trajectory.get(Field::Growth).exp();
+                let tangent = trajectory.tangent()[i] * trajectory.get(Field::LogNorm).exp();
                 assert!(
                     (trajectory.value(i) - exact(0.0)[i]).abs() < tolerance,
                     "state {i} of\n{model}\n{row:?}"

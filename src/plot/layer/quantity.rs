@@ -1,12 +1,13 @@
 //! Layers of numbers: their range, and whether that is more than rounding.
 
-use crate::engine::{Kind, Needs, Status, System};
+use crate::compiler::{Kind, Needs, System};
 use crate::error::Result;
 use crate::job::{ColumnKind, Command, Storage, column_name, status_cell};
 use crate::plot::Subject;
 use crate::plot::canvas::palette::{self, Colour, SILVER, SKY};
 use crate::plot::canvas::{Entry, Ramp, Scale, Swatch, rounded};
 use crate::plot::grid::{Cells, Selection, Spread};
+use crate::record::Status;
 
 const OWN_LABELS: [(&str, &str); 8] = [
     ("lyapunov", "largest Lyapunov exponent"),

@@ -2,8 +2,8 @@
 
 use super::Attractor;
 use crate::analysis::criteria::*;
-use crate::engine::{Field, NEVER};
 use crate::expr::{Expr, Var};
+use crate::record::{Field, NEVER};
 use crate::rules::linear::LOG_OF_ZERO;
 use crate::rules::rule::Rule;
 use crate::rules::verdict::Found;
@@ -13,7 +13,8 @@ const MOST_DOUBLING: f64 = 8.0;
 
 impl<'g> Attractor<'_, 'g> {
     pub(super) fn follow_hint(&self, rule: &mut Rule<'g>) {
-        let (lag, distance, growth) = (rule.get(Field::Lag), rule.get(Field::Gap), rule.get(Field::Growth));
+        let (lag, distance, growth) =
+            (rule.get(Field::ReturnLag), rule.get(Field::ReturnDistance), rule.get(Field::LogNorm));
         let (is_short, is_measured) = (lag.at_most(SHORT_LAG as f64), rule.get(self.is_measured));
         let is_hint =
             distance.less(HINT).and(is_short.or(growth.less(-NEUTRAL_GROWTH)).or(distance.less(SHARP_HINT)));
@@ -34,7 +35,7 @@ impl<'g> Attractor<'_, 'g> {
     }
 
     fn tangent_and_growth(rule: &Rule<'g>) -> Vec<Var> {
-        [rule.tangent(), vec![Field::Shift.var(0), Field::Growth.var(0)]].concat()
+        [rule.tangent(), vec![Field::Shift.var(0), Field::LogNorm.var(0)]].concat()
     }
 
     fn put_aside(&self, rule: &mut Rule<'g>, highest_order: Expr<'g>) {

@@ -16,9 +16,11 @@ use super::writer::{Exit, START, SegmentCall, Writer};
 use super::{iteration, newton};
 use crate::analysis::attractor::general_direction;
 use crate::analysis::criteria::*;
-use crate::engine::{Doubt, Field, Forcing, Mode, StageId, Status};
+use crate::compiler::Forcing;
+use crate::engine::StageId;
 use crate::expr::{Expr, Var};
 use crate::job::Settings;
+use crate::record::{Doubt, Field, Mode, Status};
 
 /// Whether the rules can count the pulses that the settings ask for.
 pub fn can_count(settings: &Settings) -> bool {
@@ -270,9 +272,9 @@ impl<'a, 'g> Attractor<'a, 'g> {
         // In the transient of what looks like chaos a tangent is wasted; the record will show any cycle.
         // Where a card's time is that of its longest thread, a second kind of segment would cost more than it saves.
         let may_skip = rule.truth(!self.writer.has_card_budget).and(!is_measured);
-        let skips_tangent = may_skip.and(rule.get(Field::Growth).greater(MARKED_GROWTH));
+        let skips_tangent = may_skip.and(rule.get(Field::LogNorm).greater(MARKED_GROWTH));
         rule.set(self.skips_tangent, skips_tangent);
-        rule.set(Field::Growth, 0.0);
+        rule.set(Field::LogNorm, 0.0);
         let weight =
             |(i, levels): (usize, &Levels)| levels.is_fading(rule).select(FADING_WEIGHT, 1.0 / rule.scale(i));
         let weights: Vec<Expr> = self.levels.iter().enumerate().map(weight).collect();
@@ -295,13 +297,13 @@ impl<'a, 'g> Attractor<'a, 'g> {
             self.growth.add_stretch(rule, rule.get(self.length), rule.time_since(self.begun))
         });
 
-        rule.set(self.distance, rule.get(Field::Gap));
+        rule.set(self.distance, rule.get(Field::ReturnDistance));
     }
 
     /// Where errors grow markedly, a trajectory is only a sample, and one that grazes is as good as another.
     /// So is one that has not settled by the end of its transient: a cycle's own segments show if that grazes.
     fn is_sample(&self, rule: &Rule<'g>) -> Expr<'g> {
-        rule.get(Field::Growth)
+        rule.get(Field::LogNorm)
             .greater(MARKED_GROWTH)
             .or(rule.get(self.skips_tangent))
             .or(rule.get(self.is_measured).and(rule.truth(rule.system.layout.surfaces > 0)))
@@ -372,7 +374,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
             .and(!any(&|levels| levels.is_drifting(rule, stretches)));
 
         rule.when(has_record, |rule| {
-            rule.when(repeats.and(rule.get(Field::Growth).at_most(MARKED_GROWTH)), |rule| {
+            rule.when(repeats.and(rule.get(Field::LogNorm).at_most(MARKED_GROWTH)), |rule| {
                 // What is neutral to f32 is mostly just near a bifurcation.
                 rule.raise_if(!is_blind, Doubt::Marginal);
                 rule.leave_if_doubted(accuracy);
@@ -390,7 +392,7 @@ impl<'a, 'g> Attractor<'a, 'g> {
             rule.when(is_chaotic.and(is_sure), |rule| self.conclude(rule, Found::Chaotic));
             // It may be circling a weakly damped cycle from afar.
             let contracts =
-                rule.get(Field::Growth).less(-LEAST_APPROACH).and(self.growth.has_contracted_steadily(rule));
+                rule.get(Field::LogNorm).less(-LEAST_APPROACH).and(self.growth.has_contracted_steadily(rule));
             let has_looked = rule.get(self.circling_time).greater(0.0);
             rule.when(is_last.and(may_have_rival).and(contracts.or(is_torus)).and(!has_looked), |rule| {
                 rule.set(self.circling_time, rule.time_since(self.begun));

@@ -2,8 +2,10 @@
 
 use super::Attractor;
 use crate::analysis::criteria::*;
-use crate::engine::{Doubt, Field, Kind, StageId, principal_angle};
+use crate::compiler::{Kind, principal_angle};
+use crate::engine::StageId;
 use crate::expr::Expr;
+use crate::record::{Doubt, Field};
 use crate::rules::linear::largest;
 use crate::rules::rest::RestSearch;
 use crate::rules::rule::Rule;
@@ -24,7 +26,7 @@ impl<'g> Attractor<'_, 'g> {
                 .or(levels.is_fading(rule))
                 .or((rates[i] * interval).abs().less(limit * rule.scale(i)))
         });
-        rule.go_to_if(!rule.graph.all(is_slow).and(rule.get(Field::Growth).less(MARKED_GROWTH)), hinted);
+        rule.go_to_if(!rule.graph.all(is_slow).and(rule.get(Field::LogNorm).less(MARKED_GROWTH)), hinted);
         self.seek_rest(rule, false);
     }
 
@@ -67,11 +69,11 @@ impl<'g> Attractor<'_, 'g> {
         rule.go_to_if((!is_on_section).or(is_beyond_switch), missed);
 
         let now = self.distance_from_rest(rule, |i| rule.get(self.saved.of(Field::Y.var(i))));
-        let approach = (now / self.distance_from_rest(rule, |i| rule.get(Field::Anchor.var(i)))).ln();
+        let approach = (now / self.distance_from_rest(rule, |i| rule.get(Field::ReferencePoint.var(i)))).ln();
         let matches = |other: Expr<'g>| {
             approach.less(-LEAST_APPROACH).and((other / approach - 1.0).abs().less(RATE_TOLERANCE))
         };
-        let (rate, growth) = (rule.get(rest.re), rule.get(Field::Growth));
+        let (rate, growth) = (rule.get(rest.re), rule.get(Field::LogNorm));
         let is_linear = matches(rate * rule.time_since(self.begun)).and(matches(growth));
         rule.when(rate.less(0.0).and(now.less(accuracy.repetition()).or(is_linear)), conclude);
         // Pulses or switches that go on at rest may damp the state, where its flow does not.

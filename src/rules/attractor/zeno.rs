@@ -5,7 +5,7 @@
 
 use super::Attractor;
 use crate::analysis::criteria::MARKED_GROWTH;
-use crate::engine::{Doubt, Field, Mode, Status};
+use crate::record::{Doubt, Field, Mode, Status};
 use crate::rules::rule::Rule;
 
 /// Enough for bounces that keep 85% of their speed to shrink from the rounding of f32 to that of f64.
@@ -22,7 +22,7 @@ impl<'g> Attractor<'_, 'g> {
             self.saved.save(rule);
             rule.set(self.has_zeno_ending, 1.0);
         });
-        rule.set(self.error_growth, (rule.get(self.error_growth) + rule.get(Field::Growth)).max(0.0));
+        rule.set(self.error_growth, (rule.get(self.error_growth) + rule.get(Field::LogNorm)).max(0.0));
     }
 
     /// At the start of a redo.

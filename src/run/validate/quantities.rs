@@ -2,7 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use crate::engine::{BINS, Coordinate, Kind, System, whole_turns};
+use crate::compiler::{Coordinate, Kind, System, whole_turns};
+use crate::engine::BINS;
 use crate::job::{Column, ColumnKind, Command, Job, METHODS, Table};
 use crate::scenario::Model;
 

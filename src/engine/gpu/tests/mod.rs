@@ -10,9 +10,10 @@ use super::connection::Connection;
 use super::pool::Work;
 use super::*;
 use crate::engine::tests::{algae_plane, card};
-use crate::engine::{Mode, NEVER, SegmentEngine, Status, Tuning};
+use crate::engine::{SegmentEngine, Tuning};
 use crate::error::Result;
 use crate::expr::Float;
+use crate::record::{Mode, NEVER, Status};
 
 const TUNING: Tuning = Tuning { rtol: 1e-6, atol: 0.0, max_step: None, fixed_step: None };
 

@@ -11,11 +11,13 @@ use naga::{Module, ShaderStage};
 use rayon::prelude::*;
 
 use super::TUNING;
+use crate::compiler::System;
 use crate::engine::gpu::source::{Kernel, Kernels, Target, validated};
 use crate::engine::gpu::{self_check, wgsl_of_main_segment};
 use crate::engine::tests::{Bench, algae_plane};
-use crate::engine::{Flowchart, Method, Mode, System};
+use crate::engine::{Flowchart, Method};
 use crate::expr::Float;
+use crate::record::Mode;
 use crate::scenario::bundled;
 
 /// As wgpu sets them.

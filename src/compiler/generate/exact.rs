@@ -1,0 +1,135 @@
+//! The model as plain functions of the record and of time, for the reference and for the analysis.
+
+use super::events;
+use crate::compiler::dynamics::Dynamics;
+use crate::compiler::switches::for_stages;
+use crate::compiler::symbolic::{Assignments, Hoister, jump_argument, kink_argument, with_limits};
+use crate::compiler::{hazard, narrow};
+use crate::expr::{Expr, Float, Node, Program, Routine, Unary, Var};
+use crate::record::Field;
+use crate::scenario::TIME;
+
+/// Nothing here is lowered. Symbolic derivatives are used only in `guard_speeds`, in the shadows and in sliding.
+pub struct Exact {
+    pub flow: Program,
+    pub stage_flow: Program,
+    /// The rates with no switch held, which serve at a state that has been placed by hand.
+    pub rates: Program,
+    /// The outputs at an instant, and as they are integrated over a step.
+    pub outputs: Program,
+    pub held_outputs: Program,
+    /// Each guard's value, then each guard's size.
+    pub guards: Program,
+    /// How fast each pulse's guard changes along the flow.
+    pub guard_speeds: Program,
+    pub conditions: Program,
+    /// For each pulse, the coordinates after it and then the signs.
+    pub resets: Vec<Program>,
+    pub changes_state: Vec<bool>,
+    pub stops: Vec<bool>,
+    pub cascades: Vec<Option<bool>>,
+    /// For each pulse, the pulses' guards that it may move, and what it does to the switches.
+    pub moves: Vec<Vec<usize>>,
+    pub releases: Vec<Routine>,
+    /// What becomes of the switches, and of the triggers made of them, at an event and after it.
+    pub meet: Routine,
+    pub settle: Routine,
+    /// For each switch, a number that changes when it does.
+    pub positions: Program,
+    /// The arguments of the narrow terms; and their verdict on a step, from `Value` and `Rate`.
+    pub narrow_terms: Program,
+    pub coarseness: Program,
+    /// What each shadow restarts from at a pulse.
+    pub shadows: Program,
+    /// The time from each clock's present due time to its next, given `Passed`.
+    pub intervals: Program,
+    pub longest_step: Program,
+    /// Divisors that would lose their meaning in underflow.
+    pub divisors: Program,
+    /// All that must be the same again after a period of the forcing.
+    pub forced: Program,
+}
+
+impl Exact {
+    pub fn new<'g>(dynamics: &Dynamics<'g>, hoister: &mut Hoister<'g>) -> Self {
+        let Dynamics { graph, chart, guards, pulses, switches, .. } = dynamics;
+        let read = |field: Field, index: usize| graph.var(field.var(index));
+        let elapsed = |var: Var| {
+            let tooth = switches.teeth.get(var.index).filter(|_| Field::Elapsed.contains(var))?;
+            let into_step = graph.var(TIME) - read(Field::Time, 0) - read(Field::TimeLo, 0);
+            Some(tooth.interval - dynamics.clocks.wait(tooth.clock) + into_step)
+        };
+        let mut freeze = |roots: &[Expr<'g>]| {
+            with_limits(&hoister.freeze(graph, &graph.substitute(roots, elapsed)), Float::F64, false)
+        };
+        let mut routine = |write: &dyn Fn(&mut Assignments<'g>)| {
+            let mut values = Assignments::new(graph);
+            write(&mut values);
+            let (targets, values) = values.finish();
+            Routine { program: freeze(&values), targets }
+        };
+        let meet = routine(&|values| switches.meet(values));
+        let settle = routine(&|values| events::settle_switches(dynamics, values));
+        let release = |pulse| {
+            routine(&|values| {
+                for surface in switches.surfaces.iter().filter(|surface| dynamics.moves(pulse, surface.value))
+                {
+                    switches.release(surface, graph.constant(1.0), values);
+                }
+            })
+        };
+        let releases = pulses.iter().map(release).collect();
+
+        let (values, sizes): (Vec<Expr>, Vec<Expr>) =
+            guards.iter().map(|guard| (guard.value, guard.size)).unzip();
+        let (rates, thresholds) =
+            (&dynamics.as_written[..dynamics.states()], &values[..dynamics.thresholds.len()]);
+        let moved_by =
+            |pulse| (0..thresholds.len()).filter(|&j| dynamics.moves(pulse, thresholds[j])).collect();
+        let at_end = |k: usize| [Field::Value, Field::Rate].map(|field| read(field, guards.len() + k));
+        let intervals: Vec<Expr> =
+            dynamics.clocks.iter().map(|clock| clock.next_interval(|whole| whole)).collect();
+        Self {
+            flow: freeze(&dynamics.flow),
+            stage_flow: freeze(&for_stages(graph, &dynamics.flow)),
+            rates: freeze(rates),
+            outputs: freeze(&dynamics.present_outputs()),
+            held_outputs: freeze(&for_stages(graph, &dynamics.outputs)),
+            guards: freeze(&[&values[..], &sizes].concat()),
+            guard_speeds: freeze(&chart.along(thresholds, rates, graph.constant(1.0))),
+            conditions: freeze(&pulses.iter().map(|pulse| pulse.condition).collect::<Vec<_>>()),
+            resets: pulses.iter().map(|pulse| freeze(&pulse.reset)).collect(),
+            changes_state: pulses
+                .iter()
+                .map(|pulse| (0..dynamics.states()).any(|i| dynamics.moves(pulse, chart.value(i))))
+                .collect(),
+            stops: pulses.iter().map(|pulse| pulse.stop).collect(),
+            cascades: pulses.iter().map(|pulse| pulse.cascade).collect(),
+            moves: pulses.iter().map(moved_by).collect(),
+            releases,
+            meet,
+            settle,
+            positions: freeze(&switches.positions()),
+            narrow_terms: freeze(&dynamics.narrow_terms.iter().map(|term| term.argument).collect::<Vec<_>>()),
+            coarseness: freeze(&[narrow::coarseness(graph, &dynamics.narrow_terms, guards.len(), at_end)]),
+            shadows: freeze(&dynamics.shadows),
+            intervals: freeze(&intervals),
+            longest_step: freeze(&[dynamics.longest_step]),
+            divisors: freeze(&hazard::vanishing_divisors(dynamics)),
+            forced: freeze(&forced_terms(dynamics)),
+        }
+    }
+}
+
+/// A narrow window is flat at most times, so its argument is compared too.
+fn forced_terms<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
+    let mut terms: Vec<Expr> = dynamics.as_written.iter().copied().chain(dynamics.at_pulses()).collect();
+    let arguments = dynamics.graph.reachable(&terms).into_iter().filter_map(|part| match part.node() {
+        Node::Unary(Unary::Abs, _) => None,
+        Node::Unary(Unary::Exp | Unary::Tanh, argument) => Some(argument),
+        node => jump_argument(node).or(kink_argument(node)),
+    });
+    terms.extend(arguments);
+    terms.retain(|term| term.variables().contains(&TIME));
+    terms
+}

@@ -1,0 +1,169 @@
+//! The generated part of a kernel: assignments to fields, which become WGSL functions or CPU tapes.
+
+use super::events::Events;
+use crate::compiler::dynamics::Dynamics;
+use crate::compiler::needs::{Needs, Outputs};
+use crate::compiler::switches::for_stages;
+use crate::compiler::symbolic::{Assignments, Hoister, Phases, double_float, with_limits, with_reciprocals};
+use crate::compiler::{hazard, narrow};
+use crate::expr::{Expr, Float, Routine, Unary, Var};
+use crate::record::{Field, Mode, NEVER};
+use crate::scenario::TIME;
+
+macro_rules! routines {
+    ($($(#[$doc:meta])* $name:ident,)*) => {
+        #[derive(Clone, Debug)]
+        pub struct Routines { $($(#[$doc])* pub $name: Routine,)* }
+
+        impl Routines {
+            /// In a number format. With `allows_depth`, a logarithm may sink below the range of its exponential.
+            pub fn lowered(&self, float: Float, allows_depth: bool) -> Self {
+                let lowered = |routine: &Routine| Routine {
+                    program: with_limits(&routine.program, float, allows_depth).lowered(float),
+                    targets: routine.targets.clone(),
+                };
+                Self { $($name: lowered(&self.$name),)* }
+            }
+
+            pub fn named(&self) -> Vec<(&'static str, &Routine)> {
+                vec![$((stringify!($name), &self.$name)),*]
+            }
+        }
+    };
+}
+
+routines! {
+    /// Sets `Epoch`, `Phase`, `Elapsed` and `Longest` from the time and the clocks.
+    read_clock,
+    /// Sets `Slope` at `Z` and `Dt`: at a step's ends, and within it.
+    flow,
+    stage_flow,
+    /// Empty unless the method is implicit.
+    implicit_step,
+    /// Sets `Value`, `Rate`, `Size` and `Coarseness` at `Z`, moving at `Slope`.
+    evaluate_guards,
+    /// Sets `StepDoubt` and `Failure` at `Z`.
+    assess,
+    /// Applies to `Z` and to the switches what `Crossed` and `Due` set off.
+    jump,
+    /// Gives each switch the branch that `Z` calls for.
+    settle,
+    /// Applies to `Z` one round of pulses.
+    fire,
+    take_sample,
+    /// Turns the tangent's `Shift` in time into a displacement of `Z` along the flow.
+    unshift_tangent,
+}
+
+impl Routines {
+    pub(in crate::compiler) fn new<'g>(
+        dynamics: &Dynamics<'g>,
+        needs: &Needs,
+        mode: Mode,
+        phases: &mut Phases<'g>,
+        hoister: &mut Hoister<'g>,
+    ) -> Self {
+        let (graph, events) = (dynamics.graph, Events { dynamics, needs, mode });
+        let (read_clock, assess) = (read_clock(dynamics, phases), assess(dynamics, phases));
+        let within_step = |var: Var| match var {
+            TIME => Some(Field::Epoch.var(0)),
+            _ => Some(var).filter(|var| Field::Elapsed.contains(*var)),
+        };
+        let now = |var: Var| within_step(var).map(|start| graph.var(start) + graph.var(Field::Dt.var(0)));
+        let mut finish = |assignments: Assignments<'g>, is_hot: bool| {
+            let (targets, values) = assignments.finish();
+            let values = graph.substitute(&phases.rewrite(graph, &values), now);
+            let values = if is_hot { with_reciprocals(graph, &values) } else { values };
+            Routine { program: hoister.freeze(graph, &values), targets }
+        };
+        Self {
+            read_clock: finish(read_clock, false),
+            flow: finish(flow(dynamics, &dynamics.flow, needs, mode), true),
+            stage_flow: finish(flow(dynamics, &for_stages(graph, &dynamics.flow), needs, mode), true),
+            implicit_step: finish(Assignments::new(graph), false),
+            evaluate_guards: finish(evaluate_guards(dynamics), false),
+            assess: finish(assess, true),
+            jump: finish(events.jump(), false),
+            settle: finish(events.settle(), false),
+            fire: finish(events.fire(), false),
+            take_sample: finish(events.take_sample(), false),
+            unshift_tangent: finish(events.unshift_tangent(), false),
+        }
+    }
+}
+
+fn read_clock<'g>(dynamics: &Dynamics<'g>, phases: &Phases<'g>) -> Assignments<'g> {
+    let mut values = Assignments::new(dynamics.graph);
+    values.set(Field::Epoch, values.get(Field::Time) + values.get(Field::TimeLo));
+    values.set_from(Field::Phase, 0, phases.at_time(dynamics.graph));
+    values.set(Field::Longest, dynamics.longest_step);
+    for (k, tooth) in dynamics.switches.teeth.iter().enumerate() {
+        let [leading, rest] = double_float(tooth.interval);
+        let [wait, wait_lo] = [Field::Wait, Field::WaitLo].map(|part| values.get(part.var(tooth.clock)));
+        values.set(Field::Elapsed.var(k), (leading - wait).unary(Unary::Opaque) + (rest - wait_lo));
+    }
+    values
+}
+
+fn flow<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>], needs: &Needs, mode: Mode) -> Assignments<'g> {
+    let Dynamics { graph, chart, .. } = dynamics;
+    let mut values = Assignments::new(graph);
+    let extra = match mode {
+        Mode::Plain | Mode::Sampling => Vec::new(),
+        Mode::Tangent => {
+            let all = values.get_all(Field::Z, flow.len() + dynamics.states());
+            chart.along(&flow[..dynamics.states()], &all[flow.len()..], graph.constant(0.0))
+        }
+        Mode::Statistics => (0..dynamics.states()).map(|i| chart.value(i)).collect(),
+    };
+    let measures_outputs = mode == Mode::Statistics && needs.outputs == Outputs::Measured;
+    let outputs = if measures_outputs { of_outputs(dynamics, flow) } else { Vec::new() };
+    values.set_from(Field::Slope, 0, flow.iter().copied().chain(extra).chain(outputs));
+    values
+}
+
+/// Each output, then the rate of each, and then the size of the terms that may cancel in each.
+fn of_outputs<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>]) -> Vec<Expr<'g>> {
+    let Dynamics { graph, chart, .. } = dynamics;
+    let outputs = for_stages(graph, &dynamics.outputs);
+    let finite = |expr: Expr<'g>| expr.abs().less(NEVER).select(expr, 0.0);
+    let rates = chart.along(&outputs, flow, graph.constant(1.0));
+    let mut sizes: Vec<Expr> = outputs.iter().map(|output| output.abs()).collect();
+    for i in 0..dynamics.states() {
+        let own_size = if i < chart.logs { graph.constant(1.0) } else { chart.held(i) };
+        let changes = graph.derive(&outputs, |var| (var == Field::Z.var(i)).then_some(own_size));
+        for (size, change) in sizes.iter_mut().zip(changes) {
+            *size = *size + change.abs();
+        }
+    }
+    outputs.into_iter().chain(rates.into_iter().chain(sizes).map(finite)).collect()
+}
+
+fn evaluate_guards<'g>(dynamics: &Dynamics<'g>) -> Assignments<'g> {
+    let Dynamics { graph, guards, narrow_terms, .. } = dynamics;
+    let mut values = Assignments::new(graph);
+    let watched: Vec<Expr> =
+        guards.iter().map(|guard| guard.value).chain(narrow_terms.iter().map(|term| term.argument)).collect();
+    let slope = values.get_all(Field::Slope, dynamics.states());
+    let rates = dynamics.chart.along(&watched, &slope, graph.constant(1.0));
+    if !narrow_terms.is_empty() {
+        let at_end = |k: usize| [watched[guards.len() + k], rates[guards.len() + k]];
+        values.set(Field::Coarseness, narrow::coarseness(graph, narrow_terms, guards.len(), at_end));
+    }
+    values.set_from(Field::Value, 0, watched);
+    values.set_from(Field::Rate, 0, rates);
+    values.set_from(Field::Size, 0, guards.iter().map(|guard| guard.size));
+    values
+}
+
+fn assess<'g>(dynamics: &Dynamics<'g>, phases: &mut Phases<'g>) -> Assignments<'g> {
+    let graph = dynamics.graph;
+    let mut angles = hazard::angles(&phases.rewrite(graph, &dynamics.expressions()));
+    angles.extend(dynamics.stair_arguments());
+    let is_blurred = narrow::is_blurred(graph, &dynamics.narrow_terms, phases);
+    let [step_doubt, failure] = hazard::assess(dynamics, &angles, is_blurred);
+    let mut values = Assignments::new(graph);
+    values.set(Field::StepDoubt, step_doubt);
+    values.set(Field::Failure, failure);
+    values
+}

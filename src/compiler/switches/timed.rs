@@ -1,0 +1,143 @@
+//! Switches at known times. Each is a clock, set in f64, so that a short window keeps its length.
+//!
+//! Their values follow from the clocks alone, and so stay right when a study moves a trajectory in time.
+
+use crate::compiler::clocks::{Clocks, Timetable};
+use crate::compiler::symbolic::{affine_in_part, are_equal, is_fixed};
+use crate::expr::{Binary, Expr, Graph};
+use crate::record::{Field, NEVER};
+use crate::scenario::TIME;
+
+/// A time within this share of an interval of a tooth's end is at it.
+const AT_THE_END: f64 = 1e-14;
+/// f32's two-part clocks blur a window that is narrower than this share of its time, or of its period.
+const NARROW_WINDOW: f64 = 1e-8;
+const NARROW_REPEATED_WINDOW: f64 = 1e-6;
+
+/// A sawtooth in time. `Elapsed` is the time since it last dropped.
+#[derive(Clone)]
+pub struct Tooth<'g> {
+    pub name: String,
+    pub clock: usize,
+    pub first: Expr<'g>,
+    pub interval: Expr<'g>,
+}
+
+pub struct Timeline<'a, 'g> {
+    graph: &'g Graph,
+    clocks: &'a mut Clocks<'g>,
+    pub teeth: Vec<Tooth<'g>>,
+    /// For each `floor` of time, its tooth and the count of that one's drops.
+    counts: Vec<(usize, Expr<'g>)>,
+}
+
+impl<'a, 'g> Timeline<'a, 'g> {
+    pub fn new(graph: &'g Graph, clocks: &'a mut Clocks<'g>) -> Self {
+        Self { graph, clocks, teeth: Vec::new(), counts: Vec::new() }
+    }
+
+    fn elapsed(&self, tooth: usize) -> Expr<'g> {
+        self.graph.var(Field::Elapsed.var(tooth))
+    }
+
+    /// The tooth that drops where `slope * t + intercept` is a multiple of the period. It is not due at zero.
+    fn tooth(&mut self, [slope, intercept]: [Expr<'g>; 2], period: Expr<'g>, name: &str) -> usize {
+        let stands = slope.equals(0.0);
+        let interval = stands.select(NEVER, (period / slope).abs().binary(Binary::Min, NEVER));
+        let due = stands.select(0.0, (-intercept / slope).binary(Binary::Mod, interval));
+        let first = due.less(AT_THE_END * interval).select(interval, due);
+        let is_same =
+            |tooth: &Tooth<'g>| are_equal(tooth.first, first) && are_equal(tooth.interval, interval);
+        self.teeth.iter().position(is_same).unwrap_or_else(|| {
+            let clock = self.clocks.for_switch(Timetable::repeating(first, interval));
+            self.teeth.push(Tooth { name: name.into(), clock, first, interval });
+            self.teeth.len() - 1
+        })
+    }
+
+    /// `mod(slope * t + intercept, period)`.
+    pub fn remainder(&mut self, line: [Expr<'g>; 2], period: Expr<'g>, name: &str) -> Expr<'g> {
+        let ([slope, intercept], tooth) = (line, self.tooth(line, period, name));
+        let from = (slope * period).greater(0.0).select(0.0, period);
+        slope * self.elapsed(tooth) + slope.equals(0.0).select(intercept.binary(Binary::Mod, period), from)
+    }
+
+    /// `floor(slope * t + intercept)`.
+    pub fn floor(&mut self, line: [Expr<'g>; 2], name: &str) -> Expr<'g> {
+        let ([slope, intercept], tooth) = (line, self.tooth(line, self.graph.constant(1.0), name));
+        let Tooth { clock, first, interval, .. } = self.teeth[tooth];
+        let count = self.clocks.count_of(clock);
+        if !self.counts.contains(&(tooth, count)) {
+            self.counts.push((tooth, count));
+        }
+        (slope * (first - 0.5 * interval) + intercept).floor() + slope.sign() * count
+    }
+
+    pub fn has_counts(&self) -> bool {
+        !self.counts.is_empty()
+    }
+
+    /// `t - T*floor(t/T)` as the sawtooth that it is, so that the model is seen to be periodic.
+    pub fn as_sawtooth(&self, sum: Expr<'g>) -> Option<Expr<'g>> {
+        let [per_time, rest] = affine_in_part(sum, self.graph.var(TIME))?;
+        self.counts.iter().find_map(|&(tooth, count)| {
+            let ([per_count, rest], Tooth { first, interval, .. }) =
+                (affine_in_part(rest, count)?, &self.teeth[tooth]);
+            are_equal(-per_count, per_time * *interval)
+                .then(|| per_time * self.elapsed(tooth) + (per_time * (*first - *interval) + rest))
+        })
+    }
+
+    /// The count in `mod(floor(t/T), n)` from two sawteeth, for the same reason. It is put in `argument`.
+    pub fn with_cyclic_count(
+        &mut self,
+        argument: Expr<'g>,
+        period: Expr<'g>,
+        name: &str,
+    ) -> Option<Expr<'g>> {
+        let (tooth, count, cycle) = self.counts.iter().find_map(|&(tooth, count)| {
+            let [per_count, rest] = affine_in_part(argument, count)?;
+            let is_unit = are_equal(per_count.abs(), self.graph.constant(1.0));
+            let cycle = period.value().filter(|cycle| is_unit && is_fixed(rest) && cycle.fract() == 0.0)?;
+            Some((tooth, count, cycle.abs()))
+        })?;
+        let Tooth { first, interval, .. } = self.teeth[tooth];
+        let long = self.tooth([self.graph.constant(1.0), interval - first], cycle * interval, name);
+        let [long, short] = [long, tooth].map(|tooth| self.clocks.wait(self.teeth[tooth].clock));
+        Some(argument.replaced(count, cycle - 1.0 - ((long - short) / interval).round()))
+    }
+
+    /// The clock that is due at a time, and whether it has been.
+    pub fn once(&mut self, time: Expr<'g>) -> (usize, Expr<'g>) {
+        let clock = self.clocks.for_switch(Timetable::once(None, time.greater(0.0).select(time, NEVER)));
+        (clock, time.less(0.5 * NEVER).and(self.clocks.wait(clock).greater(0.5 * NEVER)))
+    }
+
+    /// The clock that is due so long after each drop of a tooth, and whether it has been since the last.
+    pub fn within(&mut self, tooth: usize, delay: Expr<'g>) -> (usize, Expr<'g>) {
+        let Tooth { clock: drop, first, interval, .. } = self.teeth[tooth];
+        let slack = AT_THE_END * interval;
+        let (is_early, is_late) = (delay.at_most(slack), delay.at_least(interval - slack));
+        let due = first - interval + delay;
+        let inside = due.greater(slack).select(due, due + interval);
+        let is_never = delay.less(-slack).or(delay.greater(interval + slack));
+        let due = is_never.select(NEVER, is_early.or(is_late).select(first, inside));
+        let clock = self.clocks.for_switch(Timetable::repeating(due, interval));
+        (clock, is_early.select(1.0, is_late.select(0.0, self.clocks.is_later(clock, drop))))
+    }
+}
+
+/// Whether two switches lie so close in time that f32 would blur the window between them.
+pub fn has_narrow_window<'g>(graph: &'g Graph, clocks: &Clocks<'g>) -> Expr<'g> {
+    let switches: Vec<&Timetable> = clocks.iter().filter(|clock| clock.info.is_switch).collect();
+    let is_narrow = |a: &Timetable<'g>, b: &Timetable<'g>| {
+        let (gap, interval) = ((a.first - b.first).abs(), a.intervals[0]);
+        let (gap, span, share) = match interval.value() == Some(NEVER) {
+            true => (gap, a.first, NARROW_WINDOW),
+            false => (gap.min((interval - gap).abs()), interval, NARROW_REPEATED_WINDOW),
+        };
+        gap.less(share * span).and(gap.greater(AT_THE_END * span))
+    };
+    let pairs = switches.iter().enumerate().flat_map(|(k, a)| switches[..k].iter().map(move |b| (*a, *b)));
+    graph.any(pairs.filter(|(a, b)| a.intervals == b.intervals).map(|(a, b)| is_narrow(a, b)))
+}
