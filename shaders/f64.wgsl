@@ -52,10 +52,9 @@ fn signed_exp(factor: f64, x: f64) -> f64 {
     let bounded = clamp(x, -700.0, 709.0);
     let doublings = floor(bounded * 1.4426950408889634 + 0.5);
     let rest = opaque(bounded - doublings * LN_2_LEADING) - doublings * LN_2_REST;
-    var scale = small_power_of_two(i32(doublings) >> 4u);
-    for (var squaring = 0; squaring < 4; squaring++) {
-        scale *= scale;
-    }
+    let root = small_power_of_two(i32(doublings) >> 4u);
+    let fourth_power = (root * root) * (root * root);
+    let scale = (fourth_power * fourth_power) * (fourth_power * fourth_power);
     return select(factor * exp_series(rest) * scale * small_power_of_two(i32(doublings) & 15), 0.0, x < -700.0);
 }
 
@@ -63,25 +62,31 @@ fn exponential(x: f64) -> f64 {
     return select(select(signed_exp(1.0, x), infinity(), x > 709.0), x, is_nan(x));
 }
 
+// Moves the mantissa in `parts.x` towards 1 by `leap`, which is 2 to the power `doublings`, and counts that in `parts.y`.
+fn reduced(parts: vec2<f64>, leap: f64, inverse: f64, doublings: f64) -> vec2<f64> {
+    let direction = f64(f32(parts.x >= leap) - f32(parts.x < inverse));
+    let factor = select(select(1.0, leap, direction < 0.0), inverse, direction > 0.0);
+    return vec2(parts.x * factor, parts.y + direction * doublings);
+}
+
+// The series of 2 artanh(r)/r in r², to the 10th power.
+fn artanh_series(x: f64) -> f64 {
+    let from_6 = 2.0 / 13.0 + x * (2.0 / 15.0 + x * (2.0 / 17.0 + x * (2.0 / 19.0 + x * (2.0 / 21.0))));
+    return 2.0 + x * (2.0 / 3.0 + x * (2.0 / 5.0 + x * (2.0 / 7.0 + x * (2.0 / 9.0 + x * (2.0 / 11.0 + x * from_6)))));
+}
+
 fn logarithm(x: f64) -> f64 {
     // Into f32's range first, whose exponent can be read.
-    var mantissa = x;
-    var doublings: f64 = 0.0;
-    const LEAPS = array<f64, 4>(0x1p512, 0x1p256, 0x1p128, 0x1p64);
-    for (var i = 0; i < 4; i++) {
-        let direction = f64(f32(mantissa >= LEAPS[i]) - f32(mantissa < 1.0 / LEAPS[i]));
-        mantissa *= select(select(1.0, LEAPS[i], direction < 0.0), 1.0 / LEAPS[i], direction > 0.0);
-        doublings += direction * f64(512 >> u32(i));
-    }
-    let exponent = i32(bitcast<u32>(f32(mantissa) * 1.4142135) >> 23u) - 127;
-    mantissa *= small_power_of_two(-exponent);
-    doublings += f64(exponent);
+    var parts = reduced(vec2(x, 0.0), 0x1p512, 0x1p-512, 512.0);
+    parts = reduced(parts, 0x1p256, 0x1p-256, 256.0);
+    parts = reduced(parts, 0x1p128, 0x1p-128, 128.0);
+    parts = reduced(parts, 0x1p64, 0x1p-64, 64.0);
+    let exponent = i32(bitcast<u32>(f32(parts.x) * 1.4142135) >> 23u) - 127;
+    let mantissa = parts.x * small_power_of_two(-exponent);
+    let doublings = parts.y + f64(exponent);
 
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    var series: f64 = 0.0;
-    for (var k = 0; k < 11; k++) {
-        series = series * ratio * ratio + 2.0 / f64(21 - 2 * k);
-    }
+    let series = artanh_series(ratio * ratio);
     let value = doublings * LN_2_LEADING + opaque(ratio * series + doublings * LN_2_REST);
     return select(select(value, x, !is_finite(x)), select(nan(), -infinity(), x == 0.0), x <= 0.0);
 }

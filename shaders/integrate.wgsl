@@ -1,7 +1,12 @@
-// One thread integrates one segment. Its whole state is in its slot, so a dispatch may end after any turn.
+// One thread integrates one segment. Its whole state is in its slot, so a dispatch may end after any step attempt.
 //
-// The host puts the model's constants, variables and routines before these files, and unrolls each
-// `for` loop whose bounds are constants, so that arrays stay in registers.
+// Needs queues.wgsl, and from the host the constants in capitals, `status_0`, `load`, `store` and `advance`.
+// `advance` makes one step attempt and handles any event. It is generated from src/engine/stepping.
+
+var<private> attempts: u32;
+// `advance` sets these: 1 if it made a second attempt, and the number of the sample that it is about to store.
+var<private> extra_attempts: real;
+var<private> sample_number: real;
 
 const LOCKSTEP = 32u;
 
@@ -19,20 +24,20 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
         budget = u32(clamp(slots[base + u32(CARD_BUDGET_PLACE)], 0.0, real(budget)));
     }
     load();
-    for (; attempts < budget && status <= RUNNING; attempts++) {
-        turn();
+    for (; attempts < budget && status_0 <= RUNNING; attempts++) {
+        extra_attempts = 0.0;
+        advance();
+        attempts += u32(extra_attempts);
     }
-    load_cold();
-    steps += real(attempts);
-    store_cold();
+    slots[base + u32(STEPS_PLACE)] += real(attempts);
     store();
     tally(id.x / LOCKSTEP);
 
     // A driver may cut a loop short in silence. That slot goes nowhere, and the host will miss it.
-    if status > RUNNING || attempts >= budget {
+    if status_0 > RUNNING || attempts >= budget {
         let successor = u32(slots[base + u32(SUCCESSOR_PLACE)]);
         let if_running = select(stage.id, u32(LONG_EXIT), spend_card_budget());
-        send(select(select(successor, stage.then, status == OUT_OF_STEPS), if_running, status <= RUNNING));
+        send(select(select(successor, stage.then, status_0 == OUT_OF_STEPS), if_running, status_0 <= RUNNING));
     }
 }
 
@@ -42,7 +47,7 @@ fn spend_card_budget() -> bool {
         return false;
     }
     let place = base + u32(CARD_BUDGET_PLACE);
-    slots[place] -= real(attempts + select(0u, u32(SEGMENT_CHARGE), status > RUNNING));
+    slots[place] -= real(attempts + select(0u, u32(SEGMENT_CHARGE), status_0 > RUNNING));
     return slots[place] < 1.0;
 }
 
@@ -55,4 +60,16 @@ fn tally(group: u32) {
         atomicAdd(&control.offered, LOCKSTEP * (attempts - known));
         atomicMax(&control.queues[stage.id].longest, attempts);
     }
+}
+
+fn sample_place(element: u32) -> u32 {
+    return base + u32(FIRST_SAMPLE) + u32(sample_number) * u32(SAMPLE_WIDTH) + element;
+}
+
+// Good to a few per cent, from the bits alone.
+fn inverse_tenth_root(x: real) -> real {
+    const ONE = 0x3f800000u;
+    let bits = bitcast<u32>(f32(min(x, 1e30)));
+    let tenth = (bits >> 4u) + (bits >> 5u) + (bits >> 7u);
+    return real(bitcast<f32>(ONE + (ONE >> 4u) + (ONE >> 5u) + (ONE >> 7u) - tenth));
 }

@@ -1,4 +1,4 @@
-// Tries the arithmetic that fast-math or a weak f64 would spoil. The host adds `generated`, which fills the first two answers.
+// Tries the arithmetic that fast-math or a weak f64 would spoil. The host adds `generated`, which fills the first three answers.
 
 struct Trial {
     // Zero, which the compiler cannot know.
@@ -24,7 +24,6 @@ fn main(@builtin(local_invocation_index) index: u32) {
     generated();
     let not_a_number = square_root(-trial.time) + trial.angle;
     let overflow = trial.huge * trial.huge + trial.angle;
-    trial.answers[2] = two_part_sum(trial.time, 0.0, trial.time_lo).y;
     trial.answers[3] = real(is_nan(not_a_number) && !is_nan(overflow));
     trial.answers[4] = real(is_finite(trial.huge) && !is_finite(overflow) && !is_finite(not_a_number));
     trial.answers[5] = trial.time / trial.angle;

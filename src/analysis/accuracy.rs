@@ -1,6 +1,7 @@
 //! How far the numbers of one pass can be trusted.
 
 use crate::compiler::System;
+use crate::engine::Scheme;
 use crate::expr::Float;
 use crate::job::{MethodChoice, Settings};
 use crate::record::{Doubt, Status};
@@ -38,6 +39,10 @@ impl Stepping {
             MethodChoice::Auto if settings.dt.is_none() => auto,
             _ => Self::Explicit,
         }
+    }
+
+    pub fn scheme(self) -> Scheme {
+        if self == Self::Implicit { Scheme::Rodas } else { Scheme::DormandPrince }
     }
 
     pub fn watches(self) -> bool {

@@ -9,10 +9,8 @@ mod inputs;
 mod method;
 mod real;
 mod reference;
-mod rosenbrock;
 mod segments;
-mod sparse;
-mod tableau;
+mod stepping;
 #[cfg(test)]
 mod tests;
 
@@ -21,6 +19,7 @@ pub use flowchart::{Flowchart, Port, Rows, Runner, SEGMENT, SUCCESSOR, SampleAre
 pub use handover::{CARD_BUDGET, continuation, whole_slot};
 pub use histogram::{BINS, HISTOGRAM_CELLS, NO_RANGE, SAMPLE_GROUP, count_samples};
 pub use inputs::Inputs;
-pub use method::{Method, RECURRED, Tuning};
+pub use method::{Method, Scheme, Tuning};
 pub use reference::Reference;
 pub use segments::{Engine, Processor, SegmentEngine};
+pub use stepping::{Problem, RECURRED};

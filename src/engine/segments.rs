@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::flowchart::{Flowchart, Port, Rows, Runner, StageId};
-use super::method::{Method, Tuning};
+use super::method::{Method, Scheme, Tuning};
 use crate::compiler::System;
 use crate::error::Result;
 use crate::expr::Float;
@@ -43,8 +43,8 @@ impl SegmentEngine {
 
     fn prepare(&self, mode: Mode, is_implicit: bool) -> Prepared {
         let layout = &self.system.layout;
-        let method =
-            Method { mode, float: self.float, tuning: self.tuning, allows_depth: false, is_implicit };
+        let scheme = if is_implicit { Scheme::Rodas } else { Scheme::DormandPrince };
+        let method = Method { mode, float: self.float, tuning: self.tuning, allows_depth: false, scheme };
         let offsets = |wanted: fn(Field) -> bool| {
             layout.elements(mode, wanted).into_iter().map(|var| layout.offset(var)).collect()
         };

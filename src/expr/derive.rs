@@ -32,6 +32,7 @@ fn unary_rate<'g>(op: Unary, value: Expr<'g>, a: Expr<'g>, da: Expr<'g>) -> Expr
         Unary::Sqrt => a.equals(0.0).select(0.0, da * 0.5 / value),
         Unary::Exp => value * da,
         Unary::Ln => da / a,
+        Unary::InverseTenthRoot => -0.1 * value / a * da,
         Unary::Sin => a.unary(Unary::Cos) * da,
         Unary::Cos => -(a.unary(Unary::Sin) * da),
         Unary::Tan => (1.0 + value * value) * da,
@@ -41,7 +42,7 @@ fn unary_rate<'g>(op: Unary, value: Expr<'g>, a: Expr<'g>, da: Expr<'g>) -> Expr
         Unary::Sinh => a.unary(Unary::Cosh) * da,
         Unary::Cosh => a.unary(Unary::Sinh) * da,
         Unary::Tanh => (1.0 - value * value) * da,
-        Unary::Sign | Unary::Floor | Unary::IsNan => a.graph.constant(0.0),
+        Unary::Sign | Unary::Floor | Unary::IsNan | Unary::IsFinite => a.graph.constant(0.0),
         Unary::Single | Unary::Upper | Unary::Opaque => da,
     }
 }
@@ -65,7 +66,7 @@ fn binary_rate<'g>(op: Binary, value: Expr<'g>, [a, b]: [Expr<'g>; 2], [da, db]:
         Binary::Min | Binary::Lesser => b.less(a).select(db, da),
         Binary::Max | Binary::Greater => a.less(b).select(db, da),
         Binary::Mod => da - (a / b).unary(Unary::Floor) * db,
-        Binary::Less | Binary::AtMost | Binary::Equal => a.graph.constant(0.0),
+        Binary::Less | Binary::AtMost | Binary::Equal | Binary::Union => a.graph.constant(0.0),
         // The first operand is a sign, which does not vary.
         Binary::SignedExp => value * db,
     }

@@ -99,7 +99,7 @@ impl Graph {
     }
 
     fn fold<'g>(&'g self, node: Node<Expr<'g>>) -> Option<Expr<'g>> {
-        use Binary::{Add, Div, Mul, Pow, Sub};
+        use Binary::{Add, Div, Mul, Pow, Sub, Union};
         Some(match node {
             Node::Const(_) | Node::Var(_) => return None,
             Node::Unary(op, a) => match (op, a.node()) {
@@ -108,8 +108,10 @@ impl Graph {
             },
             Node::Binary(op, a, b) => match (op, a.value(), b.value()) {
                 (_, Some(a), Some(b)) => self.constant(op.apply(a, b)),
-                (Add | Sub, _, Some(0.0)) | (Mul | Div, _, Some(1.0)) | (Mul | Div, Some(0.0), _) => a,
-                (Add, Some(0.0), _) | (Mul, Some(1.0), _) | (Mul, _, Some(0.0)) => b,
+                (Add | Sub | Union, _, Some(0.0)) | (Mul | Div, _, Some(1.0)) | (Mul | Div, Some(0.0), _) => {
+                    a
+                }
+                (Add | Union, Some(0.0), _) | (Mul, Some(1.0), _) | (Mul, _, Some(0.0)) => b,
                 (Sub, Some(0.0), _) | (Mul, Some(-1.0), _) => -b,
                 (Mul, _, Some(-1.0)) => -a,
                 (Pow, _, Some(0.5)) => a.unary(Unary::Sqrt),
@@ -130,13 +132,27 @@ impl Graph {
         })
     }
 
+    /// The position that the next new node will have.
+    pub fn next_position(&self) -> usize {
+        self.nodes.borrow().len()
+    }
+
     /// Every node that the roots use, operands first.
     pub fn reachable<'g>(&'g self, roots: &[Expr<'g>]) -> Vec<Expr<'g>> {
+        self.reachable_until(roots, |_| false)
+    }
+
+    /// The same, but for the nodes that `is_known` picks and those that only they use.
+    pub fn reachable_until<'g>(
+        &'g self,
+        roots: &[Expr<'g>],
+        is_known: impl Fn(Expr<'g>) -> bool,
+    ) -> Vec<Expr<'g>> {
         let nodes = self.nodes.borrow();
         let mut seen = HashSet::new();
         let mut pending: Vec<usize> = roots.iter().map(|root| root.id).collect();
         while let Some(id) = pending.pop() {
-            if seen.insert(id) {
+            if !is_known(Expr { graph: self, id }) && seen.insert(id) {
                 pending.extend(nodes[id].operands());
             }
         }
@@ -186,6 +202,11 @@ impl<'g> Expr<'g> {
     pub fn node(self) -> Node<Self> {
         let node = self.graph.nodes.borrow()[self.id];
         node.map(|id| Self { id, ..self })
+    }
+
+    /// Nodes are numbered in the order in which they were made.
+    pub fn position(self) -> usize {
+        self.id
     }
 
     /// The number, if this is a constant.

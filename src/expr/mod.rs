@@ -12,6 +12,8 @@ mod parse;
 mod program;
 #[cfg(test)]
 mod tests;
+mod typed;
+mod value;
 
 pub use function::{Function, Functions, Unexpanded};
 pub use graph::{Expr, Graph, Node, Operand, Var};
@@ -20,3 +22,5 @@ pub use lower::Float;
 pub use op::{Binary, Unary};
 pub use parse::{Formula, MAX_NESTING, Relation, is_built_in};
 pub use program::{Dual, Program, Rounded, Routine};
+pub use typed::{Flag, Real};
+pub use value::{Argument, Truth, Value};

@@ -19,6 +19,9 @@ pub enum Unary {
     Sign,
     Floor,
     IsNan,
+    IsFinite,
+    /// A kernel finds it from the bits, to within a few per cent.
+    InverseTenthRoot,
     /// The nearest f32.
     Single,
     /// The leading twelve bits. A product of two such numbers is exact in f32.
@@ -47,6 +50,8 @@ pub enum Binary {
     Equal,
     /// `a * exp(b)`, kept finite so that `a = 0` always gives 0.
     SignedExp,
+    /// The bitwise or of two small whole numbers.
+    Union,
 }
 
 impl Unary {
@@ -71,6 +76,8 @@ impl Unary {
             Self::Sign => a.signum(),
             Self::Floor => a.floor(),
             Self::IsNan => f64::from(a.is_nan()),
+            Self::IsFinite => f64::from(a.is_finite()),
+            Self::InverseTenthRoot => a.powf(-0.1),
             Self::Opaque => a,
             Self::Single => f64::from(a as f32),
             Self::Upper => f64::from_bits(a.to_bits() & (u64::MAX << 41)),
@@ -99,6 +106,7 @@ impl Binary {
             Self::AtMost => f64::from(a <= b),
             Self::Equal => f64::from(a == b),
             Self::SignedExp => a * b.exp().min(f64::MAX),
+            Self::Union => f64::from(a as u32 | b as u32),
         }
     }
 

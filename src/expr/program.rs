@@ -22,9 +22,17 @@ impl Graph {
     }
 
     pub fn thaw(&self, program: &Program) -> Vec<Expr<'_>> {
+        self.inline(program, |var| self.var(var))
+    }
+
+    /// A program's outputs, with an expression in place of each of its variables.
+    pub fn inline<'g>(&'g self, program: &Program, value_of: impl Fn(Var) -> Expr<'g>) -> Vec<Expr<'g>> {
         let mut exprs: Vec<Expr> = Vec::with_capacity(program.nodes.len());
         for node in &program.nodes {
-            exprs.push(self.make(node.map(|operand| exprs[operand])));
+            exprs.push(match *node {
+                Node::Var(var) => value_of(var),
+                _ => self.make(node.map(|operand| exprs[operand])),
+            });
         }
         program.outputs.iter().map(|&output| exprs[output]).collect()
     }
@@ -137,6 +145,7 @@ impl Number for Dual {
             Unary::Sqrt => 0.5 / value,
             Unary::Exp => value,
             Unary::Ln => a.recip(),
+            Unary::InverseTenthRoot => -0.1 * value / a,
             Unary::Sin => a.cos(),
             Unary::Cos => -a.sin(),
             Unary::Tan => a.cos().powi(-2),
@@ -146,7 +155,7 @@ impl Number for Dual {
             Unary::Sinh => a.cosh(),
             Unary::Cosh => a.sinh(),
             Unary::Tanh => a.cosh().powi(-2),
-            Unary::Sign | Unary::Floor | Unary::IsNan => 0.0,
+            Unary::Sign | Unary::Floor | Unary::IsNan | Unary::IsFinite => 0.0,
             Unary::Single | Unary::Upper | Unary::Opaque => 1.0,
         });
         Self { value, rate }
@@ -173,7 +182,7 @@ impl Number for Dual {
                 }
             }
             Binary::Mod => left.rate + right.through(|| (value - a) / b),
-            Binary::Less | Binary::AtMost | Binary::Equal => 0.0,
+            Binary::Less | Binary::AtMost | Binary::Equal | Binary::Union => 0.0,
             Binary::SignedExp => value * right.rate,
         };
         Self { value, rate }

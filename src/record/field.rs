@@ -251,9 +251,9 @@ fields! { |n, uses|
     Slope "slope" [n.width(uses)] ATTEMPT;
     /// Each guard at `Z`: its value, its rate, and the size of the terms that cancel in it. The narrow terms'
     /// arguments follow the values and the rates.
-    Value "guard_value" [n.watched()] ATTEMPT;
-    Rate "guard_rate" [n.watched()] ATTEMPT;
-    Size "guard_size" [n.guards] ATTEMPT;
+    GuardValue "guard_value" [n.watched()] ATTEMPT;
+    GuardRate "guard_rate" [n.watched()] ATTEMPT;
+    GuardSize "guard_size" [n.guards] ATTEMPT;
     /// The same at the start of the step.
     FromValue "from_value" [n.watched()] LOCAL;
     FromRate "from_rate" [n.watched()] LOCAL;
@@ -268,6 +268,9 @@ fields! { |n, uses|
     /// The doubt and the status that `Z` earns, or zero.
     StepDoubt "step_doubt" [1] ATTEMPT;
     Failure "failure" [1] ATTEMPT;
+    /// The fraction of the step at which it first crosses a guard, and whether the step is accepted.
+    Theta "theta" [1] LOCAL;
+    Accepted "accepted" [1] LOCAL;
     /// What sets pulses off at an event, and what comes of them.
     Crossed "crossed" [n.guards] LOCAL;
     Due "due" [n.clocks] LOCAL;

@@ -75,8 +75,6 @@ pub enum Cause {
 }
 
 impl Cause {
-    pub const ALL: [Self; 3] = [Self::Start, Self::Switch, Self::Pulse];
-
     pub const fn code(self) -> f64 {
         self as u8 as f64
     }

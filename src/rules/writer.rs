@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use super::rule::Rule;
-use crate::analysis::accuracy::{Accuracy, Stepping};
+use crate::analysis::accuracy::Accuracy;
 use crate::compiler::System;
 use crate::engine::{
     CARD_BUDGET, Flowchart, Method, SampleArea, Segment, Stage, StageId, Tuning, whole_slot,
@@ -143,9 +143,8 @@ impl<'g> Writer<'g> {
     /// A segment with a tolerance of its own.
     pub fn segment_at(&self, rtol: f64, mode: Mode, then: StageId) -> SegmentCall {
         let tuning = Tuning { rtol, atol: self.tuning.atol * rtol / self.tuning.rtol, ..self.tuning };
-        let (allows_depth, is_implicit) =
-            (self.allows_depth.get(), self.accuracy.stepping == Stepping::Implicit);
-        let method = Method { mode, float: self.accuracy.float, tuning, allows_depth, is_implicit };
+        let (allows_depth, scheme) = (self.allows_depth.get(), self.accuracy.stepping.scheme());
+        let method = Method { mode, float: self.accuracy.float, tuning, allows_depth, scheme };
         let has_method = |stage: &Option<Stage>| stage.as_ref().and_then(Stage::method) == Some(method);
         let known = self.stages.borrow().iter().position(has_method).map(StageId);
         let stage =

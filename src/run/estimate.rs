@@ -4,10 +4,9 @@
 //! The estimate uses the job and the kind of adapter, and neither a clock nor the count of cores. So every
 //! shard and every resumed run comes to the same choice.
 
-use crate::analysis::accuracy::Stepping;
 use crate::analysis::orbits;
 use crate::compiler::Needs;
-use crate::engine::Method;
+use crate::engine::{Method, Problem};
 use crate::error::Result;
 use crate::expr::Float;
 use crate::job::{Job, Setup};
@@ -75,10 +74,10 @@ impl Workload {
             mode: Mode::Plain,
             float: accuracy.float,
             tuning: job.tuning(accuracy.rtol),
-            is_implicit: accuracy.stepping == Stepping::Implicit,
+            scheme: accuracy.stepping.scheme(),
             allows_depth: false,
         };
-        let per_step = method.operations_per_turn(&system) as f64;
+        let per_step = Problem::new(&system, method).operations_per_attempt() as f64;
         let operations = |pulses: f64| (pulses * STEPS_PER_PULSE).min(to_the_end) * per_step;
         let Pulses { usual, unsettled, sampled } = Pulses::of(job, &system);
         let longest = operations(usual + sampled + UNSETTLED_COST * unsettled);

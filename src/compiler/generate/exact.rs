@@ -86,7 +86,8 @@ impl Exact {
             (&dynamics.as_written[..dynamics.states()], &values[..dynamics.thresholds.len()]);
         let moved_by =
             |pulse| (0..thresholds.len()).filter(|&j| dynamics.moves(pulse, thresholds[j])).collect();
-        let at_end = |k: usize| [Field::Value, Field::Rate].map(|field| read(field, guards.len() + k));
+        let at_end =
+            |k: usize| [Field::GuardValue, Field::GuardRate].map(|field| read(field, guards.len() + k));
         let intervals: Vec<Expr> =
             dynamics.clocks.iter().map(|clock| clock.next_interval(|whole| whole)).collect();
         Self {

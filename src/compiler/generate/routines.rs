@@ -16,17 +16,8 @@ macro_rules! routines {
         pub struct Routines { $($(#[$doc])* pub $name: Routine,)* }
 
         impl Routines {
-            /// In a number format. With `allows_depth`, a logarithm may sink below the range of its exponential.
             pub fn lowered(&self, float: Float, allows_depth: bool) -> Self {
-                let lowered = |routine: &Routine| Routine {
-                    program: with_limits(&routine.program, float, allows_depth).lowered(float),
-                    targets: routine.targets.clone(),
-                };
-                Self { $($name: lowered(&self.$name),)* }
-            }
-
-            pub fn named(&self) -> Vec<(&'static str, &Routine)> {
-                vec![$((stringify!($name), &self.$name)),*]
+                Self { $($name: Self::lower(&self.$name, float, allows_depth),)* }
             }
         }
     };
@@ -38,8 +29,6 @@ routines! {
     /// Sets `Slope` at `Z` and `Dt`: at a step's ends, and within it.
     flow,
     stage_flow,
-    /// Empty unless the method is implicit.
-    implicit_step,
     /// Sets `Value`, `Rate`, `Size` and `Coarseness` at `Z`, moving at `Slope`.
     evaluate_guards,
     /// Sets `StepDoubt` and `Failure` at `Z`.
@@ -56,6 +45,12 @@ routines! {
 }
 
 impl Routines {
+    /// A routine in a number format. With `allows_depth`, a logarithm may sink below the range of its exponential.
+    pub fn lower(routine: &Routine, float: Float, allows_depth: bool) -> Routine {
+        let program = with_limits(&routine.program, float, allows_depth).lowered(float);
+        Routine { program, targets: routine.targets.clone() }
+    }
+
     pub(in crate::compiler) fn new<'g>(
         dynamics: &Dynamics<'g>,
         needs: &Needs,
@@ -80,7 +75,7 @@ impl Routines {
             read_clock: finish(read_clock, false),
             flow: finish(flow(dynamics, &dynamics.flow, needs, mode), true),
             stage_flow: finish(flow(dynamics, &for_stages(graph, &dynamics.flow), needs, mode), true),
-            implicit_step: finish(Assignments::new(graph), false),
+
             evaluate_guards: finish(evaluate_guards(dynamics), false),
             assess: finish(assess, true),
             jump: finish(events.jump(), false),
@@ -150,9 +145,9 @@ fn evaluate_guards<'g>(dynamics: &Dynamics<'g>) -> Assignments<'g> {
         let at_end = |k: usize| [watched[guards.len() + k], rates[guards.len() + k]];
         values.set(Field::Coarseness, narrow::coarseness(graph, narrow_terms, guards.len(), at_end));
     }
-    values.set_from(Field::Value, 0, watched);
-    values.set_from(Field::Rate, 0, rates);
-    values.set_from(Field::Size, 0, guards.iter().map(|guard| guard.size));
+    values.set_from(Field::GuardValue, 0, watched);
+    values.set_from(Field::GuardRate, 0, rates);
+    values.set_from(Field::GuardSize, 0, guards.iter().map(|guard| guard.size));
     values
 }
 

@@ -88,7 +88,8 @@ impl<'g> Switches<'g> {
             if let Some(slide) = &surface.slide {
                 values.set_if(exits, Field::Slides.var(slide.index), 0.0);
             }
-            let arrives = is_met.and(branch.abs()).and(self.read(Field::Rate, surface.meeting).greater(0.0));
+            let arrives =
+                is_met.and(branch.abs()).and(self.read(Field::GuardRate, surface.meeting).greater(0.0));
             values.set_if(is_met, side, DEPARTING);
             values.set_if(exits.and(surface.slides()), side, EXITING);
             values.set_if(exits.and(!surface.slides()), side, DEPARTING);
@@ -125,8 +126,8 @@ impl<'g> Switches<'g> {
             for guard in surface.guards() {
                 let (is_met, interval) =
                     (self.crossed(Some(guard)), time - self.read(Field::LastCrossing, guard));
-                let extent = self.read(Field::Size, guard) + self.read(Field::Reach, guard);
-                let is_small = (interval * self.read(Field::Rate, guard).abs())
+                let extent = self.read(Field::GuardSize, guard) + self.read(Field::Reach, guard);
+                let is_small = (interval * self.read(Field::GuardRate, guard).abs())
                     .at_most(SMALL_EXCURSION * extent)
                     .and(interval.at_most(SHORT_INTERVAL * lull));
                 let can_chatter = info.is_in_flow && surface.jumps && guard == surface.meeting;

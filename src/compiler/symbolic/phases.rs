@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::hoist::is_fixed;
-use crate::expr::{Binary, Expr, Float, Graph, Node, Routine, Unary, Var};
+use crate::expr::{Binary, Expr, Float, Graph, Node, Real, Routine, Unary, Value, Var};
 use crate::record::Field;
 use crate::scenario::TIME;
 
@@ -71,10 +71,13 @@ impl<'g> Phases<'g> {
     }
 }
 
-/// Sets the first two of `Sample` to a phase at the kernel's time and to the sine of `Z`, as any kernel would find them.
+/// Sets the first three of `Sample` as any kernel would: to a phase at the kernel's time, to the sine of `Z`, and to
+/// what rounding takes from the sum of the time's two parts.
 pub fn delicate_arithmetic(frequency: f64, float: Float) -> Routine {
     let graph = Graph::default();
     let phase = Phases { known: vec![[frequency, 0.0].map(|part| graph.constant(part))] }.at_time(&graph)[0];
-    let program = graph.freeze(&[phase, graph.var(Field::Z.var(0)).unary(Unary::Sin)]).lowered(float);
-    Routine { program, targets: vec![Field::Sample.var(0), Field::Sample.var(1)] }
+    let [time, lo, angle] = [Field::Time, Field::TimeLo, Field::Z].map(|field| Real(graph.var(field.var(0))));
+    let [_, lost] = time.double_float_sum(Real::constant(&graph, 0.0), lo);
+    let program = graph.freeze(&[phase, angle.0.unary(Unary::Sin), lost.0]).lowered(float);
+    Routine { program, targets: (0..3).map(|i| Field::Sample.var(i)).collect() }
 }

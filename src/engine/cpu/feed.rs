@@ -2,13 +2,13 @@
 
 use fearless_simd::Simd;
 
-use super::block::{Block, Kernel};
+use super::block::{Block, Kernel, Vectors};
 use super::lanes::{Lanes, Real, WIDE};
 use super::queues::{Queues, Slots};
 use super::transfer::LaneGroup;
 use crate::engine::flowchart::slot_offset;
 use crate::engine::{Flowchart, SUCCESSOR, Stage, StageId};
-use crate::record::{Field, Status};
+use crate::record::{Field, Mode, Status};
 
 const MOST_LANES: usize = u128::BITS as usize;
 
@@ -42,8 +42,8 @@ impl<'k, S: Simd, R: Real, const NARROW: usize> Feed<'k, S, R, NARROW> {
         let Stage::Integrate(segment) = &flowchart.stages[queue] else {
             unreachable!("only segments take lanes")
         };
-        let (on_stall, successor) = (segment.on_stall, slot_offset(&kernel.system.layout, SUCCESSOR));
-        let events = Events { block: Block::new(simd, kernel), flowchart, queue, on_stall, successor };
+        let (on_stall, successor) = (segment.on_stall, slot_offset(&kernel.problem.layout, SUCCESSOR));
+        let events = Events { block: Block::of(simd, kernel), flowchart, queue, on_stall, successor };
         Self { events, wide: None, narrow: Occupied::new(simd, kernel) }
     }
 
@@ -54,7 +54,7 @@ impl<'k, S: Simd, R: Real, const NARROW: usize> Feed<'k, S, R, NARROW> {
     /// Works until the queue is empty and lanes begin to fall idle.
     pub fn serve(&mut self, slots: &mut Slots<R>, queues: &mut Queues) {
         if self.busy() + queues.waiting[self.events.queue].len() > Lanes::<S, R, NARROW>::COUNT {
-            let Block { simd, kernel, .. } = self.events.block;
+            let Vectors { simd, kernel, .. } = self.events.block.backend;
             let wide = self.wide.get_or_insert_with(|| Occupied::new(simd, kernel));
             self.narrow.move_to(wide);
             self.events.work(wide, slots, queues);
@@ -71,7 +71,7 @@ impl<'k, S: Simd, R: Real, const N: usize> Occupied<'k, S, R, N> {
     const ALL: u128 = u128::MAX >> (MOST_LANES - Lanes::<S, R, N>::COUNT);
 
     fn new(simd: S, kernel: &'k Kernel) -> Self {
-        Self { block: Block::new(simd, kernel), slots: [0; _], busy: 0 }
+        Self { block: Block::of(simd, kernel), slots: [0; _], busy: 0 }
     }
 
     fn count(&self) -> usize {
@@ -83,7 +83,7 @@ impl<'k, S: Simd, R: Real, const N: usize> Occupied<'k, S, R, N> {
     fn move_to<const M: usize>(&mut self, other: &mut Occupied<S, R, M>) {
         while self.busy != 0 {
             let (from, to) = (self.busy.trailing_zeros() as usize, other.busy.trailing_ones() as usize);
-            for &row in &self.block.kernel.row_sets.between_steps {
+            for &row in &self.block.backend.kernel.row_sets.between_steps {
                 other.block.rows[row].set_lane(to, self.block.rows[row].lane(from));
             }
             other.slots[to] = self.slots[from];
@@ -102,20 +102,20 @@ impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
     ) {
         let mut idle = Occupied::<S, R, N>::ALL & !lanes.busy;
         while idle != 0 && !queues.waiting[self.queue].is_empty() {
-            self.block[Field::Status] = self.block.all(Status::Done.code());
+            self.block[Field::Status] = self.block.real(Status::Done.code());
             self.send_back(lanes, &LaneGroup::take(Lanes::<S, R, NARROW>::COUNT, &mut idle), slots, queues);
         }
         let too_few = lanes.count() - lanes.count().div_ceil(WIDE);
         while lanes.count() > too_few {
-            let mut eventful = lanes.block.turn() & lanes.busy;
+            let mut eventful = lanes.block.attempt_all() & lanes.busy;
             // Resolving costs the same for one lane as for all, so a few wait for company.
             let enough = (lanes.count() * NARROW / WIDE).max(1);
             while eventful.count_ones() as usize >= enough {
                 let group = LaneGroup::take(Lanes::<S, R, NARROW>::COUNT, &mut eventful);
-                let in_step = &self.block.kernel.row_sets.in_step;
-                group.gather(self.block.simd, &lanes.block.rows, &mut self.block.rows, in_step);
-                self.block.resolve();
-                if self.block.kernel.takes_samples {
+                let in_step = &self.block.backend.kernel.row_sets.in_step;
+                group.gather(self.block.backend.simd, &lanes.block.rows, &mut self.block.rows, in_step);
+                self.block.resolve_all();
+                if self.block.problem.method.mode == Mode::Sampling {
                     self.keep_samples(&lanes.slots, &group, slots);
                 }
                 self.send_back(lanes, &group, slots, queues);
@@ -148,14 +148,14 @@ impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
         queues: &mut Queues,
     ) {
         let mut any_new = self.replace_ended(lanes, group, slots, queues);
-        self.block.begin_step();
+        self.block.begin_all();
         while self.replace_ended(lanes, group, slots, queues) {
             any_new = true;
-            self.block.begin_step();
+            self.block.begin_all();
         }
-        let sets = &self.block.kernel.row_sets;
+        let sets = &self.block.backend.kernel.row_sets;
         let rows = if any_new { &sets.between_steps } else { &sets.changing };
-        group.scatter(self.block.simd, &self.block.rows, &mut lanes.block.rows, rows);
+        group.scatter(self.block.backend.simd, &self.block.rows, &mut lanes.block.rows, rows);
     }
 
     /// Says whether any new segment was loaded.

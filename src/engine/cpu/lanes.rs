@@ -4,6 +4,8 @@ use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 use fearless_simd::prelude::*;
 
+use crate::expr::{Argument, Truth, Value};
+
 pub use crate::engine::real::Real;
 
 /// Compiles a body for the instruction set of a token, as a function of its own.
@@ -43,45 +45,11 @@ macro_rules! each {
 }
 pub(super) use each;
 
-/// Lanes, or one number for all of them.
-pub trait Operand<S: Simd, R: Real, const N: usize>: Copy {
-    fn vector(self, simd: S, index: usize) -> Native<S, R>;
-}
-
-impl<S: Simd, R: Real, const N: usize> Operand<S, R, N> for Lanes<S, R, N> {
-    #[inline(always)]
-    fn vector(self, _: S, index: usize) -> Native<S, R> {
-        self.0[index]
-    }
-}
-
-impl<S: Simd, R: Real, const N: usize> Operand<S, R, N> for f64 {
-    #[inline(always)]
-    fn vector(self, simd: S, _: usize) -> Native<S, R> {
-        SimdBase::splat(simd, R::of(self))
-    }
-}
-
-macro_rules! methods {
-    (unary $($name:ident)*; binary $($pair:ident)*; comparing $($test:ident $native:ident)*) => {
-        $(#[inline(always)]
-        pub fn $name(self) -> Self {
-            Self(each!(|v| self.0[v].$name()))
-        })*
-        $(#[inline(always)]
-        pub fn $pair(self, other: impl Operand<S, R, N>) -> Self {
-            Self(each!(|v| self.0[v].$pair(other.vector(self.simd(), v))))
-        })*
-        $(#[inline(always)]
-        pub fn $test(self, other: impl Operand<S, R, N>) -> Mask<S, R, N> {
-            Mask(each!(|v| self.0[v].$native(other.vector(self.simd(), v))))
-        })*
-    };
-}
-
 impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
     const WIDTH: usize = <Native<S, R> as SimdBase<S>>::LEN;
     pub const COUNT: usize = N * Self::WIDTH;
+    /// Numbers of this size have no fraction, so adding it rounds and leaves the whole part in the low bits.
+    pub const WHOLE: f64 = (1u64 << R::MANTISSA_BITS) as f64;
     pub const IS_AVX_512: bool = size_of::<Native<S, R>>() == 64;
 
     #[inline(always)]
@@ -109,43 +77,103 @@ impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
         self.0[lane / Self::WIDTH % N][lane % Self::WIDTH] = value;
     }
 
-    methods!(unary abs sqrt floor; binary min max; comparing lt simd_lt le simd_le gt simd_gt ge simd_ge eq simd_eq);
-
-    /// `self * factor + term`, fused where the processor can.
     #[inline(always)]
-    pub fn mul_add(self, factor: impl Operand<S, R, N>, term: impl Operand<S, R, N>) -> Self {
-        Self(each!(|v| self.0[v].mul_add(factor.vector(self.simd(), v), term.vector(self.simd(), v))))
-    }
-
-    #[inline(always)]
-    pub fn is_finite(self) -> Mask<S, R, N> {
-        self.abs().lt(f64::INFINITY)
-    }
-
-    #[inline(always)]
-    pub fn is_set(self) -> Mask<S, R, N> {
-        !self.eq(0.0)
+    pub fn sqrt(self) -> Self {
+        Self(each!(|v| self.0[v].sqrt()))
     }
 }
 
-impl<S: Simd, R: Real, const N: usize> Mask<S, R, N> {
+macro_rules! methods {
+    (unary $($name:ident)*; binary $($pair:ident)*; comparing $($test:ident $native:ident)*) => {
+        $(#[inline(always)]
+        fn $name(self) -> Self {
+            Self(each!(|v| self.0[v].$name()))
+        })*
+        $(#[inline(always)]
+        fn $pair(self, other: impl Argument<Self>) -> Self {
+            let other = other.value(self.simd());
+            Self(each!(|v| self.0[v].$pair(other.0[v])))
+        })*
+        $(#[inline(always)]
+        fn $test(self, other: impl Argument<Self>) -> Mask<S, R, N> {
+            let other = other.value(self.simd());
+            Mask(each!(|v| self.0[v].$native(other.0[v])))
+        })*
+    };
+}
+
+impl<S: Simd, R: Real, const N: usize> Value for Lanes<S, R, N> {
+    type Flag = Mask<S, R, N>;
+    type Context = S;
+
+    methods!(unary abs floor; binary min max; comparing lt simd_lt le simd_le eq simd_eq);
+
     #[inline(always)]
-    pub fn splat(simd: S, value: bool) -> Self {
+    fn constant(simd: S, value: f64) -> Self {
+        Self::splat(simd, value)
+    }
+
+    #[inline(always)]
+    fn context(self) -> S {
+        self.simd()
+    }
+
+    #[inline(always)]
+    fn ln(self) -> Self {
+        self.logarithm()
+    }
+
+    #[inline(always)]
+    fn signed_exp(self, x: Self) -> Self {
+        self.times_exponential(x)
+    }
+
+    #[inline(always)]
+    fn inverse_tenth_root(self) -> Self {
+        let one = Self::splat(self.simd(), 1.0).0[0].to_bits();
+        let base = one + (one >> 4) + (one >> 5) + (one >> 7);
+        let bits = each!(|v| self.0[v].to_bits());
+        Self(each!(|v| SimdFloat::from_bits(base - (bits[v] >> 4) - (bits[v] >> 5) - (bits[v] >> 7))))
+    }
+
+    #[inline(always)]
+    fn opaque(self) -> Self {
+        self
+    }
+
+    #[inline(always)]
+    fn mul_add(self, factor: impl Argument<Self>, term: impl Argument<Self>) -> Self {
+        let (factor, term) = (factor.value(self.simd()), term.value(self.simd()));
+        Self(each!(|v| self.0[v].mul_add(factor.0[v], term.0[v])))
+    }
+
+    #[inline(always)]
+    fn union(self, other: impl Argument<Self>) -> Self {
+        let (a, b) = (self + Self::WHOLE, other.value(self.simd()) + Self::WHOLE);
+        Self(each!(|v| SimdFloat::from_bits(a.0[v].to_bits() | b.0[v].to_bits()))) - Self::WHOLE
+    }
+
+    #[inline(always)]
+    fn is_finite(self) -> Mask<S, R, N> {
+        self.abs().lt(f64::INFINITY)
+    }
+}
+
+impl<S: Simd, R: Real, const N: usize> Truth<Lanes<S, R, N>> for Mask<S, R, N> {
+    #[inline(always)]
+    fn constant(simd: S, value: bool) -> Self {
         Self([SimdMask::splat(simd, value); N])
     }
 
     #[inline(always)]
-    pub fn select(self, yes: impl Operand<S, R, N>, no: impl Operand<S, R, N>) -> Lanes<S, R, N> {
+    fn select(self, yes: impl Argument<Lanes<S, R, N>>, no: impl Argument<Lanes<S, R, N>>) -> Lanes<S, R, N> {
         let simd = self.0[0].token();
-        Lanes(each!(|v| self.0[v].select(yes.vector(simd, v), no.vector(simd, v))))
+        let (yes, no) = (yes.value(simd), no.value(simd));
+        Lanes(each!(|v| self.0[v].select(yes.0[v], no.0[v])))
     }
+}
 
-    /// One where set, else zero.
-    #[inline(always)]
-    pub fn real(self) -> Lanes<S, R, N> {
-        self.select(1.0, 0.0)
-    }
-
+impl<S: Simd, R: Real, const N: usize> Mask<S, R, N> {
     /// A bit for each lane.
     #[inline(always)]
     pub fn bits(self) -> u128 {
@@ -164,11 +192,12 @@ impl<S: Simd, R: Real, const N: usize> Mask<S, R, N> {
 
 macro_rules! operators {
     (lanes $($arithmetic:ident $apply:ident)*; masks $($logic:ident $combine:ident)*) => {
-        $(impl<S: Simd, R: Real, const N: usize, T: Operand<S, R, N>> $arithmetic<T> for Lanes<S, R, N> {
+        $(impl<S: Simd, R: Real, const N: usize, T: Argument<Self>> $arithmetic<T> for Lanes<S, R, N> {
             type Output = Self;
             #[inline(always)]
             fn $apply(self, other: T) -> Self {
-                Self(each!(|v| self.0[v].$apply(other.vector(self.simd(), v))))
+                let other = other.value(self.simd());
+                Self(each!(|v| self.0[v].$apply(other.0[v])))
             }
         })*
         $(impl<S: Simd, R: Real, const N: usize> $logic for Mask<S, R, N> {

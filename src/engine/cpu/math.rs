@@ -5,7 +5,7 @@ use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 use fearless_simd::prelude::*;
 
 use super::lanes::{Lanes, Real, each};
-use crate::expr::Float;
+use crate::expr::{Float, Truth, Value};
 
 /// ln 2 as a part whose multiples are exact, and the rest.
 const LN_2_LEADING: f64 = 0.693_145_751_953_125;
@@ -36,9 +36,6 @@ const ECONOMISED: [f64; 6] = {
 };
 
 impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
-    /// Numbers of this size have no fraction, so adding it rounds and leaves the whole part in the low bits.
-    const WHOLE: f64 = (1u64 << R::MANTISSA_BITS) as f64;
-
     /// By Horner's rule, with every `stride`th of the coefficients, from the first.
     #[inline(always)]
     fn polynomial(self, coefficients: &[f64], stride: usize) -> Self {
@@ -52,7 +49,7 @@ impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
 
     /// `self * exp(x)`, which is zero below the format's range and stays finite above it.
     #[inline(always)]
-    pub fn signed_exp(self, x: Self) -> Self {
+    pub fn times_exponential(self, x: Self) -> Self {
         let x = x.max(-R::EXPONENT_BIAS * LN_2).min(R::FLOAT.max_exponent());
         let biased = x.mul_add(LOG2_E, 1.5 * Self::WHOLE + R::EXPONENT_BIAS);
         let doublings = biased - (1.5 * Self::WHOLE + R::EXPONENT_BIAS);
@@ -75,7 +72,7 @@ impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
 
     #[inline(always)]
     pub fn exponential(self) -> Self {
-        let finite = Self::splat(self.simd(), 1.0).signed_exp(self);
+        let finite = Self::splat(self.simd(), 1.0).times_exponential(self);
         self.le(R::FLOAT.max_exponent()).select(finite, self + f64::INFINITY)
     }
 
@@ -106,24 +103,5 @@ impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
     #[inline(always)]
     pub fn upper(self) -> Self {
         Self(each!(|v| SimdFloat::from_bits((self.0[v].to_bits() >> 12) << 12)))
-    }
-
-    /// Good to a few per cent, from the bits alone.
-    #[inline(always)]
-    pub fn inverse_tenth_root(self) -> Self {
-        let one = Self::splat(self.simd(), 1.0).0[0].to_bits();
-        let base = one + (one >> 4) + (one >> 5) + (one >> 7);
-        let bits = each!(|v| self.0[v].to_bits());
-        Self(each!(|v| SimdFloat::from_bits(base - (bits[v] >> 4) - (bits[v] >> 5) - (bits[v] >> 7))))
-    }
-
-    /// Adds a term to a number that is held in two parts, by Knuth's two-sum.
-    #[inline(always)]
-    pub fn two_part_sum(self, rest: Self, term: Self) -> (Self, Self) {
-        let sum = self + term;
-        let taken = sum - self;
-        let lost = (self - (sum - taken)) + (term - taken) + rest;
-        let total = sum + lost;
-        (total, lost - (total - sum))
     }
 }

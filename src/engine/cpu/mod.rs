@@ -1,24 +1,15 @@
-//! The shaders' twin on vector instructions. Each file here matches the one of its name in shaders/;
-//! where a thread branches, lanes take a mask.
+//! The CPU engine: runs a flowchart on one thread, with a trajectory in each lane of its vectors.
 
 mod block;
-mod control;
 mod feed;
-mod guards;
 mod lanes;
 mod math;
 mod pool;
-mod pulses;
 mod queues;
-mod rosenbrock;
 mod row_sets;
 mod rule;
-mod statistics;
-mod step;
-mod tangent;
 mod tape;
 mod transfer;
-mod turn;
 
 use std::sync::Arc;
 

@@ -99,8 +99,7 @@ fn run_with<S: Simd, R: Real, const NARROW: usize>(
         };
         let feed = feeds[fullest].get_or_insert_with(|| {
             let method = stages[fullest].method().expect("only segments are left waiting");
-            let kernel =
-                compiled.kernels[fullest].get_or_init(|| Kernel::new(compiled.system.clone(), method));
+            let kernel = compiled.kernels[fullest].get_or_init(|| Kernel::new(&compiled.system, method));
             Feed::new(simd, kernel, &compiled.flowchart, fullest)
         });
         feed.serve(&mut pool.slots, &mut pool.queues);

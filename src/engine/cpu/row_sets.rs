@@ -1,7 +1,6 @@
 //! Which of a block's rows move between records, lanes and the vector that resolves events.
 
-use crate::engine::tableau::STAGES;
-use crate::record::{Field, Layout, Mode};
+use crate::record::{Field, Layout, MAX_STAGES, Mode};
 
 pub struct RowSets {
     /// The rows that a record fills, and those that go back into it.
@@ -28,8 +27,8 @@ impl RowSets {
         let mut in_step = between_steps.clone();
         in_step.extend(rows(Field::is_left_by_attempt));
         if layout.guards > 0 {
-            // The interpolant does not use the second stage.
-            in_step.extend((2..STAGES - 1).flat_map(stage));
+            // No scheme's interpolant uses the second stage.
+            in_step.extend((2..MAX_STAGES).flat_map(stage));
         }
         Self {
             loaded: rows(Field::is_recorded),

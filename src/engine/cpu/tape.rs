@@ -3,7 +3,7 @@
 use fearless_simd::Simd;
 
 use super::lanes::{Lanes, Mask, Real, vectorized};
-use crate::expr::{Binary, Node, Routine, Unary, Var};
+use crate::expr::{Binary, Node, Routine, Truth, Unary, Value, Var};
 
 /// The vectors that a transcendental function takes at once: enough to hide latency, within sixteen registers.
 const PART: usize = 4;
@@ -18,7 +18,9 @@ enum Op {
     Exp,
     Ln,
     IsNan,
+    IsFinite,
     Upper,
+    Union,
     Add,
     Sub,
     Mul,
@@ -199,6 +201,7 @@ fn op_of(node: Node<usize>) -> Option<Op> {
             Unary::Exp => Op::Exp,
             Unary::Ln => Op::Ln,
             Unary::IsNan => Op::IsNan,
+            Unary::IsFinite => Op::IsFinite,
             Unary::Upper => Op::Upper,
             _ => unreachable!("{op:?} is lowered"),
         },
@@ -213,6 +216,7 @@ fn op_of(node: Node<usize>) -> Option<Op> {
             Binary::AtMost => Op::AtMost,
             Binary::Equal => Op::Equal,
             Binary::SignedExp => Op::SignedExp,
+            Binary::Union => Op::Union,
             _ => unreachable!("{op:?} is lowered"),
         },
     })
@@ -329,7 +333,9 @@ impl Tape {
                     Op::Floor => a.floor(),
 
                     Op::IsNan => (!a.eq(a)).real(),
+                    Op::IsFinite => a.is_finite().real(),
                     Op::Upper => a.upper(),
+                    Op::Union => a.union(*b),
                     Op::Add => a + *b,
                     Op::Sub => a - *b,
                     Op::Mul => a * *b,

@@ -6,6 +6,7 @@ mod card;
 mod commands;
 mod connection;
 mod inexact;
+mod integrator;
 mod ledger;
 mod pace;
 mod pipelines;
@@ -18,7 +19,7 @@ mod session;
 mod source;
 #[cfg(test)]
 pub mod tests;
-mod unroll;
+mod tracer;
 mod variant;
 mod visible;
 mod wgsl;

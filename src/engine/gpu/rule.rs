@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use super::wgsl::{function, variable};
+use super::wgsl::function;
 use crate::engine::flowchart::slot_offset;
 use crate::expr::{Float, Routine, Var};
 use crate::record::{Field, Layout};
@@ -19,7 +19,7 @@ pub fn rule_function(routine: &Routine, layout: &Layout, float: Float) -> String
     used.extend(lowered.program.variables().filter_map(offset).map(|at| at / 4));
 
     let place =
-        |var: Var| offset(var).map_or_else(|| variable(var), |at| format!("quad{}[{}]", at / 4, at % 4));
+        |var: Var| offset(var).map_or_else(|| "route".into(), |at| format!("quad{}[{}]", at / 4, at % 4));
     let declarations: String =
         used.iter().map(|quad| format!("var<private> quad{quad}: vec4<real>;\n")).collect();
     let loads: String =

@@ -23,7 +23,7 @@ const GIVEN: usize = 6;
 const TRIED: [&str; 9] = [
     "a phase at a late time",
     "the sine of a large angle",
-    "a sum in two parts",
+    "a double-float sum",
     "the test for NaN",
     "the test for infinity",
     "a quotient",
@@ -70,7 +70,6 @@ pub fn kernel(float: Float) -> Kernel {
     let parts = [
         &arithmetic(float),
         &format!("const ON_LAVAPIPE = false;\nconst TRIALS = {TRIALS};\nconst ANSWERS = {};", TRIED.len()),
-        include_str!("../../../shaders/two_parts.wgsl"),
         include_str!("../../../shaders/self_check.wgsl"),
         &wgsl::function("generated", &delicate_arithmetic(FREQUENCY, float), float, &place),
     ];

@@ -22,3 +22,11 @@ impl Variant {
         })
     }
 }
+
+/// What a kernel is tuned for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Target {
+    Card,
+    /// It runs every branch on every turn, and reads memory one thread at a time.
+    Lavapipe,
+}

@@ -3,7 +3,7 @@
 use super::crossing::Reading;
 use super::stepper::Stepper;
 use crate::compiler::GuardInfo;
-use crate::engine::method::MOST_ROUNDS;
+use crate::engine::stepping::MAX_ROUNDS;
 use crate::expr::{Dual, Program, Routine};
 use crate::record::Field::{self, Firing, Shift, Side, Sign, Slides, Y};
 use crate::record::{Cause, Doubt, Mode, Status};
@@ -54,8 +54,8 @@ impl Stepper<'_> {
         };
         self.model.set(Field::Crossed, &marks(guards.len(), crossed));
         self.model.set(Field::Due, &marks(self.system.clocks.len(), due));
-        self.model.set(Field::Rate, &guards.iter().map(|guard| guard.rate).collect::<Vec<_>>());
-        self.model.set(Field::Size, &guards.iter().map(|guard| guard.size).collect::<Vec<_>>());
+        self.model.set(Field::GuardRate, &guards.iter().map(|guard| guard.rate).collect::<Vec<_>>());
+        self.model.set(Field::GuardSize, &guards.iter().map(|guard| guard.size).collect::<Vec<_>>());
         self.model.set(Field::Failure, &[0.0]);
         self.set_firing(firing);
         self.run(&self.model.programs.meet);
@@ -85,7 +85,7 @@ impl Stepper<'_> {
             |(guard, &side): (&GuardInfo, &f64)| if guard.both_ways { side == 0.0 } else { side >= 0.0 };
         let mut holds: Vec<bool> = system.guards.iter().zip(&self.trajectory[Side]).map(is_past).collect();
         let mut fired = vec![false; firing.len()];
-        for round in 0..=MOST_ROUNDS {
+        for round in 0..=MAX_ROUNDS {
             self.settle(if round == 0 { Cause::Switch } else { Cause::Pulse });
             for (pulse, fires) in firing.iter_mut().enumerate().filter(|_| system.layout.has_rounds) {
                 *fires = self.model.get(Firing.var(pulse)).value != 0.0;

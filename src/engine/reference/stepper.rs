@@ -6,7 +6,7 @@ use super::functions::Functions;
 use super::implicit;
 use crate::compiler::{Kind, System};
 use crate::engine::Tuning;
-use crate::engine::method::IMPLICIT_TANGENT_FLOOR;
+use crate::engine::stepping::IMPLICIT_TANGENT_FLOOR;
 use crate::expr::{Dual, Float};
 use crate::record::Field::{
     self, LogNorm, Max, Min, Peak, Shift, Step, Steps, StepsLeft, Time, TimeLo, Wait, WaitLo, Y,
@@ -180,7 +180,7 @@ impl Stepper<'_> {
     fn coarseness(&mut self, start: &Point, end: &Point) -> f64 {
         let guards = self.trajectory.layout.guards;
         for (point, [value, rate]) in
-            [(start, [Field::FromValue, Field::FromRate]), (end, [Field::Value, Field::Rate])]
+            [(start, [Field::FromValue, Field::FromRate]), (end, [Field::GuardValue, Field::GuardRate])]
         {
             self.model.place(Dual { value: point.time, rate: 1.0 }, &point.y, &point.slope);
             for (k, argument) in

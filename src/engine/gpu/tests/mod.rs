@@ -119,7 +119,7 @@ fn assert_self_check_sees(float: Float, changes: &[[&str; 3]]) {
 fn the_self_check_sees_what_fast_math_would_do_in_gpu_f32() {
     let changes = [
         ["0xfffff000u", "0xffffffffu", "a phase at a late time"],
-        ["lost - opaque(total - sum)", "0.0", "a sum in two parts"],
+        ["    generated();", "generated(); trial.answers[2] = 0.0;", "a double-float sum"],
         ["> 0x7f800000u", "> 0x7fffffffu", "the test for NaN"],
         ["magnitude_bits(x) < 0x7f800000u", "true", "the test for infinity"],
     ];
@@ -130,7 +130,7 @@ fn the_self_check_sees_what_fast_math_would_do_in_gpu_f32() {
 #[ignore = "needs an adapter with f64; scripts/test runs it"]
 fn the_self_check_sees_fast_math_and_single_precision_in_gpu_f64() {
     let changes = [
-        ["lost - opaque(total - sum)", "0.0", "a sum in two parts"],
+        ["    generated();", "generated(); trial.answers[2] = 0.0;", "a double-float sum"],
         ["x * f64(bitcast<f32>(hidden_zero))", "x", "the test for infinity"],
         ["trial.time / trial.angle", "trial.time * f64(1.0 / f32(trial.angle))", "a quotient"],
         ["sqrt(x)", "f64(sqrt(f32(x)))", "a square root"],

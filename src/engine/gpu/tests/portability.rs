@@ -12,10 +12,11 @@ use rayon::prelude::*;
 
 use super::TUNING;
 use crate::compiler::System;
-use crate::engine::gpu::source::{Kernel, Kernels, Target, validated};
+use crate::engine::gpu::source::{Kernel, Kernels, validated};
+use crate::engine::gpu::variant::Target;
 use crate::engine::gpu::{self_check, wgsl_of_main_segment};
 use crate::engine::tests::{Bench, algae_plane};
-use crate::engine::{Flowchart, Method};
+use crate::engine::{Flowchart, Method, Scheme};
 use crate::expr::Float;
 use crate::record::Mode;
 use crate::scenario::bundled;
@@ -167,7 +168,7 @@ fn for_glslang(line: &str) -> String {
 fn one_segment(system: &System, mode: Mode, float: Float) -> Flowchart {
     Flowchart::of_segment(
         &system.layout,
-        Method { mode, float, tuning: TUNING, allows_depth: false, is_implicit: false },
+        Method { mode, float, tuning: TUNING, allows_depth: false, scheme: Scheme::DormandPrince },
     )
 }
 

@@ -1,35 +1,34 @@
 //! The extremes of each state and output, and the error of its integral, which follows the tracked values in `Y`.
 
-use fearless_simd::Simd;
-
-use super::block::Block;
-use super::lanes::{Lanes, Mask, Real};
+use super::backend::{Backend, Flag, Real};
+use super::stepper::Stepper;
+use crate::expr::{Truth, Value};
 use crate::record::Field::{Dt, Max, Min, MinLog, Peak, Sign, Slope, Time, Trial, Y, Z};
 use crate::record::NEVER;
 
-impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
+impl<B: Backend> Stepper<'_, B> {
     #[inline(always)]
-    pub fn integral_error(&self) -> Lanes<S, R, N> {
-        let mut sum = self.all(0.0);
-        for i in 0..self.kernel.integrals + self.kernel.outputs {
+    pub(super) fn integral_error(&self) -> Real<B> {
+        let mut sum = self.real(0.0);
+        for i in 0..self.problem.integrals + self.problem.outputs {
             let (integral, mut typical) = (self.layout.tracked + i, self[(Max, i)].max(-self[(Min, i)]));
-            if i >= self.kernel.integrals {
-                let size = integral + 2 * self.kernel.outputs;
+            if i >= self.problem.integrals {
+                let size = integral + 2 * self.problem.outputs;
                 let first = self.stage(0, size);
-                let is_brief = self[Trial].lt(self[Time].abs() * self.limits.brief_step);
-                let unknown = is_brief.select(self.all(NEVER), self.limits.unknown_scale);
+                let is_brief = self[Trial].lt(self[Time].abs() * self.constants.brief_step);
+                let unknown = is_brief.select(self.real(NEVER), self.constants.unknown_scale);
                 typical = first.eq(0.0).select(unknown, first).max(self[(Slope, size)]);
             } else if let Some(plain) = i.checked_sub(self.layout.logs) {
                 // A state may begin at a section through zero, where it has shown nothing of its size yet.
-                typical = typical.max(self[(Peak, plain)] * self.limits.peak_share);
+                typical = typical.max(self[(Peak, plain)] * self.constants.peak_fraction);
             }
             let scale = self[Trial].mul_add(
-                typical.eq(0.0).select(self.limits.unknown_scale, typical),
+                typical.eq(0.0).select(self.constants.unknown_scale, typical),
                 // Not the step's end, which may lie far beyond a pulse and never be reached.
                 self[(Y, integral)].abs(),
             );
             let relative =
-                self.local_error(integral) / scale.mul_add(self.limits.tangent_rtol, self.limits.tiny);
+                self.local_error(integral) / scale.mul_add(self.constants.tangent_rtol, self.constants.tiny);
             sum = relative.mul_add(relative, sum);
         }
         sum
@@ -37,7 +36,7 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
 
     /// The value at which the cubic through a step's ends turns round; its end value if it does not.
     #[inline(always)]
-    fn turning_value(&self, [y0, y1]: [Lanes<S, R, N>; 2], rate: usize) -> Lanes<S, R, N> {
+    fn turning_value(&self, [y0, y1]: [Real<B>; 2], rate: usize) -> Real<B> {
         let (d0, d1) = (self[Dt] * self.stage(0, rate), self[Dt] * self[(Slope, rate)]);
         let s = d0 / (d0 - d1);
         let inside = y0 + s * (d0 + s * ((y1 - y0) * 3.0 - d0 * 2.0 - d1 + s * (d0 + d1 - (y1 - y0) * 2.0)));
@@ -45,12 +44,13 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
     }
 
     #[inline(always)]
-    pub fn update_extremes(&mut self, lanes: Mask<S, R, N>) {
-        for i in 0..self.kernel.integrals {
+    pub(super) fn update_extremes(&mut self, lanes: Flag<B>) {
+        for i in 0..self.problem.integrals {
             let (mut turning, mut ending) =
                 (self.turning_value([self[(Y, i)], self[(Z, i)]], i), self[(Z, i)]);
             if i < self.layout.logs {
-                let lowest = self[(Sign, i)].is_set().select(self[(Y, i)].min(turning).min(ending), -NEVER);
+                let lowest =
+                    self[(Sign, i)].is_nonzero().select(self[(Y, i)].min(turning).min(ending), -NEVER);
                 self.assign(lanes, (MinLog, i), self[(MinLog, i)].min(lowest));
                 (turning, ending) = (self[(Sign, i)].signed_exp(turning), self[(Sign, i)].signed_exp(ending));
             }
@@ -59,10 +59,10 @@ impl<S: Simd, R: Real, const N: usize> Block<'_, S, R, N> {
             self.assign(lanes, (Min, i), self[(Min, i)].min(starting).min(turning).min(ending));
             self.assign(lanes, (Max, i), self[(Max, i)].max(starting).max(turning).max(ending));
         }
-        for i in self.kernel.integrals..self.kernel.integrals + self.kernel.outputs {
+        for i in self.problem.integrals..self.problem.integrals + self.problem.outputs {
             let integral = self.layout.tracked + i;
             let (first, last) = (self.stage(0, integral), self[(Slope, integral)]);
-            let turn = self.turning_value([first, last], integral + self.kernel.outputs);
+            let turn = self.turning_value([first, last], integral + self.problem.outputs);
             self.assign(lanes, (Min, i), self[(Min, i)].min(first).min(turn).min(last));
             self.assign(lanes, (Max, i), self[(Max, i)].max(first).max(turn).max(last));
         }
