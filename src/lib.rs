@@ -44,9 +44,11 @@ mod engine;
 
 mod job;
 
-mod analysis;
+mod language;
 
-mod rules;
+mod methods;
+
+mod analysis;
 
 mod study;
 

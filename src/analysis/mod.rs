@@ -1,14 +1,18 @@
-//! The host's general reasoning about trajectories, cycles and attractors, written once for every engine.
+//! What only the host can do: continuation, and single trajectories with all their multipliers or samples.
 //!
-//! It takes the points that a device's rules leave unclear, and all that runs on the reference.
+//! It finds cycles, equilibria and attractors by calling small programs of the [methods](crate::methods).
 
-pub mod accuracy;
-pub mod attractor;
+mod call;
 pub mod continuation;
-pub mod criteria;
-pub mod cycle;
-pub mod equilibrium;
-pub mod integrator;
-pub mod orbits;
-pub mod reference;
+mod corrector;
+mod cycle;
+mod forcing;
+pub mod return_map;
+mod seeds;
+mod solver;
 pub mod trace;
+
+pub use corrector::Correction;
+pub use cycle::Cycle;
+pub use forcing::{phase_of, start_from};
+pub use solver::{Integrator, ReferenceSolver};

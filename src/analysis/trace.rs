@@ -1,9 +1,10 @@
 //! One trajectory, sampled evenly, at each switching and on both sides of each pulse.
 
-use super::integrator::Integrator;
+use super::solver::Integrator;
 use crate::compiler::{Needs, Outputs};
+use crate::error::Result;
 use crate::job::Setup;
-use crate::record::{Doubt, Mode, NEVER, Status, Trajectory};
+use crate::record::{Doubts, NEVER, Status, Trajectory};
 
 /// The span of a trajectory that never pulses, when the user has given none.
 const QUIET_SPAN: f64 = 100.0;
@@ -17,6 +18,7 @@ pub fn needs(setup: &Setup) -> Needs {
     Needs {
         section: setup.section.iter().copied().chain(others).collect(),
         until: true,
+        forcing_period: true,
         before: true,
         switchings: true,
         outputs: Outputs::AtAnyTime,
@@ -44,7 +46,7 @@ pub struct Sample {
     /// The switches that change here, and those that the state slides on from here.
     pub switched: Vec<usize>,
     pub sliding: Vec<usize>,
-    pub doubt: Doubt,
+    pub doubts: Doubts,
 }
 
 /// The part of a trajectory that is wanted.
@@ -55,38 +57,33 @@ pub struct Span {
     pub steps: f64,
 }
 
-impl<'s> Integrator<'s> {
+impl Integrator<'_> {
     fn has_pulsed(&self, trajectory: &Trajectory) -> bool {
         trajectory.pulses() > 0.0
     }
 
     fn has_crossed_section(&self, trajectory: &Trajectory) -> bool {
-        self.has_pulsed(trajectory) && trajectory.has_fired(self.system.needs.section[0])
+        self.has_pulsed(trajectory) && trajectory.has_fired(self.system().needs.section[0])
     }
 
     /// Integrates to the next pulse or switching, or to `until`. Says whether the trajectory can go on, and
     /// which switches changed.
-    async fn advance_to_event(
+    fn advance_to_event(
         &self,
-        trajectory: &mut Trajectory<'s>,
+        trajectory: &mut Trajectory,
         until: Option<f64>,
-    ) -> (bool, Vec<usize>) {
+    ) -> Result<(bool, Vec<usize>)> {
         let tally = trajectory.tally().to_vec();
         match until {
-            Some(until) => self.begin_until(trajectory, Some(1), until),
-            None => {
-                trajectory.set_patience(self.first_patience().max(trajectory.patience()));
-                trajectory.set_wait(0, NEVER);
-                trajectory.begin_segment(Some(1));
-            }
+            Some(until) => self.advance_until(trajectory, until)?,
+            None => drop(self.advance(trajectory, 1)?),
         }
-        self.integrate(Mode::Plain, trajectory).await;
-        let switched = (0..self.system.switches.len()).filter(|&k| trajectory.tally()[k] != tally[k]);
-        (trajectory.status() == Status::Done, switched.collect())
+        let switched = (0..self.system().switches.len()).filter(|&k| trajectory.tally()[k] != tally[k]);
+        Ok((trajectory.status() == Status::Done, switched.collect()))
     }
 
     fn sample(&self, trajectory: &Trajectory, time: f64, moment: Moment, switched: &[usize]) -> Sample {
-        let system = self.system;
+        let system = self.system();
         let value = |&i: &usize| {
             if moment == Moment::Before { trajectory.value_before(i) } else { trajectory.value(i) }
         };
@@ -96,8 +93,8 @@ impl<'s> Integrator<'s> {
             time,
             states: system.in_file_order.iter().map(value).collect(),
             outputs: match moment {
-                Moment::Before => self.outputs(&trajectory.before_pulse()),
-                _ => self.outputs(trajectory),
+                Moment::Before => trajectory.before_pulse().evaluate(&system.exact.outputs),
+                _ => trajectory.evaluate(&system.exact.outputs),
             },
             moment,
             fired: (0..system.layout.pulses)
@@ -105,21 +102,21 @@ impl<'s> Integrator<'s> {
                 .collect(),
             switched: switched.to_vec(),
             sliding: (0..system.switches.len()).filter(slides).collect(),
-            doubt: trajectory.doubt(),
+            doubts: trajectory.doubts(),
         }
     }
 
     /// Integrates over so many section pulses or to a time, whichever is first, and tells how far that was.
-    pub async fn skip(
+    pub fn skip(
         &self,
-        trajectory: &mut Trajectory<'s>,
+        trajectory: &mut Trajectory,
         pulses: Option<usize>,
         until: Option<f64>,
-    ) -> Span {
+    ) -> Result<Span> {
         let (begun, mut last_pulse) = (trajectory.time(), trajectory.time());
         let (mut counted, mut steps, mut quiet) = (0, 0.0, 0.0);
         while pulses != Some(counted) {
-            let (goes_on, switched) = self.advance_to_event(trajectory, until).await;
+            let (goes_on, switched) = self.advance_to_event(trajectory, until)?;
             steps += trajectory.steps();
             quiet = if self.has_crossed_section(trajectory) { 0.0 } else { quiet + trajectory.steps() };
             if self.has_crossed_section(trajectory) {
@@ -127,42 +124,42 @@ impl<'s> Integrator<'s> {
             }
             if !goes_on || !self.has_pulsed(trajectory) && switched.is_empty() {
                 break;
-            } else if steps > self.settings.step_limit() {
+            } else if steps > self.settings().step_limit() {
                 trajectory.set_status(Status::Stiff);
             } else if until.is_none()
-                && quiet > self.settings.patience_limit()
-                && !(self.system.is_timed
-                    && self.system.section_clocks().any(|clock| trajectory.wait(clock) < 0.5 * NEVER))
+                && quiet > self.settings().steps_without_pulse()
+                && !(self.system().is_timed
+                    && self.system().section_clocks().any(|clock| trajectory.wait(clock) < 0.5 * NEVER))
             {
                 trajectory.set_status(Status::NoPulse);
             }
         }
         // Where pulses cease, time may have run far past anything worth seeing.
         let quiet_end = trajectory.time().min(last_pulse + (last_pulse - begun).max(QUIET_SPAN));
-        Span {
+        Ok(Span {
             until: if trajectory.status() == Status::NoPulse { quiet_end } else { trajectory.time() },
             pulses,
             steps,
-        }
+        })
     }
 
     /// Drops the transient that the settings ask for, and finds the span that follows it.
-    pub async fn window(
+    pub fn window<'s>(
         &self,
         mut start: Trajectory<'s>,
         transient: usize,
         record: usize,
-    ) -> (Trajectory<'s>, Span, Status) {
-        let settings = self.settings;
-        let has_pulses = !self.system.needs.section.is_empty();
+    ) -> Result<(Trajectory<'s>, Span, Status)> {
+        let settings = self.settings();
+        let has_pulses = !self.system().needs.section.is_empty();
         match settings.from {
             Some(from) => {
-                self.skip(&mut start, None, Some(from)).await;
+                self.skip(&mut start, None, Some(from))?;
             }
             None if has_pulses => {
                 let dropped =
                     settings.transient.unwrap_or(if settings.until.is_some() { 0 } else { transient });
-                self.skip(&mut start, Some(dropped), settings.until).await;
+                self.skip(&mut start, Some(dropped), settings.until)?;
             }
             None => {}
         }
@@ -172,21 +169,21 @@ impl<'s> Integrator<'s> {
             .or(settings.until.is_none().then_some(record))
             .filter(|_| has_pulses);
         let mut end = start.clone();
-        let span = self
-            .skip(&mut end, pulses, settings.until.or((!has_pulses).then_some(start.time() + QUIET_SPAN)))
-            .await;
+        let span = self.skip(
+            &mut end,
+            pulses,
+            settings.until.or((!has_pulses).then_some(start.time() + QUIET_SPAN)),
+        )?;
         start.set_implicit(end.is_implicit());
-        (start, span, if end.status() == Status::AtEvent { Status::Done } else { end.status() })
+        Ok((start, span, if end.status() == Status::AtEvent { Status::Done } else { end.status() }))
     }
 
     /// Samples at the ends of so many even intervals of the span, and at each pulse within it.
-    pub async fn trace(&self, mut trajectory: Trajectory<'s>, span: &Span, intervals: usize) -> Vec<Sample> {
+    pub fn trace(&self, mut trajectory: Trajectory, span: &Span, intervals: usize) -> Result<Vec<Sample>> {
         let begun = trajectory.time();
         // A segment of no steps finds whether the state starts by sliding.
         let mut settled = trajectory.clone();
-        settled.begin_segment(None);
-        settled.set_steps_left(0.0);
-        self.integrate_within_budget(Mode::Plain, &mut settled).await;
+        self.advance_steps(&mut settled, NEVER, 0.0)?;
         let mut samples = vec![self.sample(&settled, begun, Moment::Even, &[])];
         let (mut next, mut counted) = (1, 0);
         let mut goes_on =
@@ -199,13 +196,13 @@ impl<'s> Integrator<'s> {
                 begun + (span.until - begun) * next as f64 / intervals as f64
             };
             // The last pulse was timed with other steps, and may now come a hair later.
-            let grace = if is_last && span.pulses.is_some() && self.settings.until != Some(due) {
+            let grace = if is_last && span.pulses.is_some() && self.settings().until != Some(due) {
                 LATENESS * (due - begun)
             } else {
                 0.0
             };
             let switched;
-            (goes_on, switched) = self.advance_to_event(&mut trajectory, Some(due + grace)).await;
+            (goes_on, switched) = self.advance_to_event(&mut trajectory, Some(due + grace))?;
             let has_arrived = trajectory.wait(0) > 0.5 * NEVER;
             let time = if has_arrived { due + grace } else { trajectory.time() };
             if self.has_pulsed(&trajectory) || trajectory.status() == Status::Stopped {
@@ -221,6 +218,6 @@ impl<'s> Integrator<'s> {
             }
             next += usize::from(has_arrived);
         }
-        samples
+        Ok(samples)
     }
 }

@@ -77,7 +77,7 @@ impl<'g> Timetable<'g> {
     }
 }
 
-/// The deadline, the pulses' clocks, the switches' clocks, and last the kick.
+/// The deadline, the pulses' clocks, and the switches' clocks.
 pub struct Clocks<'g> {
     graph: &'g Graph,
     all: Vec<Timetable<'g>>,
@@ -113,10 +113,6 @@ impl<'g> Clocks<'g> {
             }
         }
         clocks
-    }
-
-    pub fn add_kick(&mut self, pulse: Option<usize>) {
-        self.all.push(Timetable::once(pulse, self.graph.constant(NEVER)));
     }
 
     pub fn lists(&self) -> usize {

@@ -44,7 +44,7 @@ impl System {
             wanted[mode as usize].then(|| Routines::new(&dynamics, &needs, mode, &mut phases, &mut hoister))
         });
         let exact = Exact::new(&dynamics, &mut hoister);
-        let forcing = Forcing::new(&dynamics, &mut hoister);
+        let forcing = Forcing::new(&dynamics, &needs, &mut hoister);
         let hoisted = |(var, value): (Var, _)| match Expr::value(value) {
             Some(constant) => (var, Initial::Constant(constant)),
             None => (var, Initial::Input(hoister.input_for(value))),
@@ -84,7 +84,6 @@ impl System {
         Ok(Self {
             coordinates: dynamics.chart.coordinates.clone(),
             in_file_order: dynamics.chart.in_file_order(),
-            swept: swept.len(),
             guards: dynamics.thresholds.clone(),
             guard_traits: dynamics.guards.iter().map(|guard| guard.traits).collect(),
             switches: dynamics.switches.infos.clone(),

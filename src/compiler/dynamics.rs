@@ -66,9 +66,6 @@ impl<'g> Dynamics<'g> {
         let mut clocks = Clocks::new(graph, equations, needs);
         let plain = in_plain_terms(graph, equations);
         let held = switches::hold(graph, &plain, needs, &mut clocks);
-        if needs.kick {
-            clocks.add_kick(needs.section.first().copied());
-        }
         let angles = (0..plain.rates.len()).filter(|&state| is_angle(graph, &plain, state)).collect();
         let (chart, equations) = (held.chart(graph, angles), &held.equations);
         let crossings: Vec<(usize, Guard)> =
@@ -277,8 +274,7 @@ impl<'g> Dynamics<'g> {
 
     /// Whether a clock sets off the section's pulse.
     pub fn is_timed(&self, needs: &Needs) -> bool {
-        let own_clocks = &self.clocks[..self.clocks.len() - usize::from(needs.kick)];
-        own_clocks
+        self.clocks
             .iter()
             .any(|clock| clock.info.pulse.is_some() && clock.info.pulse.as_ref() == needs.section.first())
     }

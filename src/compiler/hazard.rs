@@ -68,7 +68,7 @@ pub fn tolerates_depth(dynamics: &Dynamics) -> bool {
     vanishing_divisors(dynamics).is_empty() && !decisions.chain(guards).chain(pulses).any(reads_population)
 }
 
-/// The doubt that the state `Z` earns, and the status if it cannot go on.
+/// The doubts that the state `Z` earns, and the status if it cannot go on.
 pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>], is_blurred: Expr<'g>) -> [Expr<'g>; 2] {
     let (graph, chart) = (dynamics.graph, &dynamics.chart);
     let limit = |which: Limit| which.within(graph);
@@ -95,7 +95,7 @@ pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>], is_blurred: Expr
     let none = graph.constant(0.0);
     let deep = mark(&mut { faded }, Doubt::Range.code(), is_deep * Doubt::Range.code());
     [
-        mark(&mut { wound_up }, Doubt::Rounding.code(), deep),
+        deep + mark(&mut { wound_up }, Doubt::Rounding.code(), none),
         overflows.select(Status::Diverged.code(), mark(&mut { underflows }, Status::Underflow.code(), none)),
     ]
 }

@@ -36,7 +36,7 @@ mod compile;
 
 pub use angles::{is_angle_of, principal_angle, whole_turns};
 pub use chart::{Coordinate, Kind};
-pub use generate::{Forcing, ForcingPeriods, Routines};
+pub use generate::{Forcing, Routines};
 pub use guard::{GuardInfo, GuardTraits};
 pub use needs::{Needs, Outputs, Sampling};
 pub use symbolic::delicate_arithmetic;

@@ -7,11 +7,11 @@ pub struct Needs {
     pub section: Vec<usize>,
     /// A clock that ends the trajectory. It is clock 0.
     pub until: bool,
-    /// A clock with which a study can set off the section's pulse. It is the last clock.
-    pub kick: bool,
+    /// The state just before each pulse is kept.
     pub before: bool,
     /// Each switching ends a segment. Only the reference does this.
     pub switchings: bool,
+    pub forcing_period: bool,
     pub tangent: bool,
     pub recurrence: bool,
     pub statistics: bool,

@@ -17,8 +17,6 @@ pub struct System {
     pub coordinates: Vec<Coordinate>,
     /// The coordinate of each state, in the file's order.
     pub in_file_order: Vec<usize>,
-    /// How many names are swept.
-    pub swept: usize,
     /// The pulses' guards. The switches' follow them in the record and in `guard_traits`.
     pub guards: Vec<GuardInfo>,
     pub guard_traits: Vec<GuardTraits>,
@@ -129,6 +127,12 @@ impl System {
     /// Whether the section marks a state's maxima, and is no pulse of the model's.
     pub fn counts_maxima(&self) -> bool {
         self.section_guard().is_some_and(|guard| self.guards[guard].is_peak)
+    }
+
+    /// The program that gives the forcing's period, if all that depends on time may repeat.
+    pub fn forcing_period(&self) -> Option<&Program> {
+        let Forcing::Periodic { period, .. } = &self.forcing else { return None };
+        Some(period.as_ref().expect("a study uses only what it asked for"))
     }
 
     pub fn is_autonomous(&self) -> bool {

@@ -3,11 +3,15 @@
 //! A point has a slot: its trajectory's record, followed by the flowchart's own variables. Each stage
 //! has a queue of slots, does one thing to all that wait there, and sends each on to another queue.
 
-use super::histogram::HISTOGRAM_CELLS;
+use std::sync::Arc;
+
+use super::histogram::{HISTOGRAM_CELLS, count_samples};
 use super::method::Method;
+use super::real::Real;
+use crate::compiler::System;
 use crate::error::Result;
 use crate::expr::{Float, Routine, Var};
-use crate::record::{Field, Layout, Mode};
+use crate::record::{Field, Layout, Mode, Trajectory};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct StageId(pub usize);
@@ -16,6 +20,9 @@ pub struct StageId(pub usize);
 pub const SUCCESSOR: Var = Field::Memory.var(0);
 /// The stage of the segment that a point is in, for it to go on after an interruption.
 pub const SEGMENT: Var = Field::Memory.var(1);
+
+/// A card's control block has room for so many queues.
+pub const MAX_STAGES: usize = 48;
 
 #[derive(Clone)]
 pub enum Stage {
@@ -28,6 +35,65 @@ pub enum Stage {
     },
     /// The point leaves the device, with these variables.
     Exit(Vec<Var>),
+    /// A card has neither of the last two.
+    Host(HostCall),
+    /// Sends these variables to the port, while the point goes on.
+    Report {
+        row: Vec<Var>,
+        then: StageId,
+    },
+}
+
+/// The ways out of every flowchart. Each row begins with the point's doubts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Exit {
+    /// With the study's row.
+    Finished,
+    /// The point needs dense linear algebra. It takes along what it would to a redo.
+    NeedsHost,
+    /// It is to be redone in f64. It takes along what that can start from.
+    InDoubt,
+    /// It is to be redone by the implicit method.
+    Stiff,
+    /// It has spent its [budget on a card](super::handover), and takes its whole slot along.
+    Long,
+}
+
+impl Exit {
+    pub const ALL: [Self; 5] = [Self::Finished, Self::NeedsHost, Self::InDoubt, Self::Stiff, Self::Long];
+
+    /// The exits follow the first stage.
+    pub fn stage(self) -> StageId {
+        StageId(Flowchart::START.0 + 1 + self as usize)
+    }
+
+    pub fn of(stage: StageId) -> Option<Self> {
+        Self::ALL.into_iter().find(|exit| exit.stage() == stage)
+    }
+}
+
+/// From a point's record and some arguments to some results, in f64.
+pub type HostFunction = Arc<dyn Fn(&System, &Trajectory, &[f64]) -> Vec<f64> + Send + Sync>;
+
+#[derive(Clone)]
+pub struct HostCall {
+    pub function: HostFunction,
+    pub arguments: Vec<Var>,
+    pub results: Vec<Var>,
+    pub then: StageId,
+}
+
+impl HostCall {
+    pub(super) fn apply<R: Real>(&self, system: &System, slot: &mut [R]) {
+        let layout = &system.layout;
+        let record = slot[..layout.record_length()].iter().map(|&value| value.into()).collect();
+        let arguments: Vec<f64> =
+            self.arguments.iter().map(|&var| slot[slot_offset(layout, var)].into()).collect();
+        let results = (self.function)(system, &Trajectory::over(layout, record), &arguments);
+        for (&var, result) in self.results.iter().zip(results) {
+            slot[slot_offset(layout, var)] = R::of(result);
+        }
+    }
 }
 
 impl Stage {
@@ -57,35 +123,18 @@ pub struct SampleArea {
 #[derive(Clone)]
 pub struct Flowchart {
     pub float: Float,
-    /// A point begins at the first.
     pub stages: Vec<Stage>,
     /// The variables that a point comes with.
     pub entry: Vec<Var>,
     /// The length of `Memory`.
     pub memory: usize,
     pub samples: SampleArea,
-    /// Where a point goes that has spent its [budget on a card](super::handover); none if points have no budget.
-    pub long_exit: Option<StageId>,
+    /// Points come with a [budget of steps on a card](super::handover).
+    pub has_card_budget: bool,
 }
 
 impl Flowchart {
-    /// The exit of a flowchart [of one segment](Self::of_segment).
-    pub const SEGMENT_EXIT: StageId = StageId(1);
-
-    /// One segment and nothing else, for the host's own reasoning. A point comes with its successor, then its record.
-    pub fn of_segment(layout: &Layout, method: Method) -> Self {
-        Self {
-            float: method.float,
-            stages: vec![
-                Stage::Integrate(Segment { method, on_stall: Self::SEGMENT_EXIT }),
-                Stage::Exit(layout.elements(method.mode, Field::is_mutable)),
-            ],
-            entry: [vec![SUCCESSOR], layout.elements(method.mode, Field::is_recorded)].concat(),
-            memory: SUCCESSOR.index + 1,
-            samples: SampleArea::default(),
-            long_exit: None,
-        }
-    }
+    pub const START: StageId = StageId(0);
 
     /// The costliest of its segments' methods, which is the one that most of its steps are taken by.
     pub fn main_method(&self) -> Method {
@@ -109,9 +158,20 @@ pub fn slot_offset(layout: &Layout, var: Var) -> usize {
 }
 
 impl SampleArea {
-    /// Where a state's histogram begins in `Memory`.
-    pub fn histogram(self, state: usize) -> usize {
-        self.first_histogram + state * HISTOGRAM_CELLS
+    /// Counts the last segment's samples into the histograms.
+    pub(super) fn count<R: Real>(self, layout: &Layout, slot: &mut [R]) {
+        let (record, memory) = slot.split_at_mut(layout.record_length());
+        let taken = record[layout.start(Field::Count)].into() as usize;
+        for state in 0..layout.reported() {
+            let first = self.first_histogram + state * HISTOGRAM_CELLS;
+            let mut histogram: [f64; HISTOGRAM_CELLS] =
+                std::array::from_fn(|cell| memory[first + cell].into());
+            let samples = memory[self.first_sample + state..].iter().step_by(layout.sample).take(taken);
+            count_samples(&mut histogram, samples.map(|&sample| sample.into()));
+            for (place, cell) in memory[first..].iter_mut().zip(histogram) {
+                *place = R::of(cell);
+            }
+        }
     }
 }
 
@@ -154,7 +214,8 @@ pub trait Port {
     /// Adds up to `room` points, with the values of the flowchart's `entry`.
     fn supply(&mut self, room: usize, rows: &mut Rows);
 
-    fn receive(&mut self, exit: StageId, rows: &Rows) -> Result<()>;
+    /// Takes the rows of an exit, or of a report.
+    fn receive(&mut self, stage: StageId, rows: &Rows) -> Result<()>;
 
     /// Asked often, however slow the points are. An error ends the run.
     fn go_on(&mut self) -> Result<()> {
@@ -169,4 +230,9 @@ pub trait Runner: Send + Sync {
 
     /// Returns once it holds no point, and the port has none to supply.
     fn run(&self, port: &mut dyn Port) -> Result<()>;
+}
+
+/// Something that can run flowcharts.
+pub trait Processor: Send + Sync {
+    fn runner(&self, system: Arc<System>, flowchart: Arc<Flowchart>) -> Box<dyn Runner>;
 }

@@ -13,10 +13,10 @@ pub const CARD_BUDGET: Var = Field::Memory.var(SEGMENT.index + 1);
 /// The end of a segment is charged as so many steps: its rules take some rounds, in which the other points step.
 pub const SEGMENT_CHARGE: usize = 128;
 
-/// All the variables of a slot, the doubt first.
+/// All the variables of a slot, the doubts first.
 pub fn whole_slot(layout: &Layout, memory: usize) -> Vec<Var> {
-    let others = Field::ALL.iter().filter(|&&field| field.is_recorded() && field != Field::Doubt);
-    let lengths = [&Field::Doubt].into_iter().chain(others).map(|&field| (field, layout.range(field).len()));
+    let others = Field::ALL.iter().filter(|&&field| field.is_recorded() && field != Field::Doubts);
+    let lengths = [&Field::Doubts].into_iter().chain(others).map(|&field| (field, layout.range(field).len()));
     let lengths = lengths.chain([(Field::Memory, memory)]);
     lengths.flat_map(|(field, length)| (0..length).map(move |index| field.var(index))).collect()
 }
@@ -26,6 +26,7 @@ pub fn continuation(layout: &Layout, flowchart: &Flowchart) -> Flowchart {
     let mut continued = Flowchart { entry: whole_slot(layout, flowchart.memory), ..flowchart.clone() };
     let graph = Graph::default();
     let program = graph.freeze(&[graph.var(SEGMENT)]);
-    continued.stages[0] = Stage::Rule(Routine { program, targets: vec![Field::Route.var(0)] });
+    continued.stages[Flowchart::START.0] =
+        Stage::Rule(Routine { program, targets: vec![Field::Route.var(0)] });
     continued
 }

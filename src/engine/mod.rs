@@ -1,5 +1,6 @@
 //! Integrates trajectories, and runs flowcharts of such segments and of the rules between them.
 
+mod batch;
 mod cpu;
 mod flowchart;
 pub mod gpu;
@@ -9,17 +10,19 @@ mod inputs;
 mod method;
 mod real;
 mod reference;
-mod segments;
 mod stepping;
 #[cfg(test)]
 mod tests;
 
+pub use batch::{Completion, run_to_completion};
 pub use cpu::Cpu;
-pub use flowchart::{Flowchart, Port, Rows, Runner, SEGMENT, SUCCESSOR, SampleArea, Segment, Stage, StageId};
+pub use flowchart::{
+    Exit, Flowchart, HostCall, HostFunction, MAX_STAGES, Port, Processor, Rows, Runner, SEGMENT, SUCCESSOR,
+    SampleArea, Segment, Stage, StageId,
+};
 pub use handover::{CARD_BUDGET, continuation, whole_slot};
 pub use histogram::{BINS, HISTOGRAM_CELLS, NO_RANGE, SAMPLE_GROUP, count_samples};
 pub use inputs::Inputs;
 pub use method::{Method, Scheme, Tuning};
 pub use reference::Reference;
-pub use segments::{Engine, Processor, SegmentEngine};
 pub use stepping::{Problem, RECURRED};

@@ -21,6 +21,6 @@ pub use lex::{SyntaxError, canonical_name, is_name};
 pub use lower::Float;
 pub use op::{Binary, Unary};
 pub use parse::{Formula, MAX_NESTING, Relation, is_built_in};
-pub use program::{Dual, Program, Rounded, Routine};
+pub use program::{Dual, Number, Program, Rounded, Routine};
 pub use typed::{Flag, Real};
 pub use value::{Argument, Truth, Value};

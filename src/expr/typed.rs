@@ -13,6 +13,18 @@ pub struct Real<'g>(pub Expr<'g>);
 pub struct Flag<'g>(pub Expr<'g>);
 
 impl Real<'_> {
+    pub fn exp(self) -> Self {
+        Self(self.0.exp())
+    }
+
+    pub fn sqrt(self) -> Self {
+        Self(self.0.sqrt())
+    }
+
+    pub fn round(self) -> Self {
+        Self(self.0.round())
+    }
+
     fn with(self, op: Binary, other: impl Argument<Self>) -> Self {
         Self(self.0.binary(op, other.value(self.context()).0))
     }

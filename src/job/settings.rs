@@ -126,12 +126,13 @@ pub struct Settings {
     pub tile: Option<usize>,
 }
 
-const PATIENCE: usize = 32_768;
+const STEPS_WITHOUT_PULSE: usize = 32_768;
 const MAX_STEPS: usize = 10_000_000;
 
 impl Settings {
-    pub fn patience_limit(&self) -> f64 {
-        self.patience.unwrap_or(PATIENCE) as f64
+    /// The limit of the step budget between two pulses, where the next has no known time.
+    pub fn steps_without_pulse(&self) -> f64 {
+        self.patience.unwrap_or(STEPS_WITHOUT_PULSE) as f64
     }
 
     pub fn step_limit(&self) -> f64 {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::{Command, Storage};
-use crate::record::{Doubt, Status};
+use crate::record::{Doubt, Doubts, Status};
 use crate::scenario::{Grid, Model};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -131,20 +131,26 @@ pub const ENDINGS: [(Status, &str); 8] = [
 ];
 
 pub fn status_cell(status: Status) -> f64 {
-    ENDINGS.iter().position(|(ending, _)| *ending == status).map_or(f64::NAN, |position| position as f64)
+    ENDINGS
+        .iter()
+        .position(|(ending, _)| *ending == status.reported())
+        .map_or(f64::NAN, |position| position as f64)
 }
 
 pub fn status_name(status: Status) -> &'static str {
-    ENDINGS.iter().find(|(ending, _)| *ending == status).map_or("", |(_, name)| name)
+    ENDINGS.iter().find(|(ending, _)| *ending == status.reported()).map_or("", |(_, name)| name)
 }
 
 /// `storage` is no engine's doubt, but that of a value which its stored format cannot hold.
-pub const DOUBTS: [&str; Doubt::ALL.len() + 1] =
+pub const DOUBTS: [&str; Doubt::ALL.len() + 2] =
     ["", "range", "rounding", "marginal", "grazing", "storage", "cascade", "unmeasured", "unresolved"];
 pub const STORAGE_DOUBT: f64 = 5.0;
 
-pub fn doubt_cell(doubt: Doubt) -> f64 {
-    doubt.code() + f64::from(doubt.code() >= STORAGE_DOUBT)
+/// The column shows the gravest of a point's doubts.
+#[inline]
+pub fn doubt_cell(doubts: Doubts) -> f64 {
+    let position = doubts.gravest().map_or(0.0, |doubt| f64::from(doubt as u8) + 1.0);
+    position + f64::from(position >= STORAGE_DOUBT)
 }
 
 /// The name under which a swept parameter or state, or with `as_swept` unset a state's or an output's own value,

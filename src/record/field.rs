@@ -3,7 +3,7 @@
 use crate::expr::Var;
 
 /// The most slopes that a time-stepping scheme keeps within a step, beside the last.
-pub const MAX_STAGES: usize = 6;
+pub const MAX_SLOPES: usize = 6;
 
 /// What a kernel integrates beside the states.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -163,7 +163,6 @@ fields! { |n, uses|
     Goal "goal" [1] READ | EVENT;
     /// The step attempts that each section pulse allows for reaching the next.
     StepBudget "step_budget" [1] READ | EVENT | SAVED;
-    PatienceLimit "patience_limit" [1] REFERENCE;
     /// Whether the reference takes implicit steps.
     IsImplicit "is_implicit" [1] REFERENCE;
     /// The coordinates at the segment's start, near which its angles are kept.
@@ -179,7 +178,7 @@ fields! { |n, uses|
     ReferenceTimeLo "reference_time_lo" [only(uses.tangent && n.free_phase, 1)] READ | EVENT;
 
     Status "status" [1] WRITTEN;
-    Doubt "doubt" [1] WRITTEN;
+    Doubts "doubts" [1] WRITTEN;
     /// The segment's section pulses so far.
     Count "count" [1] WRITTEN | EVENT;
     /// Step attempts left, and made.
@@ -259,14 +258,14 @@ fields! { |n, uses|
     FromRate "from_rate" [n.watched()] LOCAL;
     /// The step being attempted: its size, its slopes but the last, and its squared error in tolerances.
     Trial "trial" [1] ATTEMPT;
-    Stages "stages" [MAX_STAGES * n.width(uses)] LOCAL;
+    Stages "stages" [MAX_SLOPES * n.width(uses)] LOCAL;
     Error "error" [1] ATTEMPT;
     /// An implicit step's size, times the flow's fastest rate.
     Stiffness "stiffness" [1] ATTEMPT;
     /// How far the step is too long for the narrow terms, on the scale of `Error`.
     Coarseness "coarseness" [1] LOCAL;
-    /// The doubt and the status that `Z` earns, or zero.
-    StepDoubt "step_doubt" [1] ATTEMPT;
+    /// The doubts and the status that `Z` earns, or zero.
+    StepDoubts "step_doubts" [1] ATTEMPT;
     Failure "failure" [1] ATTEMPT;
     /// The fraction of the step at which it first crosses a guard, and whether the step is accepted.
     Theta "theta" [1] LOCAL;

@@ -1,4 +1,4 @@
-//! How a segment ended, and why its result may be wrong.
+//! How a segment ended, and why the switches are being settled.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
@@ -12,54 +12,44 @@ pub enum Status {
     Zeno,
     Diverged,
     Underflow,
-    /// These two are verdicts on a segment that ran out of steps.
-    NoPulse,
-    Stiff,
     /// A switch flips ever faster, and the state does not slide on it.
     Chatter,
+    /// The rest are judgements of a segment that ran out of steps. Here no pulse came within the step budget,
+    NoPulse,
+    /// none will come, since the state is at a stable equilibrium,
+    AtEquilibrium,
+    /// the segment's end is more steps away than the budget allows,
+    Stiff,
+    /// or it was one start of a search, and was given up. That says nothing of what it would have done.
+    Abandoned,
 }
 
 impl Status {
-    pub const ALL: [Self; 11] = {
-        use Status::*;
-        [AtEvent, Running, Done, Stopped, OutOfSteps, Zeno, Diverged, Underflow, NoPulse, Stiff, Chatter]
-    };
-
-    pub const fn code(self) -> f64 {
-        self as u8 as f64
-    }
-}
-
-/// Why a result may be wrong at the precision it was computed in. A later one hides an earlier one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Doubt {
-    None,
-    /// A state or a divisor came near the end of the format's range.
-    Range,
-    /// Rounding made a cycle, or had the room to pile up.
-    Rounding,
-    /// A multiplier is near the unit circle, or nothing settled the point.
-    Marginal,
-    Grazing,
-    /// A pulse turned another's condition true, and the file does not say whether that one then fires.
-    Cascade,
-    /// The trajectory ended after its verdict, before its extremes and means were taken.
-    Unmeasured,
-    /// The tangent shrank by more than the implicit method follows, so the exponent is only known to be very negative.
-    Unresolved,
-}
-
-impl Doubt {
-    pub const ALL: [Self; 8] = [
-        Self::None,
-        Self::Range,
-        Self::Rounding,
-        Self::Marginal,
-        Self::Grazing,
-        Self::Cascade,
-        Self::Unmeasured,
-        Self::Unresolved,
+    const ALL: [Self; 13] = [
+        Self::AtEvent,
+        Self::Running,
+        Self::Done,
+        Self::Stopped,
+        Self::OutOfSteps,
+        Self::Zeno,
+        Self::Diverged,
+        Self::Underflow,
+        Self::Chatter,
+        Self::NoPulse,
+        Self::AtEquilibrium,
+        Self::Stiff,
+        Self::Abandoned,
     ];
+
+    #[inline]
+    pub fn of(code: f64) -> Self {
+        Self::ALL[code as usize]
+    }
+
+    /// As users are told of it.
+    pub fn reported(self) -> Self {
+        if self == Self::AtEquilibrium { Self::NoPulse } else { self }
+    }
 
     pub const fn code(self) -> f64 {
         self as u8 as f64

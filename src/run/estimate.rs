@@ -4,13 +4,12 @@
 //! The estimate uses the job and the kind of adapter, and neither a clock nor the count of cores. So every
 //! shard and every resumed run comes to the same choice.
 
-use crate::analysis::orbits;
 use crate::compiler::Needs;
 use crate::engine::{Method, Problem};
 use crate::error::Result;
 use crate::expr::Float;
 use crate::job::{Job, Setup};
-use crate::record::{Doubt, Mode};
+use crate::record::{Doubt, Doubts, Mode};
 use crate::schedule::{CardBudget, accuracies};
 use crate::study::Pulses;
 
@@ -65,8 +64,7 @@ pub struct Workload {
 impl Workload {
     pub fn of(job: &Job, setup: &Setup) -> Result<Self> {
         let (settings, accuracy) = (&job.settings, accuracies(job)[0]);
-        let system =
-            job.system(setup, Needs { kick: orbits::needs(&setup.model).kick, ..Needs::default() })?;
+        let system = job.system(setup, Needs::default())?;
         let to_the_end = settings
             .until
             .map_or(f64::INFINITY, |until| until * settings.dt.map_or(STEPS_PER_TIME, f64::recip));
@@ -88,8 +86,12 @@ impl Workload {
         Ok(Self {
             total: job.grid.count() as f64 * operations(usual + sampled),
             longest,
-            longest_on_card: on_card(accuracy.float, Doubt::None),
-            redo_on_card: if accuracy.is_redone { on_card(Float::F64, Doubt::Marginal) } else { 0.0 },
+            longest_on_card: on_card(accuracy.float, Doubts::NONE),
+            redo_on_card: if accuracy.is_redone {
+                on_card(Float::F64, Doubts::NONE.with(Doubt::Marginal))
+            } else {
+                0.0
+            },
             float: accuracy.float,
         })
     }

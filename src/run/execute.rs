@@ -216,7 +216,7 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
         .then(|| format!("computed {fresh} points in {seconds:.2} s, {:.0} points/s", fresh as f64 / seconds))
         .into_iter()
         .collect();
-    if effort.reasoned > 0 && solver.has_rules() {
+    if effort.reasoned > 0 && solver.begins_without_host() {
         lines.push(format!("{} of them were hard to classify, and took a slower analysis", effort.reasoned));
     }
     if effort.continued > 0 {

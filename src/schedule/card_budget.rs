@@ -3,11 +3,11 @@
 //! It pays to move the few points that outlast all others, and never a whole region of the plane. A point cannot
 //! see its neighbours, so its budget follows from why it is in f64.
 
-use crate::analysis::criteria::FIRST_PATIENCE;
 use crate::compiler::System;
 use crate::expr::Float;
 use crate::job::{Command, Job};
-use crate::record::Doubt;
+use crate::methods::FIRST_BUDGET;
+use crate::record::{Doubt, Doubts};
 use crate::study::Pulses;
 
 /// A lone thread takes about 0.3 s over these on a consumer card. Most redone points need a tenth of them.
@@ -27,15 +27,16 @@ impl CardBudget {
     pub fn of(job: &Job, system: &System, float: Float) -> Option<Self> {
         let Pulses { usual, sampled, .. } = Pulses::of(job, system);
         (float == Float::F64 && job.command != Command::Ensemble)
-            .then(|| Self { in_region: FIRST_PATIENCE * (usual + sampled).max(MIN_PULSES) })
+            .then(|| Self { in_region: FIRST_BUDGET * (usual + sampled).max(MIN_PULSES) })
     }
 
-    /// For a point with this doubt from f32, or with none if it is stiff or the whole job is in f64.
-    pub fn steps(self, doubt: Doubt) -> f64 {
-        match doubt {
-            Doubt::None | Doubt::Range => self.in_region,
-            // The other doubts arise along bifurcation curves, and in narrow windows.
-            _ => NEAR_CURVE_STEPS,
+    /// For a point with these doubts from f32, or with none if it is stiff or the whole job is in f64.
+    pub fn steps(self, doubts: Doubts) -> f64 {
+        // The other doubts arise along bifurcation curves, and in narrow windows.
+        if doubts == Doubts::NONE || doubts.contains(Doubt::Range) {
+            self.in_region
+        } else {
+            NEAR_CURVE_STEPS
         }
     }
 }

@@ -1,21 +1,21 @@
 //! The passes of a job, and which of them takes the points that another leaves.
 //!
-//! At each precision the rules come first, and the host's reasoning takes what they find unclear. With
-//! `--precision auto`, what f32 doubts goes on to f64, and with `--method auto` what is stiff goes on to the
-//! implicit method. A long point in f64 moves from a card's rules to the CPU's. A point's way depends on nothing but the point.
+//! Every pass runs the study's one program. At each precision it runs first without the host, on a card or the CPU
+//! engine, and then with it for the points that need dense linear algebra. With `--precision auto`, what f32 doubts goes
+//! on to f64, and with `--method auto` what is stiff goes on to the implicit method. A long point in f64 moves from a
+//! card to the CPU. A point's way depends on nothing but the point.
 
 use std::sync::{Arc, LazyLock};
 
 use super::card_budget::CardBudget;
-use crate::analysis::accuracy::{Accuracy, Stepping};
 use crate::compiler::System;
 use crate::engine::gpu::{Card, Gpu};
-use crate::engine::{Cpu, Engine, Flowchart, Processor, Reference, Runner, SegmentEngine, continuation};
+use crate::engine::{Cpu, Exit, Flowchart, Processor, Reference, Runner, continuation};
 use crate::error::Result;
 use crate::expr::Float;
-use crate::job::{Command, Device, Job, Precision};
-use crate::rules::{self, Brief};
-use crate::study::TiledStudy;
+use crate::job::{Device, Job, Precision};
+use crate::methods::{Accuracy, Specification, Stepping};
+use crate::study::{self, TiledStudy};
 
 const F32_RTOL: f64 = 1e-6;
 /// f32 cannot keep a tighter tolerance than this.
@@ -34,70 +34,42 @@ pub struct Hardware {
 
 pub struct Pass {
     pub accuracy: Accuracy,
-    pub method: Method,
+    pub kind: Kind,
+    /// Its points come from an earlier round in f32.
+    pub is_redo: bool,
+    /// It has a runner, and a thread of its own, for each card.
     pub is_on_cards: bool,
     pub card_budget: Option<CardBudget>,
-    pub next: Successors,
+    /// Most jobs never need the later passes' programs, which are written when a point first does.
+    pub program: Arc<LazyLock<Program, Box<dyn FnOnce() -> Program + Send>>>,
+    round: usize,
 }
 
-/// The passes that take the points which one leaves.
-#[derive(Clone, Copy, Default)]
-pub struct Successors {
-    /// The CPU engine, for those that have spent their budget on a card.
-    pub long: usize,
-    /// The host's reasoning.
-    pub unclear: usize,
-    /// The rules in f64, and the host's reasoning in f64.
-    pub doubted: usize,
-    pub doubted_and_unclear: usize,
-    pub stiff: usize,
+/// The passes of one round, in order.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    WithoutHost,
+    /// The same flowchart on the CPU engine, from where a card left each point.
+    Continuation,
+    WithHost,
 }
 
-/// Each has a runner or an engine for every card, or one in all.
-pub enum Method {
-    Rules(LazyRules),
-    /// The rules of the pass before, on the CPU engine, from where a card left each point.
-    Continuation(LazyRules),
-    Reasoning {
-        engines: Vec<Box<dyn Engine>>,
-    },
-}
-
-/// Most jobs never need the later passes' rules, which are written when a point first does.
-type LazyRules = Arc<LazyLock<Rules, Box<dyn FnOnce() -> Rules + Send>>>;
-
-pub struct Rules {
+pub struct Program {
     pub flowchart: Arc<Flowchart>,
     pub runners: Vec<Box<dyn Runner>>,
 }
 
-impl Rules {
-    fn lazy(
-        system: &Arc<System>,
-        processors: &[Arc<dyn Processor>],
-        write: impl FnOnce(&System) -> Flowchart + Send + 'static,
-    ) -> LazyRules {
-        let (system, processors) = (system.clone(), processors.to_vec());
-        Arc::new(LazyLock::new(Box::new(move || {
-            let flowchart = Arc::new(write(&system));
-            let runner = |processor: &Arc<dyn Processor>| processor.runner(system.clone(), flowchart.clone());
-            Self { runners: processors.iter().map(runner).collect(), flowchart }
-        })))
-    }
-}
-
-impl Pass {
-    /// Whether it has a thread of its own for each card.
-    pub fn has_feeders(&self) -> bool {
-        self.is_on_cards && matches!(self.method, Method::Rules(_))
-    }
-
-    pub fn rules(&self) -> Option<&Rules> {
-        match &self.method {
-            Method::Rules(rules) | Method::Continuation(rules) => Some(rules),
-            Method::Reasoning { .. } => None,
-        }
-    }
+/// The number of the pass that takes the points which leave one by an exit.
+pub fn successor(passes: &[Pass], from: usize, exit: Exit) -> Option<usize> {
+    let Pass { round, kind, .. } = passes[from];
+    let last_round = passes[passes.len() - 1].round;
+    passes.iter().position(|pass| match exit {
+        Exit::Finished => false,
+        Exit::Long => pass.round == round && pass.kind == Kind::Continuation,
+        Exit::NeedsHost => pass.round == round && pass.kind == Kind::WithHost,
+        Exit::InDoubt => pass.is_redo && pass.round == round + 1 && pass.kind == kind,
+        Exit::Stiff => pass.round == last_round,
+    })
 }
 
 /// The accuracy of each round of passes.
@@ -132,75 +104,54 @@ pub fn plan(
     system: &Arc<System>,
     hardware: &Hardware,
 ) -> Result<Vec<Pass>> {
-    let cpu: Vec<Arc<dyn Processor>> = vec![Arc::new(Cpu::new()?)];
+    let is_reference = job.device == Device::Reference;
+    let host: Arc<dyn Processor> =
+        if is_reference { Arc::new(Reference::default()) } else { Arc::new(Cpu::new()?) };
     let cards: Vec<Arc<dyn Processor>> =
         hardware.cards.iter().map(|card| Arc::new(Gpu::new(card.clone())) as _).collect();
-    let processors = |is_on_cards: bool| if is_on_cards { &cards } else { &cpu };
     let has_f64 = hardware.cards.iter().all(|card| card.has_f64());
-    let suits_cards = |accuracy: Accuracy| !cards.is_empty() && (accuracy.float == Float::F32 || has_f64);
-    let rounds = accuracies(job);
-    let card_budget =
-        |accuracy: Accuracy| CardBudget::of(job, system, accuracy.float).filter(|_| suits_cards(accuracy));
-    let write_rules = |round: usize| {
-        let (study, settings, accuracy) = (study.clone(), job.settings.clone(), rounds[round]);
-        let (tuning, has_card_budget) = (job.tuning(accuracy.rtol), card_budget(accuracy).is_some());
-        let is_redo = round > 0 && rounds[round - 1].is_redone;
-        move |system: &System| {
-            study.flowchart(Brief { system, settings: &settings, accuracy, tuning, is_redo, has_card_budget })
-        }
-    };
-    let mut first = if job.device == Device::Reference { None } else { write_rules(0)(system) };
-    let has_rules = first.is_some();
-
-    let mut passes_of_rounds = Vec::new();
+    let always_needs_host = is_reference || study.needs_host(system, &job.settings);
+    let (rounds, mut passes) = (accuracies(job), Vec::<Pass>::new());
     for (round, &accuracy) in rounds.iter().enumerate() {
-        let mut passes = Vec::new();
-        let mut add = |method: Method, is_on_cards: bool, card_budget: Option<CardBudget>| {
-            passes.push(Pass { accuracy, method, is_on_cards, card_budget, next: Successors::default() });
-        };
-        if has_rules {
-            let (known, write) = (first.take(), write_rules(round));
-            let rules = Rules::lazy(system, processors(suits_cards(accuracy)), move |system| {
-                known.or_else(|| write(system)).expect("a job has rules at every accuracy or at none")
-            });
-            add(Method::Rules(rules.clone()), suits_cards(accuracy), card_budget(accuracy));
-            if card_budget(accuracy).is_some() {
-                let write = move |system: &System| continuation(&system.layout, &rules.flowchart);
-                add(Method::Continuation(Rules::lazy(system, &cpu, write)), false, None);
-            }
+        let is_redo = round > 0 && rounds[round - 1].is_redone;
+        let suits_cards =
+            !cards.is_empty() && (accuracy.float == Float::F32 || has_f64) && !always_needs_host;
+        let budget = CardBudget::of(job, system, accuracy.float).filter(|_| suits_cards);
+        let kinds = [
+            (Kind::WithoutHost, !always_needs_host),
+            (Kind::Continuation, budget.is_some()),
+            (Kind::WithHost, true),
+        ];
+        for (kind, _) in kinds.into_iter().filter(|&(_, is_wanted)| is_wanted) {
+            let is_on_cards = kind == Kind::WithoutHost && suits_cards;
+            let card_budget = budget.filter(|_| is_on_cards);
+            let processors = if is_on_cards { cards.clone() } else { vec![host.clone()] };
+            let continued =
+                passes.last().filter(|_| kind == Kind::Continuation).map(|pass| pass.program.clone());
+            let (study, system, settings, tuning) =
+                (study.clone(), system.clone(), job.settings.clone(), job.tuning(accuracy.rtol));
+            let write = move || {
+                let (has_card_budget, has_host) = (card_budget.is_some(), kind == Kind::WithHost);
+                let specification = Specification {
+                    system: &system,
+                    settings: &settings,
+                    accuracy,
+                    tuning,
+                    is_redo,
+                    has_card_budget,
+                    has_host,
+                };
+                let flowchart = Arc::new(match continued {
+                    Some(program) => continuation(&system.layout, &program.flowchart),
+                    None => study::flowchart(&*study, specification),
+                });
+                let runners =
+                    processors.iter().map(|each| each.runner(system.clone(), flowchart.clone())).collect();
+                Program { flowchart, runners }
+            };
+            let program = Arc::new(LazyLock::new(Box::new(write) as _));
+            passes.push(Pass { accuracy, kind, is_redo, is_on_cards, card_budget, program, round });
         }
-        // The host's reasoning feeds a card well only where it gets many points, or long segments.
-        let is_on_cards = suits_cards(accuracy)
-            && (!has_rules || job.command == Command::Ensemble || rules::is_large(system));
-        let tuning = job.tuning(accuracy.rtol);
-        let engine = |processor: &Arc<dyn Processor>| -> Box<dyn Engine> {
-            match job.device {
-                Device::Reference => Box::new(Reference::new(system.clone(), tuning)),
-                _ => Box::new(SegmentEngine::new(processor.clone(), system.clone(), accuracy.float, tuning)),
-            }
-        };
-        add(
-            Method::Reasoning { engines: processors(is_on_cards).iter().map(engine).collect() },
-            is_on_cards,
-            None,
-        );
-        passes_of_rounds.push(passes);
     }
-    Ok(link(passes_of_rounds))
-}
-
-/// Numbers the passes. A round's last one is the host's reasoning, and the last round is the implicit one.
-fn link(rounds: Vec<Vec<Pass>>) -> Vec<Pass> {
-    let start = |round: usize| rounds.iter().take(round).map(Vec::len).sum::<usize>();
-    let successors = |round: usize| Successors {
-        long: start(round) + 1,
-        unclear: start(round + 1) - 1,
-        doubted: start(round + 1),
-        doubted_and_unclear: start(round + 2) - 1,
-        stiff: start(rounds.len() - 1),
-    };
-    let successors: Vec<Successors> = (0..rounds.len()).map(successors).collect();
-    let linked =
-        |(passes, next): (Vec<Pass>, Successors)| passes.into_iter().map(move |pass| Pass { next, ..pass });
-    rounds.into_iter().zip(successors).flat_map(linked).collect()
+    Ok(passes)
 }

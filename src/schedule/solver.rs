@@ -5,11 +5,11 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::board::{Batch, Board, Limits};
-use super::pass::{Hardware, Method, Pass, plan};
+use super::pass::{Hardware, Kind, Pass, plan, successor};
 use super::worker::{Role, Workers};
 use crate::compiler::System;
-use crate::engine::Inputs;
 use crate::engine::gpu::wgsl_of_main_segment;
+use crate::engine::{Exit, Inputs};
 use crate::error::Result;
 use crate::expr::Float;
 use crate::job::{Column, ColumnKind, Device, Job, Setup, Storage, Table};
@@ -50,7 +50,7 @@ pub struct Sink<'a> {
 pub struct Effort {
     /// The time that the threads were at work, summed.
     pub busy: Duration,
-    /// The points that the host's reasoning finished.
+    /// The points that a pass with the host finished.
     pub reasoned: usize,
     /// The points that moved from a card to the CPU engine.
     pub continued: usize,
@@ -95,14 +95,14 @@ impl Solver {
         Ok(Self { job: job.clone(), study, system, passes, cards: hardware.cards.len(), columns, later })
     }
 
-    pub fn has_rules(&self) -> bool {
-        matches!(self.passes[0].method, Method::Rules(_))
+    /// Whether most points are decided without the host's linear algebra.
+    pub fn begins_without_host(&self) -> bool {
+        self.passes[0].kind == Kind::WithoutHost
     }
 
     /// Where doubted points are redone, if they are.
     pub fn redo_place(&self) -> Option<&'static str> {
-        let first = &self.passes[0];
-        let redo = self.passes.get(first.next.doubted).filter(|_| first.accuracy.is_redone)?;
+        let redo = &self.passes[successor(&self.passes, 0, Exit::InDoubt)?];
         Some(if redo.is_on_cards { "in shaders" } else { "on the CPU" })
     }
 
@@ -115,6 +115,9 @@ impl Solver {
                 first.rtol
             ));
         }
+        if self.cards > 0 && !self.begins_without_host() {
+            return Some("this job is too large for a GPU's threads, so it runs on the CPU engine".into());
+        }
         let lacking =
             hardware.cards.iter().find(|card| !card.has_f64()).filter(|_| first.float == Float::F64);
         lacking.map(|card| {
@@ -124,7 +127,8 @@ impl Solver {
 
     /// The kernel that does most of this job's work on a card, if its points are decided there.
     pub fn wgsl(&self) -> Option<String> {
-        Some(wgsl_of_main_segment(&self.system, &self.passes[0].rules()?.flowchart))
+        self.begins_without_host()
+            .then(|| wgsl_of_main_segment(&self.system, &self.passes[0].program.flowchart))
     }
 
     /// All points of any grid that sweeps the same names as the job's.
@@ -158,7 +162,7 @@ impl Solver {
         let batch = |pass: &Pass| match urgency {
             Urgency::TileByTile => Batch { full: 1, closing: 1 },
             Urgency::Pooled if pass.is_on_cards => CARD_BATCH,
-            Urgency::Pooled if matches!(pass.method, Method::Continuation(_)) => LONG_BATCH,
+            Urgency::Pooled if pass.kind == Kind::Continuation => LONG_BATCH,
             Urgency::Pooled => CPU_BATCH,
         };
         let open_points = ((threads + 1) * CELLS_PER_THREAD + self.cards * CELLS_PER_CARD).div_ceil(width);
@@ -166,7 +170,6 @@ impl Solver {
             Board::new(tiles, Limits { batches: self.passes.iter().map(batch).collect(), open_points });
         let is_eager = urgency == Urgency::TileByTile && self.job.device != Device::Gpu;
         let workers = Workers {
-            job: &self.job,
             study: &*self.study,
             system: &self.system,
             passes: &self.passes,
@@ -185,8 +188,8 @@ impl Solver {
             continued: Default::default(),
             spare_cells: Default::default(),
         };
-        let mut roles: Vec<Role> = (0..threads).map(|number| Role::Host { number }).collect();
-        for pass in (0..self.passes.len()).filter(|&pass| self.passes[pass].has_feeders()) {
+        let mut roles: Vec<Role> = vec![Role::Host; threads];
+        for pass in (0..self.passes.len()).filter(|&pass| self.passes[pass].is_on_cards) {
             roles.extend((0..self.cards).map(|card| Role::Card { pass, card }));
         }
         let busy =

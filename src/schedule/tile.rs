@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use crate::expr::Float;
-use crate::record::Doubt;
+use crate::record::Doubts;
 use crate::threads::lock;
 
 pub struct OpenTile {
@@ -26,8 +26,8 @@ pub struct TileRows {
 /// The rows that one pass has finished.
 struct Pile {
     pass: usize,
-    /// Each row's position in the tile, and its doubt.
-    heads: Vec<(u32, Doubt)>,
+    /// Each row's position in the tile, and its doubts.
+    heads: Vec<(u32, Doubts)>,
     values: Values,
 }
 
@@ -40,7 +40,7 @@ enum Values {
 #[derive(Clone, Copy)]
 pub struct Finished<'a> {
     pub point: usize,
-    pub doubt: Doubt,
+    pub doubts: Doubts,
     pub row: &'a [f64],
 }
 
@@ -65,8 +65,8 @@ impl OpenTile {
             rows.piles.len() - 1
         });
         let pile = &mut rows.piles[known];
-        for &Finished { point, doubt, row } in finished {
-            pile.heads.push(((point - self.points.start) as u32, doubt));
+        for &Finished { point, doubts, row } in finished {
+            pile.heads.push(((point - self.points.start) as u32, doubts));
             match &mut pile.values {
                 Values::Single(values) => values.extend(row.iter().map(|&value| value as f32)),
                 Values::Double(values) => values.extend_from_slice(row),
@@ -78,14 +78,14 @@ impl OpenTile {
 }
 
 impl TileRows {
-    /// Fills the tile's cells, `width` to a row. `write` gets each point's pass, doubt, row and empty cells.
-    pub fn fill(self, cells: &mut Vec<f64>, width: usize, write: impl Fn(usize, Doubt, &[f64], &mut [f64])) {
+    /// Fills the tile's cells, `width` to a row. `write` gets each point's pass, doubts, row and empty cells.
+    pub fn fill(self, cells: &mut Vec<f64>, width: usize, write: impl Fn(usize, Doubts, &[f64], &mut [f64])) {
         let count: usize = self.piles.iter().map(|pile| pile.heads.len()).sum();
         let mut widened = Vec::new();
         cells.clear();
         cells.resize(count * width, f64::NAN);
         for Pile { pass, heads, values } in self.piles {
-            for (index, &(position, doubt)) in heads.iter().enumerate() {
+            for (index, &(position, doubts)) in heads.iter().enumerate() {
                 let row = match &values {
                     Values::Double(values) => nth_row(values, index, heads.len()),
                     Values::Single(values) => {
@@ -96,7 +96,7 @@ impl TileRows {
                         &widened
                     }
                 };
-                write(pass, doubt, row, &mut cells[position as usize * width..][..width]);
+                write(pass, doubts, row, &mut cells[position as usize * width..][..width]);
             }
         }
     }

@@ -1,21 +1,19 @@
-//! One thread of a job: it feeds one card, or else computes, reasons and stores, as the board has need.
+//! One thread of a job: it feeds one card, or else computes and stores, as the board has need.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use super::board::{Board, Task};
-use super::pass::{Method, Pass, Rules};
+use super::pass::{Kind, Pass, successor};
 use super::tile::{Finished, TileRows};
-use crate::analysis::accuracy::Stepping;
-use crate::analysis::integrator::Integrator;
 use crate::compiler::System;
-use crate::engine::{Engine, Flowchart, Inputs, Port, Rows, StageId};
+use crate::engine::{Exit, Inputs, Port, Rows, StageId};
 use crate::error::{Error, Result};
 use crate::expr::Float;
-use crate::job::{Device, Job, doubt_cell};
-use crate::record::{Doubt, Mode};
-use crate::rules::Exit;
+use crate::job::doubt_cell;
+use crate::methods::Stepping;
+use crate::record::Doubts;
 use crate::study::TiledStudy;
 use crate::threads::lock;
 
@@ -25,15 +23,6 @@ const LEAST_SHARE: usize = 128;
 const LEAST_LATER_SHARE: usize = 512;
 /// Long points are all slow, so they are shared as soon as they fill a thread's lanes twice.
 const MIN_LONG_SHARE: usize = 64;
-/// The reference is scalar, and gains nothing from company.
-const REFERENCE_SHARE: usize = 8;
-/// The points that the host reasons about at once: few enough to stay in the cache, or enough to fill a card.
-const CPU_WIDTH: usize = 1024;
-const CARD_WIDTH: usize = 32_768;
-/// However wide that is, their records and cells take no more values than this.
-const MOST_VALUES: usize = 4 << 20;
-/// Few of them are at the same step, so the batches stay full for longer if there are more to begin.
-const WIDTHS_IN_A_SHARE: usize = 4;
 
 /// Among so many points, some are nearly always doubted.
 const LIKELY_REDO_POINTS: usize = 4096;
@@ -44,13 +33,12 @@ pub type Keep<'a> = dyn Fn(usize, &mut Vec<f64>) -> Result<()> + Sync + 'a;
 
 #[derive(Clone, Copy)]
 pub enum Role {
-    Host { number: usize },
+    Host,
     Card { pass: usize, card: usize },
 }
 
 /// What all the threads of a job work with.
 pub struct Workers<'a> {
-    pub job: &'a Job,
     pub study: &'a dyn TiledStudy,
     pub system: &'a System,
     pub passes: &'a [Pass],
@@ -65,7 +53,7 @@ pub struct Workers<'a> {
     pub longest_run: usize,
     pub keep: &'a Keep<'a>,
     pub note_finished: &'a (dyn Fn(usize) -> Result<()> + Sync),
-    /// The points that the host's reasoning has finished.
+    /// The points that a pass with the host has finished.
     pub reasoned: AtomicUsize,
     /// The points that have moved from a card to the CPU engine.
     pub continued: AtomicUsize,
@@ -90,13 +78,13 @@ impl Workers<'_> {
         let _watch = Watch(self.board);
         let serves = |number: usize| match (role, &self.passes[number]) {
             (Role::Card { pass, .. }, _) => pass == number,
-            (Role::Host { .. }, pass) => !pass.has_feeders(),
+            (Role::Host, pass) => !pass.is_on_cards,
         };
         if let Role::Card { pass: pass @ 1.., card } = role {
             self.prepare(pass, card);
         }
         let mut busy = Duration::ZERO;
-        while let Some(task) = self.board.next_task(matches!(role, Role::Host { .. }), serves) {
+        while let Some(task) = self.board.next_task(matches!(role, Role::Host), serves) {
             let begun = Instant::now();
             let outcome = match task {
                 Task::Store(rows) => self.store(rows),
@@ -116,33 +104,20 @@ impl Workers<'_> {
 
     /// Compiles a later pass's kernels while the earlier ones run, as soon as they are likely to be needed.
     fn prepare(&self, pass: usize, card: usize) {
-        let first = &self.passes[0];
-        let is_redo = first.accuracy.is_redone && first.next.doubted == pass;
-        if (is_redo && self.board.points() >= LIKELY_REDO_POINTS || self.board.await_first_point(pass))
-            && let Some(rules) = self.passes[pass].rules()
-        {
-            rules.runners[card].prepare();
+        let is_likely = self.passes[pass].is_redo && self.board.points() >= LIKELY_REDO_POINTS;
+        if is_likely || self.board.await_first_point(pass) {
+            self.passes[pass].program.runners[card].prepare();
         }
     }
 
     fn store(&self, rows: TileRows) -> Result<()> {
         let (tile, mut cells) = (rows.number, lock(&self.spare_cells).pop().unwrap_or_default());
-        rows.fill(&mut cells, self.width, |pass, doubt, row, cells| {
-            let (pass, (own, marks)) = (&self.passes[pass], cells.split_at_mut(self.width - MARKS));
-            match pass.method {
-                Method::Rules(_) | Method::Continuation(_) => {
-                    self.study.write_row(self.system, pass.accuracy, row, own)
-                }
-                Method::Reasoning { .. } => own.copy_from_slice(row),
-            }
-            let is_implicit = pass.accuracy.stepping == Stepping::Implicit;
-            let is_open = is_implicit && doubt == Doubt::None;
-            let doubt = if is_open { self.study.implicit_doubt(self.system, own) } else { doubt };
-            marks.copy_from_slice(&[
-                pass.accuracy.float.pick(0.0, 1.0),
-                doubt_cell(doubt),
-                is_implicit.into(),
-            ]);
+        rows.fill(&mut cells, self.width, |pass, doubts, row, cells| {
+            let (accuracy, (own, marks)) =
+                (self.passes[pass].accuracy, cells.split_at_mut(self.width - MARKS));
+            self.study.write_row(self.system, accuracy.float, row, own);
+            let is_implicit = accuracy.stepping == Stepping::Implicit;
+            marks.copy_from_slice(&[accuracy.float.pick(0.0, 1.0), doubt_cell(doubts), is_implicit.into()]);
             if self.later > 0 {
                 cells[self.width - MARKS - self.later..self.width - 1].rotate_left(self.later);
             }
@@ -155,75 +130,26 @@ impl Workers<'_> {
 
     /// A fair part of what waits for a pass.
     fn share(&self, pass: usize, sharers: usize) -> usize {
-        let least = match self.passes[pass].method {
+        let least = match self.passes[pass].kind {
             _ if pass == 0 => LEAST_SHARE,
-            Method::Continuation(_) => MIN_LONG_SHARE,
+            Kind::Continuation => MIN_LONG_SHARE,
             _ => LEAST_LATER_SHARE,
         };
         self.board.waiting(pass).div_ceil(sharers).max(least)
     }
 
     fn run_pass(&self, pass: usize, role: Role) -> Result<()> {
-        let Rules { flowchart, runners } = match (&self.passes[pass].method, role) {
-            (Method::Reasoning { engines }, Role::Host { number } | Role::Card { card: number, .. }) => {
-                return self.reason(pass, &*engines[number % engines.len()]);
-            }
-            (Method::Rules(rules) | Method::Continuation(rules), _) => &***rules,
-        };
+        let runners = &self.passes[pass].program.runners;
         let (runner, share, quota) = match role {
             Role::Card { card, .. } => {
                 let share = self.share(pass, runners.len());
                 // A trickle of newcomers would keep a later pass running, and narrow, all through the job.
                 (card, share, if pass == 0 { usize::MAX } else { share })
             }
-            Role::Host { .. } => {
-                (0, self.share(pass, self.host_threads).min(self.longest_run), self.longest_run)
-            }
+            Role::Host => (0, self.share(pass, self.host_threads).min(self.longest_run), self.longest_run),
         };
-        let (stores, asked) = (matches!(role, Role::Host { .. }), Instant::now());
-        runners[runner].run(&mut PassPort { workers: self, pass, flowchart, share, quota, stores, asked })
-    }
-
-    fn reason(&self, number: usize, engine: &dyn Engine) -> Result<()> {
-        let pass = &self.passes[number];
-        let fits =
-            (MOST_VALUES / (WIDTHS_IN_A_SHARE * (self.system.layout.record_length() + self.width))).max(1);
-        let width = fits.min(if pass.is_on_cards { CARD_WIDTH } else { CPU_WIDTH });
-        let share = if self.job.device == Device::Reference {
-            REFERENCE_SHARE
-        } else {
-            self.share(number, self.host_threads)
-        };
-        let points =
-            self.board.take(number, share.min(WIDTHS_IN_A_SHARE * width).min(self.longest_run)).points;
-
-        let engine = Cancellable { engine, note_finished: self.note_finished };
-        let integrator = Integrator::new(self.system, &self.job.settings, pass.accuracy, &engine);
-        let own_width = self.width - MARKS;
-        let (mut cells, mut doubts) =
-            (vec![f64::NAN; points.len() * own_width], vec![Doubt::None; points.len()]);
-        let tasks = points.iter().zip(cells.chunks_mut(own_width)).map(|(&point, cells)| {
-            let mut inputs = Vec::new();
-            self.inputs.append(point, &mut Vec::new(), &mut inputs);
-            self.study.reason(&integrator, integrator.start_with(&inputs), cells)
-        });
-        integrator.run_all(tasks, width, |position, doubt| doubts[position] = doubt)?;
-
-        let mut finished = Vec::new();
-        for (position, ((&point, cells), doubt)) in
-            points.iter().zip(cells.chunks(own_width)).zip(doubts).enumerate()
-        {
-            if integrator.is_left_as_stiff(position) {
-                self.board.hand_on(pass.next.stiff, point, []);
-            } else if pass.accuracy.will_redo(doubt) {
-                self.board.hand_on(pass.next.doubted_and_unclear, point, []);
-            } else {
-                finished.push(Finished { point, doubt, row: cells });
-            }
-        }
-        self.reasoned.fetch_add(finished.len(), Ordering::Relaxed);
-        self.file(number, Float::F64, &finished);
-        Ok(())
+        let (stores, asked) = (matches!(role, Role::Host), Instant::now());
+        runners[runner].run(&mut PassPort { workers: self, pass, share, quota, stores, asked })
     }
 
     /// Adds finished points' rows to their tiles.
@@ -242,18 +168,6 @@ impl Workers<'_> {
     }
 }
 
-/// An engine that asks before each batch whether the job is still wanted.
-struct Cancellable<'a> {
-    engine: &'a dyn Engine,
-    note_finished: &'a (dyn Fn(usize) -> Result<()> + Sync),
-}
-
-impl Engine for Cancellable<'_> {
-    fn advance(&self, mode: Mode, records: &mut [f64]) -> Result<()> {
-        (self.note_finished)(0).and_then(|()| self.engine.advance(mode, records))
-    }
-}
-
 /// A row's marks are its precision, its doubt and its method.
 const MARKS: usize = 3;
 
@@ -261,7 +175,6 @@ const MARKS: usize = 3;
 struct PassPort<'a> {
     workers: &'a Workers<'a>,
     pass: usize,
-    flowchart: &'a Flowchart,
     /// The most points to take at once, and in all.
     share: usize,
     quota: usize,
@@ -285,50 +198,45 @@ impl Port for PassPort<'_> {
 
     fn supply(&mut self, room: usize, rows: &mut Rows) {
         let Workers { system, inputs, board, .. } = self.workers;
-        let Pass { accuracy, method, card_budget, .. } = &self.workers.passes[self.pass];
+        let Pass { accuracy, kind, is_redo, card_budget, .. } = self.workers.passes[self.pass];
         let taken = board.take(self.pass, room.min(self.share).min(self.quota));
         self.quota -= taken.points.len();
         rows.points.extend(&taken.points);
-        if let Method::Continuation(_) = method {
+        if kind == Kind::Continuation {
             self.workers.continued.fetch_add(taken.points.len(), Ordering::Relaxed);
             return rows.values.extend(taken.values);
         }
         let mut scratch = Vec::new();
         for (point, carried) in taken.iter() {
-            let doubt = rows.values.len();
+            let doubts = rows.values.len();
             rows.values.push(0.0);
             inputs.append(point, &mut scratch, &mut rows.values);
-            rows.values[doubt] = accuracy.starting_doubt(system, &rows.values[doubt + 1..]).code();
-            // A point that is redone brings the doubt that it is redone for.
+            rows.values[doubts] = accuracy.starting_doubts(system, &rows.values[doubts + 1..]).code();
+            // A point that is redone brings the doubts that it is redone for.
             let (cause, carried) = carried
                 .split_first()
-                .map_or((Doubt::None, carried), |(&code, rest)| (Doubt::ALL[code as usize], rest));
-            rows.values.extend(carried);
+                .map_or((Doubts::NONE, carried), |(&code, rest)| (Doubts::of(code), rest));
+            rows.values.extend(carried.iter().filter(|_| is_redo));
             rows.values.extend(card_budget.map(|budget| budget.steps(cause)));
         }
     }
 
-    fn receive(&mut self, exit: StageId, rows: &Rows) -> Result<()> {
-        let Workers { study, system, board, passes, .. } = *self.workers;
-        let (pass, mut finished) = (&passes[self.pass], Vec::with_capacity(rows.points.len()));
-        for (point, whole_row) in rows.iter() {
-            let (doubt, row) = (Doubt::ALL[whole_row[0] as usize], &whole_row[1..]);
-            match Exit::of(exit) {
-                Exit::Long => board.hand_on(pass.next.long, point, whole_row.iter().copied()),
-                Exit::InDoubt => board.hand_on(pass.next.doubted, point, whole_row.iter().copied()),
-                Exit::Stiff => board.hand_on(pass.next.stiff, point, []),
-                Exit::Unclear if pass.accuracy.will_redo(doubt) => {
-                    board.hand_on(pass.next.doubted_and_unclear, point, [])
-                }
-                Exit::Unclear => board.hand_on(pass.next.unclear, point, []),
-                Exit::Finished => match study.doubt_of(system, pass.accuracy, doubt, row) {
-                    doubt if pass.accuracy.will_redo(doubt) => {
-                        let nothing = std::iter::repeat_n(0.0, Exit::carried(self.flowchart));
-                        board.hand_on(pass.next.doubted, point, [doubt.code()].into_iter().chain(nothing));
-                    }
-                    doubt => finished.push(Finished { point, doubt, row }),
-                },
-            }
+    fn receive(&mut self, stage: StageId, rows: &Rows) -> Result<()> {
+        let Workers { board, passes, .. } = *self.workers;
+        let (pass, exit) = (&passes[self.pass], Exit::of(stage).expect("a tiled study makes no reports"));
+        if let Some(next) = successor(passes, self.pass, exit) {
+            // The implicit method begins anew.
+            let carried = if exit == Exit::Stiff { 0 } else { usize::MAX };
+            rows.iter()
+                .for_each(|(point, row)| board.hand_on(next, point, row.iter().copied().take(carried)));
+            return Ok(());
+        }
+        assert_eq!(exit, Exit::Finished, "a program leaves only for a pass that the job has");
+        let finished =
+            rows.iter().map(|(point, row)| Finished { point, doubts: Doubts::of(row[0]), row: &row[1..] });
+        let finished: Vec<Finished> = finished.collect();
+        if pass.kind == Kind::WithHost {
+            self.workers.reasoned.fetch_add(finished.len(), Ordering::Relaxed);
         }
         self.workers.file(self.pass, pass.accuracy.float, &finished);
         while self.stores

@@ -2,23 +2,31 @@
 
 use std::ops::Range;
 
-use super::tiled::{Reasoning, TiledStudy, doubt_of_exponent, put};
-use crate::analysis::accuracy::Accuracy;
-use crate::analysis::attractor::{self, find_attractor};
-use crate::analysis::integrator::Integrator;
+use super::tiled::{TiledStudy, put};
 use crate::compiler::{Needs, Outputs, Sampling, System};
-use crate::engine::{BINS, Flowchart, HISTOGRAM_CELLS, NO_RANGE, SAMPLE_GROUP, count_samples};
-use crate::job::{Column, ColumnKind, Job, Regime, Verdict};
-use crate::record::{Doubt, Mode, Trajectory};
-use crate::rules::diagram::DiagramRow;
-use crate::rules::{self, Brief};
+use crate::engine::{BINS, HISTOGRAM_CELLS, NO_RANGE, SAMPLE_GROUP, SampleArea, count_samples};
+use crate::expr::{Float, Value};
+use crate::job::{Column, ColumnKind, Job, Regime, Settings, Verdict};
+use crate::methods::Point;
+use crate::methods::attractor::{self, Found, VERDICT_LENGTH, classify, read_verdict};
+use crate::record::{Doubt, Field, Mode, Status};
 use crate::scenario::Model;
 
 pub const SAMPLES: usize = 1000;
 /// A diagram with at most this many samples keeps them unasked.
 const ALWAYS_KEPT: usize = 500_000;
-/// Pulses that are no maxima may outnumber those that are by this much.
-const EVENTS_PER_MAXIMUM: usize = 16;
+/// On a card, the samples that are kept must all fit in one thread's loop.
+const MAX_KEPT_ON_CARD: usize = 16_384;
+
+/// One point's answer, as it lies in its row.
+struct DiagramRow<'r> {
+    verdict: Verdict,
+    /// The states in the file's order, then the outputs. It stands for every sample of an equilibrium.
+    rest: &'r [f64],
+    histograms: &'r [f64],
+    /// Those that were taken, if they are kept, as [`Sampling`] describes them.
+    samples: &'r [f64],
+}
 
 pub struct Bifurcation {
     wanted: usize,
@@ -124,57 +132,6 @@ impl Bifurcation {
     fn series_column(&self, name: String) -> Option<Column> {
         self.sampling.is_kept.then(|| Column::float(name).with_inner("sample", self.wanted))
     }
-
-    /// The histograms, and the samples if they are kept.
-    async fn sample<'s>(
-        &self,
-        integrator: &Integrator<'s>,
-        trajectory: &mut Trajectory<'s>,
-    ) -> (Vec<f64>, Vec<f64>) {
-        let (order, sampling) = (&integrator.system.in_file_order, self.sampling);
-        let reported = integrator.system.layout.reported();
-        let mut histograms = [&NO_RANGE[..], &[0.0; BINS]].concat().repeat(reported);
-        let width = sampling.width(reported);
-        let mut count = |samples: &[f64]| {
-            for (state, histogram) in histograms.chunks_mut(HISTOGRAM_CELLS).enumerate() {
-                count_samples(histogram, samples.chunks(width).map(|sample| sample[state]));
-            }
-        };
-        let (mut samples, mut taken, mut previous) = (Vec::new(), 0, trajectory.time());
-        let mut is_early = rules::diagram::skips_first_sample(integrator.system, integrator.settings);
-        for _ in 0..(self.wanted + usize::from(is_early)) * sampling.maxima.map_or(1, |_| EVENTS_PER_MAXIMUM)
-        {
-            if taken == self.wanted || !integrator.advance_pulses(Mode::Plain, trajectory, 1).await {
-                break;
-            }
-            let peaks_before = |state: usize| peaks_before(integrator, trajectory, order[state]);
-            let Some(draws_before) = sampling.maxima.map_or(Some(sampling.draws_before), peaks_before) else {
-                continue;
-            };
-            if std::mem::take(&mut is_early) {
-                previous = trajectory.time();
-                continue;
-            }
-            let [before, after] = [&trajectory.before_pulse(), trajectory].map(|side| {
-                let states = order.iter().map(|&i| integrator.system.principal(i, side.value(i)));
-                states.chain(integrator.outputs(side)).collect::<Vec<_>>().into_iter()
-            });
-            let drawn = before
-                .clone()
-                .zip(after.clone())
-                .map(|(before, after)| if draws_before { before } else { after });
-            samples.extend(drawn.map(|value| if sampling.is_logarithmic { value.ln() } else { value }));
-            if sampling.is_kept {
-                samples.extend(before.chain(after));
-                samples.push(trajectory.time() - previous);
-            } else if samples.len() == SAMPLE_GROUP * width {
-                count(&std::mem::take(&mut samples));
-            }
-            (taken, previous) = (taken + 1, trajectory.time());
-        }
-        count(&samples);
-        (histograms, samples)
-    }
 }
 
 impl TiledStudy for Bifurcation {
@@ -198,72 +155,63 @@ impl TiledStudy for Bifurcation {
         self.group_columns(&model.output_names().collect::<Vec<_>>())
     }
 
-    fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
-        rules::diagram::flowchart(brief, self.wanted)
+    fn needs_host(&self, _: &System, _: &Settings) -> bool {
+        self.sampling.is_kept && self.wanted > MAX_KEPT_ON_CARD
     }
 
-    fn implicit_doubt(&self, system: &System, cells: &[f64]) -> Doubt {
-        doubt_of_exponent(system, cells)
-    }
+    fn program(&self, p: &Point) -> SampleArea {
+        let (system, settings, sampling, wanted) = (p.system, p.settings, self.sampling, self.wanted as f64);
+        let capacity = if sampling.is_kept { self.wanted } else { self.wanted.min(SAMPLE_GROUP) };
+        let histograms = p.reserve(system.layout.reported() * HISTOGRAM_CELLS);
+        let samples = p.reserve(capacity * system.layout.sample);
 
-    fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {
-        self.write(system, &rules::diagram::read(system, row), cells);
-    }
-
-    fn reason<'a, 's>(
-        &'a self,
-        integrator: &'a Integrator<'s>,
-        start: Trajectory<'s>,
-        cells: &'a mut [f64],
-    ) -> Reasoning<'a> {
-        Box::pin(async move {
-            let attractor = find_attractor(integrator, start).await;
-            let (verdict, mut trajectory) = (attractor.verdict, attractor.trajectory);
-            let (doubt, transient) = (integrator.doubt_of_ending(&trajectory), integrator.settings.transient);
-            if integrator.accuracy.will_redo(doubt)
-                || transient.is_none() && matches!(verdict.regime, Regime::Ended(_))
-            {
-                put(cells, verdict.cells());
-                return doubt;
+        p.allows_depth.set(system.tolerates_depth);
+        let (verdict, doubts, taken) = (classify(p).verdict, p.doubts(), p.variable(p.real(0.0)));
+        let states = system.in_file_order.iter().map(|&i| p.value(i));
+        let values = p.keep(states.chain(p.evaluate(&system.exact.outputs)).collect::<Vec<_>>());
+        for histogram in histograms.chunks(HISTOGRAM_CELLS) {
+            histogram.iter().zip(NO_RANGE).for_each(|(&end, value)| p.set(end, value));
+        }
+        p.block(|done| {
+            done.leave_if(verdict.is(Found::EquilibriumOnSection));
+            match settings.transient {
+                None => done.leave_if(verdict.is(Found::Ended) | verdict.is_equilibrium()),
+                // A transient that the user has chosen is taken to the letter.
+                Some(pulses) => {
+                    p.restart();
+                    p.when(p.flag(pulses > 0), || p.integrate(Mode::Plain, pulses as f64));
+                }
             }
-            let system = integrator.system;
-            if verdict.regime == Regime::Equilibrium {
-                let states = system.in_file_order.iter().map(|&i| trajectory.value(i));
-                let rest: Vec<f64> = states.chain(integrator.outputs(&trajectory)).collect();
-                self.write(
-                    system,
-                    &DiagramRow { verdict, rest: &rest, histograms: &[], samples: &[] },
-                    cells,
-                );
-                return doubt;
+            // A sample in the user's units underflows with its population.
+            p.allows_depth.set(system.tolerates_depth && sampling.is_logarithmic && !sampling.is_kept);
+            // A verdict may leave the trajectory at a pulse that is no maximum, from which the first interval would be too short.
+            if settings.maxima.is_some() && system.layout.pulses > 1 && settings.transient.is_none() {
+                p.integrate(Mode::Sampling, 1.0);
             }
-            // A transient that the user has chosen is taken to the letter.
-            if let Some(transient) = transient {
-                trajectory = integrator.restart(&trajectory);
-                integrator.advance_pulses(Mode::Plain, &mut trajectory, transient).await;
-            }
-            let (histograms, samples) = self.sample(integrator, &mut trajectory).await;
-            self.write(
-                system,
-                &DiagramRow { verdict, rest: &[], histograms: &histograms, samples: &samples },
-                cells,
-            );
-            doubt.max(integrator.doubt_of_ending(&trajectory))
-        })
+            p.repeat(|sampled| {
+                p.set(Field::Sampled.var(0), p.now().hi);
+                p.set(Field::Sampled.var(1), p.now().lo);
+                p.integrate(Mode::Sampling, (wanted - taken.get()).min(capacity as f64));
+                p.count_samples();
+                taken.add(p.get(Field::Count));
+                // Chaos that is sampled for long enough always grazes.
+                p.excuse_if(verdict.is(Found::Chaotic), Doubt::Grazing);
+                p.doubt_ending();
+                p.add_doubts(doubts);
+                p.redo_if_doubted();
+                sampled.leave_if(!p.has(Status::Done) | taken.get().ge(wanted));
+            })
+        });
+        let kept = if sampling.is_kept { &samples[..] } else { &[] };
+        p.conclude(&(verdict, (taken.get(), values)), &[&histograms, kept].concat());
+        SampleArea { first_sample: samples[0].index, capacity, first_histogram: histograms[0].index }
     }
-}
 
-/// Whether a coordinate's maximum at this event lies before the pulse or after it; none if it has none here.
-fn peaks_before(integrator: &Integrator, trajectory: &Trajectory, i: usize) -> Option<bool> {
-    let (before, after) = (trajectory.value_before(i), trajectory.value(i));
-    let is_smooth_peak = trajectory.is_on_guard(integrator.system.guards.len() - 1);
-    let rises = |trajectory: &Trajectory| {
-        integrator.rates(trajectory)[i] * trajectory.signs().get(i).unwrap_or(&1.0) > 0.0
-    };
-    if after > before {
-        (!rises(trajectory)).then_some(false)
-    } else {
-        (is_smooth_peak || (rises(&trajectory.before_pulse()) && (after < before || !rises(trajectory))))
-            .then_some(true)
+    fn write_row(&self, system: &System, _: Float, row: &[f64], cells: &mut [f64]) {
+        let (taken, values) = (row[VERDICT_LENGTH] as usize, &row[VERDICT_LENGTH + 1..]);
+        let (rest, counts) = values.split_at(system.layout.reported());
+        let (histograms, samples) = counts.split_at(system.layout.reported() * HISTOGRAM_CELLS);
+        let samples = &samples[..samples.len().min(taken * system.layout.sample)];
+        self.write(system, &DiagramRow { verdict: read_verdict(row).0, rest, histograms, samples }, cells);
     }
 }

@@ -4,17 +4,16 @@
 //! then followed towards its neighbours, on the reference, until it is lost. In a plane those places seed curves.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::analysis::ReferenceSolver;
 use crate::analysis::continuation::curve::{self, Curve, ENDS, End};
 use crate::analysis::continuation::scan::Scanner;
 use crate::analysis::continuation::{Event, Follower, KINDS, Place};
-use crate::analysis::reference::ReferenceSolver;
-use crate::analysis::{attractor, orbits};
 use crate::error::Result;
 use crate::job::{Column, ColumnKind, Command, Job, Milestones, Setup, Table, doubt_cell};
+use crate::methods::attractor;
 
 const HIGHEST_ORDER: usize = 32;
 const HIGHEST_ORDER_OF_CURVES: usize = 4;
@@ -40,11 +39,8 @@ pub fn boundary(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
     };
     let follower = Follower::new(&solver, job.settings.order.unwrap_or(usual));
     let lines = if is_plane { scan_lines() } else { vec![follower.plane.places_of_sweep()] };
-    let scanner = Scanner {
-        follower: &follower,
-        searched: Arc::new(job.system(setup, orbits::needs(&setup.model))?),
-        search_stride: (lines[0].len() / if is_plane { SEARCHES_IN_PLANE } else { SEARCHES }).max(1),
-    };
+    let search_stride = (lines[0].len() / if is_plane { SEARCHES_IN_PLANE } else { SEARCHES }).max(1);
+    let scanner = Scanner::new(&follower, setup, search_stride)?;
     let events = scan(&scanner, &lines, milestones)?;
     let curves = if is_plane { curves(&follower, events, milestones)? } else { distinct(events) };
 
@@ -62,7 +58,7 @@ pub fn boundary(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
             let cycle = &event.last.cycle;
             table.cells.extend(follower.plane.values(event.place));
             table.cells.extend([event.kind as u8 as f64, cycle.order as f64, cycle.period, number as f64]);
-            table.cells.extend([doubt_cell(cycle.trajectory.doubt()), curve.end_at(k).code()]);
+            table.cells.extend([doubt_cell(cycle.trajectory.doubts()), curve.end_at(k).code()]);
         }
     }
     Ok(table)

@@ -1,14 +1,13 @@
 //! `ensemble`: each point's state after a time or a count of pulses.
 
-use super::tiled::{Reasoning, TiledStudy, put};
-use crate::analysis::accuracy::Accuracy;
-use crate::analysis::integrator::Integrator;
+use super::tiled::{TiledStudy, put};
 use crate::compiler::{Needs, Outputs, System};
-use crate::engine::Flowchart;
-use crate::job::{Column, ColumnKind, Command, Ending, Job, column_name, status_cell};
-use crate::record::{Doubt, Mode, Status, Trajectory};
-use crate::rules::{self, Brief};
-use crate::scenario::Model;
+use crate::engine::SampleArea;
+use crate::expr::{Float, Var};
+use crate::job::{Column, ColumnKind, Command, Job, column_name, status_cell};
+use crate::methods::Point;
+use crate::record::{Doubt, Field, Mode, NEVER, Status, double_float, in_own_units};
+use crate::scenario::{Model, TIME};
 
 /// An end within this share of `--until` is at it. The clocks' rounding would show in the last digits.
 const ON_TIME: f64 = 1e-6;
@@ -22,22 +21,6 @@ impl Ensemble {
     pub fn new(job: &Job) -> Self {
         Self { until: job.settings.until, pulses: job.settings.pulses }
     }
-
-    fn time_of(&self, ending: Ending) -> f64 {
-        let is_on_time =
-            |until: &f64| ending.status == Status::Done && (ending.time - until).abs() <= ON_TIME * until;
-        self.until.filter(is_on_time).unwrap_or(ending.time)
-    }
-
-    fn write(&self, ending: Ending, values: impl Iterator<Item = f64>, cells: &mut [f64]) {
-        put(put(cells, [status_cell(ending.status), self.time_of(ending), ending.pulses]), values);
-    }
-}
-
-fn doubt_of(ending: Ending, doubt: Doubt, accuracy: Accuracy) -> Doubt {
-    let of_length =
-        if ending.status == Status::Done { accuracy.rounding_doubt(ending.steps) } else { Doubt::None };
-    accuracy.doubt_of_ending(ending.status, doubt).max(of_length)
 }
 
 impl TiledStudy for Ensemble {
@@ -60,44 +43,46 @@ impl TiledStudy for Ensemble {
         Column::for_outputs(Command::Ensemble, model).collect()
     }
 
-    fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
-        rules::ensemble::flowchart(brief)
+    fn program(&self, p: &Point) -> SampleArea {
+        let pulses = self.pulses.map_or(NEVER, |pulses| pulses as f64);
+        match self.until {
+            _ if pulses == 0.0 => p.set(Field::Status, Status::Done.code()),
+            Some(until) => p.integrate_for(double_float(until).map(|part| p.real(part)), pulses),
+            None => p.integrate(Mode::Plain, pulses),
+        }
+        p.doubt_ending();
+        p.raise_if(p.has(Status::Done) & p.is_too_long(p.get(Field::Steps)), Doubt::Rounding);
+
+        let layout = &p.system.layout;
+        let ending = [Field::Status, Field::Time, Field::TimeLo, Field::Count].map(Var::from);
+        let state =
+            (0..layout.states).map(|i| Field::Y.var(i)).chain((0..layout.logs).map(|i| Field::Sign.var(i)));
+        let for_outputs = read_by_outputs(p.system)
+            .map(|var| if Field::Z.contains(var) { Field::Y.var(var.index) } else { var });
+        p.conclude(&(), &ending.into_iter().chain(state).chain(for_outputs).collect::<Vec<_>>());
+        SampleArea::default()
     }
 
-    fn doubt_of(&self, system: &System, accuracy: Accuracy, doubt: Doubt, row: &[f64]) -> Doubt {
-        doubt_of(rules::ensemble::read(system, row).0, doubt, accuracy)
+    fn write_row(&self, system: &System, _: Float, row: &[f64], cells: &mut [f64]) {
+        let (&[status, time, time_lo, pulses], rest) = row.split_first_chunk().expect("a row has its ending");
+        let (state, for_outputs) = rest.split_at(system.layout.states + system.layout.logs);
+        let (coordinates, signs) = state.split_at(system.layout.states);
+        let (status, time) = (Status::of(status), time + time_lo);
+        let is_on_time = |until: &f64| status == Status::Done && (time - until).abs() <= ON_TIME * until;
+        let time = self.until.filter(is_on_time).unwrap_or(time);
+        let states =
+            system.in_file_order.iter().map(|&i| in_own_units(coordinates[i], signs.get(i).copied()));
+        let cells = put(put(cells, [status_cell(status), time, pulses]), states);
+        // The host evaluates the outputs, since in f32 a late time would have too few digits.
+        if system.layout.outputs > 0 {
+            let value_of = |var| {
+                read_by_outputs(system).position(|known| known == var).map_or(time, |at| for_outputs[at])
+            };
+            put(cells, system.exact.outputs.values(value_of));
+        }
     }
+}
 
-    fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {
-        let (ending, states) = rules::ensemble::read(system, row);
-        let outputs = match system.layout.outputs {
-            0 => Vec::new(),
-            _ => rules::ensemble::outputs(system, row, self.time_of(ending)),
-        };
-        self.write(ending, states.chain(outputs), cells);
-    }
-
-    fn reason<'a, 's>(
-        &'a self,
-        integrator: &'a Integrator<'s>,
-        mut end: Trajectory<'s>,
-        cells: &'a mut [f64],
-    ) -> Reasoning<'a> {
-        Box::pin(async move {
-            match self.until {
-                Some(until) => integrator.begin_until(&mut end, self.pulses, until),
-                None => end.begin_segment(self.pulses),
-            }
-            if self.pulses == Some(0) {
-                end.set_status(Status::Done);
-            } else {
-                integrator.integrate(Mode::Plain, &mut end).await;
-            }
-            let ending =
-                Ending { status: end.status(), time: end.time(), pulses: end.pulses(), steps: end.steps() };
-            let states = integrator.system.in_file_order.iter().map(|&i| end.value(i));
-            self.write(ending, states.chain(integrator.outputs(&end)), cells);
-            doubt_of(ending, end.doubt(), integrator.accuracy)
-        })
-    }
+fn read_by_outputs(system: &System) -> impl Iterator<Item = Var> {
+    system.exact.outputs.variables().filter(|&var| var != TIME)
 }

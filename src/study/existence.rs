@@ -1,18 +1,15 @@
 //! `existence`: which orbits of an order exist, stable or not.
 
-use super::tiled::{Reasoning, TiledStudy, put};
-use crate::analysis::accuracy::Accuracy;
-use crate::analysis::integrator::Integrator;
-use crate::analysis::orbits;
+use super::tiled::{TiledStudy, put};
 use crate::compiler::{Needs, Outputs, System};
-use crate::engine::Flowchart;
-use crate::job::{BestOrbit, Column, ColumnKind, OrbitCounts};
-use crate::record::{Doubt, Mode, Trajectory};
-use crate::rules::{self, Brief};
+use crate::engine::SampleArea;
+use crate::expr::{Float, Value};
+use crate::job::{Column, ColumnKind, Settings};
+use crate::methods::{Point, orbits};
+use crate::record::{Doubt, in_own_units};
 use crate::scenario::Model;
 
-const SEMITRIVIAL: [(Option<bool>, &str); 3] =
-    [(None, ""), (Some(true), "stable"), (Some(false), "unstable")];
+const SEMITRIVIAL: [&str; 3] = ["", "stable", "unstable"];
 
 pub struct Existence;
 
@@ -23,7 +20,7 @@ impl TiledStudy for Existence {
 
     fn columns(&self, model: &Model) -> Vec<Column> {
         let mut columns = ["orbits", "stable"].map(|name| Column::new(name, ColumnKind::Count)).to_vec();
-        columns.push(Column::category("semitrivial", &SEMITRIVIAL.map(|(_, word)| word)));
+        columns.push(Column::category("semitrivial", &SEMITRIVIAL));
         columns.extend(["period", "multiplier_re", "multiplier_im"].map(Column::modest));
         columns.extend(Column::for_states(model, "_after"));
         columns
@@ -33,57 +30,31 @@ impl TiledStudy for Existence {
         model.output_names().map(|output| Column::float(format!("{output}_after"))).collect()
     }
 
-    fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
-        rules::existence::flowchart(brief)
+    fn needs_host(&self, system: &System, settings: &Settings) -> bool {
+        orbits::needs_host(system, settings)
     }
 
-    /// A fast state's rate is mostly noise where it moves slowly, and Newton's method finds false cycles among those maxima.
-    fn implicit_doubt(&self, system: &System, cells: &[f64]) -> Doubt {
-        let [orbits, stable] = [cells[0], cells[1]];
-        if system.counts_maxima() && orbits > stable { Doubt::Marginal } else { Doubt::None }
+    fn program(&self, p: &Point) -> SampleArea {
+        let summary = orbits::search(p, &|| ());
+        // A fast state's rate is mostly noise where it moves slowly, and Newton's method finds false cycles among those maxima.
+        let has_unstable = summary.orbits.gt(summary.stable);
+        p.raise_if(p.is_implicit() & p.flag(p.system.counts_maxima()) & has_unstable, Doubt::Marginal);
+        p.conclude(&summary, &[]);
+        SampleArea::default()
     }
 
-    fn write_row(&self, system: &System, _: Accuracy, row: &[f64], cells: &mut [f64]) {
-        let (counts, best) = rules::existence::read(system, row);
-        write(counts, best, cells);
-    }
-
-    fn reason<'a, 's>(
-        &'a self,
-        integrator: &'a Integrator<'s>,
-        mut start: Trajectory<'s>,
-        cells: &'a mut [f64],
-    ) -> Reasoning<'a> {
-        Box::pin(async move {
-            integrator.advance_pulses(Mode::Plain, &mut start, 1).await;
-            let census = orbits::search(integrator, start).await.census(integrator).await;
-            let counts = OrbitCounts {
-                orbits: census.orbits.len(),
-                stable: census.orbits.iter().filter(|orbit| orbit.is_stable()).count(),
-                semitrivial_is_stable: census.semitrivial_is_stable,
-            };
-            let best = census.orbits.iter().min_by(|a, b| a.leading().log.total_cmp(&b.leading().log));
-            let best = best.map(|orbit| BestOrbit {
-                period: orbit.period,
-                multiplier: orbit.leading().value(),
-                values: integrator
-                    .system
-                    .in_file_order
-                    .iter()
-                    .map(|&i| integrator.system.principal(i, orbit.trajectory.value(i)))
-                    .chain(integrator.outputs(&orbit.trajectory)),
-            });
-            write(counts, best, cells);
-            census.doubt
-        })
-    }
-}
-
-fn write(counts: OrbitCounts, best: Option<BestOrbit<impl Iterator<Item = f64>>>, cells: &mut [f64]) {
-    let semitrivial =
-        SEMITRIVIAL.iter().take_while(|(kind, _)| *kind != counts.semitrivial_is_stable).count();
-    let cells = put(cells, [counts.orbits, counts.stable, semitrivial].map(|count| count as f64));
-    if let Some(best) = best {
-        put(put(cells, [best.period, best.multiplier.re, best.multiplier.im]), best.values);
+    fn write_row(&self, system: &System, _: Float, row: &[f64], cells: &mut [f64]) {
+        let (&[orbits, stable, has_semitrivial, has_stable_semitrivial, period, log, re, im], values) =
+            row.split_first_chunk().expect("a row has its counts and its cycle");
+        let cells = put(cells, [orbits, stable, 2.0 * has_semitrivial - has_stable_semitrivial]);
+        if orbits > 0.0 {
+            let (state, outputs) = values.split_at(system.layout.states + system.layout.logs);
+            let (coordinates, signs) = state.split_at(system.layout.states);
+            let states = system
+                .in_file_order
+                .iter()
+                .map(|&i| system.principal(i, in_own_units(coordinates[i], signs.get(i).copied())));
+            put(put(cells, [period, re * log.exp(), im * log.exp()]), states.chain(outputs.iter().copied()));
+        }
     }
 }

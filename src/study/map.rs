@@ -1,18 +1,36 @@
 //! `map`: each point's regime, and what its control costs.
 
-use super::tiled::{Reasoning, TiledStudy, doubt_of_exponent, put};
-use crate::analysis::accuracy::Accuracy;
-use crate::analysis::attractor::{self, Attractor, find_attractor};
-use crate::analysis::criteria::{QUIET_STEPS, RECORD, RECORD_STRETCHES};
-use crate::analysis::integrator::Integrator;
+use super::tiled::{TiledStudy, put};
 use crate::compiler::{Needs, Outputs, System, whole_turns};
-use crate::engine::Flowchart;
-use crate::job::{Column, ColumnKind, MapRow, Regime, Statistics, Verdict, flags_cell};
-use crate::record::{Doubt, Mode, Status, Trajectory};
-use crate::rules::{self, Brief};
+use crate::engine::SampleArea;
+use crate::expr::{Flag, Float, Real, Truth, Value};
+use crate::job::{Column, ColumnKind, Regime, Verdict, flags_cell};
+use crate::language::{Label, bundle, choose};
+use crate::methods::Point;
+use crate::methods::attractor::{
+    self, Attractor, Found, RECORD, RECORD_WINDOWS, VERDICT_LENGTH, classify, read_verdict,
+};
+use crate::record::{Doubt, Field, Mode, Status};
 use crate::scenario::Model;
 
+/// The steps over which a trajectory whose pulses have ceased is measured.
+const STEPS_WITHOUT_PULSES: f64 = 1024.0;
+/// In f32, a population that never rose above this has an integral that may have underflowed.
+const MIN_MEASURABLE: f64 = 1e-25;
+
 pub struct Map;
+
+/// Of one state or output on an attractor.
+#[derive(Clone, Copy)]
+struct Statistics<'g> {
+    min: Real<'g>,
+    max: Real<'g>,
+    mean: Real<'g>,
+    /// Of a population, which keeps its digits where the population has underflowed.
+    min_log: Real<'g>,
+    is_extinct: Flag<'g>,
+}
+bundle!(Statistics { min, max, mean, min_log, is_extinct });
 
 impl TiledStudy for Map {
     fn needs(&self, _: &Model) -> Needs {
@@ -33,40 +51,43 @@ impl TiledStudy for Map {
         locking.into_iter().chain(model.output_names().flat_map(statistics_columns)).collect()
     }
 
-    fn flowchart(&self, brief: Brief) -> Option<Flowchart> {
-        rules::map::flowchart(brief)
+    fn program(&self, p: &Point) -> SampleArea {
+        p.allows_depth.set(p.system.tolerates_depth);
+        let attractor = classify(p);
+        let verdict = attractor.verdict;
+        let statistics = p.attempt(|failure| {
+            failure.leave_if(verdict.is(Found::Ended) & !p.has(Status::NoPulse));
+            p.either(verdict.is_equilibrium(), || at_equilibrium(p), || measure(p, &attractor, failure))
+        });
+        p.conclude(&(verdict, (p.forcing_period(), statistics)), &[]);
+        SampleArea::default()
     }
 
-    fn implicit_doubt(&self, system: &System, cells: &[f64]) -> Doubt {
-        doubt_of_exponent(system, cells)
-    }
+    fn write_row(&self, system: &System, float: Float, row: &[f64], cells: &mut [f64]) {
+        let (verdict, pulse_rate) = read_verdict(row);
+        let (&[forcing_period, is_measured], statistics) =
+            row[VERDICT_LENGTH..].split_first_chunk().expect("a row has these");
+        let statistics: &[[f64; 5]] = if is_measured == 0.0 { &[] } else { statistics.as_chunks().0 };
+        let of_states = || system.in_file_order.iter().filter_map(|&i| Some((i, statistics.get(i)?)));
+        let extinct = of_states()
+            .enumerate()
+            .map(|(state, (_, [.., is_extinct]))| u64::from(*is_extinct != 0.0) << state);
+        let cells = put(put(cells, verdict.cells()), [flags_cell(extinct.sum()), pulse_rate]);
 
-    fn write_row(&self, system: &System, accuracy: Accuracy, row: &[f64], cells: &mut [f64]) {
-        write(system, &rules::map::read(system, accuracy.float, row), cells);
-    }
-
-    fn reason<'a, 's>(
-        &'a self,
-        integrator: &'a Integrator<'s>,
-        start: Trajectory<'s>,
-        cells: &'a mut [f64],
-    ) -> Reasoning<'a> {
-        Box::pin(async move {
-            let attractor = find_attractor(integrator, start).await;
-            let Attractor { verdict, extinct, pulse_rate, .. } = attractor;
-            let doubt = integrator.doubt_of_ending(&attractor.trajectory);
-            let has_attractor = !matches!(verdict.regime, Regime::Ended(status) if status != Status::NoPulse);
-            let is_measured = has_attractor && !integrator.accuracy.will_redo(doubt);
-            let statistics = if is_measured { measure(integrator, &attractor).await } else { Vec::new() };
-            let doubt = if is_measured && statistics.is_empty() { Doubt::Unmeasured } else { doubt };
-            let forcing_period = integrator.forcing_period(&attractor.trajectory).unwrap_or(0.0);
-            write(
-                integrator.system,
-                &MapRow { verdict, extinct, pulse_rate, forcing_period, statistics },
-                cells,
-            );
-            doubt
-        })
+        let (state_cells, later) = cells.split_at_mut(3 * system.layout.states);
+        let (locking, output_cells) = later.split_at_mut(system.layout.free_phase.into());
+        put(state_cells, of_states().flat_map(|(i, &statistics)| as_reported(system, float, i, statistics)));
+        put(
+            output_cells,
+            statistics.iter().skip(system.layout.states).flat_map(|&[min, max, mean, ..]| [min, max, mean]),
+        );
+        if forcing_period > 0.0 {
+            let ratio = match verdict.regime {
+                Regime::Periodic { order, period } => order as f64 / (period / forcing_period).round(),
+                _ => pulse_rate * forcing_period,
+            };
+            put(locking, [ratio]);
+        }
     }
 }
 
@@ -74,58 +95,95 @@ fn statistics_columns(name: &str) -> [Column; 3] {
     ["min", "max", "mean"].map(|statistic| Column::float(format!("{name}_{statistic}")))
 }
 
-fn write(system: &System, row: &MapRow, cells: &mut [f64]) {
-    let cells = put(put(cells, row.verdict.cells()), [flags_cell(row.extinct), row.pulse_rate]);
-    let (of_states, later) = cells.split_at_mut(3 * system.layout.states);
-    let (locking, of_outputs) = later.split_at_mut(system.layout.free_phase.into());
-    let statistics = row.statistics.iter().zip(&system.in_file_order).flat_map(|(state, &i)| {
-        let turns = if system.coordinates[i].is_angle { whole_turns(state.mean) } else { 0.0 };
-        [state.least, state.greatest, state.mean].map(|value| value - turns)
+fn at_equilibrium<'g>(p: &Point<'g>) -> Vec<Statistics<'g>> {
+    let constant =
+        |value, min_log, is_extinct| Statistics { min: value, max: value, mean: value, min_log, is_extinct };
+    let states = p.per_state(|i| {
+        constant(p.value(i), p.coordinate(i), p.is_zero(i) & p.flag(!p.system.coordinates[i].is_passive))
     });
-    put(of_states, statistics);
-    let outputs = row.statistics.iter().skip(system.layout.states);
-    put(of_outputs, outputs.flat_map(|output| [output.least, output.greatest, output.mean]));
-    if row.forcing_period > 0.0 {
-        let ratio = match row.verdict.regime {
-            Regime::Periodic { order, period } => order as f64 / (period / row.forcing_period).round(),
-            _ => row.pulse_rate * row.forcing_period,
-        };
-        put(locking, [ratio]);
-    }
+    let outputs = p
+        .evaluate(&p.system.exact.outputs)
+        .into_iter()
+        .map(|value| constant(value, p.real(0.0), p.flag(false)));
+    states.into_iter().chain(outputs).collect()
 }
 
-async fn measure<'s>(integrator: &Integrator<'s>, attractor: &Attractor<'s>) -> Vec<Statistics> {
-    let mut trajectory = attractor.trajectory.clone();
-    if attractor.verdict.is_at_rest() {
-        let values = integrator.system.in_file_order.iter().map(|&i| trajectory.value(i));
-        let values = values.chain(integrator.outputs(&trajectory));
-        return values.map(|value| Statistics { least: value, greatest: value, mean: value }).collect();
-    }
-    let begun = trajectory.time();
-    let aperiodic_pulses = integrator.settings.record.unwrap_or(RECORD).div_ceil(RECORD_STRETCHES);
-    trajectory.begin_statistics();
-    let is_measured = match attractor.verdict.regime {
-        Regime::Periodic { order, .. } => {
-            integrator.advance_pulses(Mode::Statistics, &mut trajectory, order).await
-        }
-        Regime::Ended(Status::NoPulse) => {
-            for i in integrator.gone(&trajectory) {
-                trajectory.extinguish(i);
-            }
-            trajectory.begin_statistics();
-            trajectory.begin_segment(Some(1));
-            trajectory.set_steps_left(QUIET_STEPS);
-            trajectory.set_status(Status::Running);
-            integrator.integrate_within_budget(Mode::Statistics, &mut trajectory).await;
-            trajectory.status() == Status::OutOfSteps
-        }
-        _ => integrator.advance_pulses(Mode::Statistics, &mut trajectory, aperiodic_pulses).await,
-    };
+/// Over one cycle, or else over a quarter of the record's pulses, or some steps if there are none.
+fn measure<'g>(p: &Point<'g>, attractor: &Attractor<'g>, failure: &Label<'g>) -> Vec<Statistics<'g>> {
+    let (layout, verdict, doubts) = (&p.system.layout, attractor.verdict, p.doubts());
+    let (is_periodic, has_ceased) = (verdict.is(Found::Periodic), verdict.is(Found::Ended));
+    let dying = p.variable(p.per_state(|_| p.flag(false)));
+    p.when(!is_periodic & !has_ceased, || dying.set(dying_populations(p, attractor)));
+    p.when(has_ceased, || {
+        dying.set(p.negligible());
+        p.extinguish(&dying.get());
+        p.set(Field::Status, Status::Running.code());
+    });
+
+    p.begin_statistics();
+    let (begun, aperiodic_pulses) =
+        (p.now(), p.settings.record.unwrap_or(RECORD).div_ceil(RECORD_WINDOWS) as f64);
+    p.either(
+        has_ceased,
+        || p.integrate_steps(Mode::Statistics, 1.0, p.real(STEPS_WITHOUT_PULSES)),
+        || p.integrate(Mode::Statistics, is_periodic.select(verdict.pulses, aperiodic_pulses)),
+    );
+    let is_measured = choose(has_ceased, p.has(Status::OutOfSteps), p.has(Status::Done));
+    p.set_doubts(doubts);
+    p.raise_if(!is_measured, Doubt::Unmeasured);
+    failure.leave_if(!is_measured);
+
     let statistics = |i: usize| {
-        let [least, greatest] = trajectory.extremes(i);
-        Statistics { least, greatest, mean: trajectory.integral(i) / (trajectory.time() - begun) }
+        let [min, max, integral] =
+            [Field::Min.var(i), Field::Max.var(i), Field::Y.var(layout.tracked + i)].map(|var| p.get(var));
+        let is_extinct = if i < layout.states {
+            choose(is_periodic, p.has_stayed_zero(i), dying.get()[i])
+        } else {
+            p.flag(false)
+        };
+        let mut min_log = p.real(0.0);
+        if i < layout.logs {
+            min_log = p.get(Field::MinLog.var(i));
+            p.raise_if(
+                p.is_f32() & max.max(-min).lt(MIN_MEASURABLE) & !is_extinct & !p.is_pinned(i),
+                Doubt::Range,
+            );
+        }
+        Statistics { min, max, mean: integral / p.time_since(begun), min_log, is_extinct }
     };
-    let System { layout, in_file_order, .. } = integrator.system;
-    let reported = in_file_order.iter().copied().chain(layout.states..layout.reported());
-    if is_measured { reported.map(statistics).collect() } else { Vec::new() }
+    (0..layout.reported()).map(statistics).collect()
+}
+
+/// The populations that die out on an attractor with no cycle. One that dips deep and comes back can fall for a
+/// long time, so a logarithm must also fail to invade from zero.
+fn dying_populations<'g>(p: &Point<'g>, attractor: &Attractor<'g>) -> Vec<Flag<'g>> {
+    let can_die = |i: usize| p.flag(!p.is_log(i)) | p.can_die(i);
+    let dying = p.variable(p.per_state(|i| can_die(i) & (p.is_pinned(i) | attractor.history.is_dying(p, i))));
+    let on_trial = p.keep(p.per_state(|i| p.flag(p.is_log(i)) & dying.get()[i] & !p.is_pinned(i)));
+    p.when(p.any(on_trial.clone()), || {
+        let state = p.save();
+        p.extinguish(&on_trial);
+        p.integrate(Mode::Plain, p.settings.record.unwrap_or(RECORD).max(RECORD) as f64);
+        let has_fallen = |i: usize| p.has(Status::Done) & p.coordinate(i).lt(0.0);
+        dying.set(p.per_state(|i| choose(on_trial[i], has_fallen(i), dying.get()[i])));
+        p.restore(&state);
+    });
+    dying.get()
+}
+
+/// A coordinate's least, greatest and mean value.
+fn as_reported(
+    system: &System,
+    float: Float,
+    i: usize,
+    [mut min, mut max, mean, min_log, _]: [f64; 5],
+) -> [f64; 3] {
+    // The extreme nearer to zero may have underflowed, where its logarithm has not.
+    if i < system.layout.logs && (0.0..float.tiny()).contains(&min) && max > float.tiny() {
+        min = min_log.exp();
+    } else if i < system.layout.logs && (0.0..float.tiny()).contains(&-max) && min < -float.tiny() {
+        max = -min_log.exp();
+    }
+    let turns = if system.coordinates[i].is_angle { whole_turns(mean) } else { 0.0 };
+    [min, max, mean].map(|value| value - turns)
 }

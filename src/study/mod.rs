@@ -1,4 +1,4 @@
-//! The commands, a file each: their columns, and how the rules and the analysis fill them.
+//! The commands, a file each: their columns, and the programs that fill them.
 
 mod bifurcation;
 mod boundary;
@@ -14,7 +14,7 @@ mod tiled;
 mod warnings;
 mod workload;
 
-pub use tiled::TiledStudy;
+pub use tiled::{TiledStudy, flowchart};
 pub use warnings::warnings;
 pub use workload::Pulses;
 

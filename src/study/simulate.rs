@@ -1,6 +1,6 @@
 //! `simulate`: one trajectory, or a few.
 
-use crate::analysis::reference::ReferenceSolver;
+use crate::analysis::ReferenceSolver;
 use crate::analysis::trace::{self, Moment, Sample, Span};
 use crate::compiler::System;
 use crate::error::Result;
@@ -19,13 +19,8 @@ pub fn simulate(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
         let integrator = solver.integrator();
-        let (start, span, status) =
-            integrator.run(integrator.window(integrator.start(&values), 0, PULSES))?;
-        let samples = integrator.run(integrator.trace(
-            start,
-            &span,
-            job.settings.samples.unwrap_or(intervals_for(&span)),
-        ))?;
+        let (start, span, status) = integrator.window(integrator.start(&values), 0, PULSES)?;
+        let samples = integrator.trace(start, &span, job.settings.samples.unwrap_or(intervals_for(&span)))?;
         paths.add(point, &values, &samples, status);
         milestones.advance(1)?;
     }
@@ -89,7 +84,7 @@ impl<'m> Paths<'m> {
                 Moment::After => 2.0,
             };
             let [status, doubt] = match position + 1 == samples.len() {
-                true => [status_cell(status), doubt_cell(sample.doubt)],
+                true => [status_cell(status), doubt_cell(sample.doubts)],
                 false => [f64::NAN, 0.0],
             };
             let marks = [pulse, side, status, trajectory as f64, switch, sliding, doubt];

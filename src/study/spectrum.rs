@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use realfft::RealFftPlanner;
 
-use crate::analysis::reference::ReferenceSolver;
+use crate::analysis::ReferenceSolver;
 use crate::analysis::trace::{self, Moment, Sample, Span};
 use crate::error::{Error, Result};
 use crate::job::{
@@ -35,8 +35,7 @@ pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
         let integrator = solver.integrator();
-        let (start, span, status) =
-            integrator.run(integrator.window(integrator.start(&values), TRANSIENT, RECORD))?;
+        let (start, span, status) = integrator.window(integrator.start(&values), TRANSIENT, RECORD)?;
         let (begun, interval) = (start.time(), (span.until - start.time()) / count as f64);
         if status != Status::Done || interval <= 0.0 {
             let ending = status_name(status);
@@ -46,8 +45,8 @@ pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
                 span.until
             )));
         }
-        let samples = integrator.run(integrator.trace(start, &Span { pulses: None, ..span }, count))?;
-        let doubt = doubt_cell(samples[samples.len() - 1].doubt);
+        let samples = integrator.trace(start, &Span { pulses: None, ..span }, count)?;
+        let doubt = doubt_cell(samples[samples.len() - 1].doubts);
         let even = on_grid(&samples, begun, interval);
         let density = |value: &dyn Fn(&Sample) -> f64| {
             welch(&even.iter().take(count).map(|sample| value(sample)).collect::<Vec<_>>(), interval)

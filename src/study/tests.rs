@@ -1,9 +1,8 @@
-use super::tiled;
-use crate::analysis::accuracy::{Accuracy, Stepping};
+use super::{flowchart, tiled};
 use crate::engine::gpu::tests::portability::KernelSet;
 use crate::expr::Float;
 use crate::job::{Command, Device, Job, Settings};
-use crate::rules::Brief;
+use crate::methods::{Accuracy, Specification, Stepping};
 use crate::scenario::{Grid, Scenario};
 
 fn kernels_of_flowcharts() -> KernelSet {
@@ -33,7 +32,8 @@ fn kernels_of_flowcharts() -> KernelSet {
                     job.tuning(1e-6),
                 );
                 let has_card_budget = float == Float::F64;
-                let brief = Brief {
+                let specification = Specification {
+                    has_host: false,
                     system: &system,
                     settings: &job.settings,
                     accuracy,
@@ -41,7 +41,7 @@ fn kernels_of_flowcharts() -> KernelSet {
                     is_redo,
                     has_card_budget,
                 };
-                kernels.add(&system, &study.flowchart(brief).expect(name));
+                kernels.add(&system, &flowchart(&*study, specification));
             }
         }
     }

@@ -1,20 +1,12 @@
 //! What the scheduler needs of a study that has a row for each point.
 
-use std::pin::Pin;
-
-use crate::analysis::accuracy::Accuracy;
-use crate::analysis::criteria::LEAST_IMPLICIT_MULTIPLIER;
-use crate::analysis::integrator::Integrator;
 use crate::compiler::{Needs, System};
-use crate::engine::Flowchart;
-use crate::job::Column;
-use crate::record::{Doubt, Trajectory};
-use crate::rules::Brief;
+use crate::engine::{Flowchart, SampleArea};
+use crate::expr::Float;
+use crate::job::{Column, Settings};
+use crate::methods::{Point, Specification, begin_from_inputs, write_program};
 use crate::scenario::Model;
 
-pub type Reasoning<'a> = Pin<Box<dyn Future<Output = Doubt> + 'a>>;
-
-/// A point's cells are empty at first. A study fills those that it has a value for.
 pub trait TiledStudy: Send + Sync {
     fn needs(&self, model: &Model) -> Needs;
 
@@ -25,36 +17,16 @@ pub trait TiledStudy: Send + Sync {
         Vec::new()
     }
 
-    /// The rules by which a device decides plain points; none if they do not cover this job.
-    fn flowchart(&self, brief: Brief) -> Option<Flowchart>;
-
-    /// The doubt of a row that the flowchart has finished, given the one that it came with.
-    fn doubt_of(&self, _system: &System, _accuracy: Accuracy, doubt: Doubt, _row: &[f64]) -> Doubt {
-        doubt
+    /// Whether every point needs the host, so that no card can run the program.
+    fn needs_host(&self, _system: &System, _settings: &Settings) -> bool {
+        false
     }
 
-    /// The doubt that a row earns if the implicit method found it.
-    fn implicit_doubt(&self, _system: &System, _cells: &[f64]) -> Doubt {
-        Doubt::None
-    }
+    /// Takes a point from its initial state to its row. Returns where it keeps any samples.
+    fn program(&self, p: &Point) -> SampleArea;
 
-    fn write_row(&self, system: &System, accuracy: Accuracy, row: &[f64], cells: &mut [f64]);
-
-    /// The host's general reasoning about one point, from its start.
-    fn reason<'a, 's>(
-        &'a self,
-        integrator: &'a Integrator<'s>,
-        start: Trajectory<'s>,
-        cells: &'a mut [f64],
-    ) -> Reasoning<'a>;
-}
-
-/// For cells that begin with a verdict's. With one state and a threshold the exponent is rightly infinite.
-pub fn doubt_of_exponent(system: &System, cells: &[f64]) -> Doubt {
-    let &[_, order, period, lyapunov, ..] = cells else { return Doubt::None };
-    let has_multiplier = system.layout.states > 1 || !system.is_autonomous();
-    let is_unresolved = has_multiplier && lyapunov * period / order < LEAST_IMPLICIT_MULTIPLIER.ln();
-    if is_unresolved { Doubt::Unresolved } else { Doubt::None }
+    /// Turns the program's row into the columns' cells, which are empty at first.
+    fn write_row(&self, system: &System, float: Float, row: &[f64], cells: &mut [f64]);
 }
 
 /// Fills the first cells, and returns the others.
@@ -65,4 +37,11 @@ pub fn put(cells: &mut [f64], values: impl IntoIterator<Item = f64>) -> &mut [f6
         filled += 1;
     }
     &mut cells[filled..]
+}
+
+pub fn flowchart(study: &dyn TiledStudy, specification: Specification) -> Flowchart {
+    write_program(specification, |p| {
+        begin_from_inputs(p);
+        study.program(p)
+    })
 }

@@ -1,6 +1,5 @@
 //! What the user should know of a model before trusting a result.
 
-use crate::analysis::integrator::evaluate;
 use crate::compiler::{Needs, System};
 use crate::error::Result;
 use crate::job::{Command, Job, Setup};
@@ -35,7 +34,7 @@ fn starts_beyond_thresholds(system: &System, grid: &Grid, model: &Model) -> Vec<
     for (j, guard) in system.guards.iter().enumerate() {
         let pulse = &model.pulses[guard.pulse];
         let is_beyond = starts.iter().any(|start| {
-            let guards = evaluate(&system.exact.guards, start);
+            let guards = start.evaluate(&system.exact.guards);
             guards[j] > ON_THRESHOLD * guards[system.layout.guards + j]
                 && !is_done_already(system, model, guard.pulse, start)
         });
@@ -55,7 +54,7 @@ fn is_done_already(system: &System, model: &Model, pulse: usize, start: &Traject
     let sets = |pulse: usize, state: usize| model.pulses[pulse].set.iter().any(|(known, _)| *known == state);
     let is_shared =
         |&state: &usize| (0..model.pulses.len()).any(|other| other != pulse && sets(other, state));
-    let after = evaluate(&system.exact.resets[pulse], start);
+    let after = start.evaluate(&system.exact.resets[pulse]);
     let is_kept = |state: usize| {
         let i = system.in_file_order[state];
         in_own_units(after[i], after.get(system.layout.states + i).copied()) == start.value(i)

@@ -1,10 +1,10 @@
 //! How many pulses a study integrates at a point, as far as that is known before any point has been run.
 
 use super::bifurcation::SAMPLES;
-use crate::analysis::criteria::{LONGEST_STRETCH, RECORD, TRANSIENT};
-use crate::analysis::orbits::line_of;
 use crate::compiler::System;
 use crate::job::{Command, Job};
+use crate::methods::attractor::{LONGEST_WINDOW, RECORD, TRANSIENT};
+use crate::methods::orbits::line_of;
 
 /// What the bundled models' orbit searches take, at order 1: along a line, and from scattered starts in each state.
 const LINE_PULSES: f64 = 20.0;
@@ -26,7 +26,7 @@ impl Pulses {
         let only = |usual: f64| Self { usual, unsettled: 0.0, sampled: 0.0 };
         let verdict = Self {
             usual: (settings.transient.unwrap_or(TRANSIENT) + settings.record.unwrap_or(RECORD)) as f64,
-            unsettled: 2.0 * LONGEST_STRETCH as f64,
+            unsettled: 2.0 * LONGEST_WINDOW as f64,
             sampled: 0.0,
         };
         let search = (settings.order.unwrap_or(1).pow(2) * settings.probes.unwrap_or(1)) as f64;

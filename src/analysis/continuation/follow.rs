@@ -4,9 +4,9 @@ use std::f64::consts::TAU;
 
 use super::event::{Event, Kind};
 use super::plane::{Place, along, heading_to};
-use super::seed::{Follower, Seed};
+use super::seed::{Follower, ON_GUARD, Seed};
 use crate::error::Result;
-use crate::record::{Doubt, Mode, Status};
+use crate::record::{Doubt, Status};
 
 /// A bifurcation is located to this share of the box.
 const TOLERANCE: f64 = 1e-11;
@@ -156,16 +156,16 @@ impl<'s> Follower<'s> {
 
     /// If a cycle ends by shrinking into a rest point, what that does as it is followed back.
     fn hopf_at_end_of(&self, last: &Seed<'s>, heading: Place) -> Result<Option<Vec<Event<'s>>>> {
-        let integrator = self.solver.integrator();
-        if last.is_at_rest() || !integrator.system.can_pulse_at_rest() {
+        let system = &self.solver.system;
+        if last.is_at_rest() || !system.can_pulse_at_rest() {
             return Ok(None);
         }
         let is_centre = |rest: &Seed| {
             (rest.cycle.period / last.cycle.period - 1.0).abs() < SAME_PERIOD
                 && (-NEARLY_NEUTRAL..NEAR_CIRCLE / TAU).contains(&rest.margin())
-                && integrator.lies_on_section(&rest.cycle.trajectory)
+                && system.section_surfaces().into_iter().any(|j| rest.guard_values[j].abs() <= ON_GUARD)
         };
-        let Some(rest) = self.rest_at(last.place, &last.cycle.trajectory, None).filter(is_centre) else {
+        let Some(rest) = self.rest_at(last.place, &last.cycle.trajectory, None)?.filter(is_centre) else {
             return Ok(None);
         };
         for distance in PAST_HOPF {
@@ -184,16 +184,16 @@ impl<'s> Follower<'s> {
     fn all_but_stops(&self, last: &Seed<'s>) -> Result<bool> {
         let (integrator, mut trajectory) = (self.solver.integrator(), last.cycle.trajectory.clone());
         let (mut least, mut greatest) = (f64::MAX, 0.0_f64);
-        trajectory.begin_segment(Some(last.cycle.order));
+        let (system, mut pulses_left) = (&self.solver.system, last.cycle.order as f64);
         for _ in 0..MOST_SPEED_SAMPLES {
-            trajectory.set_steps_left(1.0);
-            integrator.run(integrator.integrate_within_budget(Mode::Plain, &mut trajectory))?;
-            let rates = integrator.rates(&trajectory);
+            integrator.advance_steps(&mut trajectory, pulses_left, 1.0)?;
+            pulses_left -= trajectory.pulses();
+            let rates = trajectory.evaluate(&system.exact.rates);
             // In the states' own units, since a population that is far down still changes its logarithm.
             let in_own_units = |i: usize| {
                 if i < trajectory.signs().len() { rates[i] * trajectory.value(i) } else { rates[i] }
             };
-            let speed: f64 = integrator.system.active_coordinates().map(|i| in_own_units(i).abs()).sum();
+            let speed: f64 = system.active_coordinates().map(|i| in_own_units(i).abs()).sum();
             (least, greatest) = (least.min(speed), greatest.max(speed));
             if trajectory.status() != Status::OutOfSteps {
                 break;
@@ -223,8 +223,8 @@ impl<'s> Follower<'s> {
             && margin > (MOST_OF_THE_WAY * inner.margin()).max(-NEAR_CIRCLE);
         let is_on_circle = margin > -AT_CIRCLE || nears_fold;
         if last.is_at_rest() {
-            let (integrator, system) = (self.solver.integrator(), &self.solver.system);
-            let is_met = |j: usize| integrator.excess(&last.cycle.trajectory, j).abs() < AT_GUARD;
+            let system = &self.solver.system;
+            let is_met = |j: usize| last.guard_values[j].abs() < AT_GUARD;
             let is_at_switch = (system.guards.len()..system.layout.guards).any(is_met);
             // One that reaches a pulse's threshold is not lost by a bifurcation of its own.
             if is_at_switch && further.is_none() || !is_on_circle {

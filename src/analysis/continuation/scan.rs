@@ -8,19 +8,13 @@ use super::event::{Event, Kind};
 use super::follow::Way;
 use super::plane::{Place, along, heading_to, is_inside, midway};
 use super::seed::{Follower, Seed};
-use crate::analysis::accuracy::{Accuracy, Stepping};
-use crate::analysis::attractor::{Attractor, find_attractor, general_direction};
-use crate::analysis::cycle::Cycle;
-use crate::analysis::integrator::Integrator;
-use crate::analysis::orbits;
-use crate::compiler::System;
-use crate::engine::{Cpu, SegmentEngine};
+use crate::analysis::forcing::{phase_of, start_from};
+use crate::analysis::seeds::SeedSearch;
 use crate::error::Result;
-use crate::expr::Float;
-use crate::job::{Command, Settings};
-use crate::record::Mode;
+use crate::job::{Command, Regime, Settings, Setup, Verdict};
+use crate::methods::{general_direction, orbits};
+use crate::record::Trajectory;
 
-const SEED_RTOL: f64 = 1e-9;
 /// Two seeds at one place are one if their periods and multipliers, or their states, agree to this.
 const SAME_SEED: f64 = 1e-6;
 /// Beyond a flip, the doubled cycle is looked for at these shares of the way to the next place.
@@ -36,77 +30,71 @@ const UNEVEN: f64 = 1.6;
 const PITCHFORK_HALVINGS: usize = 7;
 
 pub struct Scanner<'a, 's> {
-    pub follower: &'a Follower<'s>,
-    /// The model with what a search for orbits needs.
-    pub searched: Arc<System>,
-    /// Orbits are searched for at every so manyth place.
-    pub search_stride: usize,
+    follower: &'a Follower<'s>,
+    attractors: SeedSearch<'s>,
+    /// A search for the orbits of each of some orders.
+    orbits: Vec<(usize, SeedSearch<'s>)>,
+    /// Orbits are searched for at one place in so many.
+    search_stride: usize,
 }
 
-impl<'s> Scanner<'_, 's> {
+impl<'a, 's> Scanner<'a, 's> {
+    pub fn new(follower: &'a Follower<'s>, setup: &Setup, search_stride: usize) -> Result<Self> {
+        let (solver, job) = (follower.solver, follower.solver.job);
+        let searched = Arc::new(job.system(setup, orbits::needs(&setup.model))?);
+        let asked = job.settings.order.filter(|&order| order > 1 && job.command == Command::Existence);
+        let search = |order: usize| {
+            let settings = Settings { order: Some(order), ..job.settings.clone() };
+            Ok((order, SeedSearch::new(solver, searched.clone(), settings)?))
+        };
+        let orbits = [1].into_iter().chain(asked).map(search).collect::<Result<_>>()?;
+        let attractors = SeedSearch::new(solver, solver.system.clone(), job.settings.clone())?;
+        Ok(Self { follower, attractors, orbits, search_stride })
+    }
+
     /// The seeds at each place: its attractor, and the orbits that `existence` would find.
     pub fn seeds(&self, places: &[Place]) -> Result<Vec<Vec<Seed<'s>>>> {
-        let (follower, job) = (self.follower, self.follower.solver.job);
-        let mut seeds = vec![Vec::new(); places.len()];
+        let (follower, mut seeds) = (self.follower, vec![Vec::new(); places.len()]);
         let mut add = |k: usize, found: Option<Seed<'s>>| {
             let is_new = |new: &Seed| !seeds[k].iter().any(|known| are_one(known, new));
             let found = found.filter(is_new);
             seeds[k].extend(found);
         };
-        on_cpu(follower, &follower.solver.system, &job.settings, |integrator| {
-            let tasks = places
-                .iter()
-                .map(|&place| find_attractor(integrator, integrator.start(&follower.plane.values(place))));
-            for (k, attractor) in all(integrator, tasks)? {
-                add(k, self.seed_of(integrator, places[k], &attractor)?);
+        let starts: Vec<Trajectory> =
+            places.iter().map(|&place| self.attractors.start(&follower.plane.values(place))).collect();
+        let wants_equilibria = follower.solver.job.command != Command::Existence;
+        for (k, (verdict, trajectory)) in self.attractors.attractors(&starts)?.into_iter().enumerate() {
+            if let Regime::Periodic { order, .. } = verdict.regime {
+                add(k, self.refined(&self.attractors, places[k], &trajectory, order)?);
+            } else if wants_equilibria && verdict.is_at_rest() {
+                add(k, follower.rest_at(places[k], &trajectory, None)?);
             }
-            Ok(())
-        })?;
-        for order in
-            [Some(1), job.settings.order.filter(|&order| order > 1 && job.command == Command::Existence)]
-                .into_iter()
-                .flatten()
-        {
-            let settings = Settings { order: Some(order), ..job.settings.clone() };
-            on_cpu(follower, &self.searched, &settings, |integrator| {
-                let tasks = places.iter().step_by(self.search_stride).map(|&place| async move {
-                    let mut first = integrator.start(&follower.plane.values(place));
-                    integrator.advance_pulses(Mode::Plain, &mut first, 1).await;
-                    orbits::search(integrator, first).await.census(integrator).await.orbits
-                });
-                for (task, orbits) in all(integrator, tasks)? {
-                    let k = task * self.search_stride;
-                    for orbit in orbits {
-                        add(k, self.polished(integrator, places[k], &orbit)?);
-                    }
+        }
+        for (order, search) in &self.orbits {
+            let searched = || (0..places.len()).step_by(self.search_stride);
+            let starts: Vec<Trajectory> =
+                searched().map(|k| search.start(&follower.plane.values(places[k]))).collect();
+            for (k, orbits) in searched().zip(search.orbits(&starts)?) {
+                for orbit in orbits {
+                    add(k, self.refined(search, places[k], &orbit, *order)?);
                 }
-                Ok(())
-            })?;
+            }
         }
         Ok(seeds)
     }
 
-    fn polished(&self, integrator: &Integrator, place: Place, cycle: &Cycle) -> Result<Option<Seed<'s>>> {
-        if cycle.order > self.follower.highest_order {
+    /// The cycle that a search has found, on the reference.
+    fn refined(
+        &self,
+        search: &SeedSearch,
+        place: Place,
+        on_cycle: &Trajectory,
+        order: usize,
+    ) -> Result<Option<Seed<'s>>> {
+        if order > self.follower.highest_order {
             return Ok(None);
         }
-        self.follower.cycle_at(place, &cycle.trajectory, cycle.order, integrator.phase_of(&cycle.trajectory))
-    }
-
-    fn seed_of(
-        &self,
-        integrator: &Integrator,
-        place: Place,
-        attractor: &Attractor,
-    ) -> Result<Option<Seed<'s>>> {
-        let wants_rest = self.follower.solver.job.command != Command::Existence;
-        match &attractor.cycle {
-            Some(cycle) => self.polished(integrator, place, cycle),
-            None if wants_rest && attractor.verdict.is_at_rest() => {
-                Ok(self.follower.rest_at(place, &attractor.trajectory, None))
-            }
-            None => Ok(None),
-        }
+        self.follower.cycle_at(place, on_cycle, order, phase_of(search.system(), on_cycle))
     }
 
     /// The bifurcations that the seeds at one place meet, in either direction, before other seeds take over.
@@ -214,26 +202,22 @@ impl<'s> Scanner<'_, 's> {
             return Ok(None);
         }
         let places = BEYOND_FLIP.map(|share| along(flip.place, heading, share * length));
-        on_cpu(follower, &follower.solver.system, &follower.solver.job.settings, |integrator| {
-            let task = |&place: &Place| {
-                let mut start = integrator.start_from(
-                    &follower.plane.values(place),
-                    &flip.last.cycle.trajectory,
-                    flip.last.phase,
-                );
-                for i in integrator.free_coordinates(&start) {
-                    start.coordinates_mut()[i] += NUDGE * general_direction(i) * start.scale(i);
-                }
-                find_attractor(integrator, start)
-            };
-            let found = all(integrator, places.iter().map(task))?;
-            let mut cycles =
-                found.iter().filter_map(|(k, attractor)| Some((places[*k], attractor.cycle.as_ref()?)));
-            let Some((place, cycle)) = cycles.find(|(_, cycle)| cycle.order == order) else {
-                return Ok(None);
-            };
-            Ok(self.polished(integrator, place, cycle)?.filter(|seed| seed.cycle.is_stable()))
-        })
+        let system = self.attractors.system();
+        let nudged = |place: Place| {
+            let start = self.attractors.start(&follower.plane.values(place));
+            let mut start = start_from(system, start, &flip.last.cycle.trajectory, flip.last.phase);
+            for i in system.active_coordinates() {
+                start.coordinates_mut()[i] += NUDGE * general_direction(i) * start.scale(i);
+            }
+            start
+        };
+        let found = self.attractors.attractors(&places.map(nudged))?;
+        let is_doubled =
+            |verdict: &Verdict| matches!(verdict.regime, Regime::Periodic { order: own, .. } if own == order);
+        let Some(k) = found.iter().position(|(verdict, _)| is_doubled(verdict)) else { return Ok(None) };
+        Ok(self
+            .refined(&self.attractors, places[k], &found[k].1, order)?
+            .filter(|seed| seed.cycle.is_stable()))
     }
 }
 
@@ -244,37 +228,4 @@ fn are_one(a: &Seed, b: &Seed) -> bool {
         false => is_close(a.cycle.period, b.cycle.period) && is_close(a.margin().exp(), b.margin().exp()),
     };
     a.is_same_cycle(b) && is_same
-}
-
-/// Seeds need not be exact, and the CPU engine finds many at once.
-fn on_cpu<T>(
-    follower: &Follower,
-    system: &Arc<System>,
-    settings: &Settings,
-    work: impl FnOnce(&Integrator) -> Result<T>,
-) -> Result<T> {
-    let engine = SegmentEngine::new(
-        Arc::new(Cpu::new()?),
-        system.clone(),
-        Float::F64,
-        follower.solver.job.tuning(SEED_RTOL),
-    );
-    let accuracy = Accuracy {
-        float: Float::F64,
-        rtol: SEED_RTOL,
-        is_redone: false,
-        stepping: Stepping::chosen(settings, Stepping::Switching),
-    };
-    work(&Integrator::new(system, settings, accuracy, &engine))
-}
-
-/// Each task's position and output, in order.
-fn all<T>(
-    integrator: &Integrator,
-    tasks: impl ExactSizeIterator<Item = impl Future<Output = T>>,
-) -> Result<Vec<(usize, T)>> {
-    let (mut found, width) = (Vec::new(), tasks.len());
-    integrator.run_all(tasks, width, |k, output| found.push((k, output)))?;
-    found.sort_by_key(|(k, _)| *k);
-    Ok(found)
 }

@@ -5,17 +5,19 @@ use std::f64::consts::TAU;
 use nalgebra::Complex;
 
 use super::plane::{Place, Plane};
-use crate::analysis::criteria::LATE_RADIUS;
-use crate::analysis::cycle::{Cycle, Multiplier, Search};
-use crate::analysis::equilibrium::{Equilibrium, ON_GUARD};
-use crate::analysis::reference::ReferenceSolver;
+use crate::analysis::corrector::{Correction, Equilibrium};
+use crate::analysis::cycle::{Cycle, Multiplier};
+use crate::analysis::forcing::{phase_of, start_from};
+use crate::analysis::solver::ReferenceSolver;
 use crate::error::Result;
-use crate::record::{Mode, Trajectory};
+use crate::record::{Field, Trajectory};
 
 /// A cycle whose pulse interval has changed by more e-folds in one step is on another branch.
 const SAME_BRANCH: f64 = 0.15;
 /// So is a rest point that has moved by this share of a state's size.
 const SAME_REST: f64 = 0.15;
+/// An equilibrium within this fraction of a guard's extent is on it.
+pub(super) const ON_GUARD: f64 = 1e-9;
 
 /// A rest point is a cycle of order 0. Its multipliers' logarithms are its eigenvalues' real parts, as shares of `pace`.
 #[derive(Clone)]
@@ -23,13 +25,14 @@ pub struct Seed<'s> {
     pub place: Place,
     pub cycle: Cycle<'s>,
     pub(super) phase: f64,
-    extinct: u64,
     /// Which pulses' guards it crosses, or rests beyond; and for each section pulse, how often it meets each switch and pulse.
     touches: Vec<bool>,
     itinerary: Vec<f64>,
     /// For a rest point: the flow's fastest rate, and each state's size, at their greatest along the branch.
     pace: f64,
     sizes: Vec<f64>,
+    /// For an equilibrium: each guard's value, as a fraction of its extent.
+    pub(super) guard_values: Vec<f64>,
 }
 
 impl Seed<'_> {
@@ -43,7 +46,7 @@ impl Seed<'_> {
 
     /// A cycle that has merged into one of half its order, or lost a population, is another cycle.
     pub(super) fn is_same_cycle(&self, other: &Self) -> bool {
-        self.cycle.order == other.cycle.order && self.extinct == other.extinct
+        self.cycle.order == other.cycle.order && self.cycle.extinct == other.cycle.extinct
     }
 
     /// Between rest points, as a share of the states' sizes.
@@ -86,48 +89,45 @@ impl<'s> Follower<'s> {
         order: usize,
         phase: f64,
     ) -> Result<Option<Seed<'s>>> {
-        let integrator = self.solver.integrator();
-        integrator.run(async {
-            let mut start = integrator.start_from(&self.plane.values(place), near, phase);
-            integrator.shorten_patience(&mut start, near);
-            let search = Search { lets_drift: true, ..Search::within(LATE_RADIUS) };
-            let mut cycle = integrator.newton(&start, order, search).await.ok()?;
-            if integrator.is_still(&cycle) {
-                return None;
-            } else if cycle.is_stable() {
-                cycle = integrator.at_least_order(cycle).await;
-            }
-            let (system, mut round) = (integrator.system, cycle.trajectory.clone());
-            if system.guards.len() > usize::from(!system.is_timed) || system.layout.is_settled() {
-                integrator.advance_pulses(Mode::Plain, &mut round, cycle.order).await;
-            }
-            let crossings = round.crossing_times().iter().zip(cycle.trajectory.crossing_times());
-            let matters = |&(k, _): &(usize, f64)| {
-                system.switches.get(k).is_none_or(|switch| switch.is_in_flow && !switch.is_kink)
-            };
-            let counts = round.tally().iter().zip(cycle.trajectory.tally()).map(|(now, then)| now - then);
-            Some(Seed {
-                place,
-                phase: integrator.phase_of(&cycle.trajectory),
-                extinct: integrator.extinct_on(&cycle).await,
-                touches: crossings.map(|(now, then)| now > then).take(system.guards.len()).collect(),
-                itinerary: counts
-                    .enumerate()
-                    .filter(matters)
-                    .map(|(_, count)| count / cycle.order as f64)
-                    .collect(),
-                pace: 0.0,
-                sizes: Vec::new(),
-                cycle,
-            })
-        })
+        let (integrator, system) = (self.solver.integrator(), &self.solver.system);
+        let start = start_from(system, integrator.start(&self.plane.values(place)), near, phase);
+        let correction = Correction::AlongBranch { step_budget: near.get(Field::StepBudget) };
+        let Some(cycle) = integrator.cycle_near(&start, order, correction)? else { return Ok(None) };
+        let mut round = cycle.trajectory.clone();
+        if system.guards.len() > usize::from(!system.is_timed) || system.layout.is_settled() {
+            integrator.advance(&mut round, cycle.order)?;
+        }
+        let crossings = round.crossing_times().iter().zip(cycle.trajectory.crossing_times());
+        let matters = |&(k, _): &(usize, f64)| {
+            system.switches.get(k).is_none_or(|switch| switch.is_in_flow && !switch.is_kink)
+        };
+        let counts = round.tally().iter().zip(cycle.trajectory.tally()).map(|(now, then)| now - then);
+        Ok(Some(Seed {
+            place,
+            phase: phase_of(system, &cycle.trajectory),
+            touches: crossings.map(|(now, then)| now > then).take(system.guards.len()).collect(),
+            itinerary: counts
+                .enumerate()
+                .filter(matters)
+                .map(|(_, count)| count / cycle.order as f64)
+                .collect(),
+            pace: 0.0,
+            sizes: Vec::new(),
+            guard_values: Vec::new(),
+            cycle,
+        }))
     }
 
-    /// The rest point that Newton's method reaches at a place. `from` is the last one on its branch.
-    pub(super) fn rest_at(&self, place: Place, near: &Trajectory, from: Option<&Seed>) -> Option<Seed<'s>> {
+    /// The equilibrium that Newton's method reaches at a place. `from` is the last one on its branch.
+    pub(super) fn rest_at(
+        &self,
+        place: Place,
+        near: &Trajectory,
+        from: Option<&Seed>,
+    ) -> Result<Option<Seed<'s>>> {
         let (integrator, system) = (self.solver.integrator(), &self.solver.system);
-        let rest =
-            integrator.equilibrium_near(&integrator.start_from(&self.plane.values(place), near, 0.0))?;
+        let start = start_from(system, integrator.start(&self.plane.values(place)), near, 0.0);
+        let Some(rest) = integrator.equilibrium_near(&start)? else { return Ok(None) };
         let pace = rest.fastest.max(from.map_or(f64::MIN_POSITIVE, |from| from.pace));
         let size = |i: usize| {
             let own = if i < system.layout.logs {
@@ -140,19 +140,18 @@ impl<'s> Follower<'s> {
         let is_beyond = |j: usize| {
             let pulse = system.guards[j].pulse;
             (system.exact.changes_state[pulse] || system.exact.stops[pulse])
-                && integrator.excess(&rest.trajectory, j) > ON_GUARD
+                && rest.guard_values[j] > ON_GUARD
         };
-        let pinned: Vec<usize> = rest.invasions.iter().map(|&(i, _)| i).collect();
-        Some(Seed {
+        Ok(Some(Seed {
             place,
             phase: 0.0,
-            extinct: integrator.as_bits(&pinned),
             touches: (0..system.guards.len()).map(is_beyond).collect(),
             itinerary: Vec::new(),
             pace,
             sizes: (0..system.layout.states).map(size).collect(),
+            guard_values: rest.guard_values.clone(),
             cycle: as_cycle(rest, pace),
-        })
+        }))
     }
 
     /// The same branch at another place; none if Newton fails there or has hopped to another.
@@ -163,16 +162,21 @@ impl<'s> Follower<'s> {
                 .cycle_at(place, near, from.cycle.order, from.phase)?
                 .filter(|to| to.continues(from)));
         }
-        let on_branch =
-            |near: &Trajectory| self.rest_at(place, near, Some(from)).filter(|to| to.continues(from));
-        // A logarithm cannot follow its population to zero.
-        let without = |population: usize| {
-            let mut near = near.clone();
-            near.extinguish(population);
-            on_branch(&near).filter(|to| to.cycle.is_stable())
+        let on_branch = |near: &Trajectory| -> Result<Option<Seed<'s>>> {
+            Ok(self.rest_at(place, near, Some(from))?.filter(|to| to.continues(from)))
         };
-        let mut populations = (0..self.solver.system.layout.logs).filter(|&i| !near.is_pinned(i));
-        Ok(on_branch(near).or_else(|| populations.find_map(without)))
+        if let Some(to) = on_branch(near)? {
+            return Ok(Some(to));
+        }
+        // A logarithm cannot follow its population to zero.
+        for population in (0..self.solver.system.layout.logs).filter(|&i| !near.is_pinned(i)) {
+            let mut without = near.clone();
+            without.extinguish(population);
+            if let Some(to) = on_branch(&without)?.filter(|to| to.cycle.is_stable()) {
+                return Ok(Some(to));
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -188,5 +192,6 @@ fn as_cycle(rest: Equilibrium<'_>, pace: f64) -> Cycle<'_> {
     multipliers.sort_by(|a, b| b.log.total_cmp(&a.log));
     let turns = multipliers.first().is_some_and(|leading| !leading.is_real());
     let period = if turns { TAU / rest.eigenvalues[0].im.abs() } else { f64::NAN };
-    Cycle { trajectory: rest.trajectory, order: 0, period, multipliers }
+    let extinct = rest.invasions.iter().map(|&(i, _)| i).collect();
+    Cycle { trajectory: rest.trajectory, order: 0, period, multipliers, extinct }
 }

@@ -3,9 +3,9 @@
 use super::events;
 use crate::compiler::dynamics::Dynamics;
 use crate::compiler::switches::for_stages;
-use crate::compiler::symbolic::{Assignments, Hoister, jump_argument, kink_argument, with_limits};
+use crate::compiler::symbolic::{Assignments, Hoister, with_limits};
 use crate::compiler::{hazard, narrow};
-use crate::expr::{Expr, Float, Node, Program, Routine, Unary, Var};
+use crate::expr::{Expr, Float, Program, Routine, Var};
 use crate::record::Field;
 use crate::scenario::TIME;
 
@@ -46,8 +46,6 @@ pub struct Exact {
     pub longest_step: Program,
     /// Divisors that would lose their meaning in underflow.
     pub divisors: Program,
-    /// All that must be the same again after a period of the forcing.
-    pub forced: Program,
 }
 
 impl Exact {
@@ -117,20 +115,6 @@ impl Exact {
             intervals: freeze(&intervals),
             longest_step: freeze(&[dynamics.longest_step]),
             divisors: freeze(&hazard::vanishing_divisors(dynamics)),
-            forced: freeze(&forced_terms(dynamics)),
         }
     }
-}
-
-/// A narrow window is flat at most times, so its argument is compared too.
-fn forced_terms<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
-    let mut terms: Vec<Expr> = dynamics.as_written.iter().copied().chain(dynamics.at_pulses()).collect();
-    let arguments = dynamics.graph.reachable(&terms).into_iter().filter_map(|part| match part.node() {
-        Node::Unary(Unary::Abs, _) => None,
-        Node::Unary(Unary::Exp | Unary::Tanh, argument) => Some(argument),
-        node => jump_argument(node).or(kink_argument(node)),
-    });
-    terms.extend(arguments);
-    terms.retain(|term| term.variables().contains(&TIME));
-    terms
 }

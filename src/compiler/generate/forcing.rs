@@ -1,59 +1,87 @@
 //! How a system depends on time, through its equations or its timed pulses.
 
 use crate::compiler::dynamics::Dynamics;
-use crate::compiler::symbolic::Hoister;
-use crate::expr::{Expr, Graph, Program};
+use crate::compiler::needs::Needs;
+use crate::compiler::symbolic::{Hoister, jump_argument, kink_argument};
+use crate::expr::{Expr, Graph, Node, Program, Unary};
+use crate::record::Field;
+use crate::scenario::{SWEPT, TIME};
 
 /// Periods with no common multiple below this many of the longest are taken to have none.
 const MOST_MULTIPLES: u32 = 64;
 /// A ratio this near a whole number, in proportion, differs from it only by how it was typed.
 const COMMENSURATE: f64 = 1e-9;
 
+/// The fractions of a span at which the model is compared with itself one span later, and how nearly it must agree.
+const PHASES: [f64; 4] = [0.0137, 0.2637, 0.611, 0.853];
+const AGREEMENT: f64 = 1e-11;
+/// An offset from the initial state at which no term is likely to vanish by chance.
+const GENERAL_OFFSET: f64 = 0.0137;
+
 #[derive(Clone, Debug)]
 pub enum Forcing {
     None,
     Periodic {
-        /// Gives the [`ForcingPeriods`], in their order.
-        periods: Program,
+        /// The time after which all that depends on time repeats, or zero at a point where its periods have no
+        /// common multiple. None unless the study needs it.
+        period: Option<Program>,
         /// Some expression depends on time, and not only timed pulses do.
         has_waves: bool,
     },
     Aperiodic,
 }
 
-/// Each is zero where the periods that make it up have no common multiple.
-#[derive(Clone, Copy)]
-pub struct ForcingPeriods<T> {
-    /// Of all that depends on time.
-    pub whole: T,
-    /// Half that of the waves alone. sin² and |sin| repeat in half the period of their sine.
-    pub half_wave: T,
-    /// Of all that depends on time, if the waves do repeat so soon.
-    pub halved: T,
-}
-
-impl<T: Copy> ForcingPeriods<T> {
-    pub fn from_outputs(outputs: &[T]) -> Self {
-        Self { whole: outputs[0], half_wave: outputs[1], halved: outputs[2] }
-    }
-}
-
 impl Forcing {
-    pub fn new<'g>(dynamics: &Dynamics<'g>, hoister: &mut Hoister<'g>) -> Self {
+    pub fn new<'g>(dynamics: &Dynamics<'g>, needs: &Needs, hoister: &mut Hoister<'g>) -> Self {
         let graph = dynamics.graph;
         let (waves, pulses) = match &dynamics.periods {
             None => return Self::Aperiodic,
             Some(periods) if periods.is_empty() => return Self::None,
             Some(periods) => periods.split_at(dynamics.waves),
         };
-        let whole = common_multiple(graph, &[waves, pulses].concat());
-        let half_wave = 0.5 * common_multiple(graph, waves);
-        let halved = half_wave.select(common_multiple(graph, &[&[half_wave], pulses].concat()), 0.0);
+        let period = || {
+            // sin² and |sin| repeat in half the period of their sine.
+            let half = 0.5 * common_multiple(graph, waves);
+            let is_halved = half.greater(0.0).and(repeats_after(dynamics, half));
+            let [halved, whole] = [&[half], waves].map(|own| common_multiple(graph, &[own, pulses].concat()));
+            is_halved.select(halved, whole)
+        };
         Self::Periodic {
-            periods: hoister.freeze(graph, &[whole, half_wave, halved]),
+            period: needs.forcing_period.then(|| hoister.freeze(graph, &[period()])),
             has_waves: !waves.is_empty(),
         }
     }
+}
+
+/// Whether all of a model's expressions are the same again after a span of time.
+fn repeats_after<'g>(dynamics: &Dynamics<'g>, span: Expr<'g>) -> Expr<'g> {
+    let (graph, terms) = (dynamics.graph, forced_terms(dynamics));
+    let at = |phase: f64| {
+        graph.substitute(&terms, |var| match var {
+            TIME => Some(span * phase),
+            _ if var.family == SWEPT => None,
+            _ if Field::Z.contains(var) => Some(dynamics.initial[var.index] + GENERAL_OFFSET),
+            _ => Some(graph.constant(f64::from(Field::Sign.contains(var) || Field::Branch.contains(var)))),
+        })
+    };
+    let pairs = PHASES.map(|phase| [at(phase), at(1.0 + phase)]);
+    graph.all((0..terms.len()).map(|k| {
+        let difference = graph.sum(pairs.iter().map(|[now, later]| (now[k] - later[k]).abs()));
+        difference.at_most(AGREEMENT * graph.sum(pairs.iter().map(|[now, _]| now[k].abs())))
+    }))
+}
+
+/// A narrow window is flat at most times, so its argument is compared too.
+fn forced_terms<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
+    let mut terms: Vec<Expr> = dynamics.as_written.iter().copied().chain(dynamics.at_pulses()).collect();
+    let arguments = dynamics.graph.reachable(&terms).into_iter().filter_map(|part| match part.node() {
+        Node::Unary(Unary::Abs, _) => None,
+        Node::Unary(Unary::Exp | Unary::Tanh, argument) => Some(argument),
+        node => jump_argument(node).or(kink_argument(node)),
+    });
+    terms.extend(arguments);
+    terms.retain(|term| term.variables().contains(&TIME));
+    terms
 }
 
 /// A wave of frequency zero has an infinite period, and is left out.

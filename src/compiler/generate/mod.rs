@@ -7,5 +7,5 @@ mod routines;
 mod sampling;
 
 pub use exact::Exact;
-pub use forcing::{Forcing, ForcingPeriods};
+pub use forcing::Forcing;
 pub use routines::Routines;

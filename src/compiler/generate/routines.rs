@@ -31,7 +31,7 @@ routines! {
     stage_flow,
     /// Sets `Value`, `Rate`, `Size` and `Coarseness` at `Z`, moving at `Slope`.
     evaluate_guards,
-    /// Sets `StepDoubt` and `Failure` at `Z`.
+    /// Sets `StepDoubts` and `Failure` at `Z`.
     assess,
     /// Applies to `Z` and to the switches what `Crossed` and `Due` set off.
     jump,
@@ -158,7 +158,7 @@ fn assess<'g>(dynamics: &Dynamics<'g>, phases: &mut Phases<'g>) -> Assignments<'
     let is_blurred = narrow::is_blurred(graph, &dynamics.narrow_terms, phases);
     let [step_doubt, failure] = hazard::assess(dynamics, &angles, is_blurred);
     let mut values = Assignments::new(graph);
-    values.set(Field::StepDoubt, step_doubt);
+    values.set(Field::StepDoubts, step_doubt);
     values.set(Field::Failure, failure);
     values
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::expr::{Expr, Graph, Operand, Var};
+use crate::expr::{Binary, Expr, Graph, Operand, Var};
 use crate::record::{Doubt, Field};
 
 pub struct Assignments<'g> {
@@ -39,7 +39,7 @@ impl<'g> Assignments<'g> {
     }
 
     pub fn raise_if(&mut self, test: Expr<'g>, doubt: Doubt) {
-        self.set_if(test, Field::Doubt, self.get(Field::Doubt).max(doubt.code()));
+        self.set_if(test, Field::Doubts, self.get(Field::Doubts).binary(Binary::Union, doubt.code()));
     }
 
     /// Expressions of the fields, at the values that those now have.

@@ -11,10 +11,9 @@ use super::queues::{Queues, Slots};
 use super::rule::{CompiledRule, RuleRows};
 use crate::compiler::System;
 use crate::engine::flowchart::slot_offset;
-use crate::engine::{Flowchart, HISTOGRAM_CELLS, Port, Rows, Stage, StageId, count_samples};
+use crate::engine::{Flowchart, Port, Rows, Stage, StageId};
 use crate::error::Result;
 use crate::expr::Var;
-use crate::record::Field;
 
 /// Enough that every busy stage finds a wide block's worth waiting, and few enough to stay in the cache.
 const MOST_SLOTS: usize = 1024;
@@ -36,7 +35,10 @@ impl Compiled {
     pub fn new(system: Arc<System>, flowchart: Arc<Flowchart>) -> Self {
         let stages = &flowchart.stages;
         let offsets = |vars: &[Var]| vars.iter().map(|&var| slot_offset(&system.layout, var)).collect();
-        let exit = |stage: &Stage| if let Stage::Exit(vars) = stage { offsets(vars) } else { Vec::new() };
+        let exit = |stage: &Stage| match stage {
+            Stage::Exit(row) | Stage::Report { row, .. } => offsets(row),
+            _ => Vec::new(),
+        };
         Self {
             kernels: stages.iter().map(|_| OnceLock::new()).collect(),
             rules: stages.iter().map(|_| OnceLock::new()).collect(),
@@ -77,8 +79,18 @@ fn run_with<S: Simd, R: Real, const NARROW: usize>(
             }
             match stage {
                 Stage::Integrate(_) => continue,
-                Stage::Count { then } => pool.count(index, *then),
-                Stage::Exit(_) => pool.release(index, port)?,
+                Stage::Count { then } => pool.apply(index, *then, |slot| {
+                    compiled.flowchart.samples.count(&compiled.system.layout, slot)
+                }),
+                Stage::Host(call) => pool.apply(index, call.then, |slot| call.apply(&compiled.system, slot)),
+                Stage::Exit(_) => {
+                    pool.send_rows(index, port)?;
+                    pool.free.extend(pool.queues.waiting[index].drain(..));
+                }
+                Stage::Report { then, .. } => {
+                    pool.send_rows(index, port)?;
+                    pool.apply(index, *then, |_| ());
+                }
                 Stage::Rule(routine) => {
                     let compile = || CompiledRule::new(routine, &compiled.system.layout, R::FLOAT);
                     let rule = compiled.rules[index].get_or_init(compile);
@@ -149,35 +161,24 @@ impl<'c, R: Real> Pool<'c, R> {
             for (&offset, &value) in self.compiled.entry.iter().zip(values) {
                 place[offset] = R::of(value);
             }
-            self.queues.send(slot, StageId(0));
+            self.queues.send(slot, Flowchart::START);
         }
     }
 
-    fn release(&mut self, exit: usize, port: &mut dyn Port) -> Result<()> {
+    fn send_rows(&mut self, stage: usize, port: &mut dyn Port) -> Result<()> {
         self.rows.clear();
-        for slot in self.queues.waiting[exit].drain(..) {
+        for &slot in &self.queues.waiting[stage] {
             let place = self.slots.get(slot);
             self.rows.points.push(self.points[slot]);
-            self.rows.values.extend(self.compiled.exits[exit].iter().map(|&offset| place[offset].into()));
-            self.free.push(slot);
+            self.rows.values.extend(self.compiled.exits[stage].iter().map(|&offset| place[offset].into()));
         }
-        port.receive(StageId(exit), &self.rows)
+        port.receive(StageId(stage), &self.rows)
     }
 
-    fn count(&mut self, stage: usize, then: StageId) {
-        let (layout, area) = (&self.compiled.system.layout, self.compiled.flowchart.samples);
+    /// Works on each slot that waits for a stage, and sends it on.
+    fn apply(&mut self, stage: usize, then: StageId, work: impl Fn(&mut [R])) {
         while let Some(slot) = self.queues.waiting[stage].pop_front() {
-            let (record, memory) = self.slots.get_mut(slot).split_at_mut(layout.record_length());
-            let taken = record[layout.start(Field::Count)].into() as usize;
-            for state in 0..layout.reported() {
-                let mut histogram: [f64; HISTOGRAM_CELLS] =
-                    std::array::from_fn(|cell| memory[area.histogram(state) + cell].into());
-                let samples = memory[area.first_sample + state..].iter().step_by(layout.sample).take(taken);
-                count_samples(&mut histogram, samples.map(|&sample| sample.into()));
-                for (place, cell) in memory[area.histogram(state)..].iter_mut().zip(histogram) {
-                    *place = R::of(cell);
-                }
-            }
+            work(self.slots.get_mut(slot));
             self.queues.send(slot, then);
         }
     }

@@ -1,6 +1,6 @@
 //! Which of a block's rows move between records, lanes and the vector that resolves events.
 
-use crate::record::{Field, Layout, MAX_STAGES, Mode};
+use crate::record::{Field, Layout, MAX_SLOPES, Mode};
 
 pub struct RowSets {
     /// The rows that a record fills, and those that go back into it.
@@ -28,7 +28,7 @@ impl RowSets {
         in_step.extend(rows(Field::is_left_by_attempt));
         if layout.guards > 0 {
             // No scheme's interpolant uses the second stage.
-            in_step.extend((2..MAX_STAGES).flat_map(stage));
+            in_step.extend((2..MAX_SLOPES).flat_map(stage));
         }
         Self {
             loaded: rows(Field::is_recorded),

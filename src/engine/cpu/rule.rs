@@ -1,5 +1,7 @@
 //! Applies a rule to the slots that wait for it, a block at a time.
 
+use std::collections::HashMap;
+
 use fearless_simd::Simd;
 
 use super::lanes::{Lanes, Real, WIDE};
@@ -26,12 +28,12 @@ impl CompiledRule {
         let route = Field::Route.var(0);
         let assigned: Vec<Var> = routine.targets.iter().copied().filter(|&target| target != route).collect();
         // A result has a row of its own, since the rule may go on to read what it replaces.
-        let result = |&target: &Var| {
-            let position = assigned.iter().position(|&other| other == target);
-            Field::Route.var(position.map_or(0, |position| 1 + position))
-        };
+        let positions = |vars: &[Var]| -> HashMap<Var, usize> { vars.iter().copied().zip(0..).collect() };
+        let (read_at, assigned_at) = (positions(&read), positions(&assigned));
+        let result =
+            |target: &Var| Field::Route.var(assigned_at.get(target).map_or(0, |position| 1 + position));
         let routine = Routine { program, targets: routine.targets.iter().map(result).collect() };
-        let row_of = |var: Var| read.iter().position(|&other| other == var).unwrap_or(read.len() + var.index);
+        let row_of = |var: Var| read_at.get(&var).copied().unwrap_or(read.len() + var.index);
         let mut rows = Rows::after(read.len() + 1 + assigned.len());
         let offsets = |vars: &[Var]| vars.iter().map(|&var| slot_offset(layout, var)).collect();
         let tape = Tape::new(&routine, row_of, &mut rows, true);

@@ -2,8 +2,9 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::engine::MAX_STAGES;
+
 pub const GROUP_SIZE: usize = 64;
-pub const MOST_STAGES: usize = 48;
 pub const MOST_SLOTS: usize = 1 << 18;
 
 /// What a submission adds to the slots' numbers in its rows. It is never zero, and the sum is exact in f32.
@@ -41,7 +42,7 @@ pub struct Control {
     pub turns: u32,
     pub offered: u32,
     pub chain: u32,
-    pub queues: [Queue; MOST_STAGES],
+    pub queues: [Queue; MAX_STAGES],
 }
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
@@ -64,5 +65,5 @@ pub struct Orders {
     pub pace: u32,
     pub admitted: u32,
     pub stamp: u32,
-    pub stages: [StageOrder; MOST_STAGES],
+    pub stages: [StageOrder; MAX_STAGES],
 }

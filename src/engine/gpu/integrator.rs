@@ -65,7 +65,7 @@ fn trace_advance<'g>(stepper: &mut Stepper<'g, Tracer<'g>>, flowchart: &Flowchar
     when(stepper, stepper.has(Status::Running), |stepper| {
         stepper.attempt();
         if takes_two_attempts {
-            assert!(flowchart.long_exit.is_none(), "a second attempt could overrun a budget on a card");
+            assert!(!flowchart.has_card_budget, "a second attempt could overrun a budget on a card");
             let is_finished = !stepper.finish_quiet_step();
             stepper.backend.store(vec![("extra_attempts".into(), is_finished.real().0)]);
             when(stepper, is_finished, |stepper| {

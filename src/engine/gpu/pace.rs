@@ -148,7 +148,8 @@ mod tests {
 
     #[test]
     fn no_device_is_so_fast_that_its_counters_wrap() {
-        use super::super::commands::{GROUP_SIZE, MOST_SLOTS, MOST_STAGES};
+        use super::super::commands::{GROUP_SIZE, MOST_SLOTS};
+        use crate::engine::MAX_STAGES;
         let (mut pace, elapsed) = (Pace::new(200), Duration::from_millis(1));
         pace.observe(&Observation {
             turns: 1e9,
@@ -164,7 +165,7 @@ mod tests {
         {
             let rounds = pace.rounds(closing);
             let budget = (pace.turns(rounds) as usize / width).clamp(LEAST_TURNS, most);
-            let offered = rounds * (width + MOST_STAGES * GROUP_SIZE / 2) * (budget + 1);
+            let offered = rounds * (width + MAX_STAGES * GROUP_SIZE / 2) * (budget + 1);
             assert!(u32::try_from(offered).is_ok(), "{offered} turns in {rounds} rounds of {width} threads");
         }
     }

@@ -304,7 +304,7 @@ fn describe_stages(
     let mut facts = Vec::new();
     for (id, stage) in flowchart.stages.iter().enumerate() {
         facts.push(match stage {
-            Stage::Rule(_) => numbered(id),
+            Stage::Rule(_) | Stage::Host(_) | Stage::Report { .. } => numbered(id),
             Stage::Count { then } => StageFacts { then: then.0 as u32, ..numbered(id) },
             Stage::Exit(vars) => with_columns(id, vars),
             Stage::Integrate(segment) => StageFacts { then: segment.on_stall.0 as u32, ..numbered(id) },

@@ -6,14 +6,14 @@ use std::time::Instant;
 use bytemuck::Zeroable;
 
 use super::card::{Card, Usage};
-use super::commands::{Control, GROUP_SIZE, MOST_STAGES, Orders, StageOrder, stamp_of};
+use super::commands::{Control, GROUP_SIZE, Orders, StageOrder, stamp_of};
 use super::ledger::Ledger;
 use super::pace::{LEAST_TURNS, Observation, Pace, interval};
 use super::pool::{FRAMES, Pool, Submitted, Work};
 use super::recovery;
 use super::source::Kernels;
 use crate::engine::real::Real;
-use crate::engine::{Flowchart, Port, Rows, Stage, StageId};
+use crate::engine::{Flowchart, MAX_STAGES, Port, Rows, Stage, StageId};
 use crate::error::{Error, Result};
 use crate::record::Mode;
 
@@ -52,7 +52,7 @@ pub struct Session<R> {
     is_final: Vec<bool>,
     /// As of the last submission that has been read.
     control: Control,
-    intervals: [u32; MOST_STAGES],
+    intervals: [u32; MAX_STAGES],
     submissions: u32,
     /// The rounds since a point last came in.
     closing_rounds: usize,
@@ -89,7 +89,7 @@ impl<R: Real> Session<R> {
             match kind {
                 Stage::Exit(vars) => exits.push(Exit { stage, row_length: 1 + vars.len(), asked: 0 }),
                 Stage::Integrate(_) => halves[1].push(stage),
-                Stage::Rule(_) | Stage::Count { .. } => halves[0].push(stage),
+                _ => halves[0].push(stage),
             }
         }
         let is_final = |stage: &Stage| {
@@ -107,7 +107,7 @@ impl<R: Real> Session<R> {
             exits,
             is_final: flowchart.stages.iter().map(is_final).collect(),
             control: Control::zeroed(),
-            intervals: [1; MOST_STAGES],
+            intervals: [1; MAX_STAGES],
             submissions: 0,
             closing_rounds: 0,
             admitted: 0,

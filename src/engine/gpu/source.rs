@@ -9,7 +9,7 @@ use crate::compiler::System;
 use crate::engine::flowchart::slot_offset;
 use crate::engine::handover::{CARD_BUDGET, SEGMENT_CHARGE};
 use crate::engine::histogram::MAX_DOUBLINGS;
-use crate::engine::{BINS, Flowchart, Method, Problem, SUCCESSOR, Stage};
+use crate::engine::{BINS, Exit, Flowchart, Method, Problem, SUCCESSOR, Stage};
 use crate::error::{Error, Result};
 use crate::expr::{Float, Routine};
 use crate::record::{Field, Status};
@@ -95,6 +95,9 @@ impl Kernels {
             ..writer.kernel(shaders!("orders", "transfer"), &[Orders, Columns, rows])
         };
         let stage = |stage: &Stage| match stage {
+            Stage::Host(_) | Stage::Report { .. } => {
+                unreachable!("a card's flowchart does not call the host")
+            }
             Stage::Exit(_) => transfer("release", RowsOut),
             Stage::Integrate(segment) => Kernel {
                 cost: in_turns(
@@ -199,20 +202,20 @@ impl Writer<'_> {
     }
 
     fn integrator(&self, method: Method) -> String {
-        let (layout, long_exit) = (&self.system.layout, self.flowchart.long_exit);
+        let layout = &self.system.layout;
         let counts = [
             ("STEPS_PLACE", layout.start(Field::Steps)),
             ("SUCCESSOR_PLACE", slot_offset(layout, SUCCESSOR)),
             ("CARD_BUDGET_PLACE", slot_offset(layout, CARD_BUDGET)),
             ("SAMPLE_WIDTH", layout.sample),
             ("SEGMENT_CHARGE", SEGMENT_CHARGE),
-            ("LONG_EXIT", long_exit.map_or(0, |exit| exit.0)),
+            ("LONG_EXIT", Exit::Long.stage().0),
             ("RUNNING", Status::Running as usize),
             ("OUT_OF_STEPS", Status::OutOfSteps as usize),
         ];
         let parts = [
             &constants(&counts),
-            &format!("const HAS_CARD_BUDGET = {};", long_exit.is_some()),
+            &format!("const HAS_CARD_BUDGET = {};", self.flowchart.has_card_budget),
             &integrator::functions(self.system, self.flowchart, method, self.target),
             shaders!("integrate"),
         ];

@@ -101,6 +101,11 @@ impl<'a, 'g> Emitter<'a, 'g> {
         }
     }
 
+    /// naga cannot convert an f64 constant to an integer.
+    fn bits(&self, expr: Expr<'g>) -> String {
+        expr.value().map_or_else(|| format!("i32({})", self.real(expr)), |value| format!("{value}i"))
+    }
+
     /// The graph does logic in reals. Comparisons, and the logic of those, become booleans again.
     fn expression(&self, expr: Expr<'g>) -> Term {
         let is_bool = |operand: Expr<'g>| matches!(self.term(operand), Some(Term::Bool(_)));
@@ -116,6 +121,9 @@ impl<'a, 'g> Emitter<'a, 'g> {
             }
             Node::Select(test, a, b) => {
                 Term::Real(format!("select({}, {}, {})", self.real(b), self.real(a), self.truth(test)))
+            }
+            Node::Binary(Binary::Union, a, b) => {
+                Term::Real(format!("real({} | {})", self.bits(a), self.bits(b)))
             }
             Node::Const(bits) => Term::Real(literal(f64::from_bits(bits), self.float)),
             Node::Var(var) => Term::Real((self.place)(var)),
@@ -155,7 +163,6 @@ fn binary(op: Binary, a: &str, b: &str) -> Term {
         Binary::Lesser => format!("min({a}, {b})"),
         Binary::Greater => format!("max({a}, {b})"),
         Binary::SignedExp => format!("signed_exp({a}, {b})"),
-        Binary::Union => format!("real(i32({a}) | i32({b}))"),
         _ => unreachable!("{op:?} is lowered"),
     })
 }

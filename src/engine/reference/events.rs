@@ -54,7 +54,10 @@ impl Stepper<'_> {
         if self.mode == Mode::Tangent {
             self.rescale_tangent();
         }
-        if system.needs.section.iter().any(|&pulse| fired[pulse]) {
+        let sampling = system.needs.sampling.filter(|_| self.mode == Mode::Sampling);
+        if system.needs.section.iter().any(|&pulse| fired[pulse])
+            && sampling.is_none_or(|how| self.take_sample(how))
+        {
             self.count();
         }
         let is_over = system.needs.until && due.contains(&0) || system.needs.switchings && has_switched;
@@ -167,7 +170,9 @@ impl Stepper<'_> {
             .map(|i| (trajectory[Y][i] - trajectory[ReferencePoint][i]).abs() * trajectory[Weight][i]);
         let away = distances.fold((periods - periods.round()).abs(), f64::max);
         if trajectory.get(LogNorm) >= trajectory.get(Field::MaxLogNorm) {
-            trajectory.raise(if away == 0.0 { Doubt::Rounding } else { Doubt::None });
+            if away == 0.0 {
+                trajectory.raise(Doubt::Rounding);
+            }
         } else if trajectory.get(ReturnDistance) > RECURRED && away < 0.7 * trajectory.get(ReturnDistance) {
             trajectory.set(ReturnDistance, away);
             trajectory.set(ReturnLag, trajectory.get(Count));

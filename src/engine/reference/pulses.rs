@@ -60,7 +60,7 @@ impl Stepper<'_> {
         self.set_firing(firing);
         self.run(&self.model.programs.meet);
         let failure = self.model.get(Field::Failure.var(0)).value;
-        (failure != 0.0).then(|| Status::ALL[failure as usize])
+        (failure != 0.0).then(|| Status::of(failure))
     }
 
     fn set_firing(&mut self, firing: &[bool]) {

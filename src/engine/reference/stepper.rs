@@ -19,6 +19,8 @@ pub struct Stepper<'a> {
     pub mode: Mode,
     pub model: Functions<'a>,
     pub trajectory: Trajectory<'a, &'a mut [f64]>,
+    /// Where a segment in `Mode::Sampling` stores its samples.
+    pub samples: &'a mut [f64],
 }
 
 impl Stepper<'_> {
@@ -294,6 +296,14 @@ impl Stepper<'_> {
                 let (value, rate) = of(&self.end_of(start, offset));
                 *(if rate * early.1 > 0.0 { &mut early } else { &mut late }) = (offset, rate);
                 seen.push(value);
+            }
+            if i < layout.logs {
+                let lowest = if self.trajectory.is_pinned(i) {
+                    -NEVER
+                } else {
+                    seen.iter().copied().fold(NEVER, f64::min)
+                };
+                self.trajectory[Field::MinLog][i] = self.trajectory[Field::MinLog][i].min(lowest);
             }
             for value in seen.into_iter().map(|held| self.model.in_own_units(i, held)) {
                 self.trajectory[Min][i] = self.trajectory[Min][i].min(value);

@@ -8,7 +8,7 @@ use super::stepper::Stepper;
 use crate::expr::{Truth, Value};
 use crate::record::Field::{
     self, Accepted, Counted, Dt, Error, Failure, FromRate, FromValue, GuardRate, GuardValue, Peak, Reach,
-    Slope, Stages, Step, StepDoubt, Steps, StepsLeft, Trial, Y, Z,
+    Slope, Stages, Step, StepDoubts, Steps, StepsLeft, Trial, Y, Z,
 };
 use crate::record::{Cause, Status};
 
@@ -95,7 +95,7 @@ impl<B: Backend> Stepper<'_, B> {
             self.assign(meets_guard, Accepted, is_located.real());
             self.assign(meets_guard, Step, self.step_after_crossing(crossings.theta));
             // The step's end, which was assessed, lies beyond the event and is never reached.
-            self.assign(meets_guard, StepDoubt, 0.0);
+            self.assign(meets_guard, StepDoubts, 0.0);
             self.assign(meets_guard, Failure, 0.0);
         });
         let accepted = self[Accepted].is_nonzero();
@@ -132,7 +132,7 @@ impl<B: Backend> Stepper<'_, B> {
     #[inline(always)]
     fn commit(&mut self, lanes: Flag<B>) {
         self.update_extremes(lanes);
-        self.assign(lanes, Field::Doubt, self[Field::Doubt].max(self[StepDoubt]));
+        self.assign(lanes, Field::Doubts, self[Field::Doubts].union(self[StepDoubts]));
         self.pass_time(lanes, self[Dt]);
         for i in self.layout.logs..self.layout.tracked {
             let (peak, size) = ((Peak, i - self.layout.logs), self[(Z, i)].abs());

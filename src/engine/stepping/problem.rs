@@ -4,7 +4,7 @@ use super::constants::Constants;
 use crate::compiler::{GuardTraits, System};
 use crate::engine::method::{Method, Scheme};
 use crate::expr::{Routine, Var};
-use crate::record::{Field, Layout, MAX_STAGES, Mode};
+use crate::record::{Field, Layout, MAX_SLOPES, Mode};
 
 /// The operations in a step attempt that are not the model's: for each integrated value, and besides.
 const OPERATIONS_PER_VALUE: usize = 60;
@@ -110,7 +110,7 @@ impl Problem {
     /// Roughly.
     pub fn operations_per_attempt(&self) -> usize {
         let size = |id: &RoutineId| self.routines[id.0].routine.program.nodes.len();
-        self.calls.scheme.iter().map(size).sum::<usize>().max(MAX_STAGES * size(&self.calls.first_slope))
+        self.calls.scheme.iter().map(size).sum::<usize>().max(MAX_SLOPES * size(&self.calls.first_slope))
             + OPERATIONS_PER_VALUE * self.width
             + OPERATIONS_BESIDES
     }

@@ -6,7 +6,7 @@ use super::backend::{Backend, Flag, Real};
 use super::constants::Constants;
 use super::problem::{Problem, RoutineId};
 use crate::expr::{Argument, Truth, Value};
-use crate::record::{Doubt, Field, Layout, MAX_STAGES, Status};
+use crate::record::{Doubt, Field, Layout, MAX_SLOPES, Status};
 
 /// Each lane is one trajectory. A thread of a shader has a single lane.
 pub struct Stepper<'p, B: Backend> {
@@ -36,7 +36,7 @@ impl<'p, B: Backend> Stepper<'p, B> {
     /// Element `i` of the slope at a stage. The last stage's is `Slope`.
     #[inline(always)]
     pub(super) fn stage(&self, stage: usize, i: usize) -> Real<B> {
-        if stage == MAX_STAGES {
+        if stage == MAX_SLOPES {
             self[(Field::Slope, i)]
         } else {
             self[(Field::Stages, stage * self.problem.width + i)]
@@ -108,7 +108,7 @@ impl<'p, B: Backend> Stepper<'p, B> {
 
     #[inline(always)]
     pub(super) fn raise(&mut self, lanes: Flag<B>, doubt: Doubt) {
-        self.assign(lanes, Field::Doubt, self[Field::Doubt].max(doubt.code()));
+        self.assign(lanes, Field::Doubts, self[Field::Doubts].union(doubt.code()));
     }
 }
 

@@ -9,7 +9,7 @@ use super::gpu::{Card, Gpu, Variant, adapters};
 use super::*;
 use crate::compiler::{Needs, System};
 use crate::expr::{Float, Formula, Graph};
-use crate::record::{Field, Mode, NEVER, Status, Trajectory};
+use crate::record::{Field, Layout, Mode, NEVER, Status, Trajectory};
 use crate::scenario::{Scenario, Source};
 use switches::piecewise_linear_models_match_their_exact_solutions;
 
@@ -41,6 +41,25 @@ impl Kind {
     }
 }
 
+pub(super) struct Engine {
+    pub processor: Arc<dyn Processor>,
+    pub float: Float,
+    pub tuning: Tuning,
+}
+
+/// A flowchart of one segment and its exit. A point comes with its successor, and then its record.
+pub(super) fn one_segment(layout: &Layout, method: Method) -> Flowchart {
+    let segment = Stage::Integrate(Segment { method, on_stall: Exit::Finished.stage() });
+    Flowchart {
+        float: method.float,
+        stages: vec![segment, Stage::Exit(layout.elements(method.mode, Field::is_mutable))],
+        entry: [vec![SUCCESSOR], layout.elements(method.mode, Field::is_recorded)].concat(),
+        memory: SUCCESSOR.index + 1,
+        samples: SampleArea::default(),
+        has_card_budget: false,
+    }
+}
+
 pub(super) struct Bench {
     pub system: Arc<System>,
     rows: Vec<Vec<f64>>,
@@ -64,17 +83,16 @@ impl Bench {
         Self { rows: rows.to_vec(), system }
     }
 
-    fn engine(&self, kind: Kind, tuning: Tuning) -> Box<dyn Engine> {
-        let system = self.system.clone();
+    fn engine(&self, kind: Kind, tuning: Tuning) -> Engine {
         let processor: Arc<dyn Processor> = match kind {
             Kind::Cpu(_) => Arc::new(Cpu::new().unwrap()),
             Kind::Baseline => Arc::new(Cpu { level: fearless_simd::Level::baseline() }),
             Kind::Gpu(_) => Arc::new(Gpu::new(card_for(Variant::Card))),
             Kind::Inexact(_) => Arc::new(Gpu::new(card_for(Variant::Inexact))),
             Kind::Adapter => Arc::new(Gpu::new(card())),
-            Kind::Reference => return Box::new(Reference::new(system, tuning)),
+            Kind::Reference => Arc::new(Reference::default()),
         };
-        Box::new(SegmentEngine::new(processor, system, kind.float(), tuning))
+        Engine { processor, float: kind.float(), tuning }
     }
 
     /// Every point at its start, ready to go to a time or a count of pulses.
@@ -82,7 +100,7 @@ impl Bench {
         let start = |row: &Vec<f64>| {
             let mut trajectory = self.system.start(&self.system.inputs_at(row));
             trajectory.set(Field::Goal, pulses);
-            trajectory.set_steps_left(1e6);
+            trajectory.set(Field::StepsLeft, 1e6);
             trajectory.set_wait(0, until);
             trajectory
         };
@@ -91,23 +109,32 @@ impl Bench {
 
     pub fn integrate(
         &self,
-        engine: &dyn Engine,
+        engine: &Engine,
         mode: Mode,
         trajectories: &mut [Trajectory],
     ) -> crate::error::Result<()> {
-        let mut records: Vec<f64> =
-            trajectories.iter().flat_map(|trajectory| trajectory.record().to_vec()).collect();
-        engine.advance(mode, &mut records)?;
-        trajectories
-            .iter_mut()
-            .zip(records.chunks(self.system.layout.record_length()))
-            .for_each(|(trajectory, record)| trajectory.record_mut().copy_from_slice(record));
+        let (layout, &Engine { float, tuning, .. }) = (&self.system.layout, engine);
+        let scheme = if trajectories[0].is_implicit() { Scheme::Rodas } else { Scheme::DormandPrince };
+        let flowchart = one_segment(layout, Method { scheme, mode, float, tuning, allows_depth: false });
+        let entry = |trajectory: &Trajectory| {
+            let record = flowchart.entry[1..].iter().map(|&var| trajectory.record()[layout.offset(var)]);
+            [Exit::Finished.stage().0 as f64].into_iter().chain(record).collect()
+        };
+        let entries = trajectories.iter().map(entry).collect();
+        let runner = engine.processor.runner(self.system.clone(), Arc::new(flowchart));
+        for (trajectory, completion) in
+            trajectories.iter_mut().zip(run_to_completion(&*runner, entries, &|| Ok(()))?)
+        {
+            for (var, value) in layout.elements(mode, Field::is_mutable).into_iter().zip(completion.row) {
+                trajectory.record_mut()[layout.offset(var)] = value;
+            }
+        }
         Ok(())
     }
 
     fn integrated(&self, kind: Kind, tuning: Tuning, until: f64, pulses: f64) -> Vec<Trajectory<'_>> {
         let mut trajectories = self.trajectories(until, pulses);
-        self.integrate(&*self.engine(kind, tuning), Mode::Plain, &mut trajectories).unwrap();
+        self.integrate(&self.engine(kind, tuning), Mode::Plain, &mut trajectories).unwrap();
         trajectories
     }
 }
@@ -158,7 +185,7 @@ fn the_implicit_method_has_its_order(kind: Kind) {
         let (mut ends, angle) = (bench.trajectories(2.0, NEVER), 6.0 + 2f64.sin());
         ends[0].set_implicit(true);
         let engine = bench.engine(kind, Tuning { fixed_step: Some(2.0 / steps), ..kind.tuning() });
-        bench.integrate(&*engine, Mode::Plain, &mut ends).unwrap();
+        bench.integrate(&engine, Mode::Plain, &mut ends).unwrap();
         (ends[0].value(0) - radius * angle.cos()).hypot(ends[0].value(1) - radius * angle.sin())
     };
     // In the reference, the terms beyond order 7 are the larger for as long as f64 has digits.
@@ -221,10 +248,10 @@ fn tangents_match_differences(kind: Kind) {
                 (0..names.len()).for_each(|i| trajectory[Field::Y][i] += spacing * trajectory.tangent()[i]);
             }
             let exact = Tuning { rtol: 1e-13, ..kind.tuning() };
-            bench.integrate(&*bench.engine(Kind::Reference, exact), Mode::Plain, &mut moved).unwrap();
+            bench.integrate(&bench.engine(Kind::Reference, exact), Mode::Plain, &mut moved).unwrap();
             moved
         });
-        bench.integrate(&*bench.engine(kind, kind.tuning()), Mode::Tangent, &mut trajectories).unwrap();
+        bench.integrate(&bench.engine(kind, kind.tuning()), Mode::Tangent, &mut trajectories).unwrap();
         for (trajectory, (ahead, behind)) in trajectories.iter().zip(ahead.iter().zip(&behind)) {
             let differences =
                 ahead.coordinates().iter().zip(behind.coordinates()).map(|(a, b)| (a - b) / (2.0 * SPACING));
@@ -311,10 +338,10 @@ fn a_trajectory_can_stop_and_go_on(kind: Kind) {
     let mut rounds = 0;
     while trajectories.iter().any(|trajectory| trajectory.status() != Status::Done) {
         for trajectory in trajectories.iter_mut().filter(|trajectory| trajectory.status() != Status::Done) {
-            trajectory.set_steps_left(11.0);
+            trajectory.set(Field::StepsLeft, 11.0);
             trajectory.set_status(if rounds == 0 { Status::AtEvent } else { Status::Running });
         }
-        bench.integrate(&*engine, Mode::Plain, &mut trajectories).unwrap();
+        bench.integrate(&engine, Mode::Plain, &mut trajectories).unwrap();
         rounds += 1;
     }
     assert!(rounds > 2);

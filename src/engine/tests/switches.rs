@@ -1,7 +1,7 @@
 //! Random piecewise-linear models against their exact solutions, which are pieced together here.
 
 use super::{Bench, Kind};
-use crate::record::{Doubt, Field, Mode, NEVER, Status};
+use crate::record::{Doubts, Field, Mode, NEVER, Status};
 
 const MODELS: u64 = 3;
 const POINTS: usize = 60;
@@ -141,9 +141,10 @@ pub fn piecewise_linear_models_match_their_exact_solutions(kind: Kind) {
         for trajectory in &mut trajectories {
             trajectory.tangent_mut().fill(1.0);
         }
-        bench.integrate(&*bench.engine(kind, kind.tuning()), Mode::Tangent, &mut trajectories).unwrap();
+        bench.integrate(&bench.engine(kind, kind.tuning()), Mode::Tangent, &mut trajectories).unwrap();
 
-        let sure = trajectories.iter().zip(&rows).filter(|(trajectory, _)| trajectory.doubt() == Doubt::None);
+        let sure =
+            trajectories.iter().zip(&rows).filter(|(trajectory, _)| trajectory.doubts() == Doubts::NONE);
         assert!(sure.clone().count() >= POINTS * 9 / 10, "too many are doubted in\n{model}");
         for (trajectory, row) in sure {
             let &[.., size, period, share] = &row[..] else { unreachable!() };

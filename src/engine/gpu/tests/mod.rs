@@ -9,8 +9,8 @@ use super::commands::Orders;
 use super::connection::Connection;
 use super::pool::Work;
 use super::*;
-use crate::engine::tests::{algae_plane, card};
-use crate::engine::{SegmentEngine, Tuning};
+use crate::engine::Tuning;
+use crate::engine::tests::{Engine, algae_plane, card};
 use crate::error::Result;
 use crate::expr::Float;
 use crate::record::{Mode, NEVER, Status};
@@ -64,8 +64,7 @@ fn integrate_with(faults: &[Fault]) -> Result<Vec<Vec<f64>>> {
 
 fn integrate_on(card: Arc<Card>) -> Result<Vec<Vec<f64>>> {
     let bench = algae_plane();
-    let engine =
-        SegmentEngine::new(Arc::new(Gpu::new(card.clone())), bench.system.clone(), Float::F32, TUNING);
+    let engine = Engine { processor: Arc::new(Gpu::new(card.clone())), float: Float::F32, tuning: TUNING };
     let mut trajectories = bench.trajectories(NEVER, 400.0);
     bench.integrate(&engine, Mode::Plain, &mut trajectories)?;
     assert!(trajectories.iter().all(|trajectory| trajectory.status() == Status::Done));

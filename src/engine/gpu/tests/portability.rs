@@ -15,7 +15,7 @@ use crate::compiler::System;
 use crate::engine::gpu::source::{Kernel, Kernels, validated};
 use crate::engine::gpu::variant::Target;
 use crate::engine::gpu::{self_check, wgsl_of_main_segment};
-use crate::engine::tests::{Bench, algae_plane};
+use crate::engine::tests::{self, Bench, algae_plane};
 use crate::engine::{Flowchart, Method, Scheme};
 use crate::expr::Float;
 use crate::record::Mode;
@@ -166,13 +166,13 @@ fn for_glslang(line: &str) -> String {
 }
 
 fn one_segment(system: &System, mode: Mode, float: Float) -> Flowchart {
-    Flowchart::of_segment(
+    tests::one_segment(
         &system.layout,
         Method { mode, float, tuning: TUNING, allows_depth: false, scheme: Scheme::DormandPrince },
     )
 }
 
-/// Those that the host's own reasoning uses, on models with every kind of event; and the self-check's.
+/// Those of single segments, on models with every kind of event; and the self-check's.
 fn kernels_of_segments() -> KernelSet {
     let odd = "initial = { x = 1 }\nequations = { x = \"tan(x)^x + 1e300*atan2(x, t) + sqrt(-1)\" }\n\
                pulse = [{ at = [1, 2] }, { when = \"mod(x, 2) == 1\", stop = true }]";
