@@ -2,6 +2,7 @@
 //!
 //! It finds cycles, equilibria and attractors by calling small programs of the [methods](crate::methods).
 
+pub mod attractor_set;
 mod call;
 pub mod continuation;
 mod corrector;

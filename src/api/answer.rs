@@ -1,6 +1,6 @@
 //! A study's columns, in memory.
 
-use crate::job::{Column, ColumnKind, Job, Setup, Table, column_name};
+use crate::job::{Column, ColumnKind, Job, Names, Setup, Table};
 
 /// The columns that docs/commands.md lists for the study's command, after the swept ones.
 ///
@@ -15,10 +15,10 @@ pub struct Answer {
 impl Answer {
     pub(super) fn new(job: &Job, setup: &Setup, table: &Table, warnings: Vec<String>) -> Self {
         let (rows, is_tiled) = (table.rows().len(), job.command.is_tiled());
+        let names = Names { command: job.command, model: &setup.model, columns: &table.columns };
         let mut columns = Vec::new();
         for swept in job.grid.swept().into_iter().filter(|_| is_tiled) {
-            let column =
-                Column::new(column_name(job.command, &setup.model, swept.name, true), ColumnKind::Coordinate);
+            let column = Column::new(names.swept(swept.name), ColumnKind::Coordinate);
             columns.push((column, (0..rows).map(|point| swept.at(point)).collect()));
         }
         let mut offset = 0;

@@ -1,6 +1,6 @@
 //! The class of each row of a tiled answer: what a summary counts, a map colours and a validation compares.
 
-use super::{Command, Table, flags_of};
+use super::{Command, Key, Table, flags_of};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Outcome<'t> {
@@ -32,16 +32,16 @@ pub struct Outcomes<'t> {
 
 impl<'t> Outcomes<'t> {
     /// The columns that an outcome is read from.
-    pub fn columns(command: Command) -> [&'static str; 4] {
+    pub fn columns(command: Command) -> &'static [Key] {
         match command {
-            Command::Existence => ["semitrivial", "orbits", "stable", ""],
-            Command::Ensemble => ["status", "", "", ""],
-            _ => ["regime", "order", "extinct", "lyapunov"],
+            Command::Existence => &[Key::Semitrivial, Key::Orbits, Key::Stable],
+            Command::Ensemble => &[Key::Status],
+            _ => &[Key::Regime, Key::Order, Key::Extinct, Key::Lyapunov],
         }
     }
 
     pub fn new(command: Command, table: &'t Table) -> Self {
-        let found = Self::columns(command).map(|name| table.find(name));
+        let found = [0, 1, 2, 3].map(|k| table.find(Self::columns(command).get(k)?));
         Self {
             command,
             labels: found[0].map_or(&[], |(column, _)| column.labels()),

@@ -1,6 +1,6 @@
 //! The verdict on one point's attractor, and its columns.
 
-use super::table::{Column, ColumnKind, status_name};
+use super::schema::{Key, REGIMES, Row, status_name};
 use crate::record::Status;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,22 +25,6 @@ pub struct Verdict {
     pub exponent: f64,
 }
 
-/// The words of the column `regime`. Stored results hold their positions, so new ones go last.
-const REGIMES: [&str; 12] = [
-    "periodic",
-    "quasiperiodic",
-    "chaotic",
-    "undecided",
-    "stopped",
-    "no-pulse",
-    "zeno",
-    "diverged",
-    "underflow",
-    "stiff",
-    "chatter",
-    "equilibrium",
-];
-
 impl Regime {
     fn name(self) -> &'static str {
         match self {
@@ -55,23 +39,16 @@ impl Regime {
 }
 
 impl Verdict {
-    pub const CELLS: usize = 4;
-
-    pub fn columns() -> [Column; Self::CELLS] {
-        [
-            Column::category("regime", &REGIMES),
-            Column::new("order", ColumnKind::Count),
-            Column::modest("period"),
-            Column::modest("lyapunov"),
-        ]
-    }
-
-    pub fn cells(self) -> [f64; Self::CELLS] {
+    pub fn write(self, row: &mut Row) {
         let name = self.regime.name();
-        let word = REGIMES.iter().position(|word| *word == name).map_or(f64::NAN, |position| position as f64);
-        match self.regime {
-            Regime::Periodic { order, period } => [word, order as f64, period, self.exponent],
-            _ => [word, f64::NAN, f64::NAN, self.exponent],
+        row.set(
+            Key::Regime,
+            REGIMES.iter().position(|word| *word == name).map_or(f64::NAN, |position| position as f64),
+        );
+        row.set(Key::Lyapunov, self.exponent);
+        if let Regime::Periodic { order, period } = self.regime {
+            row.set(Key::Order, order as f64);
+            row.set(Key::Period, period);
         }
     }
 

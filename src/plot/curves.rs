@@ -7,7 +7,7 @@ use super::canvas::palette::{
 use super::canvas::{
     Arrangement, Entry, Figure, Marker, Panel, Point, Scale, Shape, Stroke, Swatch, rounded,
 };
-use crate::job::Table;
+use crate::job::{Key, Table};
 use crate::scenario::Swept;
 
 /// By kind, in the order of the column's labels. The symbols tell kinds apart on a short curve, and in grey print.
@@ -29,8 +29,9 @@ struct Curve {
 }
 
 fn read(table: &Table) -> Vec<Curve> {
-    let [kinds, orders, numbers] = ["kind", "order", "curve"].map(|column| table.values(column));
-    let (names, rows): (_, Vec<(usize, &[f64])>) = (table.labels("kind"), table.rows().enumerate().collect());
+    let [kinds, orders, numbers] = [Key::Kind, Key::Order, Key::Curve].map(|column| table.values(column));
+    let (names, rows): (_, Vec<(usize, &[f64])>) =
+        (table.labels(Key::Kind), table.rows().enumerate().collect());
     let curve = |rows: &[(usize, &[f64])]| {
         let (first, places) = (rows[0].0, rows.iter().map(|(_, row)| [row[0], row[1]]).collect());
         Curve {

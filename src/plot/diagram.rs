@@ -9,10 +9,11 @@ use super::layer::exponent_axis;
 use super::maps::Map;
 use super::{Figures, Subject};
 use crate::error::Result;
+use crate::job::Key;
 
 const WIDTH: f64 = 720.0;
 const MOST_STATES: usize = 6;
-const EXPONENT: &str = "lyapunov";
+const EXPONENT: &str = Key::Lyapunov.name();
 
 pub fn draw(subject: Subject, selection: &Selection, cells: &Cells) -> Result<Figures> {
     let diagram = Diagram { subject, selection, cells };

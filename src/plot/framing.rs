@@ -7,7 +7,7 @@ use super::grid::Cells;
 use super::{Subject, layer};
 use crate::error::{Result, refuse, suggest};
 use crate::expr::canonical_name;
-use crate::job::Command;
+use crate::job::{Command, Key};
 use crate::scenario::parse_number;
 
 #[derive(Clone, Default)]
@@ -86,9 +86,9 @@ pub fn check(subject: Subject, cells: &Cells) -> Result<()> {
     let swept = subject.job.grid.swept().into_iter().filter(|swept| swept.values.count() > 1);
     let swept = swept.flat_map(|swept| [swept.name.to_owned(), subject.window_name(swept.name)]);
     let mut axes: Vec<String> = match command {
-        Command::Simulate | Command::Orbit => states().chain(["t".into()]).collect(),
-        Command::Spectrum => vec!["frequency".into()],
-        Command::Bifurcation => swept.chain(states()).chain(["lyapunov".into()]).collect(),
+        Command::Simulate | Command::Orbit => states().chain([Key::Time.into()]).collect(),
+        Command::Spectrum => vec![Key::Frequency.into()],
+        Command::Bifurcation => swept.chain(states()).chain([Key::Lyapunov.into()]).collect(),
         _ => swept.collect(),
     };
     axes.dedup();

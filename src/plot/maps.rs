@@ -6,7 +6,7 @@ use super::grid::{Cells, Dots, Paint, Selection, Shape, pooled_picture};
 use super::layer::{self, Layer, Quantity};
 use super::{Figures, Subject, curves, tongues};
 use crate::error::Result;
-use crate::job::{Command, Table, column_name};
+use crate::job::{Command, Key, Measure, Names, Table};
 
 const MOST_STATES: usize = 4;
 const CLASS_ROOM: f64 = 17.0;
@@ -28,17 +28,20 @@ pub fn draw(
     }
     match command {
         Command::Existence => {
-            figures.push(("orbits", map.of_quantities(|_| Vec::new(), &["period", "multiplier_re"])?))
+            figures.push(("orbits", map.of_quantities(|_| Vec::new(), &[Key::Period, Key::MultiplierRe])?))
         }
         Command::Ensemble => {
-            let own = |state: &str| vec![column_name(command, subject.model, state, false)];
-            figures.push(("ensemble", map.of_quantities(own, &["t", "pulses"])?));
+            let own = |state: &str| {
+                vec![Names { command, model: subject.model, columns: cells.columns() }.value(state)]
+            };
+            figures.push(("ensemble", map.of_quantities(own, &[Key::Time, Key::Pulses])?));
         }
         _ => {
-            let statistics =
-                |state: &str| ["min", "mean", "max"].map(|suffix| format!("{state}_{suffix}")).into();
-            figures.push(("lyapunov", map.of_layer("lyapunov", None)?));
-            figures.push(("cost", map.of_quantities(statistics, &["pulse_rate"])?));
+            let statistics = |state: &str| {
+                [Measure::Min, Measure::Mean, Measure::Max].map(|measure| measure.of(state)).into()
+            };
+            figures.push(("lyapunov", map.of_layer(Key::Lyapunov.name(), None)?));
+            figures.push(("cost", map.of_quantities(statistics, &[Key::PulseRate])?));
         }
     }
     Ok(figures.into_iter().map(|(stem, figure)| (stem.into(), figure)).collect())
@@ -69,7 +72,7 @@ impl Map<'_> {
     }
 
     /// The columns of the first few states, and then some others. One that does not vary gets a note and no panel.
-    fn of_quantities(self, of_state: impl Fn(&str) -> Vec<String>, others: &[&str]) -> Result<Figure> {
+    fn of_quantities(self, of_state: impl Fn(&str) -> Vec<String>, others: &[Key]) -> Result<Figure> {
         let (chosen, mut layers, mut flat) = (self.subject.chosen_states(), Vec::new(), Vec::new());
         let mut add = |columns: Vec<String>| {
             let known = layers.len();
@@ -89,7 +92,7 @@ impl Map<'_> {
                 room -= 1;
             }
         }
-        add(others.iter().map(|name| name.to_string()).collect())?;
+        add(others.iter().map(|&key| key.into()).collect())?;
         if layers.is_empty() {
             layers.push(Layer::Quantity(flat.remove(0)));
         }
@@ -133,7 +136,7 @@ impl Map<'_> {
             (Shape::Scatter(up), _) => self.subject.axis_of_values(*up),
             (Shape::Line, Layer::Quantity(quantity)) => {
                 let mut panel = Panel::new(size, x, quantity.axis(self.subject));
-                if quantity.column == "lyapunov" {
+                if quantity.column == Key::Lyapunov.name() {
                     panel.level(0.0, Stroke::solid(GREY, 0.8));
                 }
                 return panel;

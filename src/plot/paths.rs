@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::Subject;
 use super::canvas::palette::{self, Colour, GREY, INK, SILVER, WHITE};
 use super::canvas::{Entry, Marker, Panel, Point, Stroke, Swatch};
-use crate::job::Table;
+use crate::job::{Key, Table};
 
 /// More marks than this are drawn small.
 const FEW_SWITCHINGS: usize = 120;
@@ -25,9 +25,9 @@ pub struct Path<'t> {
 }
 
 pub fn paths<'t>(subject: Subject, table: &'t Table) -> Vec<Path<'t>> {
-    let (names, side) = (subject.job.grid.names(), table.find("side").map(|(_, offset)| offset));
+    let (names, side) = (subject.job.grid.names(), table.find(Key::Side).map(|(_, offset)| offset));
     let (rows, number): (Vec<&[f64]>, usize) =
-        (table.rows().collect(), table.find("trajectory").map_or(0, |(_, offset)| offset));
+        (table.rows().collect(), table.find(Key::Trajectory).map_or(0, |(_, offset)| offset));
     let states = names.len() + 1..names.len() + 1 + subject.model.states.len();
     let first_output = table.width() - subject.model.outputs.len();
     let path = |(index, rows): (usize, &[&'t [f64]])| Path {

@@ -10,7 +10,7 @@ use super::flow::Plane;
 use super::paths::{Path, paths};
 use super::series::{time_series, varying_states};
 use crate::error::Result;
-use crate::job::Table;
+use crate::job::{Key, Table};
 
 /// Where on a panel a vector of states is drawn.
 type Projection = Box<dyn Fn(&[f64]) -> Point>;
@@ -190,7 +190,7 @@ fn multipliers(subject: Subject, rows: &Table, paths: &[Path]) -> Figure {
 /// The return map, with its fixed points.
 fn successor(subject: Subject, table: &Table, paths: &[Path]) -> Figure {
     let [trajectory, state, now, next, fixed] =
-        ["trajectory", "state", "now", "next", "fixed"].map(|column| table.values(column));
+        [Key::Trajectory, Key::State, Key::Now, Key::Next, Key::Fixed].map(|column| table.values(column));
     let (label, order) = (subject.state_label(state[0] as usize), subject.job.settings.order.unwrap_or(1));
     let x = Scale::fitted(&format!("{label} before a pulse"), now.iter().copied(), false);
     let later = if order == 1 { "before the next".into() } else { format!("{order} pulses later") };

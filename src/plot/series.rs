@@ -5,7 +5,7 @@ use super::canvas::{Arrangement, Figure, Panel, Scale};
 use super::flat::{Drawn, drawn_states, extent, state_axis};
 use super::paths::{Path, paths};
 use crate::error::Result;
-use crate::job::Table;
+use crate::job::{Key, Table};
 
 const MOST_STATES: usize = 6;
 /// A spectrum is shown down to this share of its peak, and out to where it stays below the second.
@@ -51,7 +51,7 @@ pub fn time_series(subject: Subject, paths: &[Path]) -> Result<Figure> {
                 paths.iter().flat_map(Path::samples).map(|(t, _)| t),
                 false,
             );
-            let time = subject.framed("t", time);
+            let time = subject.framed(Key::Time.name(), time);
             let shown =
                 paths.iter().flat_map(Path::samples).filter(|(t, _)| (time.low..=time.high).contains(t));
             let y = state_axis(subject, state, shown.map(|(_, states)| states[state]));
@@ -94,7 +94,8 @@ pub fn spectra(subject: Subject, table: &Table) -> Result<Figure> {
             paths.iter().flat_map(Path::samples).map(|(frequency, _)| frequency).fold(0.0, f64::max);
         let reaches = paths.iter().flat_map(|path| states.iter().map(|&state| reach(path, state)));
         let end = (1.3 * reaches.fold(0.0, f64::max)).clamp(0.01 * highest, highest);
-        let x = subject.framed("frequency", Scale::new("frequency, cycles per unit time", 0.0, end));
+        let x =
+            subject.framed(Key::Frequency.name(), Scale::new("frequency, cycles per unit time", 0.0, end));
         let end = x.high;
         let top = paths.iter().map(|path| peak(path, state)).fold(0.0, f64::max);
         let shown = paths.iter().flat_map(Path::samples).filter(|(frequency, _)| *frequency <= end);

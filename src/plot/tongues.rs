@@ -6,7 +6,7 @@ use super::Subject;
 use super::canvas::{Figure, Point};
 use super::grid::{Cells, Selection};
 use crate::error::Result;
-use crate::job::Command;
+use crate::job::{Command, Key};
 
 /// Tongues are looked for among so many cells.
 const SAMPLE: usize = 1 << 16;
@@ -19,18 +19,19 @@ const CLEARANCE: Point = [0.075, 0.035];
 type Ratio = [usize; 2];
 
 pub fn label(figure: &mut Figure, subject: Subject, selection: &Selection, cells: &Cells) -> Result<()> {
-    // The column's name gives way to a swept one.
-    let last = cells.columns().iter().rfind(|column| column.name.trim_end_matches('_') == "locking");
+    // In an older result, the column's name may have given way to a swept one.
+    let last =
+        cells.columns().iter().rfind(|column| column.name.trim_end_matches('_') == Key::Locking.name());
     let Some(column) = last.filter(|_| subject.job.command == Command::Map && selection.up().is_some())
     else {
         return Ok(());
     };
-    let (table, shape) = selection.lattice(cells, &["order".into(), column.name.clone()], SAMPLE)?;
+    let (table, shape) = selection.lattice(cells, &[Key::Order.into(), column.name.clone()], SAMPLE)?;
     let ratio = |(order, locking): (f64, f64)| {
         (order > 0.0 && locking > 0.0).then(|| [order, (order / locking).round()].map(|count| count as usize))
     };
     let ratios: Vec<Option<Ratio>> =
-        table.values("order").into_iter().zip(table.values(&column.name)).map(ratio).collect();
+        table.values(Key::Order).into_iter().zip(table.values(&column.name)).map(ratio).collect();
     // A section that the forcing times is locked to it everywhere.
     let mut found = ratios.iter().flatten();
     if found.next().is_some_and(|first| found.all(|other| other[0] * first[1] == other[1] * first[0])) {

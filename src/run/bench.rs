@@ -8,7 +8,7 @@ use super::validate::quantile;
 use super::{DeviceChoice, Reporter, folder, say};
 use crate::engine::gpu::{Usage, adapters};
 use crate::error::Result;
-use crate::job::{Column, ColumnKind, Command, Device, Job, Settings, Setup, Table};
+use crate::job::{Column, ColumnKind, Command, Device, Job, Key, Settings, Setup, Storage, Table};
 use crate::plot;
 use crate::scenario::{Axis, Grid, Values};
 use crate::schedule::{Hardware, Sink, Solver, Urgency};
@@ -77,8 +77,13 @@ pub fn bench(
         Column::category("device", &DEVICES.map(|(_, name)| name)),
         Column::new("points", ColumnKind::Count),
     ];
-    let mut table =
-        Table { columns: keys.into_iter().chain(MEASURES.map(Column::modest)).collect(), cells: Vec::new() };
+    let mut table = Table {
+        columns: keys
+            .into_iter()
+            .chain(MEASURES.map(|name| Column::new(name, ColumnKind::Float(Storage::F32))))
+            .collect(),
+        cells: Vec::new(),
+    };
 
     let mut gains = Vec::new();
     for (number, workload) in workloads.iter().enumerate() {
@@ -223,8 +228,8 @@ fn error_reached(job: &Job, setup: &Setup, hardware: &Hardware, threads: usize) 
     let [found, truth] =
         [own, tight].map(|job| Solver::new(&job, setup, hardware)?.table_of(&job.grid, threads, &|_| Ok(())));
     let (found, truth) = (found?, truth?);
-    let first_state = truth.find("pulses").map_or(0, |(_, offset)| offset + 1);
-    let cells = match truth.find("period").filter(|_| job.command != Command::Ensemble) {
+    let first_state = truth.find(Key::Pulses).map_or(0, |(_, offset)| offset + 1);
+    let cells = match truth.find(Key::Period).filter(|_| job.command != Command::Ensemble) {
         Some((_, offset)) => offset..offset + 1,
         None => first_state..first_state + setup.model.states.len(),
     };

@@ -11,7 +11,7 @@ use super::finish::{Outputs, finish};
 use super::summary::{Tally, remedy};
 use super::{DeviceChoice, Reporter, Share, folder};
 use crate::error::{Error, Result, refuse};
-use crate::job::{Column, ColumnKind, Device, Precision, Setup, Table};
+use crate::job::{Column, ColumnKind, Device, Key, Precision, Setup, Table};
 use crate::schedule::{Hardware, Sink, Solver, Urgency};
 use crate::store::{Manifest, Stored, mark_unstorable};
 use crate::study;
@@ -61,7 +61,7 @@ fn execute_whole(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     stored.manifest.figure = manifest.figure;
     stored.warning().iter().for_each(|warning| how.reporter.warn(warning));
     let rows = stored.table("rows").unwrap_or_default();
-    let mut endings = rows.labels("status");
+    let mut endings = rows.labels(Key::Status);
     endings.retain(|status| !remedy(status).is_empty());
     endings.sort_unstable();
     endings.dedup();
@@ -89,7 +89,7 @@ fn short_listing(table: &Table) -> Vec<String> {
         _ if matches!(column.kind, ColumnKind::Flags(_)) => {
             Some(format!("{}={}", column.name, column.flagged(value))).filter(|_| value.to_bits() != 0)
         }
-        _ if value.is_nan() || column.name == "curve" => None,
+        _ if value.is_nan() || column.is(Key::Curve) => None,
         "" if !column.labels().is_empty() => None,
         "" => Some(format!(
             "{}={}",
@@ -170,9 +170,7 @@ fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     let (begun, progress) = (Instant::now(), Mutex::new((tally, reporter.meter(resumed, resumed + fresh))));
     let keep = |position: usize, table: &mut Table| {
         let tile = pending[position];
-        for column in &mut table.columns {
-            column.kind = stored.tiles.kind_of(column);
-        }
+        stored.tiles.conform(&mut table.columns);
         mark_unstorable(table);
         stored.tiles.write_before_sync(tile, table).map_err(|cause| {
             Error::Run(format!("{cause}\nFinished tiles are kept, and the same command goes on from them."))

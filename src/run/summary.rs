@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
-use crate::job::{Job, METHODS, Outcomes, Table};
+use crate::job::{Job, Key, METHODS, Outcomes, Table};
 
 const REMEDIES: [(&str, &str); 15] = [
     ("undecided", "nothing settled these; a longer --transient and --record may"),
@@ -67,7 +67,8 @@ pub struct Tally {
 impl Tally {
     pub fn add(&mut self, job: &Job, points: Range<usize>, table: &Table) {
         let (outcomes, swept) = (Outcomes::new(job.command, table), job.grid.swept());
-        let (Some((_, precision)), Some((doubts, doubt))) = (table.find("precision"), table.find("doubt"))
+        let (Some((_, precision)), Some((doubts, doubt))) =
+            (table.find(Key::Precision), table.find(Key::Doubt))
         else {
             return;
         };

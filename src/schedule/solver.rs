@@ -12,7 +12,7 @@ use crate::engine::gpu::wgsl_of_main_segment;
 use crate::engine::{Exit, Inputs};
 use crate::error::Result;
 use crate::expr::Float;
-use crate::job::{Column, ColumnKind, Device, Job, Setup, Storage, Table};
+use crate::job::{Column, ColumnKind, Device, Job, Schema, Setup, Storage, Table};
 use crate::scenario::Grid;
 use crate::study::{self, TiledStudy};
 use crate::threads::{lock, with_threads};
@@ -63,8 +63,7 @@ pub struct Solver {
     passes: Vec<Pass>,
     cards: usize,
     pub columns: Vec<Column>,
-    /// How many of the study's cells stand after `precision` and `doubt`.
-    later: usize,
+    schema: Schema,
 }
 
 impl Solver {
@@ -72,18 +71,8 @@ impl Solver {
         let study: Arc<dyn TiledStudy> = study::tiled(job, setup).into();
         let system = Arc::new(job.system(setup, study.needs(&setup.model))?);
         let passes = plan(job, &study, &system, hardware)?;
-        let mut columns = study.columns(&setup.model);
-        columns.extend([Column::category("precision", &["f32", "f64"]), Column::doubt()]);
-        let later_columns = study.later_columns(&setup.model, &system);
-        let later = later_columns.iter().map(Column::cells).sum();
-        for mut column in later_columns.into_iter().chain([Column::method()]) {
-            while job.grid.names().contains(&column.name.as_str())
-                || columns.iter().any(|other| other.name == column.name)
-            {
-                column.name.push('_');
-            }
-            columns.push(column);
-        }
+        let schema = Schema::new(job.command, &setup.model, &job.grid, study.options(&system));
+        let mut columns = schema.columns.clone();
         for column in &mut columns {
             if let ColumnKind::Float(storage) = &mut column.kind
                 && (passes[0].accuracy.float == Float::F64 || job.settings.store == Some(Storage::F64))
@@ -92,7 +81,7 @@ impl Solver {
             }
         }
 
-        Ok(Self { job: job.clone(), study, system, passes, cards: hardware.cards.len(), columns, later })
+        Ok(Self { job: job.clone(), study, system, passes, cards: hardware.cards.len(), columns, schema })
     }
 
     /// Whether most points are decided without the host's linear algebra.
@@ -158,7 +147,7 @@ impl Solver {
         sink: &Sink,
     ) -> Result<Effort> {
         let Some(first) = tiles.first() else { return Ok(Effort::default()) };
-        let width = self.columns.iter().map(Column::cells).sum();
+        let width = self.schema.width();
         let batch = |pass: &Pass| match urgency {
             Urgency::TileByTile => Batch { full: 1, closing: 1 },
             Urgency::Pooled if pass.is_on_cards => CARD_BATCH,
@@ -175,8 +164,7 @@ impl Solver {
             passes: &self.passes,
             inputs: Inputs::new(&self.system, grid),
             board: &board,
-            width,
-            later: self.later,
+            schema: &self.schema,
             host_threads: threads,
             longest_run: if is_eager { first.len().min(LONGEST_RUN) } else { LONGEST_RUN },
             keep: &|tile, cells| {

@@ -11,7 +11,7 @@ use crate::compiler::System;
 use crate::engine::{Exit, Inputs, Port, Rows, StageId};
 use crate::error::{Error, Result};
 use crate::expr::Float;
-use crate::job::doubt_cell;
+use crate::job::{Key, Schema, doubt_cell};
 use crate::methods::Stepping;
 use crate::record::Doubts;
 use crate::study::TiledStudy;
@@ -44,10 +44,7 @@ pub struct Workers<'a> {
     pub passes: &'a [Pass],
     pub inputs: Inputs<'a>,
     pub board: &'a Board<'a>,
-    /// The cells in a row.
-    pub width: usize,
-    /// The cells of a row that stand between its doubt and its method.
-    pub later: usize,
+    pub schema: &'a Schema,
     pub host_threads: usize,
     /// The most points that a host thread takes before it finishes them all and looks for other work.
     pub longest_run: usize,
@@ -112,15 +109,12 @@ impl Workers<'_> {
 
     fn store(&self, rows: TileRows) -> Result<()> {
         let (tile, mut cells) = (rows.number, lock(&self.spare_cells).pop().unwrap_or_default());
-        rows.fill(&mut cells, self.width, |pass, doubts, row, cells| {
-            let (accuracy, (own, marks)) =
-                (self.passes[pass].accuracy, cells.split_at_mut(self.width - MARKS));
-            self.study.write_row(self.system, accuracy.float, row, own);
-            let is_implicit = accuracy.stepping == Stepping::Implicit;
-            marks.copy_from_slice(&[accuracy.float.pick(0.0, 1.0), doubt_cell(doubts), is_implicit.into()]);
-            if self.later > 0 {
-                cells[self.width - MARKS - self.later..self.width - 1].rotate_left(self.later);
-            }
+        rows.fill(&mut cells, self.schema.width(), |pass, doubts, values, cells| {
+            let (accuracy, mut row) = (self.passes[pass].accuracy, self.schema.row(cells));
+            self.study.write_row(self.system, accuracy.float, values, &mut row);
+            row.set(Key::Precision, accuracy.float.pick(0.0, 1.0));
+            row.set(Key::Doubt, doubt_cell(doubts));
+            row.set(Key::Method, (accuracy.stepping == Stepping::Implicit).into());
         });
         (self.keep)(tile, &mut cells)?;
         lock(&self.spare_cells).push(cells);
@@ -167,9 +161,6 @@ impl Workers<'_> {
         }
     }
 }
-
-/// A row's marks are its precision, its doubt and its method.
-const MARKS: usize = 3;
 
 /// Joins a running flowchart to the board.
 struct PassPort<'a> {

@@ -3,7 +3,7 @@
 use half::f16;
 use zarrs::array::{DataType, data_type};
 
-use crate::job::{ColumnKind, STORAGE_DOUBT, Storage, Table};
+use crate::job::{ColumnKind, Key, STORAGE_DOUBT, Storage, Table};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Encoding {
@@ -108,7 +108,7 @@ pub fn holds(storage: Storage, value: f64) -> bool {
 
 /// Gives the `storage` doubt to each row with a value that its column's format cannot hold.
 pub fn mark_unstorable(table: &mut Table) {
-    let (width, Some((_, doubt))) = (table.width(), table.find("doubt")) else { return };
+    let (width, Some((_, doubt))) = (table.width(), table.find(Key::Doubt)) else { return };
     let narrow = table.columns.iter().filter_map(|column| match column.kind {
         ColumnKind::Float(storage) if storage != Storage::F64 => {
             Some((storage, table.find(&column.name)?.1, column.cells()))

@@ -7,7 +7,7 @@ use std::path::Path;
 use super::Stored;
 use crate::error::{Error, Result, refuse};
 use crate::files::write_atomically;
-use crate::job::{Column, ColumnKind, Command, Storage, Table, column_name};
+use crate::job::{Column, ColumnKind, Command, Key, Measure, Storage, Table};
 
 /// Writes the rows of every sound tile to `path`, or to standard output for `-`. Returns the other tiles.
 pub fn export(stored: &Stored, path: &Path) -> Result<Vec<usize>> {
@@ -30,10 +30,11 @@ pub fn export(stored: &Stored, path: &Path) -> Result<Vec<usize>> {
     // A diagram has a row a sample, with its point's verdict after it. Outputs come after that.
     let layout = Table { columns: columns.clone(), cells: Vec::new() };
     let is_range = |column: &Column| {
-        samples.is_some() && (column.name.ends_with("_low") || column.name.ends_with("_high"))
+        samples.is_some()
+            && [Measure::Low, Measure::High].iter().any(|end| column.name.ends_with(end.suffix()))
     };
     let (own, later) =
-        columns.split_at(columns.iter().take_while(|column| column.name != "precision").count());
+        columns.split_at(columns.iter().take_while(|column| !column.is(Key::Precision)).count());
     let plain = own.iter().filter(|column| column.inner.is_none());
     let later = later.iter().filter(|column| column.inner.is_none() || is_sample(column));
     let shown: Vec<(&Column, usize)> =
@@ -45,7 +46,7 @@ pub fn export(stored: &Stored, path: &Path) -> Result<Vec<usize>> {
     let (swept, mut missing) = (job.grid.swept(), Vec::new());
     let coordinate = Column::new("", ColumnKind::Coordinate);
     write_to(path, |writer| {
-        let names = swept.iter().map(|swept| column_name(job.command, &stored.setup.model, swept.name, true));
+        let names = swept.iter().map(|swept| stored.names().swept(swept.name));
         writer.csv.write_record(names.chain(shown.iter().map(|(column, _)| column.name.clone())))?;
         for tile in 0..stored.tiles.tiling.count() {
             let Some(table) = stored.tiles.read(tile) else {

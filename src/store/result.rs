@@ -12,7 +12,7 @@ use super::zarr::{LONG_CHUNK, METADATA, group, read_attributes, write_array_meta
 use super::{Manifest, Tiling};
 use crate::error::{Error, Result, refuse};
 use crate::files::{create_folder_atomically, remove_folder};
-use crate::job::{Column, ColumnKind, Setup, Table, column_name};
+use crate::job::{Column, ColumnKind, Key, Names, Setup, Table};
 use crate::scenario::{Axis, Values};
 
 const STORE: &str = "data.zarr";
@@ -56,17 +56,13 @@ impl Stored {
         let setup = manifest.job.setup()?;
         let listed_points = attributes["listed_points"].as_u64().unwrap_or(0) as usize;
         let command = manifest.job.command;
+        let names = Names { command, model: &setup.model, columns: &manifest.columns };
         if let Some(Axis::Rows { dimension, columns }) =
             manifest.job.grid.axes.first_mut().filter(|_| listed_points > 0)
         {
             for (name, values) in columns {
-                let sheet = coordinate_sheet(
-                    &store,
-                    dimension,
-                    column_name(command, &setup.model, name, true),
-                    listed_points,
-                    &manifest.renamed,
-                )?;
+                let sheet =
+                    coordinate_sheet(&store, dimension, names.swept(name), listed_points, &manifest.renamed)?;
                 *values = Values::List(
                     sheet
                         .read_whole()
@@ -91,18 +87,28 @@ impl Stored {
         }
     }
 
+    pub fn names(&self) -> Names<'_> {
+        Names {
+            command: self.manifest.job.command,
+            model: &self.setup.model,
+            columns: &self.manifest.columns,
+        }
+    }
+
     /// As they lie on the disk, those that keep their names in a collision first.
     fn array_names(&self) -> Vec<String> {
         let (job, manifest) = (&self.manifest.job, &self.manifest);
-        let swept =
-            job.grid.names().into_iter().map(|name| column_name(job.command, &self.setup.model, name, true));
+        let swept = job.grid.names().into_iter().map(|name| self.names().swept(name));
         let columns =
             manifest.columns.iter().chain(manifest.tables.values().flat_map(|table| &table.columns));
         let (words, numbers): (Vec<&Column>, Vec<&Column>) =
             columns.partition(|column| !column.labels().is_empty());
         // Curves are added to a finished map.
-        let later: &[&str] =
-            if job.settings.boundaries { &["tables", "kind", "order", "curve", "end"] } else { &[] };
+        let later: &[&str] = if job.settings.boundaries {
+            &["tables", Key::Kind.name(), Key::Order.name(), Key::Curve.name(), Key::End.name()]
+        } else {
+            &[]
+        };
         let folders = later
             .iter()
             .chain(manifest.tables.keys().any(|name| name != "rows").then_some(&"tables"))
@@ -135,7 +141,9 @@ impl Stored {
 
     fn at(folder: &Path, store: &Path, manifest: Manifest, setup: Setup) -> Result<Self> {
         let job = &manifest.job;
-        let name = |swept: &str| column_name(job.command, &setup.model, swept, true);
+        let name = |swept: &str| {
+            Names { command: job.command, model: &setup.model, columns: &manifest.columns }.swept(swept)
+        };
         let (mut dimensions, mut coordinates) = (Vec::new(), Vec::new());
         for axis in &job.grid.axes {
             match axis {
@@ -240,7 +248,7 @@ impl Stored {
         let mut sheets = Vec::new();
         for axis in job.grid.axes.iter().filter(|_| job.command.is_tiled()) {
             for (swept, values) in axis.columns() {
-                let name = column_name(job.command, &self.setup.model, swept, true);
+                let name = self.names().swept(swept);
                 let dimension = if let Axis::Rows { dimension, .. } = axis { dimension } else { &name };
                 sheets.push((
                     coordinate_sheet(

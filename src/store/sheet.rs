@@ -86,9 +86,10 @@ impl Sheet {
         self.arrays.iter().for_each(|array| remove_leftovers(&self.folder.join(&array.path().as_str()[1..])));
     }
 
-    /// The kind that a computed column is stored as.
-    pub fn kind_of(&self, computed: &Column) -> ColumnKind {
-        self.columns.iter().find(|column| column.name == computed.name).unwrap_or(computed).kind.clone()
+    /// Gives computed columns the names and kinds that they are stored under. New columns go last, so an older
+    /// result has the first ones, though perhaps under other names.
+    pub fn conform(&self, computed: &mut [Column]) {
+        computed.iter_mut().zip(&self.columns).for_each(|(computed, stored)| computed.clone_from(stored));
     }
 
     fn chunk(&self, column: &Column, tile: usize) -> Vec<u64> {

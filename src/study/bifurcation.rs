@@ -1,12 +1,10 @@
 //! `bifurcation`: samples of each point's attractor, as densities and, if wanted, one by one.
 
-use std::ops::Range;
-
-use super::tiled::{TiledStudy, put};
+use super::tiled::TiledStudy;
 use crate::compiler::{Needs, Outputs, Sampling, System};
 use crate::engine::{BINS, HISTOGRAM_CELLS, NO_RANGE, SAMPLE_GROUP, SampleArea, count_samples};
 use crate::expr::{Float, Value};
-use crate::job::{Column, ColumnKind, Job, Regime, Settings, Verdict};
+use crate::job::{Job, Key, Measure, Options, Regime, Row, Settings};
 use crate::methods::Point;
 use crate::methods::attractor::{self, Found, VERDICT_LENGTH, classify, read_verdict};
 use crate::record::{Doubt, Field, Mode, Status};
@@ -17,16 +15,6 @@ pub const SAMPLES: usize = 1000;
 const ALWAYS_KEPT: usize = 500_000;
 /// On a card, the samples that are kept must all fit in one thread's loop.
 const MAX_KEPT_ON_CARD: usize = 16_384;
-
-/// One point's answer, as it lies in its row.
-struct DiagramRow<'r> {
-    verdict: Verdict,
-    /// The states in the file's order, then the outputs. It stands for every sample of an equilibrium.
-    rest: &'r [f64],
-    histograms: &'r [f64],
-    /// Those that were taken, if they are kept, as [`Sampling`] describes them.
-    samples: &'r [f64],
-}
 
 pub struct Bifurcation {
     wanted: usize,
@@ -45,92 +33,44 @@ impl Bifurcation {
         Self { wanted, sampling }
     }
 
-    fn write(&self, system: &System, row: &DiagramRow, cells: &mut [f64]) {
-        if row.verdict.regime != Regime::Equilibrium {
-            return self.write_samples(system, row, cells);
-        }
-        let rest: Vec<f64> = system
-            .in_file_order
+    /// The histograms and samples of an equilibrium, which stands for every sample. `values` has the states in the
+    /// file's order, and then the outputs.
+    fn of_equilibrium(&self, system: &System, values: &[f64]) -> [Vec<f64>; 2] {
+        let principal = |(k, &value): (usize, &f64)| {
+            system.in_file_order.get(k).map_or(value, |&i| system.principal(i, value))
+        };
+        let values: Vec<f64> = values.iter().enumerate().map(principal).collect();
+        let drawn: Vec<f64> = values
             .iter()
-            .zip(row.rest)
-            .map(|(&i, &value)| system.principal(i, value))
-            .chain(row.rest[system.layout.states..].iter().copied())
+            .map(|&value| if self.sampling.is_logarithmic { value.ln() } else { value })
             .collect();
-        let drawn: Vec<f64> =
-            rest.iter().map(|&value| if self.sampling.is_logarithmic { value.ln() } else { value }).collect();
-        let mut histograms = [&NO_RANGE[..], &[0.0; BINS]].concat().repeat(rest.len());
+        let mut histograms = [&NO_RANGE[..], &[0.0; BINS]].concat().repeat(values.len());
         for (histogram, &value) in histograms.chunks_mut(HISTOGRAM_CELLS).zip(&drawn) {
             count_samples(histogram, std::iter::repeat_n(value, self.wanted));
         }
-        let samples = [&drawn[..], &rest, &rest, &[f64::NAN]].concat().repeat(if self.sampling.is_kept {
-            self.wanted
-        } else {
-            0
-        });
-        self.write_samples(system, &DiagramRow { histograms: &histograms, samples: &samples, ..*row }, cells);
+        let kept = if self.sampling.is_kept { self.wanted } else { 0 };
+        [histograms, [&drawn[..], &values, &values, &[f64::NAN]].concat().repeat(kept)]
     }
 
-    fn write_samples(&self, system: &System, row: &DiagramRow, cells: &mut [f64]) {
-        let (states, reported) = (system.layout.states, system.layout.reported());
-        let cells = put(cells, row.verdict.cells());
-        let cells = self.write_group(row, 0..states, reported, cells);
-        let cells = self.write_series(row, [3 * reported], reported, cells);
-        self.write_group(row, states..reported, reported, cells);
-    }
-
-    /// Fills the [columns](Self::group_columns) of some reported values, and returns the other cells.
-    fn write_group<'c>(
-        &self,
-        row: &DiagramRow,
-        group: Range<usize>,
-        reported: usize,
-        cells: &'c mut [f64],
-    ) -> &'c mut [f64] {
-        let (own, rest) = cells.split_at_mut(group.len() * HISTOGRAM_CELLS);
-        let histograms = row.histograms.chunks(HISTOGRAM_CELLS).skip(group.start);
-        for (own, histogram) in own.chunks_mut(HISTOGRAM_CELLS).zip(histograms) {
-            if histogram[0] <= histogram[1] {
-                own.copy_from_slice(histogram);
+    /// The samples are as [`Sampling`] describes them.
+    fn write_samples(&self, reported: usize, histograms: &[f64], samples: &[f64], row: &mut Row) {
+        let write_series = |cells: &mut [f64], place: usize| {
+            let series = samples.chunks(self.sampling.width(reported)).map(|sample| sample[place]);
+            cells.iter_mut().zip(series).for_each(|(cell, value)| *cell = value);
+        };
+        for (k, histogram) in histograms.chunks(HISTOGRAM_CELLS).enumerate() {
+            let (&[low, high], counts) =
+                histogram.split_first_chunk().expect("a histogram begins with its range");
+            if low <= high {
+                for (measure, end) in [(Measure::Low, low), (Measure::High, high)] {
+                    row.measure(k, measure)[0] = if self.sampling.is_logarithmic { end.exp() } else { end };
+                }
+                row.measure(k, Measure::Density).copy_from_slice(counts);
             }
-            if self.sampling.is_logarithmic {
-                (own[0], own[1]) = (own[0].exp(), own[1].exp());
-            }
+            write_series(row.measure(k, Measure::Before), reported + k);
+            write_series(row.measure(k, Measure::After), 2 * reported + k);
         }
-        let sides = [1, 2].into_iter().flat_map(|side| group.clone().map(move |k| side * reported + k));
-        self.write_series(row, sides, reported, rest)
-    }
-
-    /// Fills a column for each of some places in a sample, if samples are kept.
-    fn write_series<'c>(
-        &self,
-        row: &DiagramRow,
-        places: impl IntoIterator<Item = usize>,
-        reported: usize,
-        mut cells: &'c mut [f64],
-    ) -> &'c mut [f64] {
-        for place in places.into_iter().filter(|_| self.sampling.is_kept) {
-            let series;
-            (series, cells) = cells.split_at_mut(self.wanted);
-            put(series, row.samples.chunks(self.sampling.width(reported)).map(|sample| sample[place]));
-        }
-        cells
-    }
-
-    /// The range and the density of each of some names, and then their samples.
-    fn group_columns(&self, names: &[&str]) -> Vec<Column> {
-        let mut columns = Vec::new();
-        for name in names {
-            columns.extend([Column::float(format!("{name}_low")), Column::float(format!("{name}_high"))]);
-            columns.push(Column::new(format!("{name}_density"), ColumnKind::Count).with_inner("bin", BINS));
-        }
-        for side in ["before", "after"] {
-            columns.extend(names.iter().filter_map(|name| self.series_column(format!("{name}_{side}"))));
-        }
-        columns
-    }
-
-    fn series_column(&self, name: String) -> Option<Column> {
-        self.sampling.is_kept.then(|| Column::float(name).with_inner("sample", self.wanted))
+        write_series(row.cells_of(Key::Interval), 3 * reported);
     }
 }
 
@@ -144,15 +84,8 @@ impl TiledStudy for Bifurcation {
         }
     }
 
-    fn columns(&self, model: &Model) -> Vec<Column> {
-        let mut columns = Verdict::columns().to_vec();
-        columns.extend(self.group_columns(&model.state_names().collect::<Vec<_>>()));
-        columns.extend(self.series_column("interval".into()));
-        columns
-    }
-
-    fn later_columns(&self, model: &Model, _: &System) -> Vec<Column> {
-        self.group_columns(&model.output_names().collect::<Vec<_>>())
+    fn options(&self, _: &System) -> Options {
+        Options { bins: BINS, samples: self.sampling.is_kept.then_some(self.wanted), ..Options::default() }
     }
 
     fn needs_host(&self, _: &System, _: &Settings) -> bool {
@@ -207,11 +140,22 @@ impl TiledStudy for Bifurcation {
         SampleArea { first_sample: samples[0].index, capacity, first_histogram: histograms[0].index }
     }
 
-    fn write_row(&self, system: &System, _: Float, row: &[f64], cells: &mut [f64]) {
-        let (taken, values) = (row[VERDICT_LENGTH] as usize, &row[VERDICT_LENGTH + 1..]);
-        let (rest, counts) = values.split_at(system.layout.reported());
-        let (histograms, samples) = counts.split_at(system.layout.reported() * HISTOGRAM_CELLS);
-        let samples = &samples[..samples.len().min(taken * system.layout.sample)];
-        self.write(system, &DiagramRow { verdict: read_verdict(row).0, rest, histograms, samples }, cells);
+    fn write_row(&self, system: &System, _: Float, values: &[f64], row: &mut Row) {
+        let (verdict, taken, reported) =
+            (read_verdict(values).0, values[VERDICT_LENGTH] as usize, system.layout.reported());
+        let (state, rest) = values[VERDICT_LENGTH + 1..].split_at(reported);
+        verdict.write(row);
+        if verdict.regime == Regime::Equilibrium {
+            let [histograms, samples] = self.of_equilibrium(system, state);
+            self.write_samples(reported, &histograms, &samples, row);
+        } else {
+            let (histograms, samples) = rest.split_at(reported * HISTOGRAM_CELLS);
+            self.write_samples(
+                reported,
+                histograms,
+                &samples[..samples.len().min(taken * system.layout.sample)],
+                row,
+            );
+        }
     }
 }

@@ -8,11 +8,11 @@ use std::collections::BTreeSet;
 use rayon::prelude::*;
 
 use crate::analysis::ReferenceSolver;
-use crate::analysis::continuation::curve::{self, Curve, ENDS, End};
+use crate::analysis::continuation::curve::{self, Curve, End};
 use crate::analysis::continuation::scan::Scanner;
-use crate::analysis::continuation::{Event, Follower, KINDS, Place};
+use crate::analysis::continuation::{Event, Follower, Place};
 use crate::error::Result;
-use crate::job::{Column, ColumnKind, Command, Job, Milestones, Setup, Table, doubt_cell};
+use crate::job::{Command, Job, Key, Milestones, Options, Schema, Setup, Table, doubt_cell};
 use crate::methods::attractor;
 
 const HIGHEST_ORDER: usize = 32;
@@ -44,24 +44,21 @@ pub fn boundary(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
     let events = scan(&scanner, &lines, milestones)?;
     let curves = if is_plane { curves(&follower, events, milestones)? } else { distinct(events) };
 
-    let own = [
-        Column::category("kind", &KINDS),
-        Column::new("order", ColumnKind::Count),
-        Column::float("period"),
-        Column::new("curve", ColumnKind::Count),
-    ];
-    let mut table = Table::after_swept(Command::Boundary, &setup.model, &job.grid, own);
-    table.append(Column::doubt());
-    table.append(Column::category("end", &ENDS));
+    let (schema, mut cells) =
+        (Schema::new(Command::Boundary, &setup.model, &job.grid, Options::default()), Vec::new());
     for (number, curve) in curves.iter().enumerate() {
         for (k, event) in curve.events.iter().enumerate() {
-            let cycle = &event.last.cycle;
-            table.cells.extend(follower.plane.values(event.place));
-            table.cells.extend([event.kind as u8 as f64, cycle.order as f64, cycle.period, number as f64]);
-            table.cells.extend([doubt_cell(cycle.trajectory.doubts()), curve.end_at(k).code()]);
+            let (mut row, cycle) =
+                (schema.push_row(&mut cells, &follower.plane.values(event.place)), &event.last.cycle);
+            row.set(Key::Kind, (event.kind as u8).into());
+            row.set(Key::Order, cycle.order as f64);
+            row.set(Key::Period, cycle.period);
+            row.set(Key::Curve, number as f64);
+            row.set(Key::Doubt, doubt_cell(cycle.trajectory.doubts()));
+            row.set(Key::End, curve.end_at(k).code());
         }
     }
-    Ok(table)
+    Ok(schema.table(cells))
 }
 
 fn scan_lines() -> Vec<Vec<Place>> {

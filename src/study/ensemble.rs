@@ -1,10 +1,10 @@
 //! `ensemble`: each point's state after a time or a count of pulses.
 
-use super::tiled::{TiledStudy, put};
+use super::tiled::TiledStudy;
 use crate::compiler::{Needs, Outputs, System};
 use crate::engine::SampleArea;
 use crate::expr::{Float, Var};
-use crate::job::{Column, ColumnKind, Command, Job, column_name, status_cell};
+use crate::job::{Job, Key, Measure, Row, status_cell};
 use crate::methods::Point;
 use crate::record::{Doubt, Field, Mode, NEVER, Status, double_float, in_own_units};
 use crate::scenario::{Model, TIME};
@@ -28,21 +28,6 @@ impl TiledStudy for Ensemble {
         Needs { until: self.until.is_some(), outputs: Outputs::AtAnyTime, ..Needs::default() }
     }
 
-    fn columns(&self, model: &Model) -> Vec<Column> {
-        let mut columns =
-            vec![Column::status(), Column::float("t"), Column::new("pulses", ColumnKind::Count)];
-        columns.extend(
-            model
-                .state_names()
-                .map(|state| Column::float(column_name(Command::Ensemble, model, state, false))),
-        );
-        columns
-    }
-
-    fn later_columns(&self, model: &Model, _: &System) -> Vec<Column> {
-        Column::for_outputs(Command::Ensemble, model).collect()
-    }
-
     fn program(&self, p: &Point) -> SampleArea {
         let pulses = self.pulses.map_or(NEVER, |pulses| pulses as f64);
         match self.until {
@@ -63,8 +48,9 @@ impl TiledStudy for Ensemble {
         SampleArea::default()
     }
 
-    fn write_row(&self, system: &System, _: Float, row: &[f64], cells: &mut [f64]) {
-        let (&[status, time, time_lo, pulses], rest) = row.split_first_chunk().expect("a row has its ending");
+    fn write_row(&self, system: &System, _: Float, values: &[f64], row: &mut Row) {
+        let (&[status, time, time_lo, pulses], rest) =
+            values.split_first_chunk().expect("the program gives its ending");
         let (state, for_outputs) = rest.split_at(system.layout.states + system.layout.logs);
         let (coordinates, signs) = state.split_at(system.layout.states);
         let (status, time) = (Status::of(status), time + time_lo);
@@ -72,13 +58,18 @@ impl TiledStudy for Ensemble {
         let time = self.until.filter(is_on_time).unwrap_or(time);
         let states =
             system.in_file_order.iter().map(|&i| in_own_units(coordinates[i], signs.get(i).copied()));
-        let cells = put(put(cells, [status_cell(status), time, pulses]), states);
+        row.set(Key::Status, status_cell(status));
+        row.set(Key::Time, time);
+        row.set(Key::Pulses, pulses);
+        row.set_all(Measure::Value, states);
         // The host evaluates the outputs, since in f32 a late time would have too few digits.
         if system.layout.outputs > 0 {
             let value_of = |var| {
                 read_by_outputs(system).position(|known| known == var).map_or(time, |at| for_outputs[at])
             };
-            put(cells, system.exact.outputs.values(value_of));
+            for (k, value) in system.exact.outputs.values(value_of).into_iter().enumerate() {
+                row.measure(system.layout.states + k, Measure::Value)[0] = value;
+            }
         }
     }
 }

@@ -1,10 +1,10 @@
 //! `map`: each point's regime, and what its control costs.
 
-use super::tiled::{TiledStudy, put};
+use super::tiled::TiledStudy;
 use crate::compiler::{Needs, Outputs, System, whole_turns};
 use crate::engine::SampleArea;
 use crate::expr::{Flag, Float, Real, Truth, Value};
-use crate::job::{Column, ColumnKind, Regime, Verdict, flags_cell};
+use crate::job::{Key, Measure, Options, Regime, Row, flags_cell};
 use crate::language::{Label, bundle, choose};
 use crate::methods::Point;
 use crate::methods::attractor::{
@@ -37,18 +37,8 @@ impl TiledStudy for Map {
         Needs { outputs: Outputs::Measured, ..attractor::needs() }
     }
 
-    fn columns(&self, model: &Model) -> Vec<Column> {
-        let mut columns = Verdict::columns().to_vec();
-        columns
-            .push(Column::new("extinct", ColumnKind::Flags(model.state_names().map(String::from).collect())));
-        columns.push(Column::modest("pulse_rate"));
-        columns.extend(model.state_names().flat_map(statistics_columns));
-        columns
-    }
-
-    fn later_columns(&self, model: &Model, system: &System) -> Vec<Column> {
-        let locking = system.layout.free_phase.then(|| Column::modest("locking"));
-        locking.into_iter().chain(model.output_names().flat_map(statistics_columns)).collect()
+    fn options(&self, system: &System) -> Options {
+        Options { has_locking: system.layout.free_phase, ..Options::default() }
     }
 
     fn program(&self, p: &Point) -> SampleArea {
@@ -63,36 +53,37 @@ impl TiledStudy for Map {
         SampleArea::default()
     }
 
-    fn write_row(&self, system: &System, float: Float, row: &[f64], cells: &mut [f64]) {
-        let (verdict, pulse_rate) = read_verdict(row);
+    fn write_row(&self, system: &System, float: Float, values: &[f64], row: &mut Row) {
+        let (verdict, pulse_rate) = read_verdict(values);
         let (&[forcing_period, is_measured], statistics) =
-            row[VERDICT_LENGTH..].split_first_chunk().expect("a row has these");
+            values[VERDICT_LENGTH..].split_first_chunk().expect("the program gives these");
         let statistics: &[[f64; 5]] = if is_measured == 0.0 { &[] } else { statistics.as_chunks().0 };
-        let of_states = || system.in_file_order.iter().filter_map(|&i| Some((i, statistics.get(i)?)));
+        let of_states = || system.in_file_order.iter().filter_map(|&i| Some((i, *statistics.get(i)?)));
         let extinct = of_states()
             .enumerate()
-            .map(|(state, (_, [.., is_extinct]))| u64::from(*is_extinct != 0.0) << state);
-        let cells = put(put(cells, verdict.cells()), [flags_cell(extinct.sum()), pulse_rate]);
+            .map(|(state, (_, [.., is_extinct]))| u64::from(is_extinct != 0.0) << state);
+        verdict.write(row);
+        row.set(Key::Extinct, flags_cell(extinct.sum()));
+        row.set(Key::PulseRate, pulse_rate);
 
-        let (state_cells, later) = cells.split_at_mut(3 * system.layout.states);
-        let (locking, output_cells) = later.split_at_mut(system.layout.free_phase.into());
-        put(state_cells, of_states().flat_map(|(i, &statistics)| as_reported(system, float, i, statistics)));
-        put(
-            output_cells,
-            statistics.iter().skip(system.layout.states).flat_map(|&[min, max, mean, ..]| [min, max, mean]),
-        );
-        if forcing_period > 0.0 {
+        let of_outputs =
+            statistics.iter().skip(system.layout.states).map(|&[min, max, mean, ..]| [min, max, mean]);
+        let reported =
+            of_states().map(|(i, statistics)| as_reported(system, float, i, statistics)).chain(of_outputs);
+        for (k, values) in reported.enumerate() {
+            Measure::STATISTICS
+                .into_iter()
+                .zip(values)
+                .for_each(|(measure, value)| row.measure(k, measure)[0] = value);
+        }
+        if system.layout.free_phase && forcing_period > 0.0 {
             let ratio = match verdict.regime {
                 Regime::Periodic { order, period } => order as f64 / (period / forcing_period).round(),
                 _ => pulse_rate * forcing_period,
             };
-            put(locking, [ratio]);
+            row.set(Key::Locking, ratio);
         }
     }
-}
-
-fn statistics_columns(name: &str) -> [Column; 3] {
-    ["min", "max", "mean"].map(|statistic| Column::float(format!("{name}_{statistic}")))
 }
 
 fn at_equilibrium<'g>(p: &Point<'g>) -> Vec<Statistics<'g>> {

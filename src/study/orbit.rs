@@ -5,7 +5,7 @@ use crate::analysis::return_map::return_map;
 use crate::analysis::{Correction, Cycle, Integrator, ReferenceSolver, phase_of, start_from, trace};
 use crate::compiler::{Needs, Outputs, System};
 use crate::error::{Error, Result};
-use crate::job::{Column, ColumnKind, Command, Job, Milestones, Setup, Table};
+use crate::job::{Command, Job, Key, Measure, Milestones, Options, Row, Schema, Setup, Table};
 use crate::methods::orbits;
 use crate::record::{Status, Trajectory};
 
@@ -21,44 +21,17 @@ pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&
         milestones,
     )?;
     let tracer = ReferenceSolver::new(job, setup, trace::needs(setup), milestones)?;
-    let others = (2..=model.states.len())
-        .flat_map(|rank| ["re", "im"].map(|part| Column::float(format!("multiplier_{rank}_{part}"))));
-    let first = [
-        Column::new("order", ColumnKind::Count),
-        Column::float("period"),
-        Column::category("stable", &["false", "true"]),
-    ];
-    let states = Column::for_states(model, "_after").chain(Column::for_states(model, "_before"));
-    let own =
-        first
-            .into_iter()
-            .chain(["multiplier_re", "multiplier_im"].map(Column::float))
-            .chain(states)
-            .chain(others)
-            .chain(["after", "before"].into_iter().flat_map(|side| {
-                model.output_names().map(move |name| Column::float(format!("{name}_{side}")))
-            }));
-    let mut rows = Table::after_swept(Command::Orbit, model, &job.grid, own);
+    let (schema, mut cells) = (Schema::new(Command::Orbit, model, &job.grid, Options::default()), Vec::new());
+    let (return_schema, mut return_cells) = (Schema::of_return_map(model), Vec::new());
     let mut paths = Paths::new(job, model, &tracer.system);
-    let counts = ["trajectory", "state"].map(|name| Column::new(name, ColumnKind::Count));
-    let columns = counts
-        .into_iter()
-        .chain(["now", "next"].map(Column::float))
-        .chain([Column::category("fixed", &["", "stable", "unstable"])]);
-    let mut returns = Table { columns: columns.collect(), cells: Vec::new() };
 
     milestones.begin("orbits sought", job.grid.count());
     for point in 0..job.grid.count() {
         let values = job.grid.row(point);
-        let (integrator, end) = (solver.integrator_at(&values)?, rows.cells.len() + rows.width());
-        rows.cells.extend(&values);
+        let (integrator, mut row) = (solver.integrator_at(&values)?, schema.push_row(&mut cells, &values));
         if let Some(cycle) = find(integrator, &integrator.start(&values), order)? {
             let (system, tracing) = (&solver.system, tracer.integrator());
-            rows.cells.extend(describe(system, &cycle));
-            rows.cells.resize(end - 2 * model.outputs.len(), f64::NAN);
-            for side in [&cycle.trajectory, &cycle.trajectory.before_pulse()] {
-                rows.cells.extend(side.evaluate(&system.exact.outputs));
-            }
+            describe(system, &cycle, &mut row);
             let start = start_from(
                 &tracer.system,
                 tracing.start(&values),
@@ -70,25 +43,29 @@ pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&
             samples.iter_mut().for_each(|sample| sample.time -= begun);
             paths.add(point, &values, &samples, Status::Done);
             if let Some(map) = return_map(integrator, &cycle)? {
-                let row = |now: f64, next: f64, mark: f64| [point as f64, map.state as f64, now, next, mark];
-                returns.cells.extend(map.graph.iter().flat_map(|&[now, next]| row(now, next, 0.0)));
+                let graph = map.graph.iter().map(|&[now, next]| [now, next, 0.0]);
                 let mark = |is_stable: bool| if is_stable { 1.0 } else { 2.0 };
-                returns.cells.extend(
-                    map.fixed_points
-                        .iter()
-                        .flat_map(|&(value, is_stable)| row(value, value, mark(is_stable))),
-                );
+                let fixed =
+                    map.fixed_points.iter().map(|&(value, is_stable)| [value, value, mark(is_stable)]);
+                for [now, next, mark] in graph.chain(fixed) {
+                    let mut row = return_schema.push_row(&mut return_cells, &[]);
+                    row.set(Key::Trajectory, point as f64);
+                    row.set(Key::State, map.state as f64);
+                    row.set(Key::Now, now);
+                    row.set(Key::Next, next);
+                    row.set(Key::Fixed, mark);
+                }
             }
         }
-        rows.cells.resize(end, f64::NAN);
         milestones.advance(1)?;
     }
-    if rows.values("period").iter().all(|period| period.is_nan()) {
+    let rows = schema.table(cells);
+    if rows.values(Key::Period).iter().all(|period| period.is_nan()) {
         return Err(Error::Run(format!(
             "Newton's method found no orbit of order {order}; start nearer to one with --set, or see `existence` for where there are any"
         )));
     }
-    Ok(vec![("rows", rows), ("path", paths.table()), ("return_map", returns)])
+    Ok(vec![("rows", rows), ("path", paths.table()), ("return_map", return_schema.table(return_cells))])
 }
 
 /// An orbit on which no state is extinct is preferred to one that Newton has slid down to.
@@ -120,21 +97,20 @@ fn find<'s>(integrator: &'s Integrator, start: &Trajectory, order: usize) -> Res
     Ok(semitrivial)
 }
 
-fn describe(system: &System, cycle: &Cycle) -> Vec<f64> {
-    let (order, leading) = (&system.in_file_order, cycle.leading().value());
-    let mut cells = vec![cycle.order as f64, cycle.period, cycle.is_stable().into(), leading.re, leading.im];
-    cells.extend(
-        order
-            .iter()
-            .map(|&i| system.principal(i, cycle.trajectory.value(i)))
-            .chain(order.iter().map(|&i| system.principal(i, cycle.trajectory.value_before(i)))),
-    );
-    cells.extend(
-        cycle
-            .multipliers
-            .iter()
-            .skip(1)
-            .flat_map(|multiplier| [multiplier.value().re, multiplier.value().im]),
-    );
-    cells
+fn describe(system: &System, cycle: &Cycle, row: &mut Row) {
+    let leading = cycle.leading().value();
+    row.set(Key::Order, cycle.order as f64);
+    row.set(Key::Period, cycle.period);
+    row.set(Key::Stable, cycle.is_stable().into());
+    row.set(Key::MultiplierRe, leading.re);
+    row.set(Key::MultiplierIm, leading.im);
+    for (cells, multiplier) in row.lesser_multipliers().iter_mut().zip(cycle.multipliers.iter().skip(1)) {
+        *cells = [multiplier.value().re, multiplier.value().im];
+    }
+    for (measure, side) in
+        [(Measure::After, &cycle.trajectory), (Measure::Before, &cycle.trajectory.before_pulse())]
+    {
+        let states = system.in_file_order.iter().map(|&i| system.principal(i, side.value(i)));
+        row.set_all(measure, states.chain(side.evaluate(&system.exact.outputs)));
+    }
 }

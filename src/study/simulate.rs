@@ -5,9 +5,9 @@ use crate::analysis::trace::{self, Moment, Sample, Span};
 use crate::compiler::System;
 use crate::error::Result;
 use crate::job::{
-    Column, ColumnKind, Command, Job, Milestones, Setup, Table, column_name, doubt_cell, status_cell,
+    Command, Job, Key, Measure, Milestones, Options, Schema, Setup, Table, doubt_cell, status_cell,
 };
-use crate::record::Status;
+use crate::record::{Doubts, Status};
 use crate::scenario::Model;
 
 const PULSES: usize = 30;
@@ -36,29 +36,18 @@ pub fn intervals_for(span: &Span) -> usize {
 pub struct Paths<'m> {
     model: &'m Model,
     system: &'m System,
-    table: Table,
-    /// What the columns `pulse`, `switch` and `sliding` can say: nothing, or names that came together.
+    schema: Schema,
+    cells: Vec<f64>,
+    /// What each of [`EVENT_COLUMNS`] can say: nothing, or names that came together.
     words: [Vec<String>; 3],
 }
 
+const EVENT_COLUMNS: [Key; 3] = [Key::Pulse, Key::Switch, Key::Sliding];
+
 impl<'m> Paths<'m> {
     pub fn new(job: &Job, model: &'m Model, system: &'m System) -> Self {
-        let states = model
-            .state_names()
-            .map(|state| Column::float(column_name(Command::Simulate, model, state, false)));
-        let marks = [
-            Column::category("pulse", &[""]),
-            Column::category("side", &["", "before", "after"]),
-            Column::status(),
-            Column::new("trajectory", ColumnKind::Count),
-        ];
-        let own = [Column::float("t")].into_iter().chain(states).chain(marks);
-        let mut table = Table::after_swept(Command::Simulate, model, &job.grid, own);
-        let later = [Column::category("switch", &[""]), Column::category("sliding", &[""]), Column::doubt()];
-        for column in later.into_iter().chain(Column::for_outputs(Command::Simulate, model)) {
-            table.append(column);
-        }
-        Self { model, system, table, words: std::array::from_fn(|_| vec![String::new()]) }
+        let schema = Schema::new(Command::Simulate, model, &job.grid, Options::default());
+        Self { model, system, schema, cells: Vec::new(), words: EVENT_COLUMNS.map(|_| vec![String::new()]) }
     }
 
     fn names_of_switches(&self, switches: &[usize]) -> String {
@@ -77,31 +66,28 @@ impl<'m> Paths<'m> {
                 self.names_of_switches(&sample.switched),
                 self.names_of_switches(&sample.sliding),
             ];
-            let [pulse, switch, sliding] = [0, 1, 2].map(|k| cell_of(&mut self.words[k], &texts[k]));
+            let mut row = self.schema.push_row(&mut self.cells, swept);
+            for ((key, words), text) in EVENT_COLUMNS.into_iter().zip(&mut self.words).zip(texts) {
+                row.set(key, cell_of(words, &text));
+            }
             let side = match sample.moment {
                 Moment::Even | Moment::Switching => 0.0,
                 Moment::Before => 1.0,
                 Moment::After => 2.0,
             };
-            let [status, doubt] = match position + 1 == samples.len() {
-                true => [status_cell(status), doubt_cell(sample.doubts)],
-                false => [f64::NAN, 0.0],
-            };
-            let marks = [pulse, side, status, trajectory as f64, switch, sliding, doubt];
-            self.table.cells.extend(swept.iter().chain([&sample.time]).chain(&sample.states).chain(&marks));
-            self.table.cells.extend(&sample.outputs);
+            let is_last = position + 1 == samples.len();
+            row.set(Key::Time, sample.time);
+            row.set(Key::Side, side);
+            row.set(Key::Trajectory, trajectory as f64);
+            row.set(Key::Status, if is_last { status_cell(status) } else { f64::NAN });
+            row.set(Key::Doubt, doubt_cell(if is_last { sample.doubts } else { Doubts::NONE }));
+            row.set_all(Measure::Value, sample.states.iter().chain(&sample.outputs).copied());
         }
     }
 
     pub fn table(mut self) -> Table {
-        let first_output = self.table.columns.len() - self.model.outputs.len();
-        let [.., pulse, _, _, _, switch, sliding, _] = &mut self.table.columns[..first_output] else {
-            unreachable!("`new` made these")
-        };
-        for (column, words) in [pulse, switch, sliding].into_iter().zip(self.words) {
-            column.kind = ColumnKind::Category(words);
-        }
-        self.table
+        EVENT_COLUMNS.into_iter().zip(self.words).for_each(|(key, words)| self.schema.set_words(key, words));
+        self.schema.table(self.cells)
     }
 }
 

@@ -8,7 +8,7 @@ use crate::analysis::ReferenceSolver;
 use crate::analysis::trace::{self, Moment, Sample, Span};
 use crate::error::{Error, Result};
 use crate::job::{
-    Column, ColumnKind, Command, Job, Milestones, Setup, Table, column_name, doubt_cell, status_name,
+    Command, Job, Key, Measure, Milestones, Options, Schema, Setup, Table, doubt_cell, status_name,
 };
 use crate::record::Status;
 
@@ -20,16 +20,8 @@ const SEGMENT_LENGTHS: usize = 4;
 
 pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {
     let (solver, model) = (ReferenceSolver::new(job, setup, trace::needs(setup), milestones)?, &setup.model);
-    let states =
-        model.state_names().map(|state| Column::float(column_name(Command::Spectrum, model, state, false)));
-    let own = [Column::float("frequency")]
-        .into_iter()
-        .chain(states)
-        .chain([Column::new("trajectory", ColumnKind::Count)]);
-    let mut table = Table::after_swept(Command::Spectrum, model, &job.grid, own);
-    for column in [Column::doubt()].into_iter().chain(Column::for_outputs(Command::Spectrum, model)) {
-        table.append(column);
-    }
+    let (schema, mut cells) =
+        (Schema::new(Command::Spectrum, model, &job.grid, Options::default()), Vec::new());
     let count = job.settings.samples.unwrap_or(SAMPLES) / (2 * SEGMENT_LENGTHS) * (2 * SEGMENT_LENGTHS);
     milestones.begin("trajectories followed", job.grid.count());
     for point in 0..job.grid.count() {
@@ -51,19 +43,20 @@ pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
         let density = |value: &dyn Fn(&Sample) -> f64| {
             welch(&even.iter().take(count).map(|sample| value(sample)).collect::<Vec<_>>(), interval)
         };
-        let of_states: Vec<_> =
-            (0..model.states.len()).map(|k| density(&|sample| sample.states[k])).collect();
-        let of_outputs: Vec<_> =
-            (0..model.outputs.len()).map(|k| density(&|sample| sample.outputs[k])).collect();
+        let of_states = (0..model.states.len()).map(|k| density(&|sample| sample.states[k]));
+        let densities: Vec<_> =
+            of_states.chain((0..model.outputs.len()).map(|k| density(&|sample| sample.outputs[k]))).collect();
         let resolution = SEGMENT_LENGTHS as f64 / (count as f64 * interval);
-        for line in 0..of_states[0].len() {
-            table.cells.extend(values.iter().copied().chain([line as f64 * resolution]));
-            table.cells.extend(of_states.iter().map(|density| density[line]).chain([point as f64, doubt]));
-            table.cells.extend(of_outputs.iter().map(|density| density[line]));
+        for line in 0..densities[0].len() {
+            let mut row = schema.push_row(&mut cells, &values);
+            row.set(Key::Frequency, line as f64 * resolution);
+            row.set(Key::Trajectory, point as f64);
+            row.set(Key::Doubt, doubt);
+            row.set_all(Measure::Value, densities.iter().map(|density| density[line]));
         }
         milestones.advance(1)?;
     }
-    Ok(table)
+    Ok(schema.table(cells))
 }
 
 /// One sample for each time of the even grid. Where a pulse falls on one, it is the state after.

@@ -3,18 +3,15 @@
 use crate::compiler::{Needs, System};
 use crate::engine::{Flowchart, SampleArea};
 use crate::expr::Float;
-use crate::job::{Column, Settings};
+use crate::job::{Options, Row, Settings};
 use crate::methods::{Point, Specification, begin_from_inputs, write_program};
 use crate::scenario::Model;
 
 pub trait TiledStudy: Send + Sync {
     fn needs(&self, model: &Model) -> Needs;
 
-    fn columns(&self, model: &Model) -> Vec<Column>;
-
-    /// Columns that are newer than `precision` and `doubt`, and so stand after them. Their cells follow the others'.
-    fn later_columns(&self, _model: &Model, _system: &System) -> Vec<Column> {
-        Vec::new()
+    fn options(&self, _system: &System) -> Options {
+        Options::default()
     }
 
     /// Whether every point needs the host, so that no card can run the program.
@@ -22,21 +19,11 @@ pub trait TiledStudy: Send + Sync {
         false
     }
 
-    /// Takes a point from its initial state to its row. Returns where it keeps any samples.
+    /// Takes a point from its initial state to the values of its row. Returns where it keeps any samples.
     fn program(&self, p: &Point) -> SampleArea;
 
-    /// Turns the program's row into the columns' cells, which are empty at first.
-    fn write_row(&self, system: &System, float: Float, row: &[f64], cells: &mut [f64]);
-}
-
-/// Fills the first cells, and returns the others.
-pub fn put(cells: &mut [f64], values: impl IntoIterator<Item = f64>) -> &mut [f64] {
-    let mut filled = 0;
-    for (cell, value) in cells.iter_mut().zip(values) {
-        *cell = value;
-        filled += 1;
-    }
-    &mut cells[filled..]
+    /// Turns what the program gave into the cells of a row, which are empty at first.
+    fn write_row(&self, system: &System, float: Float, values: &[f64], row: &mut Row);
 }
 
 pub fn flowchart(study: &dyn TiledStudy, specification: Specification) -> Flowchart {

@@ -10,7 +10,9 @@ use serde_json::{Value, json};
 use super::spell::command_line;
 use super::viewer::GoOn;
 use crate::error::{Error, Result};
-use crate::job::{Column, ColumnKind, Command, Device, Job, Milestones, Settings, Table, flags_of};
+use crate::job::{
+    Column, ColumnKind, Command, Device, Job, Key, Measure, Milestones, Settings, Table, flags_of,
+};
 use crate::plot::{self, Format, Framing, Subject, rounded};
 use crate::run::remedy;
 use crate::scenario::{Grid, Swept, Values};
@@ -40,11 +42,11 @@ pub struct Cell {
 }
 
 impl Cell {
-    fn number(&self, column: &str) -> Option<f64> {
+    fn number(&self, column: impl AsRef<str>) -> Option<f64> {
         self.row.as_ref()?.values(column).first().copied().filter(|value| !value.is_nan())
     }
 
-    fn word(&self, column: &str) -> &str {
+    fn word(&self, column: Key) -> &str {
         self.row.as_ref().and_then(|row| row.labels(column).first().copied()).unwrap_or_default()
     }
 
@@ -70,7 +72,7 @@ impl Cell {
         let swept = self.swept.iter().zip(self.job.grid.swept());
         let swept: Vec<_> =
             swept.map(|((name, value), swept)| (name, rounded(*value, digits(swept)))).collect();
-        let doubt = Some(self.word("doubt"))
+        let doubt = Some(self.word(Key::Doubt))
             .filter(|doubt| !doubt.is_empty())
             .map(|doubt| format!("{doubt}: {}", remedy(doubt)));
         json!({ "swept": swept, "isComputed": self.row.is_some(), "values": values, "doubt": doubt })
@@ -98,7 +100,8 @@ impl Cell {
     }
 
     fn transient(&self) -> f64 {
-        let per_pulse = || Some(self.number("lyapunov")? * self.number("period")? / self.number("order")?);
+        let per_pulse =
+            || Some(self.number(Key::Lyapunov)? * self.number(Key::Period)? / self.number(Key::Order)?);
         let needed = per_pulse().map_or(0.0, |log| (SETTLING / log.abs()).ceil());
         needed.max(self.job.settings.transient.unwrap_or(0) as f64).clamp(TRANSIENTS[0], TRANSIENTS[1])
     }
@@ -108,24 +111,26 @@ impl Cell {
         let (mut job, own) = (self.job(Command::Simulate), &self.job.settings);
         if self.job.command == Command::Ensemble {
             (job.settings.until, job.settings.pulses) = (own.until, own.pulses);
-        } else if matches!(self.word("regime"), "periodic" | "quasiperiodic" | "chaotic" | "undecided") {
+        } else if matches!(self.word(Key::Regime), "periodic" | "quasiperiodic" | "chaotic" | "undecided") {
             let shown = self
-                .number("order")
+                .number(Key::Order)
                 .map_or(APERIODIC_PULSES, |order| (3.0 * order).clamp(PULSES_SHOWN[0], PULSES_SHOWN[1]));
             if own.maxima.is_none() && !job.setup()?.section.is_empty() {
                 (job.settings.transient, job.settings.pulses) =
                     (Some(self.transient() as usize), Some(shown as usize));
             } else {
                 // `simulate` does not count maxima.
-                let of_cycle =
-                    self.number("period").zip(self.number("order")).map(|(period, order)| period / order);
+                let of_cycle = self
+                    .number(Key::Period)
+                    .zip(self.number(Key::Order))
+                    .map(|(period, order)| period / order);
                 let interval =
-                    of_cycle.or(self.number("pulse_rate").map(f64::recip)).filter(|time| time.is_finite());
+                    of_cycle.or(self.number(Key::PulseRate).map(f64::recip)).filter(|time| time.is_finite());
                 let time = |count: f64| format!("{:.3e}", count * interval.unwrap_or(1.0)).parse().ok();
                 (job.settings.from, job.settings.until) =
                     (time(self.transient()), time(self.transient() + shown));
             }
-        } else if let Some(rate) = self.number("lyapunov").filter(|rate| rate.is_finite() && *rate < 0.0) {
+        } else if let Some(rate) = self.number(Key::Lyapunov).filter(|rate| rate.is_finite() && *rate < 0.0) {
             job.settings.until = format!("{:.1e}", (SETTLING / -rate).min(1e18)).parse().ok();
         }
         Ok(job)
@@ -136,14 +141,14 @@ impl Cell {
         let (rows, setup) = (trajectory.table("rows")?, trajectory.job.setup()?);
         let counts_both = self.job.command == Command::Bifurcation && self.job.settings.maxima.is_some();
         let Some((&section, period)) =
-            setup.section.first().zip(self.number("period")).filter(|_| counts_both)
+            setup.section.first().zip(self.number(Key::Period)).filter(|_| counts_both)
         else {
             return Ok(None);
         };
         let is_section = |names: &str| names.split(' ').any(|name| name == setup.model.pulses[section].name);
-        let marks = rows.labels("pulse").into_iter().zip(rows.labels("side"));
+        let marks = rows.labels(Key::Pulse).into_iter().zip(rows.labels(Key::Side));
         let times = rows
-            .values("t")
+            .values(Key::Time)
             .into_iter()
             .zip(marks)
             .filter(|(_, (names, side))| is_section(names) && *side == "after");
@@ -155,18 +160,18 @@ impl Cell {
     /// None if the cell has no cycle.
     fn orbit(&self, pulses_in_period: Option<f64>) -> Result<Option<Job>> {
         let mut job = self.job(Command::Orbit);
-        if self.number("period").is_none() {
+        if self.number(Key::Period).is_none() {
             return Ok(None);
         } else if self.job.command != Command::Existence {
             job.settings.maxima = job.settings.maxima.filter(|_| pulses_in_period.is_none());
-            job.settings.order = pulses_in_period.or(self.number("order")).map(|order| order as usize);
+            job.settings.order = pulses_in_period.or(self.number(Key::Order)).map(|order| order as usize);
             job.settings.transient = Some(self.transient() as usize);
             return Ok(Some(job));
         }
         // It may be unstable, so the search starts on it.
         job.settings.order = self.job.settings.order;
         for state in job.setup()?.model.state_names() {
-            if let Some(value) = self.number(&format!("{state}_after")) {
+            if let Some(value) = self.number(Measure::After.of(state)) {
                 job.set.retain(|(name, _)| name != state);
                 job.set.push((state.into(), format!("{value:?}")));
             }
@@ -216,7 +221,7 @@ impl Cell {
         let in_time = || if begun.elapsed() < LONGEST_SEARCH { go_on() } else { Err(Error::Cancelled) };
         let Ok(answer) = Answer::of(job, &in_time) else { return Ok(None) };
         let (found, own) =
-            (answer.table("rows")?.values("period")[0], self.number("period").unwrap_or(f64::NAN));
+            (answer.table("rows")?.values(Key::Period)[0], self.number(Key::Period).unwrap_or(f64::NAN));
         Ok(((found / own - 1.0).abs() < SAME_PERIOD).then_some(answer))
     }
 }
@@ -279,7 +284,7 @@ impl Report<'_> {
     }
 
     fn note_endings(&mut self, rows: Table) {
-        match rows.labels("status").last().copied().unwrap_or_default() {
+        match rows.labels(Key::Status).last().copied().unwrap_or_default() {
             "stiff" => self
                 .notes
                 .push(format!("The trajectory was given up at the viewer's limit of {MOST_STEPS} steps.")),

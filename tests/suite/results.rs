@@ -31,6 +31,29 @@ fn an_older_result_learns_new_words_when_it_is_resumed() {
 }
 
 #[test]
+fn a_users_name_gives_way_to_the_column_method() {
+    let sandbox = Sandbox::with("parameters.method = 1\ninitial.x = 1\nequations.x = '-method*x'");
+    let rows = sandbox.rows("ensemble m.toml --sweep method=1,2 --until 1 --device cpu");
+    assert_eq!((&*rows[1]["method"], number(&rows[1], "method_")), ("explicit", 2.0));
+
+    sandbox.write("m.toml", "initial.method = 1\nequations.method = '-method'");
+    let rows = sandbox.rows("ensemble m.toml --until 1 --device cpu -o state");
+    assert_eq!(rows[0]["method"], "explicit");
+    assert_near(number(&rows[0], "method_"), (-1f64).exp(), 1e-5);
+}
+
+/// In this result it is the column `method` that gave way.
+#[test]
+fn an_older_result_keeps_its_names_when_it_is_resumed() {
+    let (sandbox, stored) = (Sandbox::new(), project_file("tests/stored/v1/swept-method"));
+    assert!(sandbox.command("merge r --no-plot").arg(&stored).status().unwrap().success());
+    fs::remove_file(sandbox.path("r/data.zarr/x/c.0")).unwrap();
+    let rows = parse_csv(&sandbox.ok("resume r --no-plot --csv -").out);
+    assert_eq!((&*rows[1]["method_"], number(&rows[1], "method")), ("explicit", 2.0));
+    assert_near(number(&rows[1], "x"), (-2f64).exp(), 1e-5);
+}
+
+#[test]
 fn a_result_can_be_redone_from_itself() {
     let sandbox = Sandbox::with("parameters.k = 1\ninitial.x = 1\nequations.x = \"-k*x\"");
     sandbox.write("points.csv", "k;x\n0,5;2\n1,5;3\n");

@@ -1,6 +1,6 @@
 //! Continues a bifurcation through a plane: a step along the curve, then a search across it.
 
-use super::event::{Event, KINDS, Kind};
+use super::event::{Event, Kind};
 use super::follow::NEAR_CIRCLE;
 use super::plane::{Place, along, heading_to, is_inside};
 use super::seed::Follower;
@@ -32,12 +32,7 @@ const UNBOUNDED_PERIOD: f64 = 2.0;
 /// A pair of multipliers within this angle of the axis is about to meet there.
 const RESONANT_ANGLE: f64 = 0.1;
 
-pub const ENDS: [&str; 6 + KINDS.len()] = {
-    let [a, b, c, d, e, f, g] = KINDS;
-    ["", "edge", "closed", "cusp", "unbounded", "lost", a, b, c, d, e, f, g]
-};
-
-/// Why a curve goes no farther.
+/// Why a curve goes no farther, in the order of the words of the column `end`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum End {
     None,

@@ -7,8 +7,7 @@ use crate::analysis::cycle::Multiplier;
 /// Within this share of the box, a branch cannot be told from the one that it splits from.
 const AT_BIRTH: f64 = 1e-5;
 
-pub const KINDS: [&str; 7] = ["transcritical", "flip", "fold", "torus", "grazing", "hopf", "homoclinic"];
-
+/// In the order of the words of the column `kind`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     Transcritical,

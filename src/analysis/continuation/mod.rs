@@ -7,6 +7,6 @@ mod plane;
 pub mod scan;
 mod seed;
 
-pub use event::{Event, KINDS};
+pub use event::Event;
 pub use plane::Place;
 pub use seed::Follower;

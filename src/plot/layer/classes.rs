@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::basins::Basins;
 use crate::error::Result;
-use crate::job::{ColumnKind, Command, Outcome, Outcomes, Table, flags_cell, flags_of};
+use crate::job::{ColumnKind, Command, Key, Outcome, Outcomes, Table, flags_cell, flags_of};
 use crate::plot::Subject;
 use crate::plot::canvas::palette::{
     self, BLUE, Colour, GREEN, GREY, INK, MIST, MOST_COLOURS, ORANGE, SILVER, SKY, VERMILION, WHITE, YELLOW,
@@ -62,7 +62,7 @@ impl Classes {
     ) -> Result<Self> {
         let command = subject.job.command;
         let columns = match &classifier {
-            Classifier::Outcomes => Outcomes::columns(command).map(String::from).into(),
+            Classifier::Outcomes => Outcomes::columns(command).iter().map(|&key| key.into()).collect(),
             Classifier::Basins(basins) => basins.columns.clone(),
             Classifier::Column(name) => vec![name.clone()],
         };
@@ -124,7 +124,7 @@ impl Classes {
         let (outcomes, none) =
             (Outcomes::new(self.command, table), Class { code: EMPTY, ..Class::default() });
         let (has_flags, is_order) =
-            (matches!(table.columns[0].kind, ColumnKind::Flags(_)), table.columns[0].name == "order");
+            (matches!(table.columns[0].kind, ColumnKind::Flags(_)), table.columns[0].is(Key::Order));
         move |row| match &self.classifier {
             Classifier::Outcomes => outcomes.of(row).map_or(none, Class::from),
             Classifier::Basins(basins) => outcomes

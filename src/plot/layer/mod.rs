@@ -12,7 +12,7 @@ use super::canvas::Entry;
 use super::canvas::palette::Colour;
 use super::grid::{Cells, Paint, Selection};
 use crate::error::{Result, refuse};
-use crate::job::{ColumnKind, Command, Table};
+use crate::job::{ColumnKind, Command, Key, Table};
 use classes::Classifier;
 
 pub const BASINS: &str = "basins";
@@ -26,8 +26,8 @@ pub enum Layer {
 pub fn main_name(command: Command) -> &'static str {
     match command {
         Command::Existence => "existence",
-        Command::Ensemble => "status",
-        _ => "regime",
+        Command::Ensemble => Key::Status.name(),
+        _ => Key::Regime.name(),
     }
 }
 
@@ -53,7 +53,9 @@ impl Layer {
             _ if name == main_name(subject.job.command) => Classifier::Outcomes,
             None => Classifier::Basins(basins::Basins::find(subject, selection, cells)?),
             Some(ColumnKind::Category(_) | ColumnKind::Flags(_)) => Classifier::Column(name.into()),
-            Some(ColumnKind::Count) if name != "pulses" && !wants_bar && selection.up().is_some() => {
+            Some(ColumnKind::Count)
+                if name != Key::Pulses.name() && !wants_bar && selection.up().is_some() =>
+            {
                 Classifier::Column(name.into())
             }
             Some(_) => return Quantity::survey(name, subject, selection, cells).map(Self::Quantity),

@@ -2,30 +2,30 @@
 
 use crate::compiler::{Kind, Needs, System};
 use crate::error::Result;
-use crate::job::{ColumnKind, Command, Storage, column_name, status_cell};
+use crate::job::{ColumnKind, Command, Key, Measure, Names, Storage, status_cell};
 use crate::plot::Subject;
 use crate::plot::canvas::palette::{self, Colour, SILVER, SKY};
 use crate::plot::canvas::{Entry, Ramp, Scale, Swatch, rounded};
 use crate::plot::grid::{Cells, Selection, Spread};
 use crate::record::Status;
 
-const OWN_LABELS: [(&str, &str); 8] = [
-    ("lyapunov", "largest Lyapunov exponent"),
-    ("pulse_rate", "pulses per unit time"),
-    ("locking", "pulses per period of the forcing"),
-    ("multiplier_re", "leading multiplier, real part"),
-    ("multiplier_im", "leading multiplier, imaginary part"),
-    ("t", "time reached"),
-    ("period", "period"),
-    ("pulses", "pulses"),
+const OWN_LABELS: [(Key, &str); 8] = [
+    (Key::Lyapunov, "largest Lyapunov exponent"),
+    (Key::PulseRate, "pulses per unit time"),
+    (Key::Locking, "pulses per period of the forcing"),
+    (Key::MultiplierRe, "leading multiplier, real part"),
+    (Key::MultiplierIm, "leading multiplier, imaginary part"),
+    (Key::Time, "time reached"),
+    (Key::Period, "period"),
+    (Key::Pulses, "pulses"),
 ];
-const STATE_LABELS: [(&str, &str, &str); 6] = [
-    ("_min", "least ", ""),
-    ("_mean", "mean ", ""),
-    ("_max", "greatest ", ""),
-    ("_low", "least sample of ", ""),
-    ("_high", "greatest sample of ", ""),
-    ("_after", "", " after the pulse"),
+const STATE_LABELS: [(Measure, &str, &str); 6] = [
+    (Measure::Min, "least ", ""),
+    (Measure::Mean, "mean ", ""),
+    (Measure::Max, "greatest ", ""),
+    (Measure::Low, "least sample of ", ""),
+    (Measure::High, "greatest sample of ", ""),
+    (Measure::After, "", " after the pulse"),
 ];
 /// A state's size is taken from so many columns of cells.
 const SIZE_SAMPLE: usize = 16;
@@ -44,11 +44,16 @@ pub struct Quantity {
 
 impl Quantity {
     pub fn survey(column: &str, subject: Subject, selection: &Selection, cells: &Cells) -> Result<Self> {
-        let is_end_state = subject.job.command == Command::Ensemble && !matches!(column, "t" | "pulses");
-        let columns: Vec<String> =
-            is_end_state.then_some("status").into_iter().chain([column]).map(String::from).collect();
+        let is_end_state = subject.job.command == Command::Ensemble
+            && ![Key::Time, Key::Pulses].map(Key::name).contains(&column);
+        let columns: Vec<String> = is_end_state
+            .then_some(Key::Status.name())
+            .into_iter()
+            .chain([column])
+            .map(String::from)
+            .collect();
         let (spread, label) =
-            (Spread::of_rows(selection, cells, &columns, Self::value)?, label(subject, column));
+            (Spread::of_rows(selection, cells, &columns, Self::value)?, label(subject, cells, column));
         let stored = match cells.column(column).map(|column| &column.kind) {
             Some(ColumnKind::Float(Storage::F16)) => 1e-3,
             Some(ColumnKind::Float(Storage::F32)) => 4.0 * f64::from(f32::EPSILON),
@@ -56,7 +61,7 @@ impl Quantity {
         };
         let (share, size) = (subject.noise().max(stored), size_of_state(column, subject, selection, cells)?);
         let is_real = |[low, high]: &[f64; 2]| high - low > share * low.abs().max(high.abs()).max(size);
-        let is_signed = column == "lyapunov";
+        let is_signed = column == Key::Lyapunov.name();
         let usual = if is_signed {
             signed_ends(&spread.sorted)
         } else {
@@ -122,7 +127,7 @@ impl Quantity {
     pub fn axis(&self, subject: Subject) -> Scale {
         let [low, high] = self.spread.extent;
         let scale = match self.ramp {
-            _ if self.column == "lyapunov" => exponent_axis(&self.label, &self.spread),
+            _ if self.column == Key::Lyapunov.name() => exponent_axis(&self.label, &self.spread),
             None if low <= high => {
                 Scale::new(&self.label, low - 0.1 * low.abs().max(1e-2), high + 0.1 * high.abs().max(1e-2))
             }
@@ -132,23 +137,23 @@ impl Quantity {
     }
 }
 
-fn label(subject: Subject, column: &str) -> String {
+fn label(subject: Subject, cells: &Cells, column: &str) -> String {
     let of_state = |state: usize| {
         let (name, label) = (subject.state_name(state), subject.state_label(state));
         if subject.job.command == Command::Ensemble {
-            return (column_name(Command::Ensemble, subject.model, name, false) == column).then_some(label);
+            let names = Names { command: Command::Ensemble, model: subject.model, columns: cells.columns() };
+            return (names.value(name) == column).then_some(label);
         }
-        let (_, before, after) =
-            STATE_LABELS.iter().find(|(suffix, ..)| column.strip_suffix(suffix) == Some(name))?;
+        let (_, before, after) = STATE_LABELS.iter().find(|(measure, ..)| measure.of(name) == column)?;
         Some(format!("{before}{label}{after}"))
     };
-    let own = OWN_LABELS.iter().find(|(name, _)| *name == column).map(|(_, label)| label.to_string());
+    let own = OWN_LABELS.iter().find(|(key, _)| key.name() == column).map(|(_, label)| label.to_string());
     own.or_else(|| (0..subject.model.reported_count()).find_map(of_state)).unwrap_or(column.into())
 }
 
 /// The size that the errors of a state's statistic go with. Zero for a population, whose errors go with each value.
 fn size_of_state(column: &str, subject: Subject, selection: &Selection, cells: &Cells) -> Result<f64> {
-    let name = ["_min", "_mean", "_max"].iter().find_map(|suffix| column.strip_suffix(suffix));
+    let name = Measure::STATISTICS.iter().find_map(|measure| column.strip_suffix(measure.suffix()));
     let Some((name, state)) = name.and_then(|name| Some((name, subject.model.state_position(name)?))) else {
         return Ok(0.0);
     };
@@ -159,10 +164,9 @@ fn size_of_state(column: &str, subject: Subject, selection: &Selection, cells: &
     let mut sample = selection.clone();
     sample.across.step *= sample.across.len().div_ceil(SIZE_SAMPLE);
     // A median, since a few points may be on their way to infinity.
-    let typical = |suffix: &str| {
-        Ok(quantile(&Spread::of(&sample, cells, &format!("{name}{suffix}"))?.sorted, 0.5).abs())
-    };
-    Ok(f64::max(typical("_min")?, typical("_max")?))
+    let typical =
+        |measure: Measure| Ok(quantile(&Spread::of(&sample, cells, &measure.of(name))?.sorted, 0.5).abs());
+    Ok(f64::max(typical(Measure::Min)?, typical(Measure::Max)?))
 }
 
 fn quantile(sorted: &[f64], share: f64) -> f64 {

@@ -1,6 +1,7 @@
 //! Compares one stored row with the reference's row for the same point.
 
 use super::quantities::{Quantity, Reader, Row};
+use crate::job::Key;
 
 /// Nearby starts have parted when they end so many times as far apart, in tolerances, as they began.
 const PARTED: f64 = 1e5;
@@ -26,7 +27,7 @@ pub struct Comparison {
 }
 
 fn is_unanswered(row: Row) -> bool {
-    ["regime", "status"].iter().any(|name| matches!(&*row.label(name), "undecided" | "stiff"))
+    [Key::Regime, Key::Status].iter().any(|name| matches!(&*row.label(name), "undecided" | "stiff"))
 }
 
 /// How many times too far apart a quantity's values are.

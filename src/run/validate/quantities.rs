@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use crate::compiler::{Coordinate, Kind, System, whole_turns};
 use crate::engine::BINS;
-use crate::job::{Column, ColumnKind, Command, Job, METHODS, Table};
+use crate::job::{Column, ColumnKind, Command, Job, Key, METHODS, Measure, Names, Table};
 use crate::scenario::Model;
 
 /// For times, rates and an ensemble's states; and for what is measured along an attractor.
@@ -32,16 +32,16 @@ impl<'t> Row<'t> {
         Self { table, cells: &table.cells[index * table.width()..][..table.width()] }
     }
 
-    fn all(self, name: &str) -> &'t [f64] {
+    fn all(self, name: impl AsRef<str>) -> &'t [f64] {
         self.table.find(name).map_or(&[], |(column, offset)| &self.cells[offset..][..column.cells()])
     }
 
-    fn get(self, name: &str) -> f64 {
+    pub fn get(self, name: impl AsRef<str>) -> f64 {
         self.all(name).first().copied().unwrap_or(f64::NAN)
     }
 
-    pub fn label(self, name: &str) -> String {
-        let Some((column, _)) = self.table.find(name) else { return String::new() };
+    pub fn label(self, name: impl AsRef<str>) -> String {
+        let Some((column, _)) = self.table.find(&name) else { return String::new() };
         match (&column.kind, self.get(name)) {
             (ColumnKind::Flags(_), cell) => column.flagged(cell),
             (ColumnKind::Category(_), cell) => column.label(cell).into(),
@@ -122,12 +122,11 @@ fn usual_size(table: &Table, columns: &[String]) -> f64 {
 impl<'j> Reader<'j> {
     pub fn new(job: &'j Job, model: &Model, system: &System, reference: &Table) -> Self {
         let names: Vec<&str> = model.reported_names().take(system.layout.reported()).collect();
-        // An ensemble's states follow `status`, `t` and `pulses`, perhaps under other names. Its outputs follow two more.
-        let place = |state: usize| state + if state < model.states.len() { 3 } else { 5 };
+        let own_names = Names { command: job.command, model, columns: &reference.columns };
         let columns_of = |state: usize| match job.command {
-            Command::Ensemble => vec![reference.columns[place(state)].name.clone()],
-            _ => ["min", "max", "after", "low", "high"]
-                .map(|suffix| format!("{}_{suffix}", names[state]))
+            Command::Ensemble => vec![own_names.value(names[state])],
+            _ => [Measure::Min, Measure::Max, Measure::After, Measure::Low, Measure::High]
+                .map(|measure| measure.of(names[state]))
                 .into(),
         };
         let sizes: Vec<f64> =
@@ -138,7 +137,7 @@ impl<'j> Reader<'j> {
             coordinate: system.in_file_order.get(k).map_or(PLAIN, |&i| system.coordinates[i]),
             least_size: LEAST_SHARE * if sizes[k] > ROUNDING * largest { sizes[k] } else { largest },
         };
-        let least_exponent = LEAST_SHARE * usual_size(reference, &["lyapunov".into()]);
+        let least_exponent = LEAST_SHARE * usual_size(reference, &[Key::Lyapunov.into()]);
         Self { job, states: (0..names.len()).map(state).collect(), least_exponent }
     }
 
@@ -148,72 +147,71 @@ impl<'j> Reader<'j> {
             |column: &&Column| !matches!(column.kind, ColumnKind::Float(_)) && column.inner.is_none();
         let counts_pulses = self.job.command == Command::Ensemble;
         table.columns.iter().filter(is_label).filter(move |column| {
-            !(matches!(&*column.name, "precision" | "doubt")
+            !(column.is(Key::Precision)
+                || column.is(Key::Doubt)
                 || column.labels() == METHODS
-                || counts_pulses && column.name == "pulses")
+                || counts_pulses && column.is(Key::Pulses))
         })
     }
 
     /// Of two rows whose verdicts are equal.
     pub fn quantities(&self, rows: [Row; 2]) -> Vec<Quantity> {
-        let plain = |name: &str| {
+        let named = |name: &str| {
             let values = rows.map(|row| row.get(name));
             Quantity { name: name.into(), values, size: values[1].abs(), tolerance: TOLERANCE, scatter: None }
         };
-        let of_state = |state: &State, suffix: &str| {
-            let own = plain(&format!("{}{suffix}", state.name));
+        let plain = |key: Key| named(key.name());
+        let of_state = |state: &State, measure: Measure| {
+            let own = named(&measure.of(&state.name));
             Quantity { size: own.size.max(state.least_size), ..own }
         };
-        let regime = rows[1].label("regime");
+        let regime = rows[1].label(Key::Regime);
         let is_irregular = !(regime == "periodic"
             || regime == "equilibrium"
-            || regime == "no-pulse" && !rows[1].get("lyapunov").is_nan());
+            || regime == "no-pulse" && !rows[1].get(Key::Lyapunov).is_nan());
         let mut quantities = Vec::new();
         match self.job.command {
-            Command::Ensemble if matches!(&*rows[1].label("status"), "done" | "stopped") => {
-                quantities.extend([plain("t"), Quantity { size: 0.1 / TOLERANCE, ..plain("pulses") }]);
-                quantities.extend(self.states.iter().map(|state| of_state(state, "")));
+            Command::Ensemble if matches!(&*rows[1].label(Key::Status), "done" | "stopped") => {
+                quantities
+                    .extend([plain(Key::Time), Quantity { size: 0.1 / TOLERANCE, ..plain(Key::Pulses) }]);
+                quantities.extend(self.states.iter().map(|state| of_state(state, Measure::Value)));
             }
             Command::Ensemble => {}
             Command::Existence => {
-                let multiplier = |name: &str| {
-                    let own = plain(name);
+                let multiplier = |key: Key| {
+                    let own = plain(key);
                     Quantity { size: own.size.max(LEAST_MULTIPLIER), tolerance: MULTIPLIER_TOLERANCE, ..own }
                 };
                 quantities.extend([
-                    plain("period"),
-                    multiplier("multiplier_re"),
-                    multiplier("multiplier_im"),
+                    plain(Key::Period),
+                    multiplier(Key::MultiplierRe),
+                    multiplier(Key::MultiplierIm),
                 ]);
                 // Either may have taken another of the orbit's pulses, or its mirror image.
                 let is_ambiguous = self.job.settings.order.unwrap_or(1) > 1
-                    || rows[1].get("orbits") > 1.0
-                    || rows[1].get("multiplier_re").is_nan();
+                    || rows[1].get(Key::Orbits) > 1.0
+                    || rows[1].get(Key::MultiplierRe).is_nan();
                 let after = |state: &State| {
                     let own = Quantity {
                         tolerance: STATISTIC_TOLERANCE,
-                        ..state.turned(of_state(state, "_after"))
+                        ..state.turned(of_state(state, Measure::After))
                     };
                     own.scattered(is_ambiguous || state.coordinate.is_passive, f64::INFINITY)
                 };
                 quantities.extend(self.states.iter().map(after));
             }
             Command::Map => {
-                quantities.extend([plain("period"), self.exponent(rows, is_irregular)]);
-                let rates =
-                    rows[0].table.columns.iter().filter(|column| {
-                        matches!(column.name.trim_end_matches('_'), "pulse_rate" | "locking")
-                    });
-                quantities.extend(
-                    rates
-                        .map(|column| plain(&column.name))
-                        .map(|rate| rate.clone().scattered(is_irregular, rate.size)),
-                );
+                quantities.extend([plain(Key::Period), self.exponent(rows, is_irregular)]);
+                let rates = [Key::PulseRate, Key::Locking]
+                    .into_iter()
+                    .filter(|key| rows[0].table.find(key).is_some());
+                quantities
+                    .extend(rates.map(plain).map(|rate| rate.clone().scattered(is_irregular, rate.size)));
                 for state in &self.states {
-                    let summaries = rows.map(|row| {
-                        ["min", "max", "mean"].map(|what| row.get(&format!("{}_{what}", state.name)))
-                    });
-                    let mut own = state.statistics(["_min", "_max", "_mean"], summaries, is_irregular);
+                    let summaries =
+                        rows.map(|row| Measure::STATISTICS.map(|measure| row.get(measure.of(&state.name))));
+                    let mut own =
+                        state.statistics(Measure::STATISTICS.map(Measure::suffix), summaries, is_irregular);
                     // With no pulses to end it, each engine follows an angle for as far as its own steps go.
                     if state.coordinate.is_angle && is_irregular && regime == "no-pulse" {
                         own.iter_mut().for_each(|quantity| quantity.tolerance = f64::INFINITY);
@@ -222,21 +220,21 @@ impl<'j> Reader<'j> {
                 }
             }
             _ => {
-                quantities.extend([plain("period"), self.exponent(rows, is_irregular)]);
+                quantities.extend([plain(Key::Period), self.exponent(rows, is_irregular)]);
                 quantities.extend(self.diagram(rows, is_irregular));
                 // A density of one value says nothing of the range's other end.
                 let is_single = |state: &&State| {
-                    regime == "periodic" && rows[1].get("order") == 1.0 && !state.coordinate.is_passive
+                    regime == "periodic" && rows[1].get(Key::Order) == 1.0 && !state.coordinate.is_passive
                 };
-                let end = |state: &State, suffix: &str| Quantity {
+                let end = |state: &State, measure: Measure| Quantity {
                     tolerance: STATISTIC_TOLERANCE,
-                    ..state.turned(of_state(state, suffix))
+                    ..state.turned(of_state(state, measure))
                 };
                 quantities.extend(
                     self.states
                         .iter()
                         .filter(is_single)
-                        .flat_map(|state| [end(state, "_low"), end(state, "_high")]),
+                        .flat_map(|state| [end(state, Measure::Low), end(state, Measure::High)]),
                 );
             }
         }
@@ -244,23 +242,23 @@ impl<'j> Reader<'j> {
     }
 
     fn exponent(&self, rows: [Row; 2], is_irregular: bool) -> Quantity {
-        let (values, period) = (rows.map(|row| row.get("lyapunov")), rows[1].get("period"));
+        let (values, period) = (rows.map(|row| row.get(Key::Lyapunov)), rows[1].get(Key::Period));
         let least = if period.is_nan() { self.least_exponent } else { LEAST_MULTIPLIER / period };
         let own = Quantity {
-            name: "lyapunov".into(),
+            name: Key::Lyapunov.into(),
             values,
             size: values[1].abs().max(least),
             tolerance: MULTIPLIER_TOLERANCE,
             scatter: None,
         };
         let pulses = self.job.settings.record.unwrap_or(USUAL_RECORD) as f64;
-        let spread = SAMPLING_SPREAD * rows[1].get("pulse_rate") / pulses.sqrt();
+        let spread = SAMPLING_SPREAD * rows[1].get(Key::PulseRate) / pulses.sqrt();
         own.scattered(is_irregular, if spread.is_nan() { f64::INFINITY } else { spread })
     }
 
     /// Densities and samples are compared by their summaries, since two runs may start a cycle at different pulses.
     fn diagram(&self, rows: [Row; 2], is_irregular: bool) -> Vec<Quantity> {
-        let order = rows[1].get("order").max(1.0);
+        let order = rows[1].get(Key::Order).max(1.0);
         let mut quantities = Vec::new();
         let mut add = |state: &State, suffix: &str, summaries: [Summary; 2], grain: f64| {
             let counts = summaries.map(|summary| summary.0[3]);
@@ -288,13 +286,13 @@ impl<'j> Reader<'j> {
             |name: &str| rows.map(|row| Summary::of(row.all(name).iter().map(|&sample| (sample, 1.0))));
         for state in &self.states {
             let of_density = |row: Row| {
-                let [low, high] = ["low", "high"].map(|end| row.get(&format!("{}_{end}", state.name)));
+                let [low, high] = [Measure::Low, Measure::High].map(|end| row.get(end.of(&state.name)));
                 let centre = |bin: usize| match (bin as f64 + 0.5) / BINS as f64 {
                     share if self.job.settings.log_bins => low * (high / low).powf(share),
                     share => low + share * (high - low),
                 };
                 Summary::of(
-                    row.all(&format!("{}_density", state.name))
+                    row.all(Measure::Density.of(&state.name))
                         .iter()
                         .enumerate()
                         .map(|(bin, &count)| (centre(bin), count)),
@@ -302,18 +300,18 @@ impl<'j> Reader<'j> {
             };
             add(
                 state,
-                "_density",
+                Measure::Density.suffix(),
                 rows.map(of_density),
                 if self.job.settings.log_bins { 0.05 } else { 2.0 / BINS as f64 },
             );
-            for suffix in ["_before", "_after"] {
-                add(state, suffix, of_samples(&format!("{}{suffix}", state.name)), 0.0);
+            for side in [Measure::Before, Measure::After] {
+                add(state, side.suffix(), of_samples(&side.of(&state.name)), 0.0);
             }
         }
         add(
-            &State { name: "interval".into(), coordinate: PLAIN, least_size: 0.0 },
+            &State { name: Key::Interval.into(), coordinate: PLAIN, least_size: 0.0 },
             "",
-            of_samples("interval"),
+            of_samples(Key::Interval.name()),
             0.0,
         );
         quantities
