@@ -1,12 +1,16 @@
 //! Recomputes a sample of a stored result on the reference engine, and reports how well they agree.
+//!
+//! The reference runs the same program with another integrator. A naive classifier checks the program itself.
 
 mod compare;
 mod distribution;
+mod naive;
 mod quantities;
 mod report;
 mod sample;
 #[cfg(test)]
 mod tests;
+mod verdicts;
 
 use clap::Args;
 
@@ -19,11 +23,13 @@ use crate::job::{Command, Device, Job, Milestones, Settings, Setup, Table};
 use crate::plot::{self, Checked};
 use crate::schedule::{Hardware, Solver};
 use crate::store::Stored;
+use crate::threads::with_threads;
 use compare::{Comparison, Finding};
 use distribution::{Distribution, LEAST_PAIRS};
 use quantities::{Reader, Row};
 use report::Report;
 use sample::Sample;
+use verdicts::check_verdicts;
 
 /// A point that differs is computed again from starts that are moved by these shares, to see if it is sensitive.
 const NUDGES: [f64; 8] = [1e-6, -1e-6, 3e-6, -3e-6, 1e-5, -1e-5, 3e-5, -3e-5];
@@ -60,8 +66,19 @@ pub fn validate(stored: &mut Stored, options: &Validation, threads: usize) -> Re
     }
     let sample = Sample::draw(stored, options.samples as usize, options.seed)?;
     let places: Vec<Vec<f64>> = sample.points.iter().map(|&point| job.grid.row(point)).collect();
-    let comparisons = Reporter::default()
-        .watch(|milestones| compare_all(job, &sample.rows, &places, threads, milestones))?;
+    let on_reference = &Job {
+        device: Device::Reference,
+        settings: Settings { rtol: None, atol: None, dt: None, ..job.settings.clone() },
+        ..job.clone()
+    };
+    let (comparisons, checks) = Reporter::default().watch(|milestones| {
+        let mut comparisons = compare_all(on_reference, &sample.rows, &places, threads, milestones)?;
+        let at_random = &mut comparisons[..sample.at_random];
+        let checks = with_threads(threads, || {
+            check_verdicts(on_reference, &sample.rows, &places, at_random, milestones)
+        })?;
+        Ok((comparisons, checks))
+    })?;
     // Points on borders were picked by their stored verdicts, so they are no fair sample.
     let (at_random, on_borders) = comparisons.split_at(sample.at_random);
     let distributions = distribution::judge(at_random);
@@ -70,6 +87,7 @@ pub fn validate(stored: &mut Stored, options: &Validation, threads: usize) -> Re
         Report::new(&format!("{} against the reference, seed {}", stored.folder.display(), options.seed));
     let share = report.agreement("at random", at_random);
     report.agreement("on borders", on_borders);
+    report.naive_checks(&checks);
     report.undecided(sample.undecided, job.grid.count());
     let errors = report.errors(&comparisons);
     report.distributions(&distributions);
@@ -126,11 +144,6 @@ fn compare_all(
     threads: usize,
     milestones: &Milestones,
 ) -> Result<Vec<Comparison>> {
-    let job = &Job {
-        device: Device::Reference,
-        settings: Settings { rtol: None, atol: None, dt: None, ..job.settings.clone() },
-        ..job.clone()
-    };
     let solver_with = |nudge: f64| Solver::new(job, &Setup { nudge, ..job.setup()? }, &Hardware::default());
     let compute = |solver: &Solver, what: &'static str, places: &[Vec<f64>]| {
         milestones.begin(what, places.len());

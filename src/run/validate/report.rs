@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use super::compare::{Comparison, Finding};
 use super::distribution::{Distribution, LEAST_PAIRS};
+use super::naive;
 use super::quantities::quantile;
+use super::verdicts::Check;
 
 const LISTED: usize = 20;
 
@@ -49,6 +51,21 @@ impl Report {
             }
         }
         share
+    }
+
+    pub fn naive_checks(&mut self, checks: &[Check]) {
+        let count = |wanted: Check| checks.iter().filter(|&&check| check == wanted).count();
+        let (confirmed, transient) = (count(Check::Confirmed), count(Check::TransientChaos));
+        if !checks.is_empty() {
+            let (decided, others) = (confirmed + count(Check::Contradicted), count(Check::Inconclusive));
+            self.line(format!("verdicts    the naive classifier confirms {confirmed} of {decided}, and cannot judge {others} more"));
+        }
+        if transient > 0 {
+            self.line(format!(
+                "{:<11} {transient} chaotic points settle within {} pulses; a longer --transient would show that",
+                "", naive::PULSES
+            ));
+        }
     }
 
     pub fn undecided(&mut self, count: usize, total: usize) {

@@ -2,9 +2,11 @@
 
 use std::path::Path;
 
+use super::compare::{Comparison, Finding};
+use super::verdicts::{Check, check_verdicts};
 use super::{Validation, validate};
 use crate::error::Result;
-use crate::job::{Column, ColumnKind, Table, flags_cell, flags_of};
+use crate::job::{Column, ColumnKind, Milestones, Table, flags_cell, flags_of};
 use crate::store::Stored;
 
 const FORCED_NEURON: &str = r#"
@@ -29,6 +31,9 @@ parameters = { mu = 1 }
 initial = { x = 2, v = 0 }
 equations = { x = "v", v = "mu*(1 - x^2)*v - x + 0.3" }
 "#;
+
+const LOGISTIC: &str =
+    "parameters.r = 3\ninitial.x = 0.3\nequations.x = 0\npulse = [{ every = 1, set.x = 'r*x*(1 - x)' }]";
 
 type Fault = Box<dyn Fn(&mut [f64])>;
 
@@ -134,11 +139,9 @@ fn an_ensemble_of_sensitive_points() {
 
 #[test]
 fn a_diagram() {
-    let logistic =
-        "parameters.r = 3\ninitial.x = 0.3\nequations.x = 0\npulse = [{ every = 1, set.x = 'r*x*(1 - x)' }]";
     assert_every_column_is_judged(
         "bifurcation MODEL --sweep r=3.1:3.4:3 --record 200",
-        logistic,
+        LOGISTIC,
         0.05,
         |_| false,
     );
@@ -150,4 +153,37 @@ fn a_coarse_step_is_not_taken_for_sensitivity() {
     let mut stored =
         compute(folder.path(), "ensemble MODEL --sweep mu=1:2:40 --until 200 --dt 0.4", VAN_DER_POL);
     assert!(check(&mut stored).unwrap_err().to_string().contains("below the threshold"));
+}
+
+/// The naive classifier's checks of a result's rows, each taken as the verdict on the point that is so many further on.
+fn naive_checks(words: &str, model: &str, shift: usize) -> Vec<Check> {
+    let folder = tempfile::tempdir().unwrap();
+    let stored = compute(folder.path(), words, model);
+    let (job, rows) = (&stored.manifest.job, stored.tiles.read(0).unwrap());
+    let places: Vec<_> =
+        (0..job.grid.count()).map(|k| job.grid.row((k + shift) % job.grid.count())).collect();
+    let agreeing =
+        |_| Comparison { finding: Finding::Agrees, differences: vec![], quantities: vec![], labels: vec![] };
+    let mut comparisons: Vec<_> = places.iter().map(agreeing).collect();
+    let checks = check_verdicts(job, &rows, &places, &mut comparisons, &Milestones::default()).unwrap();
+    for (comparison, check) in comparisons.iter().zip(&checks) {
+        assert_eq!(comparison.finding == Finding::Differs, *check == Check::Contradicted);
+    }
+    checks
+}
+
+#[test]
+fn the_naive_classifier_confirms_true_verdicts_and_contradicts_others() {
+    let circle_map = "parameters.w = 0\ninitial.x = 0.1\nequations.x = 0\npulse = [{ every = 1, set.x = 'mod(x + w + 0.05*sin(2*pi*x), 1)' }]";
+    // Orders 1, 2, 4 and 3, chaos and divergence; a locked cycle and a torus; cycles and chaos in a flow.
+    for (words, model, count) in [
+        ("map MODEL --sweep r=2.5,3.2,3.5,3.835,3.9,4.5", LOGISTIC, 6),
+        ("map MODEL --sweep w=0.02,0.381966", circle_map, 2),
+        ("map MODEL --sweep c=2.5,3.5,5.7", ROSSLER, 3),
+    ] {
+        assert_eq!(naive_checks(words, model, 0), vec![Check::Confirmed; count], "{words}");
+        let shifted = naive_checks(words, model, 1);
+        let is_refuted = |check: &&Check| matches!(check, Check::Contradicted | Check::TransientChaos);
+        assert_eq!(shifted.iter().filter(is_refuted).count(), count, "{words}: {shifted:?}");
+    }
 }
