@@ -311,9 +311,13 @@ fn functions_are_right_on_awkward_arguments(kind: Kind) {
             let has_no_digits = call.contains('b')
                 && (call.contains("mod") || call.contains("floor"))
                 && !(row[0] / row[1]).abs().lt(&1e3);
+            // A quotient within rounding of a whole number may fall on either side of it.
+            let quotient = row[0] / row[1];
+            let jump = if call.contains("mod") { row[1].abs() } else { 1.0 };
             let is_on_an_edge = (call.contains("mod") || call.contains("floor(a/"))
                 && row[1].fract() != 0.0
-                && (found - expected).abs() > 0.9 * row[1].abs().min(1.0);
+                && (quotient - quotient.round()).abs() <= 8.0 * float.epsilon() * quotient.abs()
+                && ((found - expected).abs() - jump).abs() <= slack;
             let is_too_large =
                 expected.abs() > float.pick(1e38, 1e307) && (found - expected).is_nan() | found.is_infinite();
             let is_right = (found - expected).abs() <= slack

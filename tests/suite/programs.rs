@@ -1,8 +1,8 @@
-//! Plain points are decided by the rules alone, and as the reference's general reasoning decides them.
+//! A study's program gives the same verdicts on every engine, and plain points need no host analysis.
 
 use crate::support::{PLANE, Row, Sandbox, assert_near, number, parse_csv};
 
-/// Runs a job, and returns its rows and the count of points that took the general reasoning.
+/// Runs a job, and returns its rows and the count of points that needed host analysis.
 fn decided(sandbox: &Sandbox, job: &str, device: &str) -> (Vec<Row>, u64) {
     let (rows, done) = sandbox.rows_and_report(&format!("{job} --device {device}"));
     (rows, done["reasoned"].as_u64().unwrap())
@@ -19,7 +19,8 @@ fn agree_with_the_reference(device: &str) {
     for (job, columns) in jobs {
         let ((rows, reasoned), (truth, all)) =
             (decided(&sandbox, job, device), decided(&sandbox, job, "reference"));
-        assert!(reasoned <= 1 && all == truth.len() as u64, "{job}: {reasoned} and {all}");
+        assert!(!rows.is_empty());
+        assert_eq!((reasoned, all, rows.len()), (0, truth.len() as u64, truth.len()), "{job}");
         for (row, truth) in rows.iter().zip(&truth) {
             assert_eq!(
                 columns.map(|column| &row[column]),
@@ -43,7 +44,7 @@ fn find_a_large_models_cycle(device: &str) {
         states(&|i| format!("x{i} = \"x{i} + 1\"")),
     ));
     let (rows, reasoned) = decided(&sandbox, "map m.toml --sweep a=0.2:1:5", device);
-    assert_eq!(reasoned, 0);
+    assert_eq!((rows.len(), reasoned), (5, 0));
     for row in rows {
         let a = number(&row, "a");
         assert_eq!((&*row["regime"], &*row["order"]), ("periodic", "1"));
@@ -54,24 +55,24 @@ fn find_a_large_models_cycle(device: &str) {
 }
 
 #[test]
-fn rules_agree_with_the_reference_on_the_cpu() {
+fn verdicts_agree_with_the_reference_on_the_cpu() {
     agree_with_the_reference("cpu");
 }
 
 #[test]
 #[ignore = "needs an adapter; scripts/test runs it"]
-fn rules_agree_with_the_reference_in_shaders() {
+fn verdicts_agree_with_the_reference_in_shaders() {
     agree_with_the_reference("gpu");
 }
 
 #[test]
-fn rules_find_a_large_models_cycle_on_the_cpu() {
+fn a_large_models_cycle_is_found_on_the_cpu() {
     find_a_large_models_cycle("cpu");
 }
 
 #[test]
 #[ignore = "needs an adapter; scripts/test runs it"]
-fn rules_find_a_large_models_cycle_in_shaders() {
+fn a_large_models_cycle_is_found_in_shaders() {
     find_a_large_models_cycle("gpu");
 }
 
@@ -88,7 +89,7 @@ fn close_multipliers_do_not_spoil_the_exponent() {
             lines(&|i| format!("c{i} = \"{} - {}\"\n", inflow(i), rate(i))),
         ));
         let (rows, reasoned) = decided(&sandbox, "map m.toml --sweep k=0.05:2:8:log", "cpu");
-        assert!(reasoned > 0);
+        assert!(rows.len() == 8 && reasoned > 0);
         for row in rows {
             assert_near(number(&row, "lyapunov") / number(&row, "k"), -1.0, 0.01);
         }
@@ -103,10 +104,13 @@ fn a_cycle_that_is_about_to_flip_keeps_its_order() {
     // The logistic map's cycles of order 1 and 2 flip at 3 and at 1 + sqrt(6).
     for (range, order) in [("2.95:2.9995", "1"), ("3.43:3.4493", "2")] {
         let rows = sandbox.rows(&format!("map m.toml --sweep r={range}:400 --device cpu"));
-        assert!(rows.iter().all(|row| row["order"] == order));
+        assert_eq!(rows.iter().filter(|row| row["order"] == order).count(), 400);
     }
     let job = "map algae-fish --set tau=0 --set p=0.7521917808219178 --sweep q=2.24:2.2505:50";
-    assert!(sandbox.rows(&format!("{job} --device cpu")).iter().all(|row| row["order"] == "2"));
+    assert_eq!(
+        sandbox.rows(&format!("{job} --device cpu")).iter().filter(|row| row["order"] == "2").count(),
+        50
+    );
 }
 
 /// Each point has an orbit of order 1 with a multiplier of about 4, close to where the pulses cease.
@@ -118,19 +122,20 @@ fn a_steep_orbit_does_not_count_at_twice_its_order() {
          pulse = [{ when = \"x >= 2\", set = { x = \"(1 - p)*x\", y = \"0.8*y + tau\" } }]",
     );
     let rows = sandbox.rows("existence m.toml --order 2 --sweep p=0.18,0.28 --device cpu");
-    assert!(rows.iter().all(|row| row["orbits"] == "0"), "{rows:?}");
+    assert_eq!(rows.iter().map(|row| &*row["orbits"]).collect::<Vec<_>>(), ["0", "0"]);
 }
 
 #[test]
-fn a_family_of_cycles_goes_to_the_general_reasoning() {
+fn a_family_of_cycles_is_doubted_and_keeps_its_conserved_total() {
     let sandbox = Sandbox::with(
         "parameters = { k = 1 }\ninitial = { a = 1, b = 2 }\nequations = { a = \"b - k*a\", b = \"k*a - b\" }\n\
          pulse = [{ every = 1, set = { a = \"a/2\", b = \"b + a/2\" } }]",
     );
-    let (rows, reasoned) = decided(&sandbox, "map m.toml --sweep k=1:2:40", "cpu");
-    assert_eq!(reasoned, 40);
+    let rows = sandbox.rows("map m.toml --sweep k=1:2:40 --device cpu");
+    assert_eq!(rows.len(), 40);
     for row in rows {
         assert_eq!((&*row["regime"], &*row["order"], &*row["doubt"]), ("periodic", "1", "marginal"));
+        assert_near(number(&row, "a_mean") + number(&row, "b_mean"), 3.0, 1e-6);
     }
 }
 
@@ -165,15 +170,15 @@ fn bench_shows_how_busy_a_card_is_kept() {
     assert!(run.err.contains("times on `existence`"), "{}", run.err);
 }
 
-/// After all the pulses that a point is followed for, the swing is still many times the cycle's own.
+/// After all the pulses that a point is followed for, the oscillation is still many times the cycle's own.
 #[test]
-fn rules_find_the_weakly_damped_cycle_that_is_circled_from_afar() {
+fn a_weakly_damped_cycle_that_is_circled_from_afar_is_found() {
     let sandbox = Sandbox::with(
         "parameters = { d = 1 }\ninitial = { x = 3, y = 0 }\npulse = [{ every = 1, set = { y = \"y + 0.1\" } }]\n\
          equations = { x = \"1.1*y - d*(x - 1)\", y = \"-1.1*(x - 1) - d*y\" }",
     );
     let (rows, reasoned) = decided(&sandbox, "map m.toml --sweep d=0.0004,0.0008", "cpu");
-    assert_eq!(reasoned, 0);
+    assert_eq!((rows.len(), reasoned), (2, 0));
     for row in rows {
         assert_eq!(row["order"], "1");
         assert_near(number(&row, "lyapunov"), -number(&row, "d"), 1e-8);
@@ -189,9 +194,11 @@ fn a_slow_spiral_is_not_taken_for_a_torus() {
          equations = { x = \"v\", v = \"-c*v - x - 0.3*x^3\" }",
     );
     for device in ["cpu", "reference"] {
-        for row in sandbox.rows(&format!(
+        let rows = sandbox.rows(&format!(
             "map m.toml --sweep c=0,0.0003,0.0006,0.0011 --sweep K=0.35,1.5 --device {device}"
-        )) {
+        ));
+        assert_eq!(rows.len(), 8);
+        for row in rows {
             match (number(&row, "c"), &*row["regime"]) {
                 (0.0, regime) => assert_eq!(regime, "quasiperiodic", "{row:?}"),
                 (damping, "periodic") => assert_near(number(&row, "lyapunov"), -0.5 * damping, 1e-7),
