@@ -10,9 +10,9 @@ var<private> sample_number: real;
 
 const LOCKSTEP = 32u;
 
-// For each stage and each group of threads in lockstep, the most turns that one has taken. The round stands
+// For each stage and each group of threads in lockstep, the most step attempts that one has taken. The round stands
 // in the high bits, so that earlier rounds' counts need no clearing.
-@group(0) @binding(4) var<storage, read_write> group_turns: array<atomic<u32>>;
+@group(0) @binding(4) var<storage, read_write> group_attempts: array<atomic<u32>>;
 
 @compute @workgroup_size(GROUP_SIZE)
 fn main(@builtin(global_invocation_id) id: vec3<u32>) {
@@ -41,7 +41,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
-// Charges this dispatch's turns to the point, and says whether its budget is spent.
+// Charges this dispatch's step attempts to the point, and says whether its budget is spent.
 fn spend_card_budget() -> bool {
     if !HAS_CARD_BUDGET {
         return false;
@@ -52,10 +52,10 @@ fn spend_card_budget() -> bool {
 }
 
 fn tally(group: u32) {
-    atomicAdd(&control.turns, attempts);
+    atomicAdd(&control.attempts, attempts);
     let none = control.round << 24u;
     let place = stage.id * (stage.queue_length / LOCKSTEP) + group;
-    let known = max(atomicMax(&group_turns[place], none + attempts), none) - none;
+    let known = max(atomicMax(&group_attempts[place], none + attempts), none) - none;
     if attempts > known {
         atomicAdd(&control.offered, LOCKSTEP * (attempts - known));
         atomicMax(&control.queues[stage.id].longest, attempts);

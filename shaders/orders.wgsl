@@ -17,7 +17,7 @@ struct StageOrder {
 
 struct Orders {
     submission: u32,
-    // The turns, of all threads together, that fit in one round.
+    // The step attempts, of all threads together, that fit in one round.
     pace: u32,
     admitted: u32,
     stamp: u32,

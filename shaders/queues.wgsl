@@ -21,7 +21,7 @@ struct Queue {
     tail: atomic<u32>,
     begin: u32,
     end: u32,
-    // The most turns that a thread of the stage's last dispatch took.
+    // The most step attempts that a thread of the stage's last dispatch took.
     longest: atomic<u32>,
 }
 
@@ -30,10 +30,10 @@ struct Control {
     submission: u32,
     // Within the submission, from zero.
     round: u32,
-    // A thread takes no further turn after so many.
+    // A thread takes no further step attempt after so many.
     budget: u32,
-    // Turns taken; those that threads in lockstep had room for; and those of each dispatch's longest thread.
-    turns: atomic<u32>,
+    // Step attempts made; those that threads in lockstep had room for; and those of each dispatch's longest thread.
+    attempts: atomic<u32>,
     offered: atomic<u32>,
     chain: u32,
     queues: array<Queue>,

@@ -30,8 +30,8 @@ fn main() {
             width += served;
         }
     }
-    let most = clamp(u32(SPARSE_TURNS) / max(width, 1u), u32(CROWDED_TURNS), u32(MOST_TURNS));
-    control.budget = clamp(orders.pace / max(width, 1u), u32(LEAST_TURNS), most);
+    let most = clamp(u32(SPARSE_ATTEMPTS) / max(width, 1u), u32(CROWDED_ATTEMPTS), u32(MAX_ATTEMPTS));
+    control.budget = clamp(orders.pace / max(width, 1u), u32(MIN_ATTEMPTS), most);
 }
 
 fn waiting(id: u32) -> u32 {

@@ -73,6 +73,6 @@ impl AttractorSet {
     }
 }
 
-fn unnamed(Outcome { rank, order, extinct, is_at_rest, .. }: Outcome) -> Outcome<'static> {
-    Outcome { rank, name: "", order, extinct, is_at_rest }
+fn unnamed(Outcome { rank, order, extinct, is_equilibrium, .. }: Outcome) -> Outcome<'static> {
+    Outcome { rank, name: "", order, extinct, is_equilibrium }
 }

@@ -9,7 +9,7 @@ use crate::record::{Doubts, NEVER, Status, Trajectory};
 /// The span of a trajectory that never pulses, when the user has given none.
 const QUIET_SPAN: f64 = 100.0;
 
-/// The share of a span by which its last pulse may come later when the steps are different.
+/// The fraction of a span by which its last pulse may come later when the steps are different.
 const LATENESS: f64 = 1e-6;
 
 /// Every pulse and every switching ends a segment, so that each is seen.

@@ -54,7 +54,7 @@ fn parser() -> Parser {
         .subcommand(with("import", "Print an XPPAUT file as a scenario", |parser| {
             parser.arg(Arg::new("FILE").required(true).value_parser(clap::value_parser!(PathBuf)))
         }))
-        .subcommand(with("devices", "List adapters, and say how to mend a host that shows none", |parser| {
+        .subcommand(with("devices", "List adapters, and say how to fix a host that shows none", |parser| {
             parser.arg(
                 Arg::new("json").long("json").action(clap::ArgAction::SetTrue).help("Print one JSON object"),
             )

@@ -34,7 +34,7 @@ pub struct Coordinate {
     pub is_angle: bool,
 }
 
-/// What some states are to a model, which its held equations no longer show.
+/// What some states are to a model, which its equations with locked modes no longer show.
 pub struct Roles {
     /// The switches' surfaces depend on these.
     pub switching: BTreeSet<Var>,
@@ -98,7 +98,7 @@ impl<'g> Chart<'g> {
         self.coordinates.iter().filter(|coordinate| !coordinate.is_passive).count()
     }
 
-    pub fn held(&self, coordinate: usize) -> Expr<'g> {
+    pub fn locked(&self, coordinate: usize) -> Expr<'g> {
         self.graph.var(Field::Z.var(coordinate))
     }
 
@@ -108,8 +108,8 @@ impl<'g> Chart<'g> {
 
     /// The state in the user's units.
     pub fn value(&self, coordinate: usize) -> Expr<'g> {
-        let held = self.held(coordinate);
-        if coordinate < self.logs { self.sign(coordinate).binary(Binary::SignedExp, held) } else { held }
+        let locked = self.locked(coordinate);
+        if coordinate < self.logs { self.sign(coordinate).binary(Binary::SignedExp, locked) } else { locked }
     }
 
     fn variable(&self, coordinate: usize) -> Var {
@@ -149,13 +149,13 @@ impl<'g> Chart<'g> {
 
     /// The coordinates and the signs of given states.
     pub fn locate(&self, states: &[Expr<'g>]) -> (Vec<Expr<'g>>, Vec<Expr<'g>>) {
-        let mut held: Vec<Expr> =
+        let mut locked: Vec<Expr> =
             self.coordinates.iter().map(|coordinate| states[coordinate.state]).collect();
-        let signs = held[..self.logs].iter().map(|value| value.unary(Unary::Sign)).collect();
-        for value in &mut held[..self.logs] {
+        let signs = locked[..self.logs].iter().map(|value| value.unary(Unary::Sign)).collect();
+        for value in &mut locked[..self.logs] {
             *value = logarithm(*value, 0.0);
         }
-        (held, signs)
+        (locked, signs)
     }
 
     /// A state's coordinate, and what that is when the state has a value.
@@ -166,25 +166,25 @@ impl<'g> Chart<'g> {
 
     /// The coordinates after a pulse, then the signs.
     pub fn reset(&self, after: &[Expr<'g>]) -> Vec<Expr<'g>> {
-        let mut held: Vec<Expr> = self.coordinates.iter().map(|c| self.convert(after[c.state])).collect();
+        let mut locked: Vec<Expr> = self.coordinates.iter().map(|c| self.convert(after[c.state])).collect();
         let mut signs = Vec::new();
         for i in 0..self.logs {
             let parts = after[self.coordinates[i].state].factor_out(self.variable(i));
             // A pure scaling never leaves logarithms, so it also serves a state that is out of range or pinned.
             let (factor, scales) = (self.convert(parts.factor), parts.rest.equals(0.0));
-            signs.push(scales.select(self.sign(i) * factor.unary(Unary::Sign), held[i].unary(Unary::Sign)));
-            held[i] =
-                scales.select(self.held(i) + logarithm(factor, WIPED_OUT), logarithm(held[i], WIPED_OUT));
+            signs.push(scales.select(self.sign(i) * factor.unary(Unary::Sign), locked[i].unary(Unary::Sign)));
+            locked[i] =
+                scales.select(self.locked(i) + logarithm(factor, WIPED_OUT), logarithm(locked[i], WIPED_OUT));
         }
-        [held, signs].concat()
+        [locked, signs].concat()
     }
 
     /// A guard's value and the size of its terms, and the coordinate whose level it is, if any.
     pub fn guard(&self, guard: Guard<'g>) -> ([Expr<'g>; 2], Option<usize>) {
-        let excess = guard.above - guard.below;
-        let plain = [excess, guard.above.abs() + guard.below.abs()].map(|expr| self.convert(expr));
+        let guard_value = guard.above - guard.below;
+        let plain = [guard_value, guard.above.abs() + guard.below.abs()].map(|expr| self.convert(expr));
         for i in 0..self.coordinates.len() {
-            let parts = excess.factor_out(self.variable(i));
+            let parts = guard_value.factor_out(self.variable(i));
             if parts.factor.is_zero() || !is_fixed(parts.factor) || !is_fixed(parts.rest) {
                 continue;
             }
@@ -196,7 +196,7 @@ impl<'g> Chart<'g> {
             let (level_sign, level_log) = (level.unary(Unary::Sign), logarithm(level, 0.0));
             // A state of the other sign, or at zero, is on one side of the level whatever its logarithm is.
             let slope = (sign * level_sign).max(0.0) * level_sign;
-            let above = slope * (self.held(i) - level_log) + (sign - level_sign);
+            let above = slope * (self.locked(i) - level_log) + (sign - level_sign);
             return ([parts.factor.unary(Unary::Sign) * above, 1.0 + level_log.abs()], Some(i));
         }
         (plain, None)

@@ -66,9 +66,14 @@ impl System {
                 && dynamics.chart.coordinates.iter().any(|coordinate| coordinate.is_angle),
             switches: dynamics.switches.count(),
             surfaces: dynamics.switches.surfaces.len(),
-            stairs: dynamics.switches.surfaces.iter().filter(|surface| surface.stairs.is_some()).count(),
+            floor_switches: dynamics
+                .switches
+                .surfaces
+                .iter()
+                .filter(|surface| surface.floor_switches.is_some())
+                .count(),
             slides: dynamics.switches.slides(),
-            teeth: dynamics.switches.teeth.len(),
+            sawteeth: dynamics.switches.sawteeth.len(),
             narrow_terms: dynamics.narrow_terms.len(),
             phases: phases.count(),
             inputs: hoister.count(),

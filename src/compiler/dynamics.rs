@@ -21,18 +21,18 @@ const BEYOND_F32: f64 = 1e-30;
 pub struct Dynamics<'g> {
     pub graph: &'g Graph,
     pub chart: Chart<'g>,
-    /// The rates of the coordinates, then of the shadows.
+    /// The rates of the coordinates, then of the auxiliary states.
     ///
-    /// A shadow follows a curved guard. It is there for its error alone, which keeps steps so short
+    /// An auxiliary state follows a curved guard. It is there for its error alone, which keeps steps so short
     /// that the guard's interpolant can be trusted, however simple the states' own motion is.
     pub flow: Vec<Expr<'g>>,
-    /// The rates of the coordinates and then the triggers, with no switch held.
+    /// The rates of the coordinates and then the triggers, with no switch locked.
     pub as_written: Vec<Expr<'g>>,
-    /// With the switches held and mixed as in the flow, if that is needed; and with none held.
+    /// With the switches locked and mixed as in the flow, if that is needed; and with none locked.
     pub outputs: Vec<Expr<'g>>,
     pub outputs_as_written: Vec<Expr<'g>>,
-    /// What each shadow restarts from.
-    pub shadows: Vec<Expr<'g>>,
+    /// What each auxiliary state restarts from.
+    pub auxiliaries: Vec<Expr<'g>>,
     /// The pulses' guards, which `thresholds` describes, and then the switches'.
     pub guards: Vec<GuardTerms<'g>>,
     pub thresholds: Vec<GuardInfo>,
@@ -65,9 +65,9 @@ impl<'g> Dynamics<'g> {
     pub fn new(graph: &'g Graph, equations: &Equations<'g>, needs: &Needs, phases: &mut Phases<'g>) -> Self {
         let mut clocks = Clocks::new(graph, equations, needs);
         let plain = in_plain_terms(graph, equations);
-        let held = switches::hold(graph, &plain, needs, &mut clocks);
+        let locked = switches::lock_modes(graph, &plain, needs, &mut clocks);
         let angles = (0..plain.rates.len()).filter(|&state| is_angle(graph, &plain, state)).collect();
-        let (chart, equations) = (held.chart(graph, angles), &held.equations);
+        let (chart, equations) = (locked.chart(graph, angles), &locked.equations);
         let crossings: Vec<(usize, Guard)> =
             (equations.pulses.iter().enumerate())
                 .filter_map(|(pulse, terms)| {
@@ -78,25 +78,26 @@ impl<'g> Dynamics<'g> {
         let converted =
             |exprs: &[Expr<'g>]| exprs.iter().map(|&expr| chart.convert(expr)).collect::<Vec<_>>();
         let (mut outputs, outputs_as_written) = (converted(&equations.outputs), converted(&plain.outputs));
-        let switches = Switches::new(&chart, &held, [&mut flow, &mut outputs], crossings.len());
-        let excesses: Vec<Expr> = (crossings.iter().filter(|(_, guard)| guard.peak_of.is_none()))
+        let switches = Switches::new(&chart, &locked, [&mut flow, &mut outputs], crossings.len());
+        let guard_values: Vec<Expr> = (crossings.iter().filter(|(_, guard)| guard.peak_of.is_none()))
             .map(|(_, guard)| guard.above - guard.below)
-            .chain(held.switches.iter().filter_map(|switch| switch.place.excess()))
+            .chain(locked.switches.iter().filter_map(|switch| switch.place.guard_value()))
             .collect();
         let measured = if needs.outputs == Outputs::Measured { &equations.outputs[..] } else { &[] };
-        let (initial, initial_signs) = chart.locate(&nudged(graph, &equations.initial, needs.nudge));
+        let (initial, initial_signs) =
+            chart.locate(&perturbed(graph, &equations.initial, needs.perturbation));
         let mut dynamics = Self {
             graph,
             flow,
             as_written: chart.flow(&plain.rates),
             outputs,
             outputs_as_written,
-            shadows: Vec::new(),
+            auxiliaries: Vec::new(),
             guards: Vec::new(),
             thresholds: Vec::new(),
             switches,
-            narrow_terms: narrow_terms(&chart, [&equations.rates, &excesses, measured]),
-            window_mark: held.has_narrow_window.select(BEYOND_F32, 1.0),
+            narrow_terms: narrow_terms(&chart, [&equations.rates, &guard_values, measured]),
+            window_mark: locked.has_narrow_window.select(BEYOND_F32, 1.0),
             clocks,
             pulses: Vec::new(),
             periods: None,
@@ -112,7 +113,7 @@ impl<'g> Dynamics<'g> {
         dynamics.guards.extend(dynamics.switches.guards());
         dynamics.add_pulses(equations, &plain);
         dynamics.find_periods(equations, phases);
-        dynamics.add_shadows();
+        dynamics.add_auxiliaries();
         dynamics
     }
 
@@ -139,13 +140,13 @@ impl<'g> Dynamics<'g> {
         self.thresholds.push(GuardInfo { pulse, both_ways, level_of, is_peak: guard.peak_of.is_some() });
     }
 
-    fn add_pulses(&mut self, held: &Equations<'g>, plain: &Equations<'g>) {
+    fn add_pulses(&mut self, locked: &Equations<'g>, plain: &Equations<'g>) {
         let chart = &self.chart;
         let trigger = |timing: &Timing<'g>| {
             if let Timing::Condition(test) = timing { Some(chart.convert(*test)) } else { None }
         };
         self.as_written.extend(plain.pulses.iter().filter_map(|terms| trigger(&terms.timing)));
-        self.pulses.extend(held.pulses.iter().map(|terms| Jump {
+        self.pulses.extend(locked.pulses.iter().map(|terms| Jump {
             trigger: trigger(&terms.timing),
             condition: chart.convert(terms.condition),
             reset: chart.reset(&terms.after),
@@ -174,7 +175,7 @@ impl<'g> Dynamics<'g> {
         self.outputs
             .iter()
             .zip(&self.outputs_as_written)
-            .map(|(&held, &plain)| slides.select(held, plain))
+            .map(|(&locked, &plain)| slides.select(locked, plain))
             .collect()
     }
 
@@ -220,7 +221,7 @@ impl<'g> Dynamics<'g> {
         self.longest_step = shortest / STEPS_PER_PERIOD;
         // A sawtooth that stands still has no period, like a wave of frequency zero.
         let period_of = |interval: Expr<'g>| interval.less(0.5 * NEVER).select(interval, f64::INFINITY);
-        periods.extend(self.switches.teeth.iter().map(|tooth| period_of(tooth.interval)));
+        periods.extend(self.switches.sawteeth.iter().map(|sawtooth| period_of(sawtooth.interval)));
         self.waves = periods.len();
         let is_unbounded = |var: &Var| *var == TIME || Field::Passed.contains(*var);
         let is_once =
@@ -239,24 +240,24 @@ impl<'g> Dynamics<'g> {
         self.periods = is_periodic.then_some(periods);
     }
 
-    fn add_shadows(&mut self) {
+    fn add_auxiliaries(&mut self) {
         let (graph, chart) = (self.graph, &self.chart);
         let curved = (self.guards.iter().zip(&self.thresholds))
             .filter(|(guard, info)| info.level_of.is_none() && chart.is_curved(guard.value));
-        let mut shadows: Vec<[Expr; 2]> = curved
+        let mut auxiliaries: Vec<[Expr; 2]> = curved
             .map(|(guard, _)| [chart.along(&[guard.value], &self.flow, graph.constant(1.0))[0], guard.size])
             .collect();
-        shadows.extend(self.switches.shadows(chart, &self.flow));
-        self.flow.extend(shadows.iter().map(|[rate, _]| rate));
-        self.shadows = shadows.iter().map(|[_, size]| *size).collect();
+        auxiliaries.extend(self.switches.auxiliaries(chart, &self.flow));
+        self.flow.extend(auxiliaries.iter().map(|[rate, _]| rate));
+        self.auxiliaries = auxiliaries.iter().map(|[_, size]| *size).collect();
         let at_start = |var: Var| match var.family {
             SWEPT => None,
             family if family == Field::Z.name() => Some(self.initial[var.index]),
             family if family == Field::Sign.name() => Some(self.initial_signs[var.index]),
             _ => Some(graph.constant(0.0)),
         };
-        // What is held is not known yet, and may have made a size NaN.
-        let sizes = graph.substitute(&self.shadows, at_start);
+        // The modes are not locked yet, and may have made a size NaN.
+        let sizes = graph.substitute(&self.auxiliaries, at_start);
         self.initial.extend(sizes.into_iter().map(|size| size.less(NEVER).select(size, 0.0)));
     }
 
@@ -266,7 +267,7 @@ impl<'g> Dynamics<'g> {
             family if family == Field::Sign.name() => {
                 pulse.reset[self.states() + var.index] != self.chart.sign(var.index)
             }
-            family if family == Field::Z.name() => pulse.reset[var.index] != self.chart.held(var.index),
+            family if family == Field::Z.name() => pulse.reset[var.index] != self.chart.locked(var.index),
             _ => false,
         };
         expr.variables().into_iter().any(is_changed)
@@ -313,19 +314,20 @@ impl<'g> Dynamics<'g> {
             .filter(|&level| pulse.reset[level].variables().into_iter().all(|var| is_own(level, var)))
     }
 
-    /// The arguments of stairs in the states, which lose their digits as they grow.
-    pub fn stair_arguments(&self) -> impl Iterator<Item = Expr<'g>> {
-        let arguments = self.switches.surfaces.iter().filter_map(|surface| Some(surface.stairs?.1));
+    /// The arguments of floor switches in the states, which lose their digits as they grow.
+    pub fn floor_arguments(&self) -> impl Iterator<Item = Expr<'g>> {
+        let arguments = self.switches.surfaces.iter().filter_map(|surface| Some(surface.floor_switches?.1));
         arguments.filter(|argument| argument.variables().into_iter().any(is_continuous))
     }
 }
 
 /// States at zero stay there, since they may be absent on purpose; unless all are.
-fn nudged<'g>(graph: &'g Graph, initial: &[Expr<'g>], nudge: f64) -> Vec<Expr<'g>> {
-    if nudge == 0.0 {
+fn perturbed<'g>(graph: &'g Graph, initial: &[Expr<'g>], perturbation: f64) -> Vec<Expr<'g>> {
+    if perturbation == 0.0 {
         return initial.to_vec();
     }
     let is_origin = !graph.any(initial.iter().map(|value| value.abs()));
-    let moved = |(k, &value): (usize, &Expr<'g>)| value + (value + is_origin) * (nudge / (1 + k % 3) as f64);
+    let moved =
+        |(k, &value): (usize, &Expr<'g>)| value + (value + is_origin) * (perturbation / (1 + k % 3) as f64);
     initial.iter().enumerate().map(moved).collect()
 }

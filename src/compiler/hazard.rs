@@ -74,7 +74,7 @@ pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>], is_blurred: Expr
     let limit = |which: Limit| which.within(graph);
     let is_tiny = |size: Expr<'g>, value: Expr<'g>| size.less(limit(Limit::Tiny)).select(value, 0.0);
     // A pinned state's logarithm is only a tally of its growth, and may be anything.
-    let live_logs = (0..chart.logs).map(|i| chart.sign(i).select(chart.held(i), 0.0));
+    let live_logs = (0..chart.logs).map(|i| chart.sign(i).select(chart.locked(i), 0.0));
     let [least, greatest] = [Binary::Lesser, Binary::Greater]
         .map(|op| live_logs.clone().reduce(|a, b| a.binary(op, b)).unwrap_or(graph.constant(0.0)));
 
@@ -82,7 +82,7 @@ pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>], is_blurred: Expr
         chart.coordinates.iter().enumerate().filter(|(_, coordinate)| coordinate.kind == Kind::Vanishing);
     let faded = faded.map(|(i, _)| {
         let above_least = graph.var(Field::Peak.var(i - chart.logs)) - limit(Limit::LeastScale);
-        is_tiny(above_least.max(0.0) + chart.held(i).abs(), chart.held(i))
+        is_tiny(above_least.max(0.0) + chart.locked(i).abs(), chart.locked(i))
     });
     let is_deep = if chart.logs > 0 { least.less(limit(Limit::LeastLog)) } else { least };
     let overflows = if chart.logs > 0 { greatest.greater(limit(Limit::GreatestLog)) } else { greatest };

@@ -19,12 +19,12 @@ const LONGEST_TURN: f64 = 0.8;
 const OUTPUT_TURN: f64 = 0.4;
 /// A product of so many sines has narrow peaks.
 const STEEP_DEGREE: usize = 8;
-/// A divisor may dip by this share of itself unseen.
+/// A divisor may dip by this fraction of itself unseen.
 const DEEPEST_DIP: f64 = 0.75;
 /// A kink that is only touched would otherwise be closed in on for ever.
 const SHORTEST_STEP: f64 = 1e-12;
 /// The controller cuts a step by no more than this, whatever its error.
-const MOST_EXCESS: f64 = 8.0;
+const MAX_OVERSHOOT: f64 = 8.0;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Shape {
@@ -232,7 +232,7 @@ fn high_products_of_sines(root: Expr<'_>) -> Vec<Expr<'_>> {
 
 impl<'g> NarrowTerm<'g> {
     /// How many times too long the step is for this term, from the argument's values and rates at its ends.
-    fn excess(self, [start, end]: [Expr<'g>; 2], rates: [Expr<'g>; 2]) -> Expr<'g> {
+    fn overshoot(self, [start, end]: [Expr<'g>; 2], rates: [Expr<'g>; 2]) -> Expr<'g> {
         let graph = start.graph;
         let step = graph.var(Field::Trial.var(0));
         let [first, last] = rates.map(|rate| rate * step);
@@ -273,11 +273,11 @@ pub fn coarseness<'g>(
         let [from_value, from_rate] =
             [Field::FromValue, Field::FromRate].map(|field| graph.var(field.var(guards + k)));
         let [value, rate] = at_end(k);
-        let excess = term.excess([from_value, value], [from_rate, rate]);
+        let overshoot = term.overshoot([from_value, value], [from_rate, rate]);
         // Not `max`, since a term in a branch that is not taken may be NaN.
-        worst = excess.greater(worst).select(excess, worst);
+        worst = overshoot.greater(worst).select(overshoot, worst);
     }
-    worst.min(MOST_EXCESS).binary(Binary::Pow, 10.0)
+    worst.min(MAX_OVERSHOOT).binary(Binary::Pow, 10.0)
 }
 
 /// Whether the state is in a term so steep that the rounding of the state, or of the time, shifts it.

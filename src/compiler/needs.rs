@@ -17,8 +17,8 @@ pub struct Needs {
     pub statistics: bool,
     pub outputs: Outputs,
     pub sampling: Option<Sampling>,
-    /// The share by which the initial state is moved, to see whether nearby starts part.
-    pub nudge: f64,
+    /// The fraction by which the initial state is moved, to see whether nearby starts part.
+    pub perturbation: f64,
 }
 
 /// When a study reads the model's outputs.

@@ -112,7 +112,7 @@ impl System {
     }
 
     /// Whether section pulses can go on as the state comes to rest. Not if each moves it off their threshold.
-    pub fn can_pulse_at_rest(&self) -> bool {
+    pub fn can_pulse_at_equilibrium(&self) -> bool {
         let leaves = |guard: usize| self.exact.moves[self.guards[guard].pulse].contains(&guard);
         self.is_autonomous() && !self.is_timed && !self.section_guard().is_some_and(leaves)
     }

@@ -3,7 +3,7 @@
 use super::{Binary, Expr, Node, Unary, Var};
 
 /// A product is taken apart into no more factors than this.
-const MOST_FACTORS: usize = 16;
+const MAX_FACTORS: usize = 16;
 
 /// An expression written as `x * factor + rest`. Either part may still hold `x`.
 #[derive(Clone, Copy)]
@@ -18,7 +18,7 @@ impl<'g> Expr<'g> {
         let (mut factors, mut pending) = ([Vec::new(), Vec::new()], vec![(self, 0)]);
         while let Some((expr, side)) = pending.pop() {
             match expr.node() {
-                _ if pending.len() + factors[0].len() + factors[1].len() >= MOST_FACTORS => {
+                _ if pending.len() + factors[0].len() + factors[1].len() >= MAX_FACTORS => {
                     factors[side].push(expr)
                 }
                 Node::Unary(Unary::Neg, a) => pending.extend([(a, side), (self.graph.constant(-1.0), 0)]),

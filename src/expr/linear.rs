@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::{Binary, Expr, Node, Unary};
 
-/// Weights that differ by this share differ only by rounding.
+/// Weights that differ by this fraction differ only by rounding.
 const ROUNDING: f64 = 1e-14;
 
 impl<'g> Expr<'g> {

@@ -36,8 +36,8 @@ impl Float {
         self.pick(1e-30, 1e-290)
     }
 
-    /// No state is judged on a smaller scale, or what underflow leaves of one would seem to swing.
-    pub fn least_scale(self) -> f64 {
+    /// No state is judged on a smaller scale, or what underflow leaves of one would seem to oscillate.
+    pub fn min_scale(self) -> f64 {
         100.0 * self.tiny()
     }
 

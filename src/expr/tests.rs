@@ -69,7 +69,7 @@ fn faults_are_located_and_explained() {
     }
 }
 
-/// Expressions that are smooth, and of modest size, for any `x` and `y`.
+/// Expressions that are smooth, and of moderate size, for any `x` and `y`.
 fn smooth_expression() -> impl Strategy<Value = String> {
     #[rustfmt::skip]
     const FORMS: &[&str] = &[

@@ -11,7 +11,7 @@ use crate::expr::Formula;
 use crate::scenario::{Axis, Grid, Model, Pulse, Scenario, Source, Trigger};
 
 /// Studies that follow single trajectories overlay at most this many.
-const MOST_TRAJECTORIES: usize = 4096;
+const MAX_TRAJECTORIES: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -38,8 +38,8 @@ pub struct Setup {
     pub model: Model,
     /// The pulses that are counted, the section first.
     pub section: Vec<usize>,
-    /// The share by which the initial state is moved.
-    pub nudge: f64,
+    /// The fraction by which the initial state is moved.
+    pub perturbation: f64,
 }
 
 impl Job {
@@ -86,7 +86,7 @@ impl Job {
             // A diagram also samples the maxima that jumps make, so there every pulse counts.
             section = (if is_diagram { 0 } else { own }..model.pulses.len()).rev().collect();
         }
-        let setup = Setup { model, section, nudge: 0.0 };
+        let setup = Setup { model, section, perturbation: 0.0 };
         self.check(&setup)?;
         Ok(setup)
     }
@@ -142,10 +142,10 @@ impl Job {
         }
         if !self.command.is_tiled()
             && self.command != Command::Boundary
-            && self.grid.count() > MOST_TRAJECTORIES
+            && self.grid.count() > MAX_TRAJECTORIES
         {
             refuse!(
-                "`{name}` follows at most {MOST_TRAJECTORIES} trajectories; `ensemble` and `map` take more"
+                "`{name}` follows at most {MAX_TRAJECTORIES} trajectories; `ensemble` and `map` take more"
             );
         }
         Ok(())
@@ -154,7 +154,11 @@ impl Job {
     pub fn system(&self, setup: &Setup, needs: Needs) -> Result<System> {
         let needs =
             if needs.section.is_empty() { Needs { section: setup.section.clone(), ..needs } } else { needs };
-        let system = System::new(&setup.model, &self.grid.names(), Needs { nudge: setup.nudge, ..needs })?;
+        let system = System::new(
+            &setup.model,
+            &self.grid.names(),
+            Needs { perturbation: setup.perturbation, ..needs },
+        )?;
         let seeks_orbits = matches!(self.command, Command::Existence | Command::Orbit | Command::Boundary);
         if (seeks_orbits || self.settings.boundaries) && matches!(system.forcing, Forcing::Aperiodic) {
             refuse!(

@@ -11,7 +11,7 @@ pub struct Outcome<'t> {
     pub order: usize,
     pub extinct: u64,
     /// The pulses have ceased, and the state has come to rest.
-    pub is_at_rest: bool,
+    pub is_equilibrium: bool,
 }
 
 const EXISTENCE: [&str; 6] = [
@@ -66,7 +66,9 @@ impl<'t> Outcomes<'t> {
                 name: label,
                 order: second as usize,
                 extinct: flags_of(third),
-                is_at_rest: self.command != Command::Ensemble && !exponent.is_nan() && label == "no-pulse",
+                is_equilibrium: self.command != Command::Ensemble
+                    && !exponent.is_nan()
+                    && label == "no-pulse",
             });
         }
         let rank = match (second > 0.0, third > 0.0, label == "stable") {
@@ -76,6 +78,6 @@ impl<'t> Outcomes<'t> {
             (true, true, true) => 4,
             (true, false, true) => 5,
         };
-        Some(Outcome { rank, name: EXISTENCE[rank], order: 0, extinct: 0, is_at_rest: false })
+        Some(Outcome { rank, name: EXISTENCE[rank], order: 0, extinct: 0, is_equilibrium: false })
     }
 }

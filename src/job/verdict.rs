@@ -12,7 +12,7 @@ pub enum Regime {
     Quasiperiodic,
     Chaotic,
     Undecided,
-    /// The state comes to rest, and crosses its section for ever on the way.
+    /// The state tends to an equilibrium, and crosses its section for ever on the way.
     Equilibrium,
     /// The pulses have ceased, or there is no attractor, for this reason.
     Ended(Status),
@@ -21,7 +21,7 @@ pub enum Regime {
 #[derive(Clone, Copy, Debug)]
 pub struct Verdict {
     pub regime: Regime,
-    /// The largest Lyapunov exponent, per unit of time. Where the pulses have ceased, only a rest point has one.
+    /// The largest Lyapunov exponent, per unit of time. Where the pulses have ceased, only an equilibrium has one.
     pub exponent: f64,
 }
 
@@ -52,7 +52,7 @@ impl Verdict {
         }
     }
 
-    pub fn is_at_rest(self) -> bool {
+    pub fn is_equilibrium(self) -> bool {
         matches!(self.regime, Regime::Equilibrium | Regime::Ended(Status::NoPulse)) && !self.exponent.is_nan()
     }
 }

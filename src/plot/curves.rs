@@ -89,7 +89,7 @@ pub fn figure(subject: Subject, table: &Table) -> Figure {
         for curve in &curves {
             let (colour, of_what) = match orders.binary_search(&curve.order) {
                 Ok(rank) => (palette::series(rank), format!("order {}", curve.order)),
-                Err(_) => (INK, "at rest".into()),
+                Err(_) => (INK, "equilibrium".into()),
             };
             figure.explain([curve.draw(
                 &mut panel,
@@ -111,13 +111,13 @@ pub fn figure(subject: Subject, table: &Table) -> Figure {
         }
     }
     if curves.is_empty() {
-        panel.heading = "no bifurcation of a stable cycle or rest point was found".into();
+        panel.heading = "no bifurcation of a stable cycle or equilibrium was found".into();
     }
     figure.panels.push(panel);
     figure
 }
 
-/// On a logarithmic axis, a rest point's order of 0 lies one doubling below 1.
+/// On a logarithmic axis, an equilibrium's order of 0 lies one doubling below 1.
 fn height(order: usize) -> f64 {
     (order as f64).max(0.5)
 }

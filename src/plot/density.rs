@@ -12,8 +12,8 @@ use crate::job::Table;
 
 /// Ink is full where samples lie this many times as thick as if they filled the panel evenly.
 const FULL_DENSITY: f64 = 14.0;
-/// In a window, ink is measured against the samples that it shows, or against this share of all if they are fewer.
-const LEAST_SHOWN: f64 = 0.1;
+/// In a window, ink is measured against the samples that it shows, or against this fraction of all if they are fewer.
+const MIN_SHOWN: f64 = 0.1;
 
 pub struct Density<'a> {
     pub y: Scale,
@@ -32,7 +32,7 @@ enum Source {
     Samples { own: [String; 2], peaked: Option<[String; 2]>, draws_before: bool },
 }
 
-/// So many samples, spread between two shares of the axis.
+/// So many samples, spread between two fractions of the axis.
 type Band = ([f64; 2], f64);
 
 impl<'a> Density<'a> {
@@ -73,7 +73,7 @@ impl<'a> Density<'a> {
             |name: &String| table.find(name).map_or(&[][..], |(column, at)| &row[at..at + column.cells()]);
         match &self.source {
             Source::Bins([low, high, counts]) => {
-                let [low, high] = [low, high].map(|end| self.y.share(cells(end)[0]));
+                let [low, high] = [low, high].map(|end| self.y.fraction(cells(end)[0]));
                 let edge = |bin: usize| low + (high - low) * bin as f64 / BINS as f64;
                 let filled = cells(counts).iter().enumerate().filter(|(_, count)| **count > 0.0);
                 filled.map(|(bin, &count)| ([edge(bin), edge(bin + 1)], count)).collect()
@@ -83,23 +83,23 @@ impl<'a> Density<'a> {
                     (own.each_ref().map(cells), peaked.as_ref().map(|sides| sides.each_ref().map(cells)));
                 let is_before =
                     |k: usize| peaked.map_or(*draws_before, |[before, after]| after[k] <= before[k]);
-                let shares =
-                    (0..before.len()).map(|k| self.y.share(if is_before(k) { before[k] } else { after[k] }));
-                shares.filter(|share| !share.is_nan()).map(|share| ([share; 2], 1.0)).collect()
+                let fractions = (0..before.len())
+                    .map(|k| self.y.fraction(if is_before(k) { before[k] } else { after[k] }));
+                fractions.filter(|fraction| !fraction.is_nan()).map(|fraction| ([fraction; 2], 1.0)).collect()
             }
         }
     }
 
-    /// The share of a point's samples in each row of pixels that has any, from the top.
-    fn shares(&self, bands: &[Band], rows: usize) -> Vec<(usize, f32)> {
+    /// The fraction of a point's samples in each row of pixels that has any, from the top.
+    fn fractions(&self, bands: &[Band], rows: usize) -> Vec<(usize, f32)> {
         let mut counts = Vec::new();
         for &([low, high], count) in bands.iter().filter(|([low, high], _)| *high >= 0.0 && *low <= 1.0) {
-            let [top, bottom] = [high, low].map(|share| ((1.0 - share) * rows as f64).floor());
+            let [top, bottom] = [high, low].map(|fraction| ((1.0 - fraction) * rows as f64).floor());
             let each = count / (bottom - top + 1.0);
             counts.extend((top as usize..=(bottom as usize).min(rows - 1)).map(|row| (row, each)));
         }
         let shown: f64 = counts.iter().map(|(_, count)| count).sum();
-        let total = shown.max(LEAST_SHOWN * bands.iter().map(|(_, count)| count).sum::<f64>());
+        let total = shown.max(MIN_SHOWN * bands.iter().map(|(_, count)| count).sum::<f64>());
         counts.into_iter().map(|(row, count)| (row, (count / total) as f32)).collect()
     }
 
@@ -109,10 +109,12 @@ impl<'a> Density<'a> {
         let first_cell = |column: usize| (column * count).div_ceil(width);
         let digest = |patch: &Patch| {
             let mut points = Vec::new();
-            patch.for_each(|spot, row| points.push((spot, self.shares(&self.bands(patch.table, row), rows))));
+            patch.for_each(|spot, row| {
+                points.push((spot, self.fractions(&self.bands(patch.table, row), rows)))
+            });
             points
         };
-        // For each pixel, its share of samples and that times each part of their colour.
+        // For each pixel, its fraction of samples and that times each part of their colour.
         let (mut sums, mut read) = (vec![[0.0f32; 4]; part.len() * rows], vec![0; part.len()]);
         self.selection.scan_part(
             self.cells,
@@ -120,13 +122,14 @@ impl<'a> Density<'a> {
             &self.columns(),
             digest,
             |points| {
-                for (spot, shares) in points {
+                for (spot, fractions) in points {
                     let (column, Colour([red, green, blue])) =
                         (spot.cell[0] * width / count - part.start, self.colours[spot.slice]);
                     read[column] += 1;
-                    for (row, share) in shares {
+                    for (row, fraction) in fractions {
                         let sum = &mut sums[column * rows + row];
-                        *sum = std::array::from_fn(|k| sum[k] + share * f32::from([1, red, green, blue][k]));
+                        *sum =
+                            std::array::from_fn(|k| sum[k] + fraction * f32::from([1, red, green, blue][k]));
                     }
                 }
             },

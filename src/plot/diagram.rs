@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::job::Key;
 
 const WIDTH: f64 = 720.0;
-const MOST_STATES: usize = 6;
+const MAX_STATES: usize = 6;
 const EXPONENT: &str = Key::Lyapunov.name();
 
 pub fn draw(subject: Subject, selection: &Selection, cells: &Cells) -> Result<Figures> {
@@ -25,7 +25,7 @@ pub fn draw(subject: Subject, selection: &Selection, cells: &Cells) -> Result<Fi
         }
         Some(column) => {
             let mut selection = selection.clone();
-            selection.slices.truncate(MOST_STATES);
+            selection.slices.truncate(MAX_STATES);
             (column, Map { subject, selection: &selection, cells }.of_layer(column, None)?)
         }
     };
@@ -41,7 +41,7 @@ pub struct Diagram<'a> {
 
 impl<'a> Diagram<'a> {
     pub fn states(self) -> Result<Drawn> {
-        drawn_states(self.subject, MOST_STATES, |state| self.extent(state))
+        drawn_states(self.subject, MAX_STATES, |state| self.extent(state))
     }
 
     fn extent(self, state: usize) -> Result<[f64; 2]> {

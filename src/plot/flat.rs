@@ -5,9 +5,9 @@ use super::canvas::{Scale, rounded};
 use crate::error::Result;
 use crate::expr::Graph;
 
-/// An axis shows a smaller range, as a share of its values, as none.
-const LEAST_RANGE: f64 = 1e-5;
-/// A state that stays below this share of its start has died out.
+/// An axis shows a smaller range, as a fraction of its values, as none.
+const MIN_RANGE: f64 = 1e-5;
+/// A state that stays below this fraction of its start has died out.
 const EXTINCT: f64 = 1e-9;
 
 #[derive(Default)]
@@ -36,7 +36,7 @@ pub fn drawn_states(
         let finding = match () {
             () if drawn.states.len() == most => break,
             () if low > high => None,
-            () if high - low <= subject.noise().max(LEAST_RANGE) * own => {
+            () if high - low <= subject.noise().max(MIN_RANGE) * own => {
                 Some(format!("is {} throughout", rounded(0.5 * (low + high), 4)))
             }
             () if subject.options.log => None,

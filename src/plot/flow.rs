@@ -97,9 +97,9 @@ impl<'a> Plane<'a> {
             });
             if is_new
                 && found.len() < 12
-                && [panel.x.share(place[0]), panel.y.share(place[1])]
+                && [panel.x.fraction(place[0]), panel.y.fraction(place[1])]
                     .iter()
-                    .all(|share| (0.0..=1.0).contains(share))
+                    .all(|fraction| (0.0..=1.0).contains(fraction))
             {
                 let (marker, name) = if is_stable {
                     (Marker::Dot(INK, 4.5), "stable")
@@ -188,8 +188,8 @@ fn contour(panel: &Panel, function: impl Fn(Point) -> f64) -> Vec<Point> {
     let values: Vec<f64> = (0..SIDE * SIDE).map(|index| function(node(index))).collect();
     // An edge is named by its two nodes. A change of sign across a pole is no zero.
     let crossing = |[a, b]: [usize; 2]| {
-        let share = values[a] / (values[a] - values[b]);
-        let point = [0, 1].map(|axis| node(a)[axis] + share * (node(b)[axis] - node(a)[axis]));
+        let fraction = values[a] / (values[a] - values[b]);
+        let point = [0, 1].map(|axis| node(a)[axis] + fraction * (node(b)[axis] - node(a)[axis]));
         (values[a] * values[b] < 0.0
             && function(point).abs()
                 <= 0.5 * values[a].abs().min(values[b].abs()) + 0.1 * (values[a] - values[b]).abs())

@@ -8,7 +8,7 @@ use super::{Figures, Subject, curves, tongues};
 use crate::error::Result;
 use crate::job::{Command, Key, Measure, Names, Table};
 
-const MOST_STATES: usize = 4;
+const MAX_STATES: usize = 4;
 const CLASS_ROOM: f64 = 17.0;
 
 pub fn draw(
@@ -84,9 +84,9 @@ impl Map<'_> {
             }
             Ok(layers.len() > known)
         };
-        let mut room = if chosen.is_some() { usize::MAX } else { MOST_STATES };
+        let mut room = if chosen.is_some() { usize::MAX } else { MAX_STATES };
         for state in
-            chosen.unwrap_or_else(|| (0..self.subject.model.reported_count().min(2 * MOST_STATES)).collect())
+            chosen.unwrap_or_else(|| (0..self.subject.model.reported_count().min(2 * MAX_STATES)).collect())
         {
             if room > 0 && add(of_state(self.subject.state_name(state)))? {
                 room -= 1;

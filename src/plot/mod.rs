@@ -49,7 +49,7 @@ pub fn draw(stored: &Stored, framing: &Framing) -> Result<(Figures, Vec<usize>)>
 
 /// The figures of a tiled result.
 pub fn draw_cells(subject: Subject, cells: &Cells, curves: Option<&Table>) -> Result<Figures> {
-    let mut figures = match Selection::new(subject, cells.most_read)? {
+    let mut figures = match Selection::new(subject, cells.max_read)? {
         selection if subject.job.command == Command::Bifurcation => {
             diagram::draw(subject, &selection.unwrap_or_else(|| Selection::lone(subject)), cells)?
         }

@@ -68,7 +68,7 @@ impl Path<'_> {
         (!self.name.is_empty()).then(|| (Swatch::Line(Stroke::solid(self.colour, 2.0)), self.name.clone()))
     }
 
-    /// Marks where switches change, and lays a band under the stretches that slide. Returns what to explain.
+    /// Marks where switches change, and lays a band under the sliding intervals. Returns what to explain.
     pub fn draw_switching(&self, panel: &mut Panel, place: impl Fn(f64, &[f64]) -> Point) -> Vec<Entry> {
         let Some([switch, sliding]) = self.switching else { return Vec::new() };
         let points = self.samples().map(|(time, states)| place(time, states));

@@ -15,7 +15,7 @@ use crate::job::{Key, Table};
 /// Where on a panel a vector of states is drawn.
 type Projection = Box<dyn Fn(&[f64]) -> Point>;
 
-const MOST_PANELS: usize = 16;
+const MAX_PANELS: usize = 16;
 
 pub fn trajectories(subject: Subject, table: &Table) -> Result<Vec<(&'static str, Figure)>> {
     let paths = paths(subject, table);
@@ -57,7 +57,7 @@ fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Result<Opt
     }
     let Drawn { states, notes } = drawn;
     let groups: Vec<&[Path]> =
-        if subject.options.panels { paths.chunks(1).take(MOST_PANELS).collect() } else { vec![paths] };
+        if subject.options.panels { paths.chunks(1).take(MAX_PANELS).collect() } else { vec![paths] };
     let (mut figure, size) = (
         subject.figure(Arrangement::for_count(groups.len())),
         if groups.len() > 1 { [380.0, 340.0] } else { [520.0, 460.0] },
@@ -75,9 +75,9 @@ fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Result<Opt
                 let axes = [x, y, z].map(axis);
                 let place = move |axes: &[Scale; 3], states: &[f64]| {
                     project([
-                        axes[0].share(states[x]),
-                        axes[1].share(states[y]),
-                        axes[2].share(states[z]).max(0.0),
+                        axes[0].fraction(states[x]),
+                        axes[1].fraction(states[y]),
+                        axes[2].fraction(states[z]).max(0.0),
                     ])
                 };
                 (cube(size, &axes), Box::new(move |states| place(&axes, states)), Vec::new())
@@ -139,7 +139,7 @@ fn cube(size: Point, axes: &[Scale; 3]) -> Panel {
     ];
     for (axis, (through, offset, anchor)) in axes.iter().zip(edges) {
         for (value, text) in axis.ticks(3.5) {
-            let line = through(axis.share(value)).map(project);
+            let line = through(axis.fraction(value)).map(project);
             panel.line(line, Stroke::solid(MIST, 1.0));
             panel.note(line[0], offset, anchor, 12.0, &text);
         }

@@ -16,7 +16,7 @@ use crate::files::{temporary_beside, write_atomically};
 use crate::job::Command;
 use crate::store::Stored;
 
-const MOST_FILES: usize = 1000;
+const MAX_FILES: usize = 1000;
 /// PNG's own limit.
 const LONGEST_SIDE: usize = i32::MAX as usize;
 
@@ -50,9 +50,9 @@ pub fn write_raw(stored: &Stored, framing: &Framing, folder: &Path) -> Result<Ra
         raw.files.push((path, String::new()));
     } else {
         let (count, main) = (selection.slices.len(), layer::main_name(command));
-        if count > MOST_FILES {
+        if count > MAX_FILES {
             refuse!(
-                "that would be {count} pictures, one for each slice; choose at most {MOST_FILES} with --window"
+                "that would be {count} pictures, one for each slice; choose at most {MAX_FILES} with --window"
             );
         }
         let layer = Layer::named(framing.column.as_deref().unwrap_or(main), subject, selection, cells)?;

@@ -7,8 +7,8 @@ use super::paths::{Path, paths};
 use crate::error::Result;
 use crate::job::{Key, Table};
 
-const MOST_STATES: usize = 6;
-/// A spectrum is shown down to this share of its peak, and out to where it stays below the second.
+const MAX_STATES: usize = 6;
+/// A spectrum is shown down to this fraction of its peak, and out to where it stays below the second.
 const SPECTRUM_DEPTH: f64 = 1e-9;
 const SPECTRUM_REACH: f64 = 1e-4;
 
@@ -45,7 +45,7 @@ pub fn varying_states(subject: Subject, paths: &[Path], most: usize) -> Result<D
 pub fn time_series(subject: Subject, paths: &[Path]) -> Result<Figure> {
     let mut entries = Vec::new();
     let mut figure =
-        by_state(subject, paths, varying_states(subject, paths, MOST_STATES)?, |size, state, paths| {
+        by_state(subject, paths, varying_states(subject, paths, MAX_STATES)?, |size, state, paths| {
             let time = Scale::tight(
                 subject.model.labels.get("t").map_or("time", String::as_str),
                 paths.iter().flat_map(Path::samples).map(|(t, _)| t),
@@ -80,8 +80,8 @@ pub fn spectra(subject: Subject, table: &Table) -> Result<Figure> {
         let spacing = path.samples().nth(1).map_or(0.0, |(frequency, _)| frequency);
         (spacing * path.state(state).sum::<f64>()).sqrt()
     };
-    let swing = |state: usize| paths.iter().map(|path| deviation(path, state)).fold(0.0, f64::max);
-    let mut drawn = drawn_states(subject, MOST_STATES, |state| Ok([-swing(state), swing(state)]))?;
+    let variation = |state: usize| paths.iter().map(|path| deviation(path, state)).fold(0.0, f64::max);
+    let mut drawn = drawn_states(subject, MAX_STATES, |state| Ok([-variation(state), variation(state)]))?;
     let left_out = (0..subject.model.reported_count())
         .filter(|state| !drawn.states.contains(state))
         .take(drawn.notes.len());

@@ -116,7 +116,7 @@ impl<'a> Subject<'a> {
         scale.within(self.window_of_sweep(swept.name).map(|window| window.ends))
     }
 
-    /// The share of a value below which differences are the integration's error.
+    /// The fraction of a value below which differences are the integration's error.
     pub(super) fn noise(self) -> f64 {
         let settings = &self.job.settings;
         let is_double = settings.precision == Precision::F64 || self.job.device == Device::Reference;

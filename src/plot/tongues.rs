@@ -10,10 +10,10 @@ use crate::job::{Command, Key};
 
 /// Tongues are looked for among so many cells.
 const SAMPLE: usize = 1 << 16;
-const MOST_LABELS: usize = 16;
+const MAX_LABELS: usize = 16;
 const TEXT_SIZE: f64 = 12.0;
-/// A tongue gets a label if it has this share of the cells, and room for one that is this far from the others.
-const LEAST_AREA: f64 = 0.003;
+/// A tongue gets a label if it has this fraction of the cells, and room for one that is this far from the others.
+const MIN_AREA: f64 = 0.003;
 const CLEARANCE: Point = [0.075, 0.035];
 
 type Ratio = [usize; 2];
@@ -45,7 +45,7 @@ pub fn label(figure: &mut Figure, subject: Subject, selection: &Selection, cells
     Ok(())
 }
 
-/// The largest tongues, each with its innermost place, in shares of the panel.
+/// The largest tongues, each with its innermost place, in fractions of the panel.
 fn places(ratios: &[Option<Ratio>], shape: [usize; 2]) -> Vec<(Ratio, Point)> {
     let mut tongues: BTreeMap<Ratio, Vec<usize>> = BTreeMap::new();
     for (cell, ratio) in ratios.iter().enumerate().filter_map(|(cell, ratio)| Some((cell, (*ratio)?))) {
@@ -53,7 +53,7 @@ fn places(ratios: &[Option<Ratio>], shape: [usize; 2]) -> Vec<(Ratio, Point)> {
     }
     let mut tongues: Vec<_> = tongues
         .into_iter()
-        .filter(|(_, cells)| cells.len() as f64 >= LEAST_AREA * ratios.len() as f64)
+        .filter(|(_, cells)| cells.len() as f64 >= MIN_AREA * ratios.len() as f64)
         .collect();
     tongues.sort_by_key(|(_, cells)| std::cmp::Reverse(cells.len()));
     let (depths, mut labels) = (depths(ratios, shape), Vec::<(Ratio, Point)>::new());
@@ -61,7 +61,7 @@ fn places(ratios: &[Option<Ratio>], shape: [usize; 2]) -> Vec<(Ratio, Point)> {
         [(cell / shape[1], shape[0]), (cell % shape[1], shape[1])]
             .map(|(k, count)| (k as f64 + 0.5) / count as f64)
     };
-    for (ratio, cells) in tongues.into_iter().take(MOST_LABELS) {
+    for (ratio, cells) in tongues.into_iter().take(MAX_LABELS) {
         let has_room = |&cell: &usize| {
             let is_clear =
                 |other: Point| (0..2).any(|axis| (place(cell)[axis] - other[axis]).abs() > CLEARANCE[axis]);

@@ -59,9 +59,9 @@ pub struct Counts {
     /// All switches; those with guards; and of these, the floor switches and those that the state can slide on.
     pub switches: usize,
     pub surfaces: usize,
-    pub stairs: usize,
+    pub floor_switches: usize,
     pub slides: usize,
-    pub teeth: usize,
+    pub sawteeth: usize,
     pub narrow_terms: usize,
     pub phases: usize,
     pub inputs: usize,
@@ -209,7 +209,7 @@ fields! { |n, uses|
     /// The mode that each switch is locked in: 1, -1, or 0 on its surface.
     Branch "branch" [n.switches] WRITTEN | SAVED;
     /// For each floor switch, the whole number that its surface is at.
-    Whole "whole" [n.stairs] WRITTEN | SAVED;
+    Whole "whole" [n.floor_switches] WRITTEN | SAVED;
     /// For each switch that the state can slide on, whether it does.
     Slides "slides" [n.slides] WRITTEN | SAVED;
     /// Whether each pulse's trigger holds.
@@ -236,14 +236,14 @@ fields! { |n, uses|
     /// Which pulses fired at the last event.
     Fired "fired" [only(n.before, n.pulses)] REFERENCE;
     /// How often each switch has changed, and each pulse has fired.
-    Tally "tally" [only(n.is_settled() || n.teeth > 0, n.switches + n.teeth + n.pulses)] REFERENCE;
+    Tally "tally" [only(n.is_settled() || n.sawteeth > 0, n.switches + n.sawteeth + n.pulses)] REFERENCE;
 
     /// The time at the start of the step, the forcing's phases then, and the longest step that they allow.
     Epoch "epoch" [1] LOCAL;
     Phase "phase" [n.phases] LOCAL;
     Longest "longest" [1] LOCAL;
     /// The time since each sawtooth dropped.
-    Elapsed "elapsed" [n.teeth] LOCAL;
+    Elapsed "elapsed" [n.sawteeth] LOCAL;
     /// The state at `Dt` into the step, and its rate of change.
     Dt "dt" [1] LOCAL;
     Z "z" [n.width(uses)] ATTEMPT;

@@ -14,7 +14,7 @@ pub enum Status {
     Underflow,
     /// A switch flips ever faster, and the state does not slide on it.
     Chatter,
-    /// The rest are judgements of a segment that ran out of steps. Here no pulse came within the step budget,
+    /// The remaining statuses are judgements of a segment that ran out of steps. Here no pulse came within the step budget,
     NoPulse,
     /// none will come, since the state is at a stable equilibrium,
     AtEquilibrium,

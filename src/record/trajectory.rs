@@ -207,8 +207,8 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
 
 /// A state from its coordinate, and from its sign if it is held as a logarithm.
 #[inline]
-pub fn in_own_units(held: f64, sign: Option<f64>) -> f64 {
-    sign.map_or(held, |sign| Binary::SignedExp.apply(sign, held) + 0.0)
+pub fn in_own_units(coordinate: f64, sign: Option<f64>) -> f64 {
+    sign.map_or(coordinate, |sign| Binary::SignedExp.apply(sign, coordinate) + 0.0)
 }
 
 impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {

@@ -36,7 +36,7 @@ const HEADINGS: &str = "  device       points   seconds     points/s  speed-up  
 /// Each size is this many times the last.
 const GROWTH: usize = 4;
 /// The reference is only there to be compared with.
-const MOST_REFERENCE_SECONDS: f64 = 2.0;
+const MAX_REFERENCE_SECONDS: f64 = 2.0;
 
 /// A job whose ranges are cut as finely as each size needs.
 pub struct Workload {
@@ -99,7 +99,7 @@ pub fn bench(
             solver.table_of(&resized(&job.grid, SMALLEST)?, threads, &|_| Ok(()))?;
             let error = error_reached(&job, &setup, hardware, threads)?;
             let allowed =
-                if device == Device::Reference { seconds.min(MOST_REFERENCE_SECONDS) } else { seconds };
+                if device == Device::Reference { seconds.min(MAX_REFERENCE_SECONDS) } else { seconds };
             let next = |&size: &usize| (size < largest).then(|| (GROWTH * size).min(largest));
             for size in std::iter::successors(Some(SMALLEST.min(largest)), next) {
                 let sized = Job { grid: resized(&job.grid, size)?, ..job.clone() };
@@ -138,12 +138,12 @@ pub fn bench(
 /// How well a run kept its cards busy.
 #[derive(Clone, Copy)]
 struct CardFigures {
-    /// Of the time that the host's threads were at work, the share not spent waiting for a card.
+    /// Of the time that the host's threads were at work, the fraction not spent waiting for a card.
     host_share: f64,
     useful_share: f64,
     bytes_per_point: f64,
     host_seconds_per_point: f64,
-    /// The threads of a dispatch, averaged over the chain: the turns that no width can take side by side.
+    /// The threads of a dispatch, averaged over the chain: the step attempts that no width can take side by side.
     width: f64,
     chain: f64,
 }
@@ -207,13 +207,13 @@ fn measure(
     let host = busy.saturating_sub(usage.waiting);
     let figures = CardFigures {
         host_share: host.div_duration_f64(busy),
-        useful_share: usage.turns as f64 / usage.offered_turns as f64,
+        useful_share: usage.attempts as f64 / usage.offered_attempts as f64,
         bytes_per_point: usage.bytes_read as f64 / points,
         host_seconds_per_point: host.as_secs_f64() / points,
-        width: usage.offered_turns as f64 / usage.chain as f64,
+        width: usage.offered_attempts as f64 / usage.chain as f64,
         chain: usage.chain as f64 / hardware.cards.len() as f64,
     };
-    Ok((seconds, (usage.turns > 0).then_some(figures)))
+    Ok((seconds, (usage.attempts > 0).then_some(figures)))
 }
 
 /// The 90th percentile of the relative error of the states, or of the period, against a tight reference.

@@ -47,8 +47,8 @@ const STEPS_PER_PULSE: f64 = 15.0;
 const STEPS_PER_TIME: f64 = 25.0;
 /// The longest points search for cycles on their way, and their pulses cost so many times the usual.
 const UNSETTLED_COST: f64 = 3.0;
-/// The share of the CPU engine's time that the host still needs beside a card: for tiles, and for long points.
-const HOST_SHARE: f64 = 0.1;
+/// The fraction of the CPU engine's time that the host still needs beside a card: for tiles, and for long points.
+const HOST_FRACTION: f64 = 0.1;
 
 /// A job's operations.
 pub struct Workload {
@@ -103,7 +103,7 @@ impl Workload {
     pub fn seconds_on_card(&self, card: Rating, has_f64: bool) -> f64 {
         let redo = self.redo_on_card * card.f64_cost / card.serial_operations_per_second;
         let on_card = self.first_pass(card, self.longest_on_card) + if has_f64 { redo } else { 0.0 };
-        on_card + HOST_SHARE * self.seconds_on_cpu()
+        on_card + HOST_FRACTION * self.seconds_on_cpu()
     }
 
     fn first_pass(&self, device: Rating, longest: f64) -> f64 {

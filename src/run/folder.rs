@@ -11,7 +11,7 @@ const LARGEST_TILE: usize = 65_536;
 /// Below this, making a tile's files shows beside computing it.
 const CHEAP_TILE: usize = 8192;
 const SMALLEST_TILE: usize = 256;
-const MOST_CELLS_IN_TILE: usize = 2 << 20;
+const MAX_CELLS_IN_TILE: usize = 2 << 20;
 /// Points that are computed beforehand to see whether a narrow format has the range.
 const RANGE_SAMPLE: usize = 256;
 
@@ -61,7 +61,7 @@ pub fn tiling(job: &Job, columns: &[Column]) -> Tiling {
         _ => (count / 16).max((count / 8).min(CHEAP_TILE)),
     }
     .clamp(SMALLEST_TILE, LARGEST_TILE);
-    let fits = MOST_CELLS_IN_TILE / columns.iter().map(Column::cells).sum::<usize>();
+    let fits = MAX_CELLS_IN_TILE / columns.iter().map(Column::cells).sum::<usize>();
     Tiling::new(job.grid.shape(), job.settings.tile.unwrap_or(usual.min(fits)))
 }
 

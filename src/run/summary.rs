@@ -100,12 +100,12 @@ impl Tally {
 
     /// `redo_place` is where doubted points were redone, if they were.
     pub fn lines(&self, job: &Job, redo_place: Option<&str>) -> Vec<String> {
-        let share = |count: usize| format!("{:6.2}%", 100.0 * count as f64 / self.points as f64);
+        let fraction = |count: usize| format!("{:6.2}%", 100.0 * count as f64 / self.points as f64);
         let mut outcomes: Vec<(&String, &usize)> = self.outcomes.iter().collect();
         outcomes.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
         let line = |(name, &count): (&String, &usize)| match remedy(name) {
-            "" => format!("  {}  {name}", share(count)),
-            remedy => format!("  {}  {name} ({count}): {remedy}", share(count)),
+            "" => format!("  {}  {name}", fraction(count)),
+            remedy => format!("  {}  {name} ({count}): {remedy}", fraction(count)),
         };
         let mut lines: Vec<String> = outcomes.into_iter().map(line).collect();
         if self.implicit > 0 {

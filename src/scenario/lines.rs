@@ -3,7 +3,7 @@
 use super::Source;
 use crate::error::Error;
 
-const MOST_NOTE_LINES: usize = 100;
+const MAX_NOTE_LINES: usize = 100;
 
 pub fn fault(source: &Source, line: usize, message: &str, help: &str) -> Error {
     let start: usize = source.text.split_inclusive('\n').take(line).map(str::len).sum();
@@ -36,7 +36,7 @@ impl Splitter {
         mut later: impl Iterator<Item = &'t str>,
     ) -> Option<Vec<String>> {
         let mut row = line.to_owned();
-        for _ in 0..MOST_NOTE_LINES {
+        for _ in 0..MAX_NOTE_LINES {
             if !self.is_left_open(&row) {
                 return Some(self.split(&row));
             }

@@ -54,7 +54,7 @@ fn files_as_people_write_them_mean_the_same() {
 }
 
 #[test]
-fn faults_name_the_line_and_the_mend() {
+fn faults_name_the_line_and_the_fix() {
     for (from, to, line, help) in [
         ("k*x\"", "2x\"", 8, "`2*x`"),
         ("k*x\"", "kx\"", 8, "did you mean `k*x`?"),

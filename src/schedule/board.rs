@@ -17,7 +17,7 @@ use crate::threads::lock;
 const SHORTEST_WAIT: Duration = Duration::from_secs(2);
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 const WAIT_PER_AGE: u32 = 8;
-/// Backlogs stop waiting when their tiles take this share of the room, so that fresh points need not.
+/// Backlogs stop waiting when their tiles take this fraction of the room, so that fresh points need not.
 const CROWDED: f64 = 0.75;
 const CROWDED_WAIT: Duration = Duration::from_millis(100);
 /// How often an idle thread looks at a backlog of its own. With none, it sleeps until it is woken.

@@ -18,9 +18,9 @@ use crate::study::TiledStudy;
 use crate::threads::lock;
 
 /// Fewer points than this take one thread no longer than two: the slowest of them sets the time.
-const LEAST_SHARE: usize = 128;
+const MIN_SHARE: usize = 128;
 /// Among points that an earlier pass has left, the slowest are slower still.
-const LEAST_LATER_SHARE: usize = 512;
+const MIN_LATER_SHARE: usize = 512;
 /// Long points are all slow, so they are shared as soon as they fill a thread's lanes twice.
 const MIN_LONG_SHARE: usize = 64;
 
@@ -125,9 +125,9 @@ impl Workers<'_> {
     /// A fair part of what waits for a pass.
     fn share(&self, pass: usize, sharers: usize) -> usize {
         let least = match self.passes[pass].kind {
-            _ if pass == 0 => LEAST_SHARE,
+            _ if pass == 0 => MIN_SHARE,
             Kind::Continuation => MIN_LONG_SHARE,
-            _ => LEAST_LATER_SHARE,
+            _ => MIN_LATER_SHARE,
         };
         self.board.waiting(pass).div_ceil(sharers).max(least)
     }

@@ -25,9 +25,9 @@ pub fn is_device_name(name: &str) -> bool {
 }
 
 /// What a name collides with, in words.
-pub fn rival_of(name: &str, names: &[String]) -> String {
-    let rival = names.iter().find(|other| *other != name && folded(other) == folded(name));
-    rival.map_or("a device".into(), |rival| format!("`{rival}`"))
+pub fn collision_of(name: &str, names: &[String]) -> String {
+    let collision = names.iter().find(|other| *other != name && folded(other) == folded(name));
+    collision.map_or("a device".into(), |collision| format!("`{collision}`"))
 }
 
 impl FileSystem {

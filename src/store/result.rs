@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Map, Value, json};
 
 use super::manifest::{FORMAT_VERSION, TableEntry};
-use super::names::{FileSystem, Renamed, rival_of};
+use super::names::{FileSystem, Renamed, collision_of};
 use super::sheet::Sheet;
 use super::zarr::{LONG_CHUNK, METADATA, group, read_attributes, write_array_metadata, write_group};
 use super::{Manifest, Tiling};
@@ -126,7 +126,7 @@ impl Stored {
         let fragile = FileSystem::STRICTEST
             .renamed(&names)
             .into_keys()
-            .map(|name| format!("`{name}` for {}", rival_of(&name, &names)));
+            .map(|name| format!("`{name}` for {}", collision_of(&name, &names)));
         let of_renamed = listed(renamed.collect())
             .map(|list| format!("this file system cannot hold some names, so the store has {list}"));
         of_renamed.or(listed(fragile.collect()).map(|list| {

@@ -11,8 +11,8 @@ pub struct Tiling {
 
 impl Tiling {
     /// Whole trailing axes, a part of one axis, and single steps of those before it.
-    pub fn new(shape: Vec<usize>, most_points: usize) -> Self {
-        let mut room = most_points;
+    pub fn new(shape: Vec<usize>, max_points: usize) -> Self {
+        let mut room = max_points;
         let mut chunk = vec![1; shape.len()];
         for (extent, &length) in chunk.iter_mut().zip(&shape).rev() {
             *extent = length.div_ceil(length.div_ceil(room.max(1)).max(1)).max(1);
@@ -59,12 +59,12 @@ impl Tiling {
 
 /// Ascending tile numbers as `0-3, 7`, cut short if there are many runs.
 pub fn describe_tiles(tiles: &[usize]) -> String {
-    const MOST_RUNS: usize = 40;
+    const MAX_RUNS: usize = 40;
     let name = |run: &[usize]| {
         if run.len() == 1 { run[0].to_string() } else { format!("{}-{}", run[0], run[run.len() - 1]) }
     };
     let runs: Vec<String> = tiles.chunk_by(|a, b| a + 1 == *b).map(name).collect();
-    runs[..runs.len().min(MOST_RUNS)].join(", ") + if runs.len() > MOST_RUNS { ", ..." } else { "" }
+    runs[..runs.len().min(MAX_RUNS)].join(", ") + if runs.len() > MAX_RUNS { ", ..." } else { "" }
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! `boundary`: where the attractor bifurcates.
 //!
-//! Stable cycles and rest points are found on the sweep's points as `map` and `existence` find them. Each is
+//! Stable cycles and equilibria are found on the sweep's points as `map` and `existence` find them. Each is
 //! then followed towards its neighbours, on the reference, until it is lost. In a plane those places seed curves.
 
 use std::collections::BTreeSet;
@@ -23,7 +23,7 @@ const SCAN_POINTS: usize = 49;
 /// A line gets at most about so many searches for orbits, and each line of a plane so many.
 const SEARCHES: usize = 48;
 const SEARCHES_IN_PLANE: usize = 12;
-/// Two bifurcations of one kind within this share of the sweep are one, found from both sides.
+/// Two bifurcations of one kind within this fraction of the sweep are one, found from both sides.
 const SAME_PLACE: f64 = 1e-7;
 
 pub fn boundary(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {

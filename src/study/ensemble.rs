@@ -9,7 +9,7 @@ use crate::methods::Point;
 use crate::record::{Doubt, Field, Mode, NEVER, Status, double_float, in_own_units};
 use crate::scenario::{Model, TIME};
 
-/// An end within this share of `--until` is at it. The clocks' rounding would show in the last digits.
+/// An end within this fraction of `--until` is at it. The clocks' rounding would show in the last digits.
 const ON_TIME: f64 = 1e-6;
 
 pub struct Ensemble {

@@ -10,7 +10,7 @@ use crate::scenario::{Grid, Model};
 const STARTS_CHECKED: usize = 64;
 /// A prime, so that no grid's shape divides it.
 const CHECKED_STRIDE: usize = 2_654_435_761;
-/// A guard within this share of its terms' size is at zero, not beyond it.
+/// A guard within this fraction of its terms' size is at zero, not beyond it.
 const ON_THRESHOLD: f64 = 1e-14;
 
 pub fn warnings(job: &Job, setup: &Setup) -> Result<Vec<String>> {

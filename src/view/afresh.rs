@@ -15,17 +15,17 @@ use crate::store::Stored;
 use crate::threads::lock;
 
 /// The most that one request computes: cells a side of a plane, points along a line, and values in all.
-const MOST_SIDE: usize = 512;
-const MOST_ALONG: usize = 2048;
-const MOST_VALUES: usize = 6 << 20;
+const MAX_SIDE: usize = 512;
+const MAX_ALONG: usize = 2048;
+const MAX_VALUES: usize = 6 << 20;
 /// The grids, as fractions of the finest. The coarse ones add a third to its time.
 const COARSENESS: [usize; 4] = [20, 6, 2, 1];
 /// A grid is worth computing if it has this many times the cells of the one before it.
-const LEAST_GAIN: f64 = 1.5;
-/// Neighbours that differ by less than this share of their value are computed in f64.
+const MIN_GAIN: f64 = 1.5;
+/// Neighbours that differ by less than this fraction of their value are computed in f64.
 const F32_RESOLUTION: f64 = 4e-6;
 /// Samples are kept while a diagram can still have so many points.
-const LEAST_SAMPLED_POINTS: usize = 256;
+const MIN_SAMPLED_POINTS: usize = 256;
 /// The picture that is shown, and the one that takes its place.
 const KEPT: usize = 2;
 
@@ -48,12 +48,12 @@ pub fn refinements(stored: &Stored, view: &View, shown: &Selection) -> Result<Ve
     let (finest, keeps_samples) = finest_counts(stored, view, &rulers);
     let is_coarse = |(ruler, &count): (&&Ruler, &usize)| {
         let is_zoomed = ruler.width() < ruler.swept.values.count() as f64 - 1.001;
-        is_zoomed && !ruler.is_listed() && LEAST_GAIN * ruler.width() < count as f64
+        is_zoomed && !ruler.is_listed() && MIN_GAIN * ruler.width() < count as f64
     };
     if view.set.is_empty() && !rulers.iter().zip(&finest).any(is_coarse) {
         return Ok(Vec::new());
     }
-    if finest.iter().product::<usize>() * values_of_point(stored, keeps_samples) > MOST_VALUES {
+    if finest.iter().product::<usize>() * values_of_point(stored, keeps_samples) > MAX_VALUES {
         refuse!("these listed points are too many to compute here; run the command again with --set");
     }
     let (mut jobs, mut reached) = (Vec::new(), if view.set.is_empty() { shown.count() } else { 0 });
@@ -64,7 +64,7 @@ pub fn refinements(stored: &Stored, view: &View, shown: &Selection) -> Result<Ve
         };
         let counts: Vec<usize> = rulers.iter().zip(&finest).map(count).collect();
         let points: usize = counts.iter().product();
-        if points as f64 >= LEAST_GAIN * reached as f64 || coarseness == 1 && jobs.is_empty() {
+        if points as f64 >= MIN_GAIN * reached as f64 || coarseness == 1 && jobs.is_empty() {
             let mut job = job_of(stored, view, shown, &counts, 0.5)?;
             job.settings.keep_samples = keeps_samples;
             jobs.push(job);
@@ -97,13 +97,13 @@ fn values_of_point(stored: &Stored, keeps_samples: bool) -> usize {
 fn finest_counts(stored: &Stored, view: &View, rulers: &[&Ruler]) -> (Vec<usize>, bool) {
     let keeps_samples = stored.manifest.job.command == Command::Bifurcation
         && view.window[1].is_some()
-        && values_of_point(stored, true) * LEAST_SAMPLED_POINTS <= MOST_VALUES;
+        && values_of_point(stored, true) * MIN_SAMPLED_POINTS <= MAX_VALUES;
     let listed: usize =
         rulers.iter().filter(|ruler| ruler.is_listed()).map(|ruler| ruler.swept.values.count()).product();
-    let room = MOST_VALUES / values_of_point(stored, keeps_samples) / listed;
+    let room = MAX_VALUES / values_of_point(stored, keeps_samples) / listed;
     let most = match rulers.iter().filter(|ruler| !ruler.is_listed()).count() {
-        2 => MOST_SIDE.min(room.isqrt()),
-        _ => MOST_ALONG.min(room),
+        2 => MAX_SIDE.min(room.isqrt()),
+        _ => MAX_ALONG.min(room),
     };
     let count = |(ruler, pixels): (&&Ruler, f64)| match ruler.is_listed() {
         true => ruler.swept.values.count(),

@@ -20,7 +20,7 @@ use crate::store::FigureOptions;
 use crate::study;
 
 /// What one click may integrate: steps in each part of a trajectory, and pulses that are dropped.
-const MOST_STEPS: usize = 200_000;
+const MAX_STEPS: usize = 200_000;
 const TRANSIENTS: [f64; 2] = [128.0, 2000.0];
 /// The transient lasts for so many e-folds of the cycle's attraction.
 const SETTLING: f64 = 10.0;
@@ -30,7 +30,7 @@ const APERIODIC_PULSES: f64 = 60.0;
 const LONGEST_SEARCH: Duration = Duration::from_secs(3);
 const ASKING_INTERVAL: Duration = Duration::from_millis(20);
 const RTOL: f64 = 1e-10;
-/// An orbit whose period is off by more than this share is not the cell's.
+/// An orbit whose period is off by more than this fraction is not the cell's.
 const SAME_PERIOD: f64 = 5e-3;
 
 pub struct Cell {
@@ -92,7 +92,7 @@ impl Cell {
             max_step: own.max_step,
             patience: own.patience,
             rtol: Some(RTOL),
-            max_steps: Some(MOST_STEPS),
+            max_steps: Some(MAX_STEPS),
             ..Settings::default()
         };
         let (scenario, set) = (self.job.scenario.clone(), set.into_iter().collect());
@@ -287,7 +287,7 @@ impl Report<'_> {
         match rows.labels(Key::Status).last().copied().unwrap_or_default() {
             "stiff" => self
                 .notes
-                .push(format!("The trajectory was given up at the viewer's limit of {MOST_STEPS} steps.")),
+                .push(format!("The trajectory was given up at the viewer's limit of {MAX_STEPS} steps.")),
             status if !remedy(status).is_empty() => {
                 self.notes.push(format!("It ended as {status}: {}.", remedy(status)))
             }

@@ -9,7 +9,7 @@ use crate::plot::{Format, Framing, Page, Ruler, Scale, Selection, Shape, Size, S
 use crate::store::Stored;
 
 const SIDES: [f64; 2] = [64.0, 4096.0];
-const MOST_PIXELS: f64 = 4e6;
+const MAX_PIXELS: f64 = 4e6;
 
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -74,7 +74,7 @@ impl View {
 
     fn page(&self) -> Page {
         let [width, height] = self.pixels();
-        let density = self.density.clamp(1.0, 3.0).min((MOST_PIXELS / (width * height)).sqrt());
+        let density = self.density.clamp(1.0, 3.0).min((MAX_PIXELS / (width * height)).sqrt());
         Page { size: Some(Size::Panel([width, height])), dpi: Some(96.0 * density) }
     }
 

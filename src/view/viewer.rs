@@ -257,8 +257,8 @@ fn nearest_point(subject: Subject, shown: &Selection, [x, y]: [f64; 2]) -> usize
     let x_axis = shown.x_axis(subject);
     let up = if let Shape::Scatter(up) = shown.shape { Some((up, subject.axis_of_values(up))) } else { None };
     let distance = |&point: &usize| {
-        let rise = up.as_ref().map_or(0.0, |(up, axis)| axis.share(up.at(point)) - axis.share(y));
-        rise.hypot(x_axis.share(across.swept.at(point)) - x_axis.share(x))
+        let rise = up.as_ref().map_or(0.0, |(up, axis)| axis.fraction(up.at(point)) - axis.fraction(y));
+        rise.hypot(x_axis.fraction(across.swept.at(point)) - x_axis.fraction(x))
     };
     let points = across.ranks().map(|rank| point(across.index(rank)));
     points.min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(offset)

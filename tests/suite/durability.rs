@@ -92,7 +92,7 @@ fn a_write_that_fails_is_an_error_and_leaves_finished_tiles_alone() {
 }
 
 #[test]
-fn damage_is_noticed_never_shown_and_mended() {
+fn damage_is_noticed_never_shown_and_repaired() {
     let (sandbox, job) = (Sandbox::new(), format!("map {PLANE} --tile 80 --device cpu -o r --no-plot"));
     sandbox.ok(&job);
     let sound = sandbox.arrays("r");

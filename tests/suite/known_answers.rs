@@ -9,7 +9,7 @@ use crate::support::{Row, Sandbox, on_each_device, parse_csv, project_file};
 
 /// A software driver takes seconds to compile each model's kernels. So the shaders take a share of a large group,
 /// and with the worst arithmetic, which is slower still, one case in so many.
-const MOST_GPU_CASES: usize = 14;
+const MAX_GPU_CASES: usize = 14;
 const INEXACT_STRIDE: usize = 32;
 
 #[derive(Deserialize)]
@@ -155,7 +155,7 @@ fn assert_hold<'c>(cases: impl Iterator<Item = &'c Case>, device: &str, sandbox:
 
 fn check(file: &str, group: &str, device: &str) {
     let cases = cases(file, group, device);
-    let stride = if device == "gpu" { cases.len().div_ceil(MOST_GPU_CASES) } else { 1 };
+    let stride = if device == "gpu" { cases.len().div_ceil(MAX_GPU_CASES) } else { 1 };
     let is_run = |&(k, case): &(usize, &Case)| case.model.is_none() || is_in_share(k, stride);
     assert_hold(cases.iter().enumerate().filter(is_run).map(|(_, case)| case), device, Sandbox::new);
 }

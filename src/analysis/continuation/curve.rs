@@ -9,7 +9,7 @@ use crate::error::Result;
 const LONGEST_STEP: f64 = 1.0 / 64.0;
 const FIRST_STEP: f64 = 1e-3;
 const SHORTEST_STEP: f64 = 2e-5;
-const MOST_POINTS: usize = 2000;
+const MAX_POINTS: usize = 2000;
 /// The step's factor after a failure; and after a success, by whether the cosine of the bend was above this.
 const RETREAT: f64 = 0.4;
 const LONGER: f64 = 1.6;
@@ -20,11 +20,11 @@ const FIRST_REACH: f64 = 16.0;
 const REACH: f64 = 0.3;
 /// A wall this many steps away is stepped to, so that no sliver of a step is left.
 const WALL_REACH: f64 = 1.2;
-/// A curve of more points than this has closed when it comes within this share of a step of its start.
-const LEAST_LOOP: usize = 8;
-const CLOSING_SHARE: f64 = 0.7;
-/// A place is on a curve if it is within this share of a chord's length, and this much more, of the chord.
-const CHORD_SHARE: f64 = 0.1;
+/// A curve of more points than this has closed when it comes within this fraction of a step of its start.
+const MIN_LOOP: usize = 8;
+const CLOSING_FRACTION: f64 = 0.7;
+/// A place is on a curve if it is within this fraction of a chord's length, and this much more, of the chord.
+const CHORD_FRACTION: f64 = 0.1;
 const ON_CURVE: f64 = 1e-4;
 
 /// A period that has grown to this many times the least on its curve, and still grows, has no bound.
@@ -78,9 +78,9 @@ impl Curve<'_> {
     pub fn passes_through(&self, place: Place) -> bool {
         let is_near = |from: Place, to: Place| {
             let (heading, length) = heading_to(from, to);
-            let share = ((place[0] - from[0]) * heading[0] + (place[1] - from[1]) * heading[1])
+            let fraction = ((place[0] - from[0]) * heading[0] + (place[1] - from[1]) * heading[1])
                 .clamp(0.0, length.max(0.0));
-            heading_to(along(from, heading, share), place).1 < CHORD_SHARE * length + ON_CURVE
+            heading_to(along(from, heading, fraction), place).1 < CHORD_FRACTION * length + ON_CURVE
         };
         heading_to(self.events[0].place, place).1 < ON_CURVE
             || self.events.windows(2).any(|pair| is_near(pair[0].place, pair[1].place))
@@ -128,7 +128,7 @@ fn half<'s>(follower: &Follower<'s>, start: &Event<'s>, hand: f64) -> Result<(Ve
     let mut curve = vec![start.clone()];
     let (mut tangent, mut step) = (turned(start.heading, hand), FIRST_STEP);
     let mut obstacle = End::Lost;
-    while step > SHORTEST_STEP && curve.len() < MOST_POINTS {
+    while step > SHORTEST_STEP && curve.len() < MAX_POINTS {
         let last = &curve[curve.len() - 1];
         let mut normal = turned(tangent, -hand);
         let room =
@@ -157,7 +157,7 @@ fn half<'s>(follower: &Follower<'s>, start: &Event<'s>, hand: f64) -> Result<(Ve
         obstacle = if step > FIRST_STEP { End::Lost } else { obstacle };
         let (heading, length) = heading_to(last.place, next.place);
         let closes =
-            curve.len() > LEAST_LOOP && heading_to(next.place, start.place).1 < CLOSING_SHARE * length;
+            curve.len() > MIN_LOOP && heading_to(next.place, start.place).1 < CLOSING_FRACTION * length;
         let bend = heading[0] * tangent[0] + heading[1] * tangent[1];
         curve.push(if closes { start.clone() } else { next });
         if closes || wall.is_some() {
@@ -195,23 +195,23 @@ fn search_across<'s>(
 fn explain<'s>(follower: &Follower<'s>, curve: &[Event<'s>], tangent: Place, obstacle: End) -> Result<End> {
     let last = &curve[curve.len() - 1];
     let (cycle, leading) = (&last.last.cycle, last.last.cycle.leading());
-    let least_period = curve.iter().map(|event| event.last.cycle.period).fold(f64::INFINITY, f64::min);
-    let is_slowing = cycle.period > UNBOUNDED_PERIOD * least_period;
+    let min_period = curve.iter().map(|event| event.last.cycle.period).fold(f64::INFINITY, f64::min);
+    let is_slowing = cycle.period > UNBOUNDED_PERIOD * min_period;
     let own = match last.kind {
         Kind::Grazing | Kind::Homoclinic => 0,
         Kind::Torus | Kind::Hopf => 2,
         _ => 1,
     };
-    let rival = cycle.multipliers.get(own).filter(|next| next.log > -NEAR_CIRCLE);
-    Ok(match rival {
-        _ if last.place.iter().any(|share| share.min(1.0 - share) < ON_CURVE) => End::Edge,
-        _ if curve.len() == MOST_POINTS => End::Lost,
+    let next_critical = cycle.multipliers.get(own).filter(|next| next.log > -NEAR_CIRCLE);
+    Ok(match next_critical {
+        _ if last.place.iter().any(|fraction| fraction.min(1.0 - fraction) < ON_CURVE) => End::Edge,
+        _ if curve.len() == MAX_POINTS => End::Lost,
         _ if last.kind == Kind::Hopf && is_slowing => End::Meets(Kind::Fold),
         _ if last.kind == Kind::Torus && leading.direction.im.abs() < RESONANT_ANGLE => {
             End::Meets(if leading.direction.re < 0.0 { Kind::Flip } else { Kind::Fold })
         }
         _ if matches!(obstacle, End::Meets(_)) => obstacle,
-        Some(rival) => End::Meets(Kind::of(*rival, cycle.order)),
+        Some(next_critical) => End::Meets(Kind::of(*next_critical, cycle.order)),
         None if is_slowing && last.kind != Kind::Homoclinic => End::Unbounded,
         None => {
             let met = |heading: Place| {

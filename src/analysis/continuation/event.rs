@@ -4,7 +4,7 @@ use super::plane::{Place, heading_to};
 use super::seed::Seed;
 use crate::analysis::cycle::Multiplier;
 
-/// Within this share of the box, a branch cannot be told from the one that it splits from.
+/// Within this fraction of the box, a branch cannot be told from the one that it splits from.
 const AT_BIRTH: f64 = 1e-5;
 
 /// In the order of the words of the column `kind`.

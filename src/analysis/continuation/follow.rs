@@ -1,4 +1,4 @@
-//! Follows a stable cycle or rest point along a straight line of parameters, to where it is lost.
+//! Follows a stable cycle or equilibrium along a straight line of parameters, to where it is lost.
 
 use std::f64::consts::TAU;
 
@@ -8,7 +8,7 @@ use super::seed::{Follower, ON_GUARD, Seed};
 use crate::error::Result;
 use crate::record::{Doubt, Status};
 
-/// A bifurcation is located to this share of the box.
+/// A bifurcation is located to this fraction of the box.
 const TOLERANCE: f64 = 1e-11;
 /// A multiplier whose logarithm is this small is on the unit circle.
 const ON_CIRCLE: f64 = 2e-11;
@@ -17,28 +17,28 @@ const AT_CIRCLE: f64 = 1e-4;
 /// Towards a fold a multiplier goes as a square root, so it may stop this far off, if it has come most of its way.
 pub(super) const NEAR_CIRCLE: f64 = 0.02;
 const MOST_OF_THE_WAY: f64 = 0.3;
-/// A rest point within this share of a guard's extent has run into it.
+/// An equilibrium within this fraction of a guard's extent has run into it.
 const AT_GUARD: f64 = 1e-6;
-/// A cycle shrinks into a rest point whose own period is the same to this share, and whose margin is this small.
+/// A cycle shrinks into an equilibrium whose own period is the same to this fraction, and whose margin is this small.
 const SAME_PERIOD: f64 = 0.02;
 const NEARLY_NEUTRAL: f64 = 1e-6;
-/// How far past the end of such a cycle the rest point is taken up, to find its Hopf point from the stable side.
+/// How far past the end of such a cycle the equilibrium is taken up, to find its Hopf point from the stable side.
 const PAST_HOPF: [f64; 3] = [1e-4, 1e-3, 1e-2];
-const MOST_SOLVES: usize = 400;
-/// A place where Newton's method failed is tried again from this share of the distance.
-const RETRY_SHARE: f64 = 0.2;
-/// A step towards a fold that the multiplier foretells stops short of it by this share.
+const MAX_SOLVES: usize = 400;
+/// A place where Newton's method failed is tried again from this fraction of the distance.
+const RETRY_FRACTION: f64 = 0.2;
+/// A step towards a fold that the multiplier foretells stops short of it by this fraction.
 const SHORT_OF_FOLD: f64 = 0.03;
-/// A smooth flow's cycle is lost in a canard if its period was this share shorter, so far back.
+/// A smooth flow's cycle is lost in a canard if its period was this fraction shorter, so far back.
 const PERIOD_GROWTH: f64 = 0.01;
 const A_LITTLE_BACK: f64 = 1e-5;
-/// One whose speed falls to this share of its greatest passes a rest point.
+/// One whose speed falls to this fraction of its greatest passes an equilibrium.
 const STANDSTILL: f64 = 3e-4;
-const MOST_SPEED_SAMPLES: usize = 4096;
+const MAX_SPEED_SAMPLES: usize = 4096;
 /// A multiplier with a logarithm below this says nothing of where it will reach the circle.
 const SUPERSTABLE: f64 = -50.0;
-/// False position moves a bracket's end by at least this share of it.
-const LEAST_SHARE: f64 = 1e-3;
+/// False position moves a bracket's end by at least this fraction of it.
+const MIN_FRACTION: f64 = 1e-3;
 /// How far past a bifurcation the cycle is looked for, to tell a fold from a crossing.
 const JUST_BEYOND: f64 = 1e-6;
 
@@ -69,18 +69,18 @@ impl<'s> Follower<'s> {
         let mut bad: Option<(f64, Option<f64>)> = None;
         let (mut good_margin, mut was_good) = (good.margin(), None);
         let (mut to_fold, mut failed_step) = (None::<f64>, length);
-        for _ in 0..MOST_SOLVES {
+        for _ in 0..MAX_SOLVES {
             let distance = match bad {
-                Some((_, None)) if to_fold.is_some_and(|rest| rest < TOLERANCE) => break,
+                Some((_, None)) if to_fold.is_some_and(|equilibrium| equilibrium < TOLERANCE) => break,
                 None => length,
                 // Newton's method is slow to fail, so this spares it what lies beyond a fold.
-                Some((limit, None)) if to_fold.is_some_and(|rest| reached + rest < limit) => {
+                Some((limit, None)) if to_fold.is_some_and(|equilibrium| reached + equilibrium < limit) => {
                     reached + (1.0 - SHORT_OF_FOLD) * to_fold.unwrap_or_default()
                 }
                 // A failure may only have been too long a step, so it is tried again from nearer by.
                 Some((limit, margin))
                     if was_good == Some(true)
-                        && (margin.is_none() && limit - reached < RETRY_SHARE * failed_step
+                        && (margin.is_none() && limit - reached < RETRY_FRACTION * failed_step
                             || limit - reached < TOLERANCE) =>
                 {
                     limit
@@ -89,7 +89,7 @@ impl<'s> Follower<'s> {
                 Some((limit, Some(margin))) if good_margin > SUPERSTABLE => {
                     reached
                         + (limit - reached)
-                            * (good_margin / (good_margin - margin)).clamp(LEAST_SHARE, 1.0 - LEAST_SHARE)
+                            * (good_margin / (good_margin - margin)).clamp(MIN_FRACTION, 1.0 - MIN_FRACTION)
                 }
                 Some((limit, _)) => 0.5 * (reached + limit),
             };
@@ -139,7 +139,7 @@ impl<'s> Follower<'s> {
         let system = &self.solver.system;
         if kind == Some(Kind::Grazing)
             && system.is_autonomous()
-            && !good.is_at_rest()
+            && !good.is_equilibrium()
             && !system.exact.changes_state.contains(&true)
         {
             if self.all_but_stops(&good)? {
@@ -154,23 +154,27 @@ impl<'s> Follower<'s> {
         Ok(Way { events, arrival: None })
     }
 
-    /// If a cycle ends by shrinking into a rest point, what that does as it is followed back.
+    /// If a cycle ends by shrinking into an equilibrium, what that does as it is followed back.
     fn hopf_at_end_of(&self, last: &Seed<'s>, heading: Place) -> Result<Option<Vec<Event<'s>>>> {
         let system = &self.solver.system;
-        if last.is_at_rest() || !system.can_pulse_at_rest() {
+        if last.is_equilibrium() || !system.can_pulse_at_equilibrium() {
             return Ok(None);
         }
-        let is_centre = |rest: &Seed| {
-            (rest.cycle.period / last.cycle.period - 1.0).abs() < SAME_PERIOD
-                && (-NEARLY_NEUTRAL..NEAR_CIRCLE / TAU).contains(&rest.margin())
-                && system.section_surfaces().into_iter().any(|j| rest.guard_values[j].abs() <= ON_GUARD)
+        let is_centre = |equilibrium: &Seed| {
+            (equilibrium.cycle.period / last.cycle.period - 1.0).abs() < SAME_PERIOD
+                && (-NEARLY_NEUTRAL..NEAR_CIRCLE / TAU).contains(&equilibrium.margin())
+                && system
+                    .section_surfaces()
+                    .into_iter()
+                    .any(|j| equilibrium.guard_values[j].abs() <= ON_GUARD)
         };
-        let Some(rest) = self.rest_at(last.place, &last.cycle.trajectory, None)?.filter(is_centre) else {
+        let Some(equilibrium) = self.rest_at(last.place, &last.cycle.trajectory, None)?.filter(is_centre)
+        else {
             return Ok(None);
         };
         for distance in PAST_HOPF {
             if let Some(stable) = self
-                .continued(&rest, along(last.place, heading, distance))?
+                .continued(&equilibrium, along(last.place, heading, distance))?
                 .filter(|seed| seed.cycle.is_stable())
             {
                 return self
@@ -185,7 +189,7 @@ impl<'s> Follower<'s> {
         let (integrator, mut trajectory) = (self.solver.integrator(), last.cycle.trajectory.clone());
         let (mut least, mut greatest) = (f64::MAX, 0.0_f64);
         let (system, mut pulses_left) = (&self.solver.system, last.cycle.order as f64);
-        for _ in 0..MOST_SPEED_SAMPLES {
+        for _ in 0..MAX_SPEED_SAMPLES {
             integrator.advance_steps(&mut trajectory, pulses_left, 1.0)?;
             pulses_left -= trajectory.pulses();
             let rates = trajectory.evaluate(&system.exact.rates);
@@ -222,7 +226,7 @@ impl<'s> Follower<'s> {
         let nears_fold = matches!(kind, Kind::Fold | Kind::Transcritical)
             && margin > (MOST_OF_THE_WAY * inner.margin()).max(-NEAR_CIRCLE);
         let is_on_circle = margin > -AT_CIRCLE || nears_fold;
-        if last.is_at_rest() {
+        if last.is_equilibrium() {
             let system = &self.solver.system;
             let is_met = |j: usize| last.guard_values[j].abs() < AT_GUARD;
             let is_at_switch = (system.guards.len()..system.layout.guards).any(is_met);

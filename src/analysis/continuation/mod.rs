@@ -1,4 +1,4 @@
-//! Bifurcations, by continuation of stable cycles and rest points.
+//! Bifurcations, by continuation of stable cycles and equilibria.
 
 pub mod curve;
 mod event;

@@ -24,7 +24,7 @@ pub fn heading_to(from: Place, to: Place) -> (Place, f64) {
 }
 
 pub fn is_inside(place: Place) -> bool {
-    place.iter().all(|share| (0.0..=1.0).contains(share))
+    place.iter().all(|fraction| (0.0..=1.0).contains(fraction))
 }
 
 fn ends(swept: &Swept) -> (f64, f64) {
@@ -37,23 +37,23 @@ impl<'g> Plane<'g> {
     }
 
     pub fn values(&self, place: Place) -> Vec<f64> {
-        let value = |(swept, share): (&Swept, f64)| match ends(swept) {
-            (low, high) if swept.values.is_log() => low * (high / low).powf(share),
-            (low, high) => low * (1.0 - share) + high * share,
+        let value = |(swept, fraction): (&Swept, f64)| match ends(swept) {
+            (low, high) if swept.values.is_log() => low * (high / low).powf(fraction),
+            (low, high) => low * (1.0 - fraction) + high * fraction,
         };
         self.swept.iter().zip(place).map(value).collect()
     }
 
     pub fn places_of_sweep(&self) -> Vec<Place> {
         let (values, (low, high)) = (self.swept[0].values, ends(&self.swept[0]));
-        let share = |value: f64| {
+        let fraction = |value: f64| {
             if values.is_log() {
                 (value / low).ln() / (high / low).ln()
             } else {
                 (value - low) / (high - low)
             }
         };
-        let mut places: Vec<Place> = values.iter().map(|value| [share(value), 0.0]).collect();
+        let mut places: Vec<Place> = values.iter().map(|value| [fraction(value), 0.0]).collect();
         places.sort_by(|a, b| a[0].total_cmp(&b[0]));
         places.dedup();
         places

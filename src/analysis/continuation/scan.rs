@@ -17,7 +17,7 @@ use crate::record::Trajectory;
 
 /// Two seeds at one place are one if their periods and multipliers, or their states, agree to this.
 const SAME_SEED: f64 = 1e-6;
-/// Beyond a flip, the doubled cycle is looked for at these shares of the way to the next place.
+/// Beyond a flip, the doubled cycle is looked for at these fractions of the way to the next place.
 const BEYOND_FLIP: [f64; 6] = [0.9, 0.3, 0.1, 0.03, 0.01, 0.002];
 /// By so much a start is moved off the cycle that has flipped.
 const NUDGE: f64 = 0.003;
@@ -66,7 +66,7 @@ impl<'a, 's> Scanner<'a, 's> {
         for (k, (verdict, trajectory)) in self.attractors.attractors(&starts)?.into_iter().enumerate() {
             if let Regime::Periodic { order, .. } = verdict.regime {
                 add(k, self.refined(&self.attractors, places[k], &trajectory, order)?);
-            } else if wants_equilibria && verdict.is_at_rest() {
+            } else if wants_equilibria && verdict.is_equilibrium() {
                 add(k, follower.rest_at(places[k], &trajectory, None)?);
             }
         }
@@ -201,9 +201,9 @@ impl<'a, 's> Scanner<'a, 's> {
         if flip.kind != Kind::Flip || !is_onward || is_known || order > follower.highest_order {
             return Ok(None);
         }
-        let places = BEYOND_FLIP.map(|share| along(flip.place, heading, share * length));
+        let places = BEYOND_FLIP.map(|fraction| along(flip.place, heading, fraction * length));
         let system = self.attractors.system();
-        let nudged = |place: Place| {
+        let perturbed = |place: Place| {
             let start = self.attractors.start(&follower.plane.values(place));
             let mut start = start_from(system, start, &flip.last.cycle.trajectory, flip.last.phase);
             for i in system.active_coordinates() {
@@ -211,7 +211,7 @@ impl<'a, 's> Scanner<'a, 's> {
             }
             start
         };
-        let found = self.attractors.attractors(&places.map(nudged))?;
+        let found = self.attractors.attractors(&places.map(perturbed))?;
         let is_doubled =
             |verdict: &Verdict| matches!(verdict.regime, Regime::Periodic { order: own, .. } if own == order);
         let Some(k) = found.iter().position(|(verdict, _)| is_doubled(verdict)) else { return Ok(None) };
@@ -223,7 +223,7 @@ impl<'a, 's> Scanner<'a, 's> {
 
 fn are_one(a: &Seed, b: &Seed) -> bool {
     let is_close = |a: f64, b: f64| (a - b).abs() <= SAME_SEED * a.abs().max(1.0);
-    let is_same = match a.is_at_rest() {
+    let is_same = match a.is_equilibrium() {
         true => a.distance_to(b) < SAME_SEED,
         false => is_close(a.cycle.period, b.cycle.period) && is_close(a.margin().exp(), b.margin().exp()),
     };

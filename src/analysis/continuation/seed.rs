@@ -1,4 +1,4 @@
-//! A cycle or a rest point at one place, and the same branch of them at the next.
+//! A cycle or an equilibrium at one place, and the same branch of them at the next.
 
 use std::f64::consts::TAU;
 
@@ -14,12 +14,12 @@ use crate::record::{Field, Trajectory};
 
 /// A cycle whose pulse interval has changed by more e-folds in one step is on another branch.
 const SAME_BRANCH: f64 = 0.15;
-/// So is a rest point that has moved by this share of a state's size.
+/// So is an equilibrium that has moved by this fraction of a state's size.
 const SAME_REST: f64 = 0.15;
 /// An equilibrium within this fraction of a guard's extent is on it.
 pub(super) const ON_GUARD: f64 = 1e-9;
 
-/// A rest point is a cycle of order 0. Its multipliers' logarithms are its eigenvalues' real parts, as shares of `pace`.
+/// An equilibrium is a cycle of order 0. Its multipliers' logarithms are its eigenvalues' real parts, as fractions of `pace`.
 #[derive(Clone)]
 pub struct Seed<'s> {
     pub place: Place,
@@ -28,7 +28,7 @@ pub struct Seed<'s> {
     /// Which pulses' guards it crosses, or rests beyond; and for each section pulse, how often it meets each switch and pulse.
     touches: Vec<bool>,
     itinerary: Vec<f64>,
-    /// For a rest point: the flow's fastest rate, and each state's size, at their greatest along the branch.
+    /// For an equilibrium: the flow's fastest rate, and each state's size, at their greatest along the branch.
     pace: f64,
     sizes: Vec<f64>,
     /// For an equilibrium: each guard's value, as a fraction of its extent.
@@ -40,7 +40,7 @@ impl Seed<'_> {
         self.cycle.leading().log
     }
 
-    pub(super) fn is_at_rest(&self) -> bool {
+    pub(super) fn is_equilibrium(&self) -> bool {
         self.cycle.order == 0
     }
 
@@ -49,7 +49,7 @@ impl Seed<'_> {
         self.cycle.order == other.cycle.order && self.cycle.extinct == other.cycle.extinct
     }
 
-    /// Between rest points, as a share of the states' sizes.
+    /// Between equilibria, as a fraction of the states' sizes.
     pub(super) fn distance_to(&self, other: &Self) -> f64 {
         let apart = |(i, size): (usize, &f64)| {
             (self.cycle.trajectory.value(i) - other.cycle.trajectory.value(i)).abs() / size
@@ -62,7 +62,7 @@ impl Seed<'_> {
         let interval = |seed: &Self| seed.cycle.period / seed.cycle.order as f64;
         self.touches == from.touches
             && self.itinerary == from.itinerary
-            && match (self.is_at_rest(), from.is_at_rest()) {
+            && match (self.is_equilibrium(), from.is_equilibrium()) {
                 (true, true) => self.distance_to(from) < SAME_REST,
                 (false, false) => (interval(self) / interval(from)).ln().abs() < SAME_BRANCH,
                 _ => false,
@@ -127,20 +127,20 @@ impl<'s> Follower<'s> {
     ) -> Result<Option<Seed<'s>>> {
         let (integrator, system) = (self.solver.integrator(), &self.solver.system);
         let start = start_from(system, integrator.start(&self.plane.values(place)), near, 0.0);
-        let Some(rest) = integrator.equilibrium_near(&start)? else { return Ok(None) };
-        let pace = rest.fastest.max(from.map_or(f64::MIN_POSITIVE, |from| from.pace));
+        let Some(equilibrium) = integrator.equilibrium_near(&start)? else { return Ok(None) };
+        let pace = equilibrium.fastest.max(from.map_or(f64::MIN_POSITIVE, |from| from.pace));
         let size = |i: usize| {
             let own = if i < system.layout.logs {
-                rest.trajectory.value(i).abs()
+                equilibrium.trajectory.value(i).abs()
             } else {
-                rest.trajectory.scale(i)
+                equilibrium.trajectory.scale(i)
             };
             own.max(from.map_or(f64::MIN_POSITIVE, |from| from.sizes[i]))
         };
         let is_beyond = |j: usize| {
             let pulse = system.guards[j].pulse;
             (system.exact.changes_state[pulse] || system.exact.stops[pulse])
-                && rest.guard_values[j] > ON_GUARD
+                && equilibrium.guard_values[j] > ON_GUARD
         };
         Ok(Some(Seed {
             place,
@@ -149,15 +149,15 @@ impl<'s> Follower<'s> {
             itinerary: Vec::new(),
             pace,
             sizes: (0..system.layout.states).map(size).collect(),
-            guard_values: rest.guard_values.clone(),
-            cycle: as_cycle(rest, pace),
+            guard_values: equilibrium.guard_values.clone(),
+            cycle: as_cycle(equilibrium, pace),
         }))
     }
 
     /// The same branch at another place; none if Newton fails there or has hopped to another.
     pub(super) fn continued(&self, from: &Seed<'s>, place: Place) -> Result<Option<Seed<'s>>> {
         let near = &from.cycle.trajectory;
-        if !from.is_at_rest() {
+        if !from.is_equilibrium() {
             return Ok(self
                 .cycle_at(place, near, from.cycle.order, from.phase)?
                 .filter(|to| to.continues(from)));
@@ -181,17 +181,18 @@ impl<'s> Follower<'s> {
 }
 
 /// Its period is that of its slowest mode, if that turns.
-fn as_cycle(rest: Equilibrium<'_>, pace: f64) -> Cycle<'_> {
+fn as_cycle(equilibrium: Equilibrium<'_>, pace: f64) -> Cycle<'_> {
     let of_mode = |value: &Complex<f64>| Multiplier {
         log: value.re / pace,
         direction: if value.im == 0.0 { 1.0.into() } else { Complex::i() * value.im.signum() },
         transverse: None,
     };
-    let invasions = rest.invasions.iter().map(|&(i, rate)| Multiplier::growth(rate / pace, Some(i)));
-    let mut multipliers: Vec<Multiplier> = rest.eigenvalues.iter().map(of_mode).chain(invasions).collect();
+    let invasions = equilibrium.invasions.iter().map(|&(i, rate)| Multiplier::growth(rate / pace, Some(i)));
+    let mut multipliers: Vec<Multiplier> =
+        equilibrium.eigenvalues.iter().map(of_mode).chain(invasions).collect();
     multipliers.sort_by(|a, b| b.log.total_cmp(&a.log));
     let turns = multipliers.first().is_some_and(|leading| !leading.is_real());
-    let period = if turns { TAU / rest.eigenvalues[0].im.abs() } else { f64::NAN };
-    let extinct = rest.invasions.iter().map(|&(i, _)| i).collect();
-    Cycle { trajectory: rest.trajectory, order: 0, period, multipliers, extinct }
+    let period = if turns { TAU / equilibrium.eigenvalues[0].im.abs() } else { f64::NAN };
+    let extinct = equilibrium.invasions.iter().map(|&(i, _)| i).collect();
+    Cycle { trajectory: equilibrium.trajectory, order: 0, period, multipliers, extinct }
 }

@@ -28,13 +28,13 @@ pub fn settle_switches<'g>(dynamics: &Dynamics<'g>, values: &mut Assignments<'g>
         [Cause::Switch, Cause::Pulse].map(|cause| values.get(Field::Cause).equals(cause.code()));
     for (p, pulse) in dynamics.pulses.iter().enumerate() {
         let Some(trigger) = pulse.trigger else { continue };
-        let held_then = values.present(dynamics.switches.at_the_instant(trigger));
+        let locked_then = values.present(dynamics.switches.at_the_instant(trigger));
         values.set_if(
-            by_switch.and(held_then).and(!values.get(Field::Holds.var(p))),
+            by_switch.and(locked_then).and(!values.get(Field::Holds.var(p))),
             Field::Firing.var(p),
             1.0,
         );
-        values.set_if(by_switch, Field::Holds.var(p), held_then);
+        values.set_if(by_switch, Field::Holds.var(p), locked_then);
         let holds = values.present(dynamics.switches.between_events(trigger));
         let has_turned = holds.and(!values.get(Field::Holds.var(p)));
         let counts = if pulse.cascade == Some(true) { by_switch.or(by_pulse) } else { by_switch };
@@ -85,8 +85,8 @@ impl<'g> Events<'_, 'g> {
     }
 
     /// The coordinates, then the signs.
-    fn state(&self, values: &Assignments<'g>, [held, signs]: [Field; 2]) -> Vec<Expr<'g>> {
-        [values.get_all(held, self.dynamics.states()), values.get_all(signs, self.dynamics.chart.logs)]
+    fn state(&self, values: &Assignments<'g>, [locked, signs]: [Field; 2]) -> Vec<Expr<'g>> {
+        [values.get_all(locked, self.dynamics.states()), values.get_all(signs, self.dynamics.chart.logs)]
             .concat()
     }
 
@@ -136,7 +136,7 @@ impl<'g> Events<'_, 'g> {
             self.sample(&mut values, &before);
         }
         self.wrap_angles(&mut values);
-        self.restart_shadows(&mut values);
+        self.restart_auxiliaries(&mut values);
         self.restart_clocks(&mut values);
         if self.needs.before {
             values.set_from(Field::Before, 0, before[..self.dynamics.states()].iter().copied());
@@ -197,7 +197,7 @@ impl<'g> Events<'_, 'g> {
             }
         }
         self.wrap_angles(&mut values);
-        self.restart_shadows(&mut values);
+        self.restart_auxiliaries(&mut values);
         self.carry_tangent(&mut values, &self.tangent(), self.shift());
         values
     }
@@ -306,8 +306,8 @@ impl<'g> Events<'_, 'g> {
         }
     }
 
-    fn restart_shadows(&self, values: &mut Assignments<'g>) {
-        values.set_from(Field::Z, self.dynamics.states(), values.present_all(&self.dynamics.shadows));
+    fn restart_auxiliaries(&self, values: &mut Assignments<'g>) {
+        values.set_from(Field::Z, self.dynamics.states(), values.present_all(&self.dynamics.auxiliaries));
     }
 
     fn restart_clocks(&self, values: &mut Assignments<'g>) {

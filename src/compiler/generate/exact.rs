@@ -9,15 +9,15 @@ use crate::expr::{Expr, Float, Program, Routine, Var};
 use crate::record::Field;
 use crate::scenario::TIME;
 
-/// Nothing here is lowered. Symbolic derivatives are used only in `guard_speeds`, in the shadows and in sliding.
+/// Nothing here is lowered. Symbolic derivatives are used only in `guard_speeds`, in the auxiliary states and in sliding.
 pub struct Exact {
     pub flow: Program,
     pub stage_flow: Program,
-    /// The rates with no switch held, which serve at a state that has been placed by hand.
+    /// The rates with no switch locked, which serve at a state that has been placed by hand.
     pub rates: Program,
     /// The outputs at an instant, and as they are integrated over a step.
     pub outputs: Program,
-    pub held_outputs: Program,
+    pub locked_outputs: Program,
     /// Each guard's value, then each guard's size.
     pub guards: Program,
     /// How fast each pulse's guard changes along the flow.
@@ -39,8 +39,8 @@ pub struct Exact {
     /// The arguments of the narrow terms; and their verdict on a step, from `Value` and `Rate`.
     pub narrow_terms: Program,
     pub coarseness: Program,
-    /// What each shadow restarts from at a pulse.
-    pub shadows: Program,
+    /// What each auxiliary state restarts from at a pulse.
+    pub auxiliaries: Program,
     /// The time from each clock's present due time to its next, given `Passed`.
     pub intervals: Program,
     pub longest_step: Program,
@@ -53,9 +53,9 @@ impl Exact {
         let Dynamics { graph, chart, guards, pulses, switches, .. } = dynamics;
         let read = |field: Field, index: usize| graph.var(field.var(index));
         let elapsed = |var: Var| {
-            let tooth = switches.teeth.get(var.index).filter(|_| Field::Elapsed.contains(var))?;
+            let sawtooth = switches.sawteeth.get(var.index).filter(|_| Field::Elapsed.contains(var))?;
             let into_step = graph.var(TIME) - read(Field::Time, 0) - read(Field::TimeLo, 0);
-            Some(tooth.interval - dynamics.clocks.wait(tooth.clock) + into_step)
+            Some(sawtooth.interval - dynamics.clocks.wait(sawtooth.clock) + into_step)
         };
         let mut freeze = |roots: &[Expr<'g>]| {
             with_limits(&hoister.freeze(graph, &graph.substitute(roots, elapsed)), Float::F64, false)
@@ -93,7 +93,7 @@ impl Exact {
             stage_flow: freeze(&for_stages(graph, &dynamics.flow)),
             rates: freeze(rates),
             outputs: freeze(&dynamics.present_outputs()),
-            held_outputs: freeze(&for_stages(graph, &dynamics.outputs)),
+            locked_outputs: freeze(&for_stages(graph, &dynamics.outputs)),
             guards: freeze(&[&values[..], &sizes].concat()),
             guard_speeds: freeze(&chart.along(thresholds, rates, graph.constant(1.0))),
             conditions: freeze(&pulses.iter().map(|pulse| pulse.condition).collect::<Vec<_>>()),
@@ -111,7 +111,7 @@ impl Exact {
             positions: freeze(&switches.positions()),
             narrow_terms: freeze(&dynamics.narrow_terms.iter().map(|term| term.argument).collect::<Vec<_>>()),
             coarseness: freeze(&[narrow::coarseness(graph, &dynamics.narrow_terms, guards.len(), at_end)]),
-            shadows: freeze(&dynamics.shadows),
+            auxiliaries: freeze(&dynamics.auxiliaries),
             intervals: freeze(&intervals),
             longest_step: freeze(&[dynamics.longest_step]),
             divisors: freeze(&hazard::vanishing_divisors(dynamics)),

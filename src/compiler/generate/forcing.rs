@@ -8,7 +8,7 @@ use crate::record::Field;
 use crate::scenario::{SWEPT, TIME};
 
 /// Periods with no common multiple below this many of the longest are taken to have none.
-const MOST_MULTIPLES: u32 = 64;
+const MAX_MULTIPLES: u32 = 64;
 /// A ratio this near a whole number, in proportion, differs from it only by how it was typed.
 const COMMENSURATE: f64 = 1e-9;
 
@@ -98,6 +98,6 @@ fn common_multiple<'g>(graph: &'g Graph, periods: &[Expr<'g>]) -> Expr<'g> {
             (ratio - ratio.round()).abs().at_most(COMMENSURATE * ratio)
         }))
     };
-    let multiples = (1..=MOST_MULTIPLES).map(f64::from);
+    let multiples = (1..=MAX_MULTIPLES).map(f64::from);
     longest * multiples.rfold(graph.constant(0.0), |later, k| is_common(k).select(k, later))
 }

@@ -92,9 +92,9 @@ fn read_clock<'g>(dynamics: &Dynamics<'g>, phases: &Phases<'g>) -> Assignments<'
     values.set(Field::Epoch, values.get(Field::Time) + values.get(Field::TimeLo));
     values.set_from(Field::Phase, 0, phases.at_time(dynamics.graph));
     values.set(Field::Longest, dynamics.longest_step);
-    for (k, tooth) in dynamics.switches.teeth.iter().enumerate() {
-        let [leading, rest] = double_float(tooth.interval);
-        let [wait, wait_lo] = [Field::Wait, Field::WaitLo].map(|part| values.get(part.var(tooth.clock)));
+    for (k, sawtooth) in dynamics.switches.sawteeth.iter().enumerate() {
+        let [leading, rest] = double_float(sawtooth.interval);
+        let [wait, wait_lo] = [Field::Wait, Field::WaitLo].map(|part| values.get(part.var(sawtooth.clock)));
         values.set(Field::Elapsed.var(k), (leading - wait).unary(Unary::Opaque) + (rest - wait_lo));
     }
     values
@@ -125,7 +125,7 @@ fn of_outputs<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>]) -> Vec<Expr<'g>> {
     let rates = chart.along(&outputs, flow, graph.constant(1.0));
     let mut sizes: Vec<Expr> = outputs.iter().map(|output| output.abs()).collect();
     for i in 0..dynamics.states() {
-        let own_size = if i < chart.logs { graph.constant(1.0) } else { chart.held(i) };
+        let own_size = if i < chart.logs { graph.constant(1.0) } else { chart.locked(i) };
         let changes = graph.derive(&outputs, |var| (var == Field::Z.var(i)).then_some(own_size));
         for (size, change) in sizes.iter_mut().zip(changes) {
             *size = *size + change.abs();
@@ -154,7 +154,7 @@ fn evaluate_guards<'g>(dynamics: &Dynamics<'g>) -> Assignments<'g> {
 fn assess<'g>(dynamics: &Dynamics<'g>, phases: &mut Phases<'g>) -> Assignments<'g> {
     let graph = dynamics.graph;
     let mut angles = hazard::angles(&phases.rewrite(graph, &dynamics.expressions()));
-    angles.extend(dynamics.stair_arguments());
+    angles.extend(dynamics.floor_arguments());
     let is_blurred = narrow::is_blurred(graph, &dynamics.narrow_terms, phases);
     let [step_doubt, failure] = hazard::assess(dynamics, &angles, is_blurred);
     let mut values = Assignments::new(graph);

@@ -26,8 +26,8 @@ impl Sampling {
         };
         let is_taken = values.get(Field::Counted).and(is_sampled);
         let as_drawn = |&i: &usize| match (self.is_logarithmic, i < chart.logs) {
-            (true, true) => chart.sign(i).greater(0.0).select(chart.held(i), f64::NAN),
-            (true, false) => chart.held(i).ln(),
+            (true, true) => chart.sign(i).greater(0.0).select(chart.locked(i), f64::NAN),
+            (true, false) => chart.locked(i).ln(),
             (false, _) => chart.value(i),
         };
         let outputs = event.dynamics.outputs_as_written.iter().copied();
@@ -53,7 +53,7 @@ impl Sampling {
 impl<'g> Event<'_, 'g> {
     fn principal(&self, coordinate: usize, value: Expr<'g>) -> Expr<'g> {
         let is_angle = self.dynamics.chart.coordinates[coordinate].is_angle
-            && value == self.dynamics.chart.held(coordinate);
+            && value == self.dynamics.chart.locked(coordinate);
         if is_angle { principal_angle(value) } else { value }
     }
 

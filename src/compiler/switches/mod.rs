@@ -1,16 +1,16 @@
 //! Switches: the places where an equation or a trigger jumps.
 //!
-//! Each comparison, `sign`, `floor` and `mod` is replaced by a value that the record holds, so that every
-//! step sees a smooth flow. A clock or a guard ends the step where that value must change.
+//! Each comparison, `sign`, `floor` and `mod` is replaced by its mode: a value in the record, which is locked between
+//! events. Every step then sees a smooth flow. A clock or a guard ends the step where a mode must change.
 //!
 //! | File | Job |
 //! |---|---|
-//! | hold, timed, roots | finds the switches, and puts held values in their place |
+//! | modes, timed, roots | finds the switches, and puts locked modes in their place |
 //! | sliding | Filippov's flow along a surface at which both sides point |
 //! | surface | each switch's guards |
-//! | transitions | how the held values change at an event |
+//! | transitions | how the locked modes change at an event |
 
-mod hold;
+mod modes;
 mod roots;
 mod sliding;
 mod surface;
@@ -18,7 +18,7 @@ mod switch;
 mod timed;
 mod transitions;
 
-pub use hold::hold;
+pub use modes::lock_modes;
 pub use roots::for_stages;
 pub use surface::Switches;
 pub use switch::SwitchInfo;

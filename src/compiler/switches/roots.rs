@@ -1,4 +1,4 @@
-//! Roots beside switches. A step that overruns a switch, with its branch held, may take the root of a
+//! Roots beside switches. A step that overruns a switch, with its branch locked, may take the root of a
 //! negative number that the model never would.
 
 use super::switch::{Place, Switch, branch};
@@ -7,7 +7,7 @@ use crate::compiler::symbolic::{Motion, in_general};
 use crate::expr::{Binary, Expr, Graph, Node, Unary};
 use crate::scenario::state_var;
 
-/// An argument this share of its terms below zero is there by rounding.
+/// An argument this fraction of its terms below zero is there by rounding.
 const ROUNDING: f64 = 1e-6;
 /// A level at which a root outweighs any smooth term.
 const JUST_ABOVE_ZERO: f64 = 1e-14;
@@ -59,14 +59,19 @@ pub fn with_floors<'g>(
     switches: &[Switch<'g>],
     roots: &[Expr<'g>],
 ) -> Vec<Expr<'g>> {
-    let surfaces: Vec<(usize, Expr)> =
-        switches.iter().enumerate().filter_map(|(k, switch)| Some((k, switch.place.excess()?))).collect();
+    let surfaces: Vec<(usize, Expr)> = switches
+        .iter()
+        .enumerate()
+        .filter_map(|(k, switch)| Some((k, switch.place.guard_value()?)))
+        .collect();
     graph.rewrite(roots, |node| {
         let argument = Root::of(node)?.argument;
         let variables = motion.variables(argument);
-        let related =
-            surfaces.iter().filter(|(_, excess)| !motion.variables(*excess).is_disjoint(&variables));
-        let is_overrun = graph.any(related.map(|&(k, excess)| (branch(graph, k) * excess).at_most(0.0)));
+        let related = surfaces
+            .iter()
+            .filter(|(_, guard_value)| !motion.variables(*guard_value).is_disjoint(&variables));
+        let is_overrun =
+            graph.any(related.map(|&(k, guard_value)| (branch(graph, k) * guard_value).at_most(0.0)));
         let has_timed = switches.iter().any(|switch| matches!(switch.place, Place::Timed { .. }));
         if is_overrun.is_zero() && !(has_timed && variables.iter().copied().any(Motion::is_time)) {
             return None;

@@ -11,8 +11,8 @@ pub fn on_side<'g>(graph: &'g Graph, roots: &[Expr<'g>], side: &Side<'g>) -> Vec
     graph.substitute(roots, |var| side.get(&var).copied())
 }
 
-/// The share of the upper side in the mix, from the speeds towards it on each side.
-pub fn upper_share<'g>(below: Expr<'g>, above: Expr<'g>) -> Expr<'g> {
+/// The fraction of the upper side in the mix, from the speeds towards it on each side.
+pub fn upper_fraction<'g>(below: Expr<'g>, above: Expr<'g>) -> Expr<'g> {
     below.equals(above).select(0.5, below / (below - above))
 }
 
@@ -23,7 +23,7 @@ pub fn upper_share<'g>(below: Expr<'g>, above: Expr<'g>) -> Expr<'g> {
 pub fn mixed<'g>(
     roots: &[Expr<'g>],
     sides: &[Side<'g>; 2],
-    share: Expr<'g>,
+    fraction: Expr<'g>,
     slides: Expr<'g>,
 ) -> Vec<Expr<'g>> {
     #[derive(Clone, Copy)]
@@ -31,7 +31,7 @@ pub fn mixed<'g>(
         mixed: Expr<'g>,
         sides: [Expr<'g>; 2],
     }
-    let graph = share.graph;
+    let graph = fraction.graph;
     let values = graph.reduce(roots, |whole, node: Node<Values<'g>>| {
         let [below, above] = [0, 1].map(|side| match node {
             Node::Var(var) => sides[side].get(&var).copied().unwrap_or(whole),
@@ -48,7 +48,7 @@ pub fn mixed<'g>(
         let mixed = match is_linear {
             true => graph.make(node.map(|operand| operand.mixed)),
             false if below == above => slides.select(below, whole),
-            false => slides.select(below + share * (above - below), whole),
+            false => slides.select(below + fraction * (above - below), whole),
         };
         Values { mixed, sides: [below, above] }
     });

@@ -1,9 +1,9 @@
 //! The switches in the engines' coordinates: their surfaces, the flow along them, and their guards.
 
-use super::hold::Held;
-use super::sliding::{Side, mixed, on_side, upper_share};
+use super::modes::Locked;
+use super::sliding::{Side, mixed, on_side, upper_fraction};
 use super::switch::{Place, Switch, SwitchInfo, branch};
-use super::timed::Tooth;
+use super::timed::Sawtooth;
 use crate::compiler::chart::{Chart, is_continuous};
 use crate::compiler::guard::{GuardTerms, GuardTraits};
 use crate::compiler::symbolic::{Limit, are_equal};
@@ -13,10 +13,10 @@ use crate::scenario::{Guard, TIME, Timing, state_var};
 
 /// Sliding on many coupled surfaces at once may make the flow this many times larger, and this much more.
 /// A switch that would take it further does not slide, and ends a trajectory that needs it as `chatter`.
-const MOST_GROWTH: usize = 16;
+const MAX_GROWTH: usize = 16;
 const SMALL_FLOW: usize = 2000;
 /// An idle guard that has never been anywhere is this far from zero.
-const LEAST_REACH: f64 = 1e-24;
+const MIN_REACH: f64 = 1e-24;
 
 /// A switch that depends on the state, or on time in a way that no clock can follow.
 pub struct Surface<'g> {
@@ -27,7 +27,7 @@ pub struct Surface<'g> {
     /// The coordinate that is constant on it, and its value there.
     pub level: Option<(usize, Expr<'g>)>,
     /// Its element of `Whole`, and what that is the nearest whole number to.
-    pub stairs: Option<(usize, Expr<'g>)>,
+    pub floor_switches: Option<(usize, Expr<'g>)>,
     pub ends_root: bool,
     /// Only the flow's slope jumps, and by a finite amount. Neither the state nor a tangent notices the meeting.
     pub is_mild: bool,
@@ -38,7 +38,7 @@ pub struct Surface<'g> {
     /// How fast the value rises by the flows below the surface, on it, and above it.
     pub speeds: [Expr<'g>; 3],
     pub slide: Option<Slide<'g>>,
-    /// The guard for meeting it; for the next edge of stairs; and for leaving it after sliding or sticking.
+    /// The guard for meeting it; for the next edge of a floor switch; and for leaving it after sliding or sticking.
     pub meeting: usize,
     pub next_edge: Option<usize>,
     pub exit: Option<usize>,
@@ -54,12 +54,12 @@ pub struct Slide<'g> {
 
 pub struct Switches<'g> {
     pub graph: &'g Graph,
-    /// By switch, and then by tooth.
+    /// By switch, and then by sawtooth.
     pub infos: Vec<SwitchInfo>,
     pub surfaces: Vec<Surface<'g>>,
     /// Each timed switch, with its side and its clock.
     pub timed: Vec<(usize, Expr<'g>, usize)>,
-    pub teeth: Vec<Tooth<'g>>,
+    pub sawteeth: Vec<Sawtooth<'g>>,
     /// For each switch, whether a trigger depends on it.
     in_triggers: Vec<bool>,
     /// How many coordinates are logarithms.
@@ -68,13 +68,13 @@ pub struct Switches<'g> {
 
 impl<'g> Surface<'g> {
     fn new(chart: &Chart<'g>, index: usize, switch: &Switch<'g>) -> Option<Self> {
-        let (graph, excess) = (chart.graph, switch.place.excess()?);
+        let (graph, guard_value) = (chart.graph, switch.place.guard_value()?);
         let mut surface = Self {
             switch: index,
-            value: chart.convert(excess),
-            size: chart.convert(excess.size_of_terms()),
+            value: chart.convert(guard_value),
+            size: chart.convert(guard_value.size_of_terms()),
             level: None,
-            stairs: None,
+            floor_switches: None,
             ends_root: switch.ends_root,
             is_mild: switch.is_kink && !switch.ends_root,
             sticks: false,
@@ -91,7 +91,9 @@ impl<'g> Surface<'g> {
                     chart.guard(Guard::rising(graph.var(state_var(state)), level));
                 surface.level = Some(chart.locate_one(state, level));
             }
-            Place::Stairs { argument, whole } => surface.stairs = Some((whole, chart.convert(argument))),
+            Place::Floor { argument, whole } => {
+                surface.floor_switches = Some((whole, chart.convert(argument)))
+            }
             _ => {}
         }
         Some(surface)
@@ -107,7 +109,7 @@ impl<'g> Surface<'g> {
     }
 
     /// Whether the state is held on the surface, by sliding or by the model's own law.
-    pub fn is_held(&self) -> Expr<'g> {
+    pub fn is_locked(&self) -> Expr<'g> {
         if self.sticks { self.branch().equals(0.0) } else { self.slides() }
     }
 
@@ -116,7 +118,7 @@ impl<'g> Surface<'g> {
     }
 
     /// The speeds below and above, as the exit guard has them.
-    pub fn held_speeds(&self) -> [Expr<'g>; 2] {
+    pub fn locked_speeds(&self) -> [Expr<'g>; 2] {
         self.slide.as_ref().map_or([self.speeds[0], self.speeds[2]], |slide| slide.speeds)
     }
 }
@@ -125,16 +127,16 @@ impl<'g> Switches<'g> {
     /// Makes the flow slide where it must. The switches' guards are numbered from `first_guard`.
     pub fn new(
         chart: &Chart<'g>,
-        held: &Held<'g>,
+        locked: &Locked<'g>,
         [flow, outputs]: [&mut Vec<Expr<'g>>; 2],
         first_guard: usize,
     ) -> Self {
         let graph = chart.graph;
-        let conditions = held.equations.pulses.iter().filter_map(|pulse| match pulse.timing {
+        let conditions = locked.equations.pulses.iter().filter_map(|pulse| match pulse.timing {
             Timing::Condition(condition) => Some(condition),
             _ => None,
         });
-        let in_flow = used_by(graph, &held.switches, held.equations.rates.clone());
+        let in_flow = used_by(graph, &locked.switches, locked.equations.rates.clone());
         let info = |name: &String, is_timed, is_kink, is_in_flow| SwitchInfo {
             name: name.clone(),
             is_timed,
@@ -148,20 +150,25 @@ impl<'g> Switches<'g> {
             surfaces: Vec::new(),
             timed: Vec::new(),
             logs: chart.logs,
-            teeth: held.teeth.clone(),
-            in_triggers: used_by(graph, &held.switches, conditions.collect()),
+            sawteeth: locked.sawteeth.clone(),
+            in_triggers: used_by(graph, &locked.switches, conditions.collect()),
         };
-        for (k, switch) in held.switches.iter().enumerate() {
-            this.infos.push(info(&switch.name, switch.place.excess().is_none(), switch.is_kink, in_flow[k]));
+        for (k, switch) in locked.switches.iter().enumerate() {
+            this.infos.push(info(
+                &switch.name,
+                switch.place.guard_value().is_none(),
+                switch.is_kink,
+                in_flow[k],
+            ));
             this.surfaces.extend(Surface::new(chart, k, switch));
             if let Place::Timed { side, clock } = switch.place {
                 this.timed.push((k, side, clock));
             }
         }
-        this.infos.extend(held.teeth.iter().map(|tooth| info(&tooth.name, true, false, true)));
+        this.infos.extend(locked.sawteeth.iter().map(|sawtooth| info(&sawtooth.name, true, false, true)));
         for surface in &mut this.surfaces {
             let k = surface.switch;
-            surface.jumps &= this.in_triggers[k] || !is_continuous_across(graph, held, k);
+            surface.jumps &= this.in_triggers[k] || !is_continuous_across(graph, locked, k);
         }
         this.add_sliding(chart, flow, outputs);
 
@@ -171,7 +178,7 @@ impl<'g> Switches<'g> {
             let surface = &mut this.surfaces[s];
             let speed = chart.along(&[surface.value], flow, graph.constant(1.0));
             surface.speeds = sides.each_ref().map(|side| on_side(graph, &speed, side)[0]);
-            surface.sticks = sticks(surface.speeds, held.switches[surface.switch].has_equality);
+            surface.sticks = sticks(surface.speeds, locked.switches[surface.switch].has_equality);
             if let Some(slide) = &mut surface.slide {
                 let [below, above] = [0, 2].map(|side| on_side(graph, flow, &sides[side]));
                 let leap = |(below, above): (Expr<'g>, Expr<'g>)| {
@@ -181,7 +188,7 @@ impl<'g> Switches<'g> {
             }
             let mut guard_if = |is_wanted: bool| is_wanted.then(|| guards.next()).flatten();
             surface.meeting = guard_if(true).expect("numbers do not run out");
-            surface.next_edge = guard_if(surface.stairs.is_some());
+            surface.next_edge = guard_if(surface.floor_switches.is_some());
             surface.exit = guard_if(surface.sticks || surface.slide.is_some());
         }
         this
@@ -205,7 +212,7 @@ impl<'g> Switches<'g> {
         if self.infos[surface.switch].is_kink {
             return values;
         }
-        for outer in self.surfaces[s + 1..].iter().filter(|outer| outer.stairs.is_none()) {
+        for outer in self.surfaces[s + 1..].iter().filter(|outer| outer.floor_switches.is_none()) {
             let there = on_side(graph, &[outer.value], &values)[0];
             if there != outer.value {
                 let branch = surface.branch().equals(side).select(outer.branch(), there.sign());
@@ -218,7 +225,7 @@ impl<'g> Switches<'g> {
     /// Each surface is mixed into a flow that already slides on the earlier ones, which solves for all at once.
     fn add_sliding(&mut self, chart: &Chart<'g>, flow: &mut Vec<Expr<'g>>, outputs: &mut Vec<Expr<'g>>) {
         let graph = self.graph;
-        let most_nodes = MOST_GROWTH * graph.reachable(flow).len() + SMALL_FLOW;
+        let max_nodes = MAX_GROWTH * graph.reachable(flow).len() + SMALL_FLOW;
         for s in 0..self.surfaces.len() {
             let (sides, index) = ([-1.0, 1.0].map(|side| self.side(s, side)), self.slides());
             let surface = &self.surfaces[s];
@@ -230,9 +237,9 @@ impl<'g> Switches<'g> {
             let earlier = self.surfaces.iter().filter_map(|earlier| Some(earlier.slide.as_ref()?.speeds));
             let roots: Vec<Expr> = flow.iter().copied().chain(earlier.flatten()).collect();
             let slides = graph.var(Field::Slides.var(index));
-            let share = upper_share(speeds[0], speeds[1]);
-            let mut roots = mixed(&roots, &sides, share, slides);
-            if graph.reachable(&roots).len() > most_nodes {
+            let fraction = upper_fraction(speeds[0], speeds[1]);
+            let mut roots = mixed(&roots, &sides, fraction, slides);
+            if graph.reachable(&roots).len() > max_nodes {
                 continue;
             }
             // Exactly, or a state at zero would have nothing but rounding to measure its error by.
@@ -241,7 +248,7 @@ impl<'g> Switches<'g> {
             }
             let earlier_speeds = roots.split_off(flow.len());
             *flow = roots;
-            *outputs = mixed(outputs, &sides, share, slides);
+            *outputs = mixed(outputs, &sides, fraction, slides);
             let earlier = self.surfaces.iter_mut().filter_map(|earlier| earlier.slide.as_mut());
             for (slide, speeds) in earlier.zip(earlier_speeds.as_chunks().0) {
                 slide.speeds = *speeds;
@@ -257,7 +264,7 @@ impl<'g> Switches<'g> {
         let reach = |guard: usize| graph.var(Field::Reach.var(guard));
         let mut guards = Vec::new();
         for surface in &self.surfaces {
-            let (branch, is_held) = (surface.branch(), surface.is_held());
+            let (branch, is_locked) = (surface.branch(), surface.is_locked());
             let traits = GuardTraits {
                 is_switch: true,
                 sets_off_pulse: self.in_triggers[surface.switch],
@@ -266,7 +273,7 @@ impl<'g> Switches<'g> {
                 ..GuardTraits::default()
             };
             let mut add = |guard: usize, traits, is_idle: Expr<'g>, value: Expr<'g>, size: Expr<'g>| {
-                let value = is_idle.select(-reach(guard).max(LEAST_REACH), value);
+                let value = is_idle.select(-reach(guard).max(MIN_REACH), value);
                 guards.push(GuardTerms { traits, value, size: is_idle.select(0.0, size) });
             };
             let clearance =
@@ -274,12 +281,12 @@ impl<'g> Switches<'g> {
             // A trajectory may run along a kink, and would cross it by rounding at every step.
             let slack = Limit::ExitMargin.within(graph) * surface.size * f64::from(surface.is_mild);
             let meeting = branch.select(clearance - branch * surface.value, surface.value.abs()) - slack;
-            add(surface.meeting, traits, is_held, meeting, surface.size);
+            add(surface.meeting, traits, is_locked, meeting, surface.size);
             if let Some(guard) = surface.next_edge {
                 add(guard, traits, branch.equals(0.0), branch * surface.value - 1.0, surface.size);
             }
             if let Some(guard) = surface.exit {
-                let [below, above] = surface.held_speeds();
+                let [below, above] = surface.locked_speeds();
                 let (outward, jump) = (above.max(-below), above.abs() + below.abs());
                 let outward = if surface.sticks {
                     surface.slides().select(outward, surface.speeds[1].abs())
@@ -288,25 +295,25 @@ impl<'g> Switches<'g> {
                 };
                 let traits =
                     GuardTraits { is_exit: true, can_graze: false, bends_tangent: surface.sticks, ..traits };
-                add(guard, traits, !is_held, outward - Limit::ExitMargin.within(graph) * jump, jump);
+                add(guard, traits, !is_locked, outward - Limit::ExitMargin.within(graph) * jump, jump);
             }
         }
         guards
     }
 
-    /// The rate of a shadow, and what it restarts from, for each surface whose guards are curved.
-    pub fn shadows(&self, chart: &Chart<'g>, flow: &[Expr<'g>]) -> Vec<[Expr<'g>; 2]> {
+    /// The rate of an auxiliary state, and what it restarts from, for each surface whose guards are curved.
+    pub fn auxiliaries(&self, chart: &Chart<'g>, flow: &[Expr<'g>]) -> Vec<[Expr<'g>; 2]> {
         let (zero, one) = (self.graph.constant(0.0), self.graph.constant(1.0));
-        let shadow = |surface: &Surface<'g>| {
+        let auxiliary = |surface: &Surface<'g>| {
             let speed = chart.along(&[surface.value], flow, one)[0];
             let free = if chart.is_curved(surface.value) { speed } else { zero };
-            let [below, above] = surface.held_speeds();
+            let [below, above] = surface.locked_speeds();
             let is_curved = surface.slide.is_some() && (chart.is_curved(below) || chart.is_curved(above));
             // Of unequal weights, so that neither a change in both nor one between them cancels.
             let rate = if is_curved { surface.slides().select(below - 2.0 * above, free) } else { free };
             (!rate.is_zero()).then_some([rate, surface.size])
         };
-        self.surfaces.iter().filter_map(shadow).collect()
+        self.surfaces.iter().filter_map(auxiliary).collect()
     }
 
     /// For each of `infos`, a number that changes when the switch does.
@@ -314,21 +321,23 @@ impl<'g> Switches<'g> {
         let graph = self.graph;
         let mut positions: Vec<Expr> = (0..self.count()).map(|k| branch(graph, k)).collect();
         for surface in &self.surfaces {
-            if let Some((whole, _)) = surface.stairs {
+            if let Some((whole, _)) = surface.floor_switches {
                 positions[surface.switch] = surface.branch() + 2.0 * graph.var(Field::Whole.var(whole));
             }
         }
-        let last_drop = |tooth: usize| graph.var(TIME) - graph.var(Field::Elapsed.var(tooth));
-        let drops = |(k, tooth): (usize, &Tooth<'g>)| ((last_drop(k) - tooth.first) / tooth.interval).round();
-        positions.into_iter().chain(self.teeth.iter().enumerate().map(drops)).collect()
+        let last_drop = |sawtooth: usize| graph.var(TIME) - graph.var(Field::Elapsed.var(sawtooth));
+        let drops = |(k, sawtooth): (usize, &Sawtooth<'g>)| {
+            ((last_drop(k) - sawtooth.first) / sawtooth.interval).round()
+        };
+        positions.into_iter().chain(self.sawteeth.iter().enumerate().map(drops)).collect()
     }
 }
 
 /// Whether a switch on a level only bends the flow, as `if(x > 0, k*x, 0)` does.
-fn is_continuous_across<'g>(graph: &'g Graph, held: &Held<'g>, switch: usize) -> bool {
-    let Place::Level { state, level } = held.switches[switch].place else { return false };
-    let others = held.switches.iter().filter_map(|other| other.place.excess());
-    let roots: Vec<Expr> = held.equations.rates.iter().copied().chain(others).collect();
+fn is_continuous_across<'g>(graph: &'g Graph, locked: &Locked<'g>, switch: usize) -> bool {
+    let Place::Level { state, level } = locked.switches[switch].place else { return false };
+    let others = locked.switches.iter().filter_map(|other| other.place.guard_value());
+    let roots: Vec<Expr> = locked.equations.rates.iter().copied().chain(others).collect();
     let [below, above] = [-1.0, 1.0].map(|side| {
         on_side(
             graph,
@@ -344,8 +353,8 @@ fn used_by<'g>(graph: &'g Graph, switches: &[Switch<'g>], roots: Vec<Expr<'g>>) 
     let (mut used, mut variables) = (vec![false; switches.len()], graph.variables(&roots));
     for (k, switch) in switches.iter().enumerate().rev() {
         used[k] = variables.contains(&Field::Branch.var(k));
-        if let Some(excess) = switch.place.excess().filter(|_| used[k]) {
-            variables.extend(excess.variables());
+        if let Some(guard_value) = switch.place.guard_value().filter(|_| used[k]) {
+            variables.extend(guard_value.variables());
         }
     }
     used

@@ -29,7 +29,7 @@ pub enum Place<'g> {
     /// Where this is zero.
     Zero(Expr<'g>),
     /// Where this is a whole number. `Whole` holds the one that was nearest at the last event.
-    Stairs {
+    Floor {
         argument: Expr<'g>,
         whole: usize,
     },
@@ -52,5 +52,5 @@ pub fn branch(graph: &Graph, switch: usize) -> Expr<'_> {
     graph.var(Field::Branch.var(switch))
 }
 
-/// The family of a variable for each switch on stairs: 1 between two edges, and 0 at the instant of one.
+/// The family of a variable for each floor switch: 1 between two edges, and 0 at the instant of one.
 pub const BETWEEN_EDGES: &str = "between edges";

@@ -8,15 +8,15 @@ use crate::expr::{Binary, Expr, Graph};
 use crate::record::{Field, NEVER};
 use crate::scenario::TIME;
 
-/// A time within this share of an interval of a tooth's end is at it.
+/// A time within this fraction of an interval of a sawtooth's end is at it.
 const AT_THE_END: f64 = 1e-14;
-/// f32's two-part clocks blur a window that is narrower than this share of its time, or of its period.
+/// f32's two-part clocks blur a window that is narrower than this fraction of its time, or of its period.
 const NARROW_WINDOW: f64 = 1e-8;
 const NARROW_REPEATED_WINDOW: f64 = 1e-6;
 
 /// A sawtooth in time. `Elapsed` is the time since it last dropped.
 #[derive(Clone)]
-pub struct Tooth<'g> {
+pub struct Sawtooth<'g> {
     pub name: String,
     pub clock: usize,
     pub first: Expr<'g>,
@@ -26,49 +26,50 @@ pub struct Tooth<'g> {
 pub struct Timeline<'a, 'g> {
     graph: &'g Graph,
     clocks: &'a mut Clocks<'g>,
-    pub teeth: Vec<Tooth<'g>>,
-    /// For each `floor` of time, its tooth and the count of that one's drops.
+    pub sawteeth: Vec<Sawtooth<'g>>,
+    /// For each `floor` of time, its sawtooth and the count of that one's drops.
     counts: Vec<(usize, Expr<'g>)>,
 }
 
 impl<'a, 'g> Timeline<'a, 'g> {
     pub fn new(graph: &'g Graph, clocks: &'a mut Clocks<'g>) -> Self {
-        Self { graph, clocks, teeth: Vec::new(), counts: Vec::new() }
+        Self { graph, clocks, sawteeth: Vec::new(), counts: Vec::new() }
     }
 
-    fn elapsed(&self, tooth: usize) -> Expr<'g> {
-        self.graph.var(Field::Elapsed.var(tooth))
+    fn elapsed(&self, sawtooth: usize) -> Expr<'g> {
+        self.graph.var(Field::Elapsed.var(sawtooth))
     }
 
-    /// The tooth that drops where `slope * t + intercept` is a multiple of the period. It is not due at zero.
-    fn tooth(&mut self, [slope, intercept]: [Expr<'g>; 2], period: Expr<'g>, name: &str) -> usize {
+    /// The sawtooth that drops where `slope * t + intercept` is a multiple of the period. It is not due at zero.
+    fn sawtooth(&mut self, [slope, intercept]: [Expr<'g>; 2], period: Expr<'g>, name: &str) -> usize {
         let stands = slope.equals(0.0);
         let interval = stands.select(NEVER, (period / slope).abs().binary(Binary::Min, NEVER));
         let due = stands.select(0.0, (-intercept / slope).binary(Binary::Mod, interval));
         let first = due.less(AT_THE_END * interval).select(interval, due);
-        let is_same =
-            |tooth: &Tooth<'g>| are_equal(tooth.first, first) && are_equal(tooth.interval, interval);
-        self.teeth.iter().position(is_same).unwrap_or_else(|| {
+        let is_same = |sawtooth: &Sawtooth<'g>| {
+            are_equal(sawtooth.first, first) && are_equal(sawtooth.interval, interval)
+        };
+        self.sawteeth.iter().position(is_same).unwrap_or_else(|| {
             let clock = self.clocks.for_switch(Timetable::repeating(first, interval));
-            self.teeth.push(Tooth { name: name.into(), clock, first, interval });
-            self.teeth.len() - 1
+            self.sawteeth.push(Sawtooth { name: name.into(), clock, first, interval });
+            self.sawteeth.len() - 1
         })
     }
 
     /// `mod(slope * t + intercept, period)`.
     pub fn remainder(&mut self, line: [Expr<'g>; 2], period: Expr<'g>, name: &str) -> Expr<'g> {
-        let ([slope, intercept], tooth) = (line, self.tooth(line, period, name));
+        let ([slope, intercept], sawtooth) = (line, self.sawtooth(line, period, name));
         let from = (slope * period).greater(0.0).select(0.0, period);
-        slope * self.elapsed(tooth) + slope.equals(0.0).select(intercept.binary(Binary::Mod, period), from)
+        slope * self.elapsed(sawtooth) + slope.equals(0.0).select(intercept.binary(Binary::Mod, period), from)
     }
 
     /// `floor(slope * t + intercept)`.
     pub fn floor(&mut self, line: [Expr<'g>; 2], name: &str) -> Expr<'g> {
-        let ([slope, intercept], tooth) = (line, self.tooth(line, self.graph.constant(1.0), name));
-        let Tooth { clock, first, interval, .. } = self.teeth[tooth];
+        let ([slope, intercept], sawtooth) = (line, self.sawtooth(line, self.graph.constant(1.0), name));
+        let Sawtooth { clock, first, interval, .. } = self.sawteeth[sawtooth];
         let count = self.clocks.count_of(clock);
-        if !self.counts.contains(&(tooth, count)) {
-            self.counts.push((tooth, count));
+        if !self.counts.contains(&(sawtooth, count)) {
+            self.counts.push((sawtooth, count));
         }
         (slope * (first - 0.5 * interval) + intercept).floor() + slope.sign() * count
     }
@@ -80,11 +81,11 @@ impl<'a, 'g> Timeline<'a, 'g> {
     /// `t - T*floor(t/T)` as the sawtooth that it is, so that the model is seen to be periodic.
     pub fn as_sawtooth(&self, sum: Expr<'g>) -> Option<Expr<'g>> {
         let [per_time, rest] = affine_in_part(sum, self.graph.var(TIME))?;
-        self.counts.iter().find_map(|&(tooth, count)| {
-            let ([per_count, rest], Tooth { first, interval, .. }) =
-                (affine_in_part(rest, count)?, &self.teeth[tooth]);
+        self.counts.iter().find_map(|&(sawtooth, count)| {
+            let ([per_count, rest], Sawtooth { first, interval, .. }) =
+                (affine_in_part(rest, count)?, &self.sawteeth[sawtooth]);
             are_equal(-per_count, per_time * *interval)
-                .then(|| per_time * self.elapsed(tooth) + (per_time * (*first - *interval) + rest))
+                .then(|| per_time * self.elapsed(sawtooth) + (per_time * (*first - *interval) + rest))
         })
     }
 
@@ -95,15 +96,15 @@ impl<'a, 'g> Timeline<'a, 'g> {
         period: Expr<'g>,
         name: &str,
     ) -> Option<Expr<'g>> {
-        let (tooth, count, cycle) = self.counts.iter().find_map(|&(tooth, count)| {
+        let (sawtooth, count, cycle) = self.counts.iter().find_map(|&(sawtooth, count)| {
             let [per_count, rest] = affine_in_part(argument, count)?;
             let is_unit = are_equal(per_count.abs(), self.graph.constant(1.0));
             let cycle = period.value().filter(|cycle| is_unit && is_fixed(rest) && cycle.fract() == 0.0)?;
-            Some((tooth, count, cycle.abs()))
+            Some((sawtooth, count, cycle.abs()))
         })?;
-        let Tooth { first, interval, .. } = self.teeth[tooth];
-        let long = self.tooth([self.graph.constant(1.0), interval - first], cycle * interval, name);
-        let [long, short] = [long, tooth].map(|tooth| self.clocks.wait(self.teeth[tooth].clock));
+        let Sawtooth { first, interval, .. } = self.sawteeth[sawtooth];
+        let long = self.sawtooth([self.graph.constant(1.0), interval - first], cycle * interval, name);
+        let [long, short] = [long, sawtooth].map(|sawtooth| self.clocks.wait(self.sawteeth[sawtooth].clock));
         Some(argument.replaced(count, cycle - 1.0 - ((long - short) / interval).round()))
     }
 
@@ -113,9 +114,9 @@ impl<'a, 'g> Timeline<'a, 'g> {
         (clock, time.less(0.5 * NEVER).and(self.clocks.wait(clock).greater(0.5 * NEVER)))
     }
 
-    /// The clock that is due so long after each drop of a tooth, and whether it has been since the last.
-    pub fn within(&mut self, tooth: usize, delay: Expr<'g>) -> (usize, Expr<'g>) {
-        let Tooth { clock: drop, first, interval, .. } = self.teeth[tooth];
+    /// The clock that is due so long after each drop of a sawtooth, and whether it has been since the last.
+    pub fn within(&mut self, sawtooth: usize, delay: Expr<'g>) -> (usize, Expr<'g>) {
+        let Sawtooth { clock: drop, first, interval, .. } = self.sawteeth[sawtooth];
         let slack = AT_THE_END * interval;
         let (is_early, is_late) = (delay.at_most(slack), delay.at_least(interval - slack));
         let due = first - interval + delay;
@@ -132,11 +133,11 @@ pub fn has_narrow_window<'g>(graph: &'g Graph, clocks: &Clocks<'g>) -> Expr<'g> 
     let switches: Vec<&Timetable> = clocks.iter().filter(|clock| clock.info.is_switch).collect();
     let is_narrow = |a: &Timetable<'g>, b: &Timetable<'g>| {
         let (gap, interval) = ((a.first - b.first).abs(), a.intervals[0]);
-        let (gap, span, share) = match interval.value() == Some(NEVER) {
+        let (gap, span, fraction) = match interval.value() == Some(NEVER) {
             true => (gap, a.first, NARROW_WINDOW),
             false => (gap.min((interval - gap).abs()), interval, NARROW_REPEATED_WINDOW),
         };
-        gap.less(share * span).and(gap.greater(AT_THE_END * span))
+        gap.less(fraction * span).and(gap.greater(AT_THE_END * span))
     };
     let pairs = switches.iter().enumerate().flat_map(|(k, a)| switches[..k].iter().map(move |b| (*a, *b)));
     graph.any(pairs.filter(|(a, b)| a.intervals == b.intervals).map(|(a, b)| is_narrow(a, b)))

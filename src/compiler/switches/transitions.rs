@@ -1,4 +1,4 @@
-//! How the switches' held values change at an event.
+//! How the switches' locked modes change at an event.
 //!
 //! `meet` takes the likely branch of each switch whose guard was crossed. `settle` then corrects all
 //! branches from the state, so it also serves after a pulse, at a start, and after a step of Newton's method.
@@ -13,10 +13,10 @@ use crate::expr::{Expr, Var};
 use crate::record::{Doubt, Field, NEVER, Status};
 use crate::scenario::TIME;
 
-/// A state that has drifted, or been moved, this share of a guard's extent off its surface is still held on it.
+/// A state that has drifted, or been moved, this fraction of a guard's extent off its surface is still held on it.
 const NEAR: f64 = 1e-3;
-/// A switching counts towards chatter if the state went this share of its reach from the surface, in
-/// this share of the longest time between two switchings.
+/// A switching counts towards chatter if the state went this fraction of its reach from the surface, in
+/// this fraction of the longest time between two switchings.
 const SMALL_EXCURSION: f64 = 1e-5;
 const SHORT_INTERVAL: f64 = 0.01;
 /// So many in a row are chatter. One that takes no time at all counts for several.
@@ -59,7 +59,7 @@ impl<'g> Switches<'g> {
         }
         for surface in &self.surfaces {
             let is_met = self.crossed(Some(surface.meeting)).or(self.crossed(surface.next_edge));
-            match surface.stairs {
+            match surface.floor_switches {
                 Some(_) => values.insert(Var { family: BETWEEN_EDGES, index: surface.switch }, !is_met),
                 None => {
                     values.insert(Field::Branch.var(surface.switch), is_met.select(0.0, surface.branch()))
@@ -74,7 +74,7 @@ impl<'g> Switches<'g> {
             let (branch, side) = (surface.branch(), Field::Side.var(surface.meeting));
             let (is_met, exits) = (self.crossed(Some(surface.meeting)), self.crossed(surface.exit));
             let towards = |speed: Expr<'g>| speed.less(0.0).select(-1.0, 1.0);
-            let [below, above] = surface.held_speeds();
+            let [below, above] = surface.locked_speeds();
             let outward = if surface.sticks {
                 surface.slides().select(below + above, surface.speeds[1])
             } else {
@@ -109,8 +109,9 @@ impl<'g> Switches<'g> {
         let any_arrives = self.graph.any(roots().map(arrives));
         let levels = self.graph.variables(&roots().map(|surface| surface.value).collect::<Vec<_>>());
         for level in levels.into_iter().filter(|&var| Field::Z.contains(var) && var.index >= self.logs) {
-            let dregs = Limit::Dregs.within(self.graph) * self.read(Field::Peak, level.index - self.logs);
-            values.set_if(any_arrives.and(values.get(level).abs().at_most(dregs)), level, 0.0);
+            let empty_tolerance =
+                Limit::EmptyTolerance.within(self.graph) * self.read(Field::Peak, level.index - self.logs);
+            values.set_if(any_arrives.and(values.get(level).abs().at_most(empty_tolerance)), level, 0.0);
         }
     }
 
@@ -119,7 +120,8 @@ impl<'g> Switches<'g> {
         if self.surfaces.is_empty() {
             return;
         }
-        let (graph, time, lull) = (self.graph, self.read(Field::Time, 0), self.read(Field::LongestDwell, 0));
+        let (graph, time, longest_dwell) =
+            (self.graph, self.read(Field::Time, 0), self.read(Field::LongestDwell, 0));
         let [mut weight, mut any_met, mut any_in_flow] = [graph.constant(0.0); 3];
         for surface in &self.surfaces {
             let info = &self.infos[surface.switch];
@@ -129,7 +131,7 @@ impl<'g> Switches<'g> {
                 let extent = self.read(Field::GuardSize, guard) + self.read(Field::Reach, guard);
                 let is_small = (interval * self.read(Field::GuardRate, guard).abs())
                     .at_most(SMALL_EXCURSION * extent)
-                    .and(interval.at_most(SHORT_INTERVAL * lull));
+                    .and(interval.at_most(SHORT_INTERVAL * longest_dwell));
                 let can_chatter = info.is_in_flow && surface.jumps && guard == surface.meeting;
                 let is_instant = interval.at_most(Limit::Instant.within(graph) * time.abs());
                 weight =
@@ -199,19 +201,19 @@ impl<'g> Switches<'g> {
 
     /// Takes the branch that the state lies on, unless it is on the surface; and says whether it is.
     fn place(&self, surface: &Surface<'g>, values: &mut Assignments<'g>) -> Expr<'g> {
-        if let Some((whole, argument)) = surface.stairs {
+        if let Some((whole, argument)) = surface.floor_switches {
             values.set(Field::Whole.var(whole), values.present(argument).round());
         }
         let [value, size] = [surface.value, surface.size].map(|expr| values.present(expr));
         let is_near = value.abs().at_most(NEAR * (size + self.read(Field::Reach, surface.meeting)));
         let mut is_marked = self.read(Field::Side, surface.meeting).at_least(ARRIVED);
         // Another switch may have carried the surface away at the same instant.
-        let is_held_value = |var: Var| {
+        let is_locked_mode = |var: Var| {
             [Field::Branch, Field::Elapsed, Field::Passed, Field::Wait]
                 .iter()
                 .any(|&field| field.contains(var))
         };
-        if surface.value.variables().into_iter().any(is_held_value) {
+        if surface.value.variables().into_iter().any(is_locked_mode) {
             is_marked = is_marked.and(is_near);
         }
         let mut noise = Limit::Noise.within(self.graph) * size;
@@ -220,7 +222,7 @@ impl<'g> Switches<'g> {
             noise = noise + Limit::TimeNoise.within(self.graph) * drift.abs();
         }
         let is_within_noise = value.abs().at_most(noise);
-        let is_on = is_marked.or(values.present(surface.is_held()).and(is_near)).or(is_within_noise);
+        let is_on = is_marked.or(values.present(surface.is_locked()).and(is_near)).or(is_within_noise);
         values.set_if(!is_on, Field::Branch.var(surface.switch), value.less(0.0).select(-1.0, 1.0));
         if let Some(slide) = &surface.slide {
             values.set_if(!is_on, Field::Slides.var(slide.index), 0.0);
@@ -242,7 +244,7 @@ impl<'g> Switches<'g> {
             }
         };
         let rests = stays.and(!departs);
-        let mut is_held = rests;
+        let mut is_locked = rests;
         if let Some(slide) = &surface.slide {
             let slack = branch.equals(0.0).or(departs) * margin;
             let attracts = above
@@ -251,19 +253,19 @@ impl<'g> Switches<'g> {
                 .and(above.less(0.0).or(below.greater(0.0)))
                 .and(mark.less(EXITING));
             values.set_if(is_on, Field::Slides.var(slide.index), attracts.and(!rests));
-            is_held = rests.or(attracts);
+            is_locked = rests.or(attracts);
         }
         let is_known = mark.at_least(ARRIVED).and(branch.abs());
         let prefers_above = is_known.select(branch.greater(0.0), on.at_least(0.0));
         let is_above =
             departs.select(prefers_above, prefers_above.select(above.at_least(0.0), below.greater(0.0)));
-        values.set_if(is_on, Field::Branch.var(surface.switch), is_held.select(0.0, 2.0 * is_above - 1.0));
+        values.set_if(is_on, Field::Branch.var(surface.switch), is_locked.select(0.0, 2.0 * is_above - 1.0));
     }
 
     fn doubt_if_blurred(&self, surface: &Surface<'g>, values: &mut Assignments<'g>) {
         let [distance, size] = [surface.value.abs(), surface.size].map(|expr| values.present(expr));
         let is_free =
-            self.read(Field::Side, surface.meeting).less(ARRIVED).and(!values.present(surface.is_held()));
+            self.read(Field::Side, surface.meeting).less(ARRIVED).and(!values.present(surface.is_locked()));
         let is_blurred = distance.greater(0.0).and(distance.less(Limit::Blur.within(self.graph) * size));
         values.raise_if(is_free.and(is_blurred), Doubt::Grazing);
     }
@@ -272,7 +274,7 @@ impl<'g> Switches<'g> {
 /// A state beside a surface that holds it gets there by the difference of the two flows. The derivative
 /// of this takes from a tangent its part across the surface.
 fn project<'g>(surface: &Surface<'g>, values: &mut Assignments<'g>) {
-    let is_held = values.present(surface.is_held());
+    let is_locked = values.present(surface.is_locked());
     if let Some(slide) = &surface.slide {
         let jump = values.present(surface.speeds[2] - surface.speeds[0]);
         let [distance, size] = [surface.value, surface.size].map(|expr| values.present(expr));
@@ -281,7 +283,7 @@ fn project<'g>(surface: &Surface<'g>, values: &mut Assignments<'g>) {
         values.set_from(Field::Z, 0, before.iter().zip(leaps).map(|(&z, leap)| z - leap * (distance / jump)));
         // Where the two flows all but agree, that way is long and leads elsewhere.
         let slack = NEAR * size;
-        let moves = is_held
+        let moves = is_locked
             .and(jump.less(0.0))
             .and(values.present(surface.value).abs().at_most(distance.abs() + slack));
         for (i, z) in before.into_iter().enumerate() {
@@ -289,6 +291,6 @@ fn project<'g>(surface: &Surface<'g>, values: &mut Assignments<'g>) {
         }
     }
     if let Some((coordinate, level)) = surface.level {
-        values.set_if(is_held, Field::Z.var(coordinate), level);
+        values.set_if(is_locked, Field::Z.var(coordinate), level);
     }
 }

@@ -54,7 +54,7 @@ fn has_jump(motion: &Motion, expr: Expr) -> bool {
     expr.parts().into_iter().any(|part| {
         let is_timed = |argument| motion.affine(argument).is_some_and(|(x, _)| Motion::is_time(x));
         jump_argument(part.node()).is_some_and(|argument| motion.moves(argument))
-            || as_wave(part).is_some_and(|(_, teeth)| motion.moves(teeth))
+            || as_wave(part).is_some_and(|(_, sawteeth)| motion.moves(sawteeth))
             || kink_argument(part.node()).is_some_and(is_timed)
     })
 }
@@ -72,8 +72,8 @@ impl<'g> Rewriter<'_, 'g> {
             match node {
                 Node::Binary(Binary::Mul | Binary::Div, ..) => self.as_sign(expr),
                 Node::Unary(Unary::Sign, a) => self.side_of_band(a, whole),
-                Node::Unary(..) => as_wave(expr).map(|(wave, teeth)| {
-                    self.pass_quote(whole, teeth);
+                Node::Unary(..) => as_wave(expr).map(|(wave, sawteeth)| {
+                    self.pass_quote(whole, sawteeth);
                     wave
                 }),
                 Node::Binary(op, a, b) if op.compares() => {
@@ -110,10 +110,10 @@ impl<'g> Rewriter<'_, 'g> {
     }
 
     /// The sign of `factor * abs(u) + rest`, from the signs at the band's two edges.
-    fn side_of_band(&mut self, excess: Expr<'g>, quoted: Expr<'g>) -> Option<Expr<'g>> {
-        let (u, [factor, rest]) = excess.parts().into_iter().rev().find_map(|part| {
+    fn side_of_band(&mut self, guard_value: Expr<'g>, quoted: Expr<'g>) -> Option<Expr<'g>> {
+        let (u, [factor, rest]) = guard_value.parts().into_iter().rev().find_map(|part| {
             let u = size_argument(part).filter(|&u| self.motion.moves(u))?;
-            Some((u, affine_in_part(excess, part)?))
+            Some((u, affine_in_part(guard_value, part)?))
         })?;
         let [first, second] = [rest + factor * u, rest - factor * u].map(Expr::sign);
         self.pass_quote(quoted, first);
@@ -126,18 +126,18 @@ impl<'g> Rewriter<'_, 'g> {
 fn as_wave(expr: Expr<'_>) -> Option<(Expr<'_>, Expr<'_>)> {
     let Node::Unary(inverse, inner) = expr.node() else { return None };
     let Node::Unary(function, angle) = inner.node() else { return None };
-    let teeth = match (inverse, function) {
+    let sawteeth = match (inverse, function) {
         (Unary::Atan, Unary::Tan) => (angle + FRAC_PI_2).binary(Binary::Mod, PI),
         (Unary::Asin | Unary::Acos, Unary::Sin) => (angle + FRAC_PI_2).binary(Binary::Mod, TAU),
         (Unary::Asin | Unary::Acos, Unary::Cos) => (angle + PI).binary(Binary::Mod, TAU),
         _ => return None,
     };
     let wave = match inverse {
-        Unary::Atan => teeth - FRAC_PI_2,
-        Unary::Asin => FRAC_PI_2 - (teeth - PI).abs(),
-        _ => (teeth - PI).abs(),
+        Unary::Atan => sawteeth - FRAC_PI_2,
+        Unary::Asin => FRAC_PI_2 - (sawteeth - PI).abs(),
+        _ => (sawteeth - PI).abs(),
     };
-    Some((wave, teeth))
+    Some((wave, sawteeth))
 }
 
 /// The base and the power, which may be 1.

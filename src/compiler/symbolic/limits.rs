@@ -16,19 +16,19 @@ pub enum Limit {
     GreatestAngle,
     /// A narrow term's argument may change by this much for a doubling of the state or the time.
     GreatestGain,
-    /// A surface within this share of its terms' size is met.
+    /// A surface within this fraction of its terms' size is met.
     Noise,
-    /// So is one within this share of the time. In f32 the time has a second part, and its phases are exact.
+    /// So is one within this fraction of the time. In f32 the time has a second part, and its phases are exact.
     TimeNoise,
-    /// One within this share is too near for the time to it to be right.
+    /// One within this fraction is too near for the time to it to be right.
     Blur,
-    /// Sliding ends once a side points away by this share of the jump, so that rounding cannot bring it back.
+    /// Sliding ends once a side points away by this fraction of the jump, so that rounding cannot bring it back.
     ExitMargin,
-    /// A state that arrives with no speed has arrived at this share of its reach.
+    /// A state that arrives with no speed has arrived at this fraction of its reach.
     Clearance,
-    /// A level below this share of its peak is empty when its neighbour is.
-    Dregs,
-    /// Switchings this share of the time apart are at one instant.
+    /// A level below this fraction of its peak is empty when its neighbour is.
+    EmptyTolerance,
+    /// Switchings this fraction of the time apart are at one instant.
     Instant,
 }
 
@@ -47,7 +47,7 @@ impl Limit {
             Blur,
             ExitMargin,
             Clearance,
-            Dregs,
+            EmptyTolerance,
             Instant,
         ]
     };
@@ -59,7 +59,7 @@ impl Limit {
     fn value(self, float: Float, allows_depth: bool) -> f64 {
         match self {
             Self::Tiny => float.tiny(),
-            Self::LeastScale => float.least_scale(),
+            Self::LeastScale => float.min_scale(),
             Self::LeastLog => {
                 float.pick(if allows_depth { DEEPEST_LOG } else { float.tiny().ln() }, f64::MIN)
             }
@@ -71,7 +71,7 @@ impl Limit {
             Self::Blur => float.pick(1e-4, 0.0),
             Self::ExitMargin => float.pick(8e-6, 1e-11),
             Self::Clearance => float.pick(1e-10, 1e-16),
-            Self::Dregs => float.pick(1e-7, 1e-11),
+            Self::EmptyTolerance => float.pick(1e-7, 1e-11),
             Self::Instant => float.pick(4e-6, 1e-10),
         }
     }

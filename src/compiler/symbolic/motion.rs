@@ -8,7 +8,7 @@ use crate::expr::{Expr, Var};
 use crate::record::Field;
 use crate::scenario::{TIME, state_var};
 
-/// Values that differ by this share are the same but for rounding.
+/// Values that differ by this fraction are the same but for rounding.
 const ROUNDING: f64 = 1e-12;
 const TRIALS: u32 = 8;
 

@@ -10,7 +10,7 @@ use crate::engine::flowchart::slot_offset;
 use crate::engine::{Flowchart, SUCCESSOR, Stage, StageId};
 use crate::record::{Field, Mode, Status};
 
-const MOST_LANES: usize = u128::BITS as usize;
+const MAX_LANES: usize = u128::BITS as usize;
 
 /// Integrates the segments of one queue.
 pub struct Feed<'k, S: Simd, R: Real, const NARROW: usize> {
@@ -23,7 +23,7 @@ pub struct Feed<'k, S: Simd, R: Real, const NARROW: usize> {
 /// A block, with the slot that each of its busy lanes integrates.
 struct Occupied<'k, S: Simd, R: Real, const N: usize> {
     block: Block<'k, S, R, N>,
-    slots: [usize; MOST_LANES],
+    slots: [usize; MAX_LANES],
     busy: u128,
 }
 
@@ -68,7 +68,7 @@ impl<'k, S: Simd, R: Real, const NARROW: usize> Feed<'k, S, R, NARROW> {
 }
 
 impl<'k, S: Simd, R: Real, const N: usize> Occupied<'k, S, R, N> {
-    const ALL: u128 = u128::MAX >> (MOST_LANES - Lanes::<S, R, N>::COUNT);
+    const ALL: u128 = u128::MAX >> (MAX_LANES - Lanes::<S, R, N>::COUNT);
 
     fn new(simd: S, kernel: &'k Kernel) -> Self {
         Self { block: Block::of(simd, kernel), slots: [0; _], busy: 0 }

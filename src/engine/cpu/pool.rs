@@ -16,10 +16,10 @@ use crate::error::Result;
 use crate::expr::Var;
 
 /// Enough that every busy stage finds a wide block's worth waiting, and few enough to stay in the cache.
-const MOST_SLOTS: usize = 1024;
+const MAX_SLOTS: usize = 1024;
 /// Where slots are large there are fewer, but always enough for one wide block.
-const MOST_BYTES: usize = 16 << 20;
-const LEAST_SLOTS: usize = 128;
+const MAX_BYTES: usize = 16 << 20;
+const MIN_SLOTS: usize = 128;
 
 /// A flowchart's tapes, each made when a point first needs it.
 pub struct Compiled {
@@ -136,7 +136,7 @@ impl<'c, R: Real> Pool<'c, R> {
             compiled,
             slots: Slots::new(length),
             queues: Queues::new(compiled.flowchart.stages.len()),
-            capacity: (MOST_BYTES / (length * size_of::<R>())).clamp(LEAST_SLOTS, MOST_SLOTS),
+            capacity: (MAX_BYTES / (length * size_of::<R>())).clamp(MIN_SLOTS, MAX_SLOTS),
             points: Vec::new(),
             free: Vec::new(),
             rows: Rows::default(),

@@ -4,11 +4,11 @@ use fearless_simd::prelude::*;
 
 use super::lanes::{Lanes, Native, Real, vectorized};
 
-const MOST_LANES: usize = 16;
+const MAX_LANES: usize = 16;
 
 /// As many lanes as a narrow block holds. They keep their order in it.
 pub struct LaneGroup {
-    lanes: [usize; MOST_LANES],
+    lanes: [usize; MAX_LANES],
     count: usize,
 }
 
@@ -27,7 +27,7 @@ impl LaneGroup {
     /// Removes the group's lanes from a set.
     #[inline(always)]
     pub fn take(most: usize, set: &mut u128) -> Self {
-        let mut group = Self { lanes: [0; MOST_LANES], count: 0 };
+        let mut group = Self { lanes: [0; MAX_LANES], count: 0 };
         while *set != 0 && group.count < most {
             group.lanes[group.count] = set.trailing_zeros() as usize;
             *set &= *set - 1;
@@ -107,7 +107,7 @@ impl LaneGroup {
             }
             return;
         }
-        let (mut targets, mut positions, width) = ([0; N], [[0; MOST_LANES]; N], Lanes::<S, R, 1>::COUNT);
+        let (mut targets, mut positions, width) = ([0; N], [[0; MAX_LANES]; N], Lanes::<S, R, 1>::COUNT);
         for (position, lane) in self.lanes().iter().enumerate() {
             targets[lane / width] |= 1 << (lane % width);
             positions[lane / width][lane % width] = position;

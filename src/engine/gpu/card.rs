@@ -44,10 +44,10 @@ pub struct Card {
 /// Totals over a card's submissions.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Usage {
-    /// Turns taken, and those that groups of 32 threads in lockstep had room for.
-    pub turns: u64,
-    pub offered_turns: u64,
-    /// The turns of each dispatch's longest thread: what a device of any width takes one after another.
+    /// Step attempts made, and those that groups of 32 threads in lockstep had room for.
+    pub attempts: u64,
+    pub offered_attempts: u64,
+    /// The step attempts of each dispatch's longest thread: what a device of any width takes one after another.
     pub chain: u64,
 
     pub bytes_read: u64,
@@ -57,8 +57,8 @@ pub struct Usage {
 
 impl std::ops::AddAssign for Usage {
     fn add_assign(&mut self, more: Self) {
-        self.turns += more.turns;
-        self.offered_turns += more.offered_turns;
+        self.attempts += more.attempts;
+        self.offered_attempts += more.offered_attempts;
         self.chain += more.chain;
 
         self.bytes_read += more.bytes_read;

@@ -5,11 +5,11 @@ use bytemuck::{Pod, Zeroable};
 use crate::engine::MAX_STAGES;
 
 pub const GROUP_SIZE: usize = 64;
-pub const MOST_SLOTS: usize = 1 << 18;
+pub const MAX_SLOTS: usize = 1 << 18;
 
 /// What a submission adds to the slots' numbers in its rows. It is never zero, and the sum is exact in f32.
 pub fn stamp_of(submission: u32) -> u32 {
-    (submission % 63 + 1) * MOST_SLOTS as u32
+    (submission % 63 + 1) * MAX_SLOTS as u32
 }
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
@@ -39,7 +39,7 @@ pub struct Control {
     pub submission: u32,
     pub round: u32,
     pub budget: u32,
-    pub turns: u32,
+    pub attempts: u32,
     pub offered: u32,
     pub chain: u32,
     pub queues: [Queue; MAX_STAGES],

@@ -21,7 +21,7 @@ const ALIGNMENT: usize = 256;
 const HEADER: usize = size_of::<Orders>().next_multiple_of(ALIGNMENT);
 const _: () = assert!(size_of::<Control>() <= HEADER);
 /// The most values that go one way in a submission, unless a single row has more.
-const MOST_TRANSFERRED: usize = 1 << 20;
+const MAX_TRANSFERRED: usize = 1 << 20;
 /// While the device works on one submission, the host reads the last and writes the next.
 pub const FRAMES: usize = 2;
 const LOCKSTEP: usize = 32;
@@ -35,7 +35,7 @@ pub struct Pool {
     pub room_down: usize,
     incoming: wgpu::Buffer,
     outgoing: wgpu::Buffer,
-    group_turns: wgpu::Buffer,
+    group_attempts: wgpu::Buffer,
     workgroups: wgpu::Buffer,
     frames: [Frame; FRAMES],
     admit: Dispatch,
@@ -91,7 +91,7 @@ impl Pool {
         let queue_length = (2 * capacity).next_power_of_two().max(LOCKSTEP);
         let (facts, columns) = describe_stages(flowchart, layout, queue_length);
         let room =
-            |width: u32| (capacity * (width as usize + 1)).min(MOST_TRANSFERRED.max(width as usize + 1));
+            |width: u32| (capacity * (width as usize + 1)).min(MAX_TRANSFERRED.max(width as usize + 1));
         let (admission, schedules) = (stages.len(), stages.len() + 1);
         let room_up = room(facts[admission].width);
         let room_down = room(facts[..stages.len()].iter().map(|stage| stage.width).max().unwrap_or(0));
@@ -116,7 +116,7 @@ impl Pool {
         let columns = upload(bytemuck::cast_slice(&columns), Usages::STORAGE);
         let slots = allocate(capacity * flowchart.slot_length(layout) * real, Usages::STORAGE);
         let entries = allocate(stages.len() * queue_length * size_of::<u32>(), Usages::STORAGE);
-        let group_turns = allocate(entries.size() as usize / LOCKSTEP, Usages::STORAGE | Usages::COPY_DST);
+        let group_attempts = allocate(entries.size() as usize / LOCKSTEP, Usages::STORAGE | Usages::COPY_DST);
         let workgroups =
             allocate(stages.len() * WORKGROUP_COUNTS as usize, Usages::STORAGE | Usages::INDIRECT);
         let (up, down) = (HEADER + room_up * real, HEADER + room_down * real);
@@ -137,7 +137,7 @@ impl Pool {
                     Binding::RowsIn => (&incoming, HEADER, 0),
                     Binding::Entries => (&entries, 0, 0),
                     Binding::Slots => (&slots, 0, 0),
-                    Binding::GroupTurns => (&group_turns, 0, 0),
+                    Binding::GroupAttempts => (&group_attempts, 0, 0),
                     Binding::Workgroups => (&workgroups, 0, 0),
                     Binding::Columns => (&columns, 0, 0),
                 };
@@ -168,7 +168,7 @@ impl Pool {
             room_down,
             incoming,
             outgoing,
-            group_turns,
+            group_attempts,
             workgroups,
             frames,
             admit,
@@ -207,7 +207,7 @@ impl Pool {
     }
 
     fn encode(&self, encoder: &mut wgpu::CommandEncoder, orders: &Orders, work: &Work) {
-        encoder.clear_buffer(&self.group_turns, 0, None);
+        encoder.clear_buffer(&self.group_attempts, 0, None);
         let mut pass = encoder.begin_compute_pass(&Default::default());
         for &(exit, threads) in &work.releasing {
             self.stages[exit].run(&mut pass, threads);

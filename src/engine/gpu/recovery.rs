@@ -1,4 +1,4 @@
-//! What it takes to get past a device that has failed: no panic, no endless wait, and patience with its reset.
+//! What it takes to get past a device that has failed: no panic, no endless wait, and time for its reset.
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};

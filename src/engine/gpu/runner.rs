@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::card::{Card, Keeper, TRIES};
-use super::commands::MOST_SLOTS;
+use super::commands::MAX_SLOTS;
 use super::ledger::Ledger;
 use super::pool::Pool;
 use super::session::{Failure, Run, Session, on_device};
@@ -122,7 +122,7 @@ impl<R: Real> GpuRunner<R> {
             system,
             flowchart,
             kernels: OnceLock::new(),
-            max_slots: AtomicUsize::new(MOST_SLOTS),
+            max_slots: AtomicUsize::new(MAX_SLOTS),
             idle,
         }
     }
@@ -134,14 +134,14 @@ impl<R: Real> GpuRunner<R> {
     /// The slots for so many points: a few for each thread that the device can hold, if memory allows.
     fn capacity(&self, limits: &wgpu::Limits, points: usize) -> usize {
         let adapter = &self.gpu.card.adapter;
-        let (most_slots, most_bytes) = match () {
-            () if adapter.is_discrete() => (MOST_SLOTS, 512 << 20),
+        let (max_slots, max_bytes) = match () {
+            () if adapter.is_discrete() => (MAX_SLOTS, 512 << 20),
             () if adapter.is_hardware() => (1 << 16, 256 << 20),
             () => (1 << 14, 64 << 20),
         };
-        let most_bytes = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(most_bytes);
+        let max_bytes = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(max_bytes);
         let slot_bytes = self.flowchart.slot_length(&self.system.layout) * size_of::<R>();
-        let most_slots = most_slots.min(self.max_slots.load(Ordering::Relaxed));
-        points.next_power_of_two().min(most_slots).min(most_bytes as usize / slot_bytes).max(1)
+        let max_slots = max_slots.min(self.max_slots.load(Ordering::Relaxed));
+        points.next_power_of_two().min(max_slots).min(max_bytes as usize / slot_bytes).max(1)
     }
 }

@@ -8,7 +8,7 @@ use bytemuck::Zeroable;
 use super::card::{Card, Usage};
 use super::commands::{Control, GROUP_SIZE, Orders, StageOrder, stamp_of};
 use super::ledger::Ledger;
-use super::pace::{LEAST_TURNS, Observation, Pace, interval};
+use super::pace::{MIN_ATTEMPTS, Observation, Pace, interval};
 use super::pool::{FRAMES, Pool, Submitted, Work};
 use super::recovery;
 use super::source::Kernels;
@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::record::Mode;
 
 /// Every device can dispatch so many threads.
-const MOST_THREADS: usize = 65_535 * GROUP_SIZE;
+const MAX_THREADS: usize = 65_535 * GROUP_SIZE;
 
 /// The values that go to the port at once: few enough to stay in the cache.
 const PASSED_AT_ONCE: usize = 16_384;
@@ -95,7 +95,7 @@ impl<R: Real> Session<R> {
         let is_final = |stage: &Stage| {
             stage.method().is_some_and(|method| matches!(method.mode, Mode::Statistics | Mode::Sampling))
         };
-        let mut pace = Pace::new(kernels.operations_per_turn);
+        let mut pace = Pace::new(kernels.operations_per_attempt);
         for _ in 0..failures {
             pace.slow_down();
         }
@@ -138,7 +138,7 @@ impl<R: Real> Session<R> {
     fn submit(&mut self, run: &mut Run<R>) -> Result<Option<Pending>, Failure> {
         let at_work = self.admitted.wrapping_sub(self.arrived) as usize;
         let room = (self.pool.capacity - run.ledger.held())
-            .min(self.pace.most_points().saturating_sub(at_work))
+            .min(self.pace.max_points().saturating_sub(at_work))
             .min(self.pool.room_up / self.entry_length);
         self.rows_up.clear();
         let admitted = run.ledger.admit(run.port, room, &mut self.rows_up);
@@ -198,14 +198,14 @@ impl<R: Real> Session<R> {
         let mut orders = Orders {
             submission,
             stamp: stamp_of(submission),
-            pace: self.pace.turns(rounds),
+            pace: self.pace.attempts(rounds),
             ..Orders::zeroed()
         };
         for (half, stages) in self.halves.iter().enumerate() {
             for &stage in stages {
                 let (threads, cost) = (kernels.stages[stage].threads, kernels.stages[stage].cost);
-                let least_turns = if half == 1 { LEAST_TURNS as f64 } else { 0.0 };
-                let limit = self.pace.width(cost + least_turns).min(MOST_THREADS / threads) as u32;
+                let min_attempts = if half == 1 { MIN_ATTEMPTS as f64 } else { 0.0 };
+                let limit = self.pace.width(cost + min_attempts).min(MAX_THREADS / threads) as u32;
                 orders.stages[stage] = StageOrder {
                     is_segment: half as u32,
                     is_final: self.is_final[stage].into(),
@@ -227,10 +227,10 @@ impl<R: Real> Session<R> {
         self.audit(&control, submission).map_err(Failure::Device)?;
 
         let since = |total: &dyn Fn(&Control) -> u32| total(&control).wrapping_sub(total(&self.control));
-        let turns = since(&|control| control.turns);
+        let attempts = since(&|control| control.attempts);
         run.card.add_usage(Usage {
-            turns: turns.into(),
-            offered_turns: since(&|control| control.offered).into(),
+            attempts: attempts.into(),
+            offered_attempts: since(&|control| control.offered).into(),
             chain: since(&|control| control.chain).into(),
             bytes_read: size_of_val(values) as u64,
             waiting,
@@ -239,7 +239,7 @@ impl<R: Real> Session<R> {
             f64::from(since(&|control| control.queues[stage].end)) * run.kernels.stages[stage].cost
         };
         self.pace.observe(&Observation {
-            turns: turns.into(),
+            attempts: attempts.into(),
             overhead: self.halves.iter().flatten().map(overhead).sum(),
             budget: control.budget.into(),
             points: submission.points,

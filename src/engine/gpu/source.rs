@@ -2,7 +2,7 @@
 
 use super::commands::GROUP_SIZE;
 use super::integrator;
-use super::pace::{FULL_ROUND_INTERVAL, LEAST_TURNS, SPARSE_TURNS, WIDE_QUEUE, most_turns};
+use super::pace::{FULL_ROUND_INTERVAL, MIN_ATTEMPTS, SPARSE_ATTEMPTS, WIDE_QUEUE, max_attempts};
 use super::rule::rule_function;
 use super::variant::Target;
 use crate::compiler::System;
@@ -30,7 +30,7 @@ pub enum Binding {
     Control,
     Entries,
     Slots,
-    GroupTurns,
+    GroupAttempts,
     Orders,
     Workgroups,
     Columns,
@@ -45,7 +45,7 @@ impl Binding {
             Self::Control => 1,
             Self::Entries => 2,
             Self::Slots => 3,
-            Self::GroupTurns => 4,
+            Self::GroupAttempts => 4,
             Self::Orders => 5,
             Self::Workgroups | Self::Columns => 6,
             Self::RowsIn | Self::RowsOut => 7,
@@ -66,7 +66,7 @@ pub struct Kernel {
     pub float: Float,
     pub entry_point: &'static str,
     pub bindings: Vec<Binding>,
-    /// The threads that serve one slot, and what they cost together, in turns, beside any that they take.
+    /// The threads that serve one slot, and what they cost together, in step attempts, beside any that they take.
     pub threads: usize,
     pub cost: f64,
 }
@@ -81,15 +81,15 @@ pub struct Kernels {
     pub admit: Kernel,
     pub schedule: Kernel,
     pub stages: Vec<Kernel>,
-    pub operations_per_turn: usize,
+    pub operations_per_attempt: usize,
 }
 
 impl Kernels {
     pub fn new(system: &System, flowchart: &Flowchart, target: Target) -> Self {
-        use Binding::{Columns, GroupTurns, Orders, RowsIn, RowsOut, Workgroups};
+        use Binding::{Columns, GroupAttempts, Orders, RowsIn, RowsOut, Workgroups};
         let writer = Writer { system, flowchart, target };
-        let operations_per_turn = Problem::new(system, flowchart.main_method()).operations_per_attempt();
-        let in_turns = |operations: usize| operations as f64 / operations_per_turn as f64;
+        let operations_per_attempt = Problem::new(system, flowchart.main_method()).operations_per_attempt();
+        let in_attempts = |operations: usize| operations as f64 / operations_per_attempt as f64;
         let transfer = |entry_point, rows| Kernel {
             entry_point,
             ..writer.kernel(shaders!("orders", "transfer"), &[Orders, Columns, rows])
@@ -100,31 +100,32 @@ impl Kernels {
             }
             Stage::Exit(_) => transfer("release", RowsOut),
             Stage::Integrate(segment) => Kernel {
-                cost: in_turns(
+                cost: in_attempts(
                     2 * ACCESS_COST * system.layout.elements(segment.method.mode, Field::is_recorded).len(),
                 ),
-                ..writer.kernel(&writer.integrator(segment.method), &[GroupTurns])
+                ..writer.kernel(&writer.integrator(segment.method), &[GroupAttempts])
             },
             Stage::Rule(routine) => Kernel {
-                cost: in_turns(routine.program.nodes.len() + 2 * ACCESS_COST * routine.targets.len()),
+                cost: in_attempts(routine.program.nodes.len() + 2 * ACCESS_COST * routine.targets.len()),
                 ..writer.kernel_on("vec4<real>", &writer.rule(routine), &[])
             },
             Stage::Count { .. } => Kernel {
                 threads: system.layout.reported(),
-                cost: in_turns(
+                cost: in_attempts(
                     4 * ACCESS_COST * system.layout.reported() * flowchart.samples.capacity.max(BINS),
                 ),
                 ..writer.kernel(&writer.histogram(), &[])
             },
         };
         let segments = flowchart.stages.iter().filter_map(Stage::method).count();
-        let [crowded_turns, most_turns] = most_turns(operations_per_turn, segments, flowchart.float);
+        let [crowded_attempts, max_attempts] =
+            max_attempts(operations_per_attempt, segments, flowchart.float);
         let limits = [
             ("STAGES", flowchart.stages.len()),
-            ("LEAST_TURNS", LEAST_TURNS),
-            ("MOST_TURNS", most_turns),
-            ("CROWDED_TURNS", crowded_turns),
-            ("SPARSE_TURNS", SPARSE_TURNS),
+            ("MIN_ATTEMPTS", MIN_ATTEMPTS),
+            ("MAX_ATTEMPTS", max_attempts),
+            ("CROWDED_ATTEMPTS", crowded_attempts),
+            ("SPARSE_ATTEMPTS", SPARSE_ATTEMPTS),
             ("WIDE_QUEUE", WIDE_QUEUE),
             ("FULL_ROUND_INTERVAL", FULL_ROUND_INTERVAL),
         ];
@@ -133,7 +134,7 @@ impl Kernels {
             schedule: writer
                 .kernel(&(constants(&limits) + shaders!("orders", "schedule")), &[Orders, Workgroups]),
             stages: flowchart.stages.iter().map(stage).collect(),
-            operations_per_turn,
+            operations_per_attempt,
         }
     }
 

@@ -27,6 +27,6 @@ impl Variant {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Target {
     Card,
-    /// It runs every branch on every turn, and reads memory one thread at a time.
+    /// It runs every branch on every step attempt, and reads memory one thread at a time.
     Lavapipe,
 }

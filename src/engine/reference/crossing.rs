@@ -6,7 +6,7 @@ use crate::expr::Dual;
 use crate::record::Field::{Reach, Side};
 
 const NOISE: f64 = 8.0 * f64::EPSILON;
-/// A switch's guard that starts back from zero at this share of its later rise has not left it.
+/// A switch's guard that starts back from zero at this fraction of its later rise has not left it.
 const SLIGHT_RETREAT: f64 = 1e-6;
 
 #[derive(Clone, Copy)]
@@ -84,11 +84,11 @@ impl Stepper<'_> {
         for (j, (from, to)) in ends.into_iter().enumerate() {
             self.trajectory[Reach][j] = self.trajectory[Reach][j].max(from.value.abs());
             let (change, d0, d1) = (to.value - from.value, h * from.rate, h * to.rate);
-            let (swing, noise) = (d0.abs() + d1.abs(), to.noise() + NOISE * self.trajectory[Reach][j]);
+            let (variation, noise) = (d0.abs() + d1.abs(), to.noise() + NOISE * self.trajectory[Reach][j]);
             // Fritsch and Carlson's sufficient condition for a monotone cubic.
             let is_monotone = d0 * change >= 0.0 && d1 * change >= 0.0 && d0.hypot(d1) <= 3.0 * change.abs();
-            let is_clear = from.value.max(to.value) + 0.5 * swing < 0.0;
-            if !is_monotone && !is_clear && swing > noise && h > 64.0 * f64::EPSILON * start.time.abs() {
+            let is_clear = from.value.max(to.value) + 0.5 * variation < 0.0;
+            if !is_monotone && !is_clear && variation > noise && h > 64.0 * f64::EPSILON * start.time.abs() {
                 return None;
             }
             let changes_sign = self.system.guard_traits[j].is_switch && from.value < 0.0 && to.value > 0.0;

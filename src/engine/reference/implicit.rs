@@ -10,7 +10,7 @@ use crate::record::Mode;
 /// The rule's error has every power of the step, so seven runs give order 7. The last are far apart, which keeps rounding small.
 const SUBSTEPS: [usize; 7] = [1, 2, 3, 4, 6, 8, 12];
 pub const ERROR_POWER: f64 = 7.0;
-/// The share by which a state is moved to see how a tangent's or an integral's rate changes.
+/// The fraction by which a state is moved to see how a tangent's or an integral's rate changes.
 const NUDGE: f64 = 1e-7;
 
 /// The flow near a point. The method keeps its order if this is not exact, but not its long steps.
@@ -74,10 +74,11 @@ impl Linearised {
         let mut jacobian = DMatrix::zeros(width, width);
         (0..states).for_each(|column| jacobian.set_column(column, &along(0.0, &unit(column))));
         for column in (0..states).filter(|_| width > tracked) {
-            let (mut y, nudge) = (point.y.clone(), NUDGE * point.y[column].abs().max(NUDGE));
-            y[column] += nudge;
+            let (mut y, perturbation) = (point.y.clone(), NUDGE * point.y[column].abs().max(NUDGE));
+            y[column] += perturbation;
             let moved = Point::new(model, point.time, y).slope;
-            (tracked..width).for_each(|row| jacobian[(row, column)] = (moved[row] - rates[row]) / nudge);
+            (tracked..width)
+                .for_each(|row| jacobian[(row, column)] = (moved[row] - rates[row]) / perturbation);
         }
         if model.mode == Mode::Tangent {
             let own = jacobian.view((0, 0), (states, states)).into_owned();

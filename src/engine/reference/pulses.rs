@@ -91,9 +91,9 @@ impl Stepper<'_> {
                 *fires = self.model.get(Firing.var(pulse)).value != 0.0;
             }
             if !firing.contains(&true) {
-                let sizes = self.evaluate(&self.model.programs.shadows);
-                for (shadow, size) in self.trajectory[Y][system.layout.states..].iter_mut().zip(sizes) {
-                    *shadow = size.value;
+                let sizes = self.evaluate(&self.model.programs.auxiliaries);
+                for (auxiliary, size) in self.trajectory[Y][system.layout.states..].iter_mut().zip(sizes) {
+                    *auxiliary = size.value;
                 }
                 return (fired, true);
             }

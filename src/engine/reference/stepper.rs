@@ -158,9 +158,9 @@ impl Stepper<'_> {
             (Some(k), _) if k >= layout.reported() => f64::INFINITY,
             (Some(k), _) if k >= layout.states => {
                 let [first, last] = [start, end].map(|point| point.slope[i + 2 * layout.outputs]);
-                // One that rises from nothing looks the same on every scale, so a brief first step must do.
-                let is_brief = end.time - start.time < 1e-9 * start.time.abs();
-                let unknown = if is_brief { NEVER } else { 1e-3 };
+                // One that rises from nothing looks the same on every scale, so a short first step must do.
+                let is_short = end.time - start.time < 1e-9 * start.time.abs();
+                let unknown = if is_short { NEVER } else { 1e-3 };
                 let size = last.max(if first == 0.0 { unknown } else { first });
                 10.0 * (end.y[i].abs() + (end.time - start.time) * size) + Float::F64.tiny()
             }
@@ -208,7 +208,7 @@ impl Stepper<'_> {
         let logs = self.trajectory.layout.logs;
         for i in (logs..self.trajectory.layout.tracked).filter(|&i| end.y[i] != 0.0) {
             let peak = &mut self.trajectory[Peak][i - logs];
-            *peak = end.y[i].abs().max(*peak * self.system.peak_memory(i)).max(Float::F64.least_scale());
+            *peak = end.y[i].abs().max(*peak * self.system.peak_memory(i)).max(Float::F64.min_scale());
         }
         let failure = self.check_range(end);
         if !self.handle_event(&passage, h) && self.mode == Mode::Tangent {
@@ -262,12 +262,12 @@ impl Stepper<'_> {
         let flow = &slope[..self.trajectory.layout.states];
         let dot = |other: &[f64]| flow.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
         if self.system.projects_tangent() && dot(flow) > Float::F64.tiny() {
-            let share = dot(self.trajectory.tangent()) / dot(flow);
+            let fraction = dot(self.trajectory.tangent()) / dot(flow);
             self.trajectory
                 .tangent_mut()
                 .iter_mut()
                 .zip(flow)
-                .for_each(|(tangent, flow)| *tangent -= share * flow);
+                .for_each(|(tangent, flow)| *tangent -= fraction * flow);
         }
     }
 

@@ -38,7 +38,7 @@ constants! { |tuning, float, is_implicit, layout|
     unknown_scale = 1e-3;
     /// An output that rises from nothing, as a root does, looks the same on every scale. So its error does
     /// not count in a first step below this fraction of the time.
-    brief_step = 1e-9;
+    short_step = 1e-9;
     /// A tangent is used for exponents and multipliers, which need fewer digits.
     tangent_rtol = 10.0 * tuning.rtol;
     /// An implicit step must not follow a tangent's fast decay for ever. So that is measured against at least
@@ -62,7 +62,7 @@ constants! { |tuning, float, is_implicit, layout|
     step_room = 100.0;
     epsilon = float.epsilon();
     tiny = float.tiny();
-    min_peak = float.least_scale();
+    min_peak = float.min_scale();
     /// A guard within this fraction of its terms' size is at zero.
     noise = 8.0 * float.epsilon();
     /// A guard that turns round within this fraction of its size and reach is grazed.

@@ -15,8 +15,8 @@ impl<B: Backend> Stepper<'_, B> {
             if i >= self.problem.integrals {
                 let size = integral + 2 * self.problem.outputs;
                 let first = self.stage(0, size);
-                let is_brief = self[Trial].lt(self[Time].abs() * self.constants.brief_step);
-                let unknown = is_brief.select(self.real(NEVER), self.constants.unknown_scale);
+                let is_short = self[Trial].lt(self[Time].abs() * self.constants.short_step);
+                let unknown = is_short.select(self.real(NEVER), self.constants.unknown_scale);
                 typical = first.eq(0.0).select(unknown, first).max(self[(Slope, size)]);
             } else if let Some(plain) = i.checked_sub(self.layout.logs) {
                 // A state may begin at a section through zero, where it has shown nothing of its size yet.

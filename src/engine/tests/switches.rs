@@ -7,12 +7,12 @@ const MODELS: u64 = 3;
 const POINTS: usize = 60;
 const END: f64 = 12.0;
 
-/// A push that lasts for a share of each period.
+/// A push that lasts for a fraction of each period.
 #[derive(Clone, Copy)]
 struct Push {
     size: f64,
     period: f64,
-    share: f64,
+    fraction: f64,
 }
 
 impl Push {
@@ -20,9 +20,10 @@ impl Push {
     const SPELLINGS: [&str; 3] =
         ["if(mod(t, T) < d*T, u, 0)", "u*(t/T - floor(t/T) < d)", "u*step(d/2 - abs(mod(t, T)/T - d/2))"];
 
-    /// Its value over each stretch of time, and that stretch's length.
-    fn stretches(self) -> impl Iterator<Item = (f64, f64)> {
-        let edge = move |k: u32| (self.period * (f64::from(k / 2) + f64::from(k % 2) * self.share)).min(END);
+    /// Its value over each interval of time, and that interval's length.
+    fn intervals(self) -> impl Iterator<Item = (f64, f64)> {
+        let edge =
+            move |k: u32| (self.period * (f64::from(k / 2) + f64::from(k % 2) * self.fraction)).min(END);
         (0..)
             .take_while(move |&k| edge(k) < END)
             .map(move |k| (self.size * f64::from(1 - k % 2), edge(k + 1) - edge(k)))
@@ -34,7 +35,7 @@ fn three_regions(values: &[f64], push: Push) -> [f64; 2] {
     let (mut x, mut y, levels) = (values[0], values[1], [values[2], values[2] + values[3]]);
     let (b, e) = (&values[4..7], &values[7..10]);
     let relax = |from: f64, to: f64, span: f64| to + (from - to) * (-span).exp();
-    for (u, mut left) in push.stretches() {
+    for (u, mut left) in push.intervals() {
         while left > 0.0 {
             let mut region = levels.iter().filter(|&&level| x > level).count();
             if levels.get(region) == Some(&x) {
@@ -61,7 +62,7 @@ fn three_regions(values: &[f64], push: Push) -> [f64; 2] {
 /// x'' = push - x - F sign(x').
 fn dry_friction(values: &[f64], push: Push) -> [f64; 2] {
     let (mut x, mut v, friction) = (values[0], values[1], values[2]);
-    for (u, mut left) in push.stretches() {
+    for (u, mut left) in push.intervals() {
         while left > 0.0 && (v != 0.0 || (u - x).abs() > friction) {
             let heading = if v == 0.0 { u - x } else { v }.signum();
             let offset = x - (u - friction * heading);
@@ -147,10 +148,10 @@ pub fn piecewise_linear_models_match_their_exact_solutions(kind: Kind) {
             trajectories.iter().zip(&rows).filter(|(trajectory, _)| trajectory.doubts() == Doubts::NONE);
         assert!(sure.clone().count() >= POINTS * 9 / 10, "too many are doubted in\n{model}");
         for (trajectory, row) in sure {
-            let &[.., size, period, share] = &row[..] else { unreachable!() };
+            let &[.., size, period, fraction] = &row[..] else { unreachable!() };
             let exact = |moved: f64| {
                 let start = [&[row[0] + moved, row[1] + moved], &row[2..]].concat();
-                (family.solution)(&start, Push { size, period, share })
+                (family.solution)(&start, Push { size, period, fraction })
             };
             assert_eq!(trajectory.status(), Status::Done, "{model}\n{row:?}");
             for i in 0..2 {

@@ -65,7 +65,7 @@ impl<'a, 'g> StableCycles<'a, 'g> {
     pub fn exact(&self, window: Window<'g>, history: &History<'g>) -> Maybe<'g, Cycle<'g>> {
         let (p, lag) = (self.p, window.return_lag);
         // It may be a slow spiral to an equilibrium with a conserved quantity, which only the host recognises.
-        p.require_host_if(p.flag(p.system.can_pulse_at_rest()));
+        p.require_host_if(p.flag(p.system.can_pulse_at_equilibrium()));
         p.extinguish(&p.per_state(|i| history.has_fallen_far(p, i)));
         let Maybe { is_found, value: cycle } =
             self.find(Search { is_exact: p.flag(true), ..Search::global(p, lag) }, lag);

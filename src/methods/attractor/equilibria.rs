@@ -51,7 +51,9 @@ impl<'a, 'g> Equilibria<'a, 'g> {
         let is_slow = |i: usize| {
             !p.is_free(i) | history.is_fading(p, i) | (rates[i] * interval).abs().lt(limit * p.scale(i))
         };
-        p.flag(p.system.can_pulse_at_rest()) & p.all(p.per_state(is_slow)) & window.log_norm.lt(MARKED_GROWTH)
+        p.flag(p.system.can_pulse_at_equilibrium())
+            & p.all(p.per_state(is_slow))
+            & window.log_norm.lt(MARKED_GROWTH)
     }
 
     /// Gives the verdict if the window has arrived at an equilibrium on the section. If not, says whether it is

@@ -40,7 +40,7 @@ impl<'g> Place<'g> {
 /// Whether the cycle that the record is on is only an equilibrium on the section, which is a fixed point too.
 pub fn is_equilibrium<'g>(p: &Point<'g>, cycle: Cycle<'g>) -> Flag<'g> {
     let system = p.system;
-    if !system.can_pulse_at_rest() {
+    if !system.can_pulse_at_equilibrium() {
         return p.flag(false);
     }
     // The scale of a state that can vanish has faded with the oscillation.

@@ -137,13 +137,13 @@ impl<'g> Scan<'_, 'g> {
 
             let is_low = probe.displacement.gt(0.0).real().eq(low.displacement.gt(0.0).real());
             let [lower, upper] = [is_low.select(probe.at, lower), is_low.select(upper, probe.at)];
-            let (newton, turn) = (
+            let (newton, cycles) = (
                 probe.at - probe.displacement / probe.slope,
                 self.extra_probes.get() * BISECTION_INTERVAL.recip(),
             );
             bracket.set([lower, upper]);
             at.set(
-                (lower.lt(newton) & newton.lt(upper) & turn.gt(turn.floor()))
+                (lower.lt(newton) & newton.lt(upper) & cycles.gt(cycles.floor()))
                     .select(newton, 0.5 * (lower + upper)),
             );
         })

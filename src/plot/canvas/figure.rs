@@ -8,10 +8,10 @@ use crate::error::{Result, refuse};
 
 const X_AXIS_ROOM: f64 = 58.0;
 const NOTE_ROOM: f64 = 19.0;
-const MOST_NOTES: usize = 6;
-const LEAST_WIDTH: f64 = 320.0;
-/// On a small page the panels shrink to this share of their size, and then the text shrinks with them.
-const LEAST_STRETCH: f64 = 0.5;
+const MAX_NOTES: usize = 6;
+const MIN_WIDTH: f64 = 320.0;
+/// On a small page the panels shrink to this fraction of their size, and then the text shrinks with them.
+const MIN_STRETCH: f64 = 0.5;
 const SIDES: std::ops::RangeInclusive<f64> = 64.0..=16_384.0;
 
 #[derive(Clone, Copy)]
@@ -111,13 +111,13 @@ impl Figure {
         let Layout { panels, margins, legend, .. } = self.layout(legend_rows);
         let needed = |stretch: f64| {
             let [width, height] = [0, 1].map(|k| margins[k] + stretch * panels[k]);
-            [width.max(LEAST_WIDTH), height.max(legend[1] + self.legend.size(legend_rows)[1] + NOTE_ROOM)]
+            [width.max(MIN_WIDTH), height.max(legend[1] + self.legend.size(legend_rows)[1] + NOTE_ROOM)]
         };
         let dpi = self.page.dpi.unwrap_or(USUAL_DPI);
         let zoom = |pixels: Point, stretch: f64| {
             (pixels[0] / needed(stretch)[0]).min(pixels[1] / needed(stretch)[1])
         };
-        let on_paper = |pixels: Point| (pixels, zoom(pixels, LEAST_STRETCH).min(dpi / UNITS_PER_INCH), dpi);
+        let on_paper = |pixels: Point| (pixels, zoom(pixels, MIN_STRETCH).min(dpi / UNITS_PER_INCH), dpi);
         let (pixels, pixels_per_unit, dpi) = match self.page.size {
             Some(Size::Inches(inches)) => on_paper(inches.map(|side| (side * dpi).round())),
             Some(Size::Pixels(pixels)) if self.page.dpi.is_some() => on_paper(pixels.map(f64::round)),
@@ -188,7 +188,7 @@ impl Figure {
         }
         let (legend, panels) =
             ([cell_width * columns as f64, top + heading], [width * columns as f64, height]);
-        let notes = NOTE_ROOM * self.notes.len().min(MOST_NOTES) as f64;
+        let notes = NOTE_ROOM * self.notes.len().min(MAX_NOTES) as f64;
         let margins = [legend[0] + self.legend.size(legend_rows)[0] - panels[0], bottom + notes - height];
         Layout { left, corners, legend, bottom, panels, margins }
     }
@@ -209,7 +209,7 @@ impl Figure {
         let room = size[0] - left - 8.0;
         body.text([left, 28.0], "start", 18.0, room, &self.title);
         body.text([left, 51.0], "start", 14.0, room, &self.subtitle);
-        for (line, note) in self.notes.iter().take(MOST_NOTES).enumerate() {
+        for (line, note) in self.notes.iter().take(MAX_NOTES).enumerate() {
             body.text([left, bottom + NOTE_ROOM * line as f64 + 10.0], "start", 13.0, room, note);
         }
         body.document(size, fit.pixels.map(|side| side * UNITS_PER_INCH / fit.dpi))

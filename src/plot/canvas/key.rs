@@ -6,7 +6,7 @@ use super::{Marker, Point, Stroke};
 
 const TEXT: f64 = 14.0;
 const ROW: f64 = 22.0;
-const MOST_COLUMNS: usize = 3;
+const MAX_COLUMNS: usize = 3;
 pub const SWATCH: Point = [28.0, 18.0];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -65,7 +65,7 @@ impl Legend {
     /// The rows that it has beside panels of this height.
     pub fn rows(&self, height: f64) -> usize {
         let count = self.lines().count();
-        count.div_ceil(count.div_ceil(((height / ROW) as usize).max(1)).clamp(1, MOST_COLUMNS)).max(1)
+        count.div_ceil(count.div_ceil(((height / ROW) as usize).max(1)).clamp(1, MAX_COLUMNS)).max(1)
     }
 
     fn column_widths(&self, rows: usize) -> Vec<f64> {

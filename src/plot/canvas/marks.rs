@@ -1,4 +1,4 @@
-//! What is drawn on a panel. Places are shares of its axes, so that it can still be given any size.
+//! What is drawn on a panel. Places are fractions of its axes, so that it can still be given any size.
 
 use super::palette::{INK, WHITE};
 use super::svg::{Svg, text_width};
@@ -9,7 +9,7 @@ const GAP: Point = [f64::NAN; 2];
 const OVERHANG: f64 = 200.0;
 const BEAD_SPACING: f64 = 64.0;
 /// A label rises by so many lines at most, to keep clear of others.
-const MOST_RISE: usize = 4;
+const MAX_RISE: usize = 4;
 
 pub enum Mark {
     Line(Vec<Point>, Stroke),
@@ -104,7 +104,7 @@ fn free_place([x, y]: Point, size: Point, taken: &[Extent], panel: Point) -> Opt
         is_inside && taken.iter().all(is_clear)
     };
     let sides = [-1.0, 1.0].map(|side| x + side * (0.5 * size[0] + 6.0));
-    let places = (0..=MOST_RISE).flat_map(|rise| sides.map(|x| [[x, y - rise as f64 * size[1]], size]));
+    let places = (0..=MAX_RISE).flat_map(|rise| sides.map(|x| [[x, y - rise as f64 * size[1]], size]));
     places.into_iter().find(is_free)
 }
 
@@ -121,8 +121,8 @@ fn is_near(point: Point, panel: Point) -> bool {
     (0..2).all(|k| (-OVERHANG..=panel[k] + OVERHANG).contains(&point[k]))
 }
 
-fn between(from: Point, to: Point, share: f64) -> Point {
-    [0, 1].map(|k| from[k] + share * (to[k] - from[k]))
+fn between(from: Point, to: Point, fraction: f64) -> Point {
+    [0, 1].map(|k| from[k] + fraction * (to[k] - from[k]))
 }
 
 /// The parts of a line that are near the panel, by Liang and Barsky's method. In a small window, its
@@ -183,7 +183,7 @@ mod tests {
         for k in 0..30 {
             taken.extend(free_place([300.0 + f64::from(k), 200.0], size, &taken, [640.0, 260.0]));
         }
-        assert!((MOST_RISE..30).contains(&taken.len()));
+        assert!((MAX_RISE..30).contains(&taken.len()));
         for (k, [centre, _]) in taken.iter().enumerate() {
             assert!(
                 taken[..k].iter().all(|[other, _]| (0..2).any(|k| (centre[k] - other[k]).abs() >= size[k]))

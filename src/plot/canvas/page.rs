@@ -8,7 +8,7 @@ use super::Point;
 pub const UNITS_PER_INCH: f64 = 96.0;
 pub const USUAL_DPI: f64 = 192.0;
 /// Bare numbers up to this are inches, and larger ones pixels.
-const MOST_BARE_INCHES: f64 = 50.0;
+const MAX_BARE_INCHES: f64 = 50.0;
 const PER_INCH: [(&str, f64); 3] = [("in", 1.0), ("cm", 2.54), ("mm", 25.4)];
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,7 +39,7 @@ impl FromStr for Size {
         let sides = [side(width)?, side(height)?];
         Ok(match PER_INCH.iter().find(|(name, _)| unit == Some(name)) {
             Some((_, per_inch)) => Self::Inches(sides.map(|side| side / per_inch)),
-            None if unit.is_none() && sides.iter().all(|&side| side <= MOST_BARE_INCHES) => {
+            None if unit.is_none() && sides.iter().all(|&side| side <= MAX_BARE_INCHES) => {
                 Self::Inches(sides)
             }
             None => Self::Pixels(sides),

@@ -24,9 +24,9 @@ pub const SKY: Colour = hex(0x56b4e9);
 pub const YELLOW: Colour = hex(0xf0e442);
 
 /// The most colours in one legend. Beyond that, some would look alike.
-pub const MOST_COLOURS: usize = 36;
+pub const MAX_COLOURS: usize = 36;
 /// In Oklab, where 0.02 can just be seen between two patches that touch.
-const LEAST_DISTANCE: f32 = 0.085;
+const MIN_DISTANCE: f32 = 0.085;
 
 /// For orders 1 to 8. Neighbours in a cascade, 1, 2, 4 and 8, differ in lightness too.
 const LOW_ORDERS: [Colour; 8] = [
@@ -40,23 +40,23 @@ const LOW_ORDERS: [Colour; 8] = [
     hex(0xcc6677),
 ];
 
-/// From 1. The colours come round again after [`MOST_COLOURS`].
+/// From 1. The colours come round again after [`MAX_COLOURS`].
 pub fn of_order(order: usize) -> Colour {
     static ORDERS: LazyLock<Vec<Colour>> = LazyLock::new(|| extended(&LOW_ORDERS));
-    ORDERS[order.saturating_sub(1) % MOST_COLOURS]
+    ORDERS[order.saturating_sub(1) % MAX_COLOURS]
 }
 
 /// For lines and dots. None is black or grey, which a figure's own lines are.
 pub fn series(index: usize) -> Colour {
     static SERIES: LazyLock<Vec<Colour>> =
         LazyLock::new(|| extended(&[BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY]));
-    SERIES[index % MOST_COLOURS]
+    SERIES[index % MAX_COLOURS]
 }
 
 fn extended(first: &[Colour]) -> Vec<Colour> {
     let neutrals = [INK, GREY, SILVER, MIST];
     let mut colours = [&neutrals, first].concat();
-    while colours.len() < neutrals.len() + MOST_COLOURS {
+    while colours.len() < neutrals.len() + MAX_COLOURS {
         colours.push(farthest_from(&colours));
     }
     colours.split_off(neutrals.len())
@@ -97,15 +97,15 @@ fn distance(a: [f32; 3], b: [f32; 3]) -> f32 {
 }
 
 impl Colour {
-    /// `share` of the way towards another colour.
-    pub fn towards(self, other: Self, share: f64) -> Self {
+    /// `fraction` of the way towards another colour.
+    pub fn towards(self, other: Self, fraction: f64) -> Self {
         Self(std::array::from_fn(|i| {
-            (f64::from(self.0[i]) + share * (f64::from(other.0[i]) - f64::from(self.0[i]))).round() as u8
+            (f64::from(self.0[i]) + fraction * (f64::from(other.0[i]) - f64::from(self.0[i]))).round() as u8
         }))
     }
 
     pub fn looks_like(self, other: Self) -> bool {
-        distance(self.oklab(), other.oklab()) < LEAST_DISTANCE
+        distance(self.oklab(), other.oklab()) < MIN_DISTANCE
     }
 
     fn oklab(self) -> [f32; 3] {
@@ -132,12 +132,12 @@ mod tests {
 
     #[test]
     fn no_two_colours_of_a_legend_look_alike_whatever_was_wanted() {
-        assert_distinct(&(1..=MOST_COLOURS).map(of_order).collect::<Vec<_>>());
-        assert_distinct(&(0..MOST_COLOURS).map(series).collect::<Vec<_>>());
-        assert_distinct(&told_apart(&[YELLOW; MOST_COLOURS]));
+        assert_distinct(&(1..=MAX_COLOURS).map(of_order).collect::<Vec<_>>());
+        assert_distinct(&(0..MAX_COLOURS).map(series).collect::<Vec<_>>());
+        assert_distinct(&told_apart(&[YELLOW; MAX_COLOURS]));
         let mut random = fastrand::Rng::with_seed(3);
         for _ in 0..50 {
-            let wanted = [(); MOST_COLOURS].map(|()| Colour([(); 3].map(|()| random.u8(..))));
+            let wanted = [(); MAX_COLOURS].map(|()| Colour([(); 3].map(|()| random.u8(..))));
             let given = told_apart(&wanted);
             assert_distinct(&given);
             assert_eq!(given[0], wanted[0]);

@@ -37,20 +37,20 @@ impl Panel {
 
     /// From the axes' units to the panel's own, which run from its top left corner.
     pub fn place(&self, [x, y]: Point) -> Point {
-        [self.x.share(x) * self.size[0], (1.0 - self.y.share(y)) * self.size[1]]
+        [self.x.fraction(x) * self.size[0], (1.0 - self.y.fraction(y)) * self.size[1]]
     }
 
-    fn shares(&self, [x, y]: Point) -> Point {
-        [self.x.share(x), self.y.share(y)]
+    fn fractions(&self, [x, y]: Point) -> Point {
+        [self.x.fraction(x), self.y.fraction(y)]
     }
 
     pub fn line(&mut self, points: impl IntoIterator<Item = Point>, stroke: Stroke) {
-        self.marks.push(Mark::Line(points.into_iter().map(|point| self.shares(point)).collect(), stroke));
+        self.marks.push(Mark::Line(points.into_iter().map(|point| self.fractions(point)).collect(), stroke));
     }
 
     /// Markers at even distances along a line.
     pub fn beads(&mut self, points: &[Point], marker: Marker) {
-        self.marks.push(Mark::Beads(points.iter().map(|&point| self.shares(point)).collect(), marker));
+        self.marks.push(Mark::Beads(points.iter().map(|&point| self.fractions(point)).collect(), marker));
     }
 
     pub fn segments(&mut self, segments: impl IntoIterator<Item = [Point; 2]>, stroke: Stroke) {
@@ -62,25 +62,30 @@ impl Panel {
     }
 
     pub fn marker(&mut self, point: Point, marker: Marker) {
-        self.marks.push(Mark::Marker(self.shares(point), marker));
+        self.marks.push(Mark::Marker(self.fractions(point), marker));
     }
 
     /// An arrow of a fixed length, centred on a point and pointing towards another.
     pub fn arrow(&mut self, at: Point, towards: Point, length: f64, stroke: Stroke) {
-        self.marks.push(Mark::Arrow { at: self.shares(at), towards: self.shares(towards), length, stroke });
+        self.marks.push(Mark::Arrow {
+            at: self.fractions(at),
+            towards: self.fractions(towards),
+            length,
+            stroke,
+        });
     }
 
     /// Text at a point, moved by `offset` in the panel's own units.
     pub fn note(&mut self, point: Point, offset: Point, anchor: &'static str, size: f64, text: &str) {
-        self.marks.push(Mark::Note { at: self.shares(point), offset, anchor, size, text: text.into() });
+        self.marks.push(Mark::Note { at: self.fractions(point), offset, anchor, size, text: text.into() });
     }
 
     /// Text beside a point, clear of other labels.
     pub fn label(&mut self, point: Point, size: f64, text: &str) {
-        self.marks.push(Mark::Label { at: self.shares(point), size, text: text.into() });
+        self.marks.push(Mark::Label { at: self.fractions(point), size, text: text.into() });
     }
 
-    /// Text on a pale ground, which reads over any colour. Its centre is given in shares of the panel.
+    /// Text on a pale ground, which reads over any colour. Its centre is given in fractions of the panel.
     pub fn tag(&mut self, at: Point, size: f64, text: &str) {
         self.marks.push(Mark::Tag { at, size, text: text.into() });
     }
@@ -110,7 +115,7 @@ impl Panel {
         let mut ticks = self.y.ticks(self.size[1] / 62.0);
         ticks.sort_by(|a, b| a.0.total_cmp(&b.0));
         ticks.dedup_by(|(next, _), (kept, _)| {
-            (self.y.share(*next) - self.y.share(*kept)) * self.size[1] < TICK_TEXT
+            (self.y.fraction(*next) - self.y.fraction(*kept)) * self.size[1] < TICK_TEXT
         });
         ticks
     }
@@ -125,7 +130,7 @@ impl Panel {
     /// For a colour bar, or for the last tick's text.
     pub(super) fn right_margin(&self) -> f64 {
         let overhang = |(value, text): &(f64, String)| {
-            0.5 * text_width(text, TICK_TEXT) - (1.0 - self.x.share(*value)) * self.size[0]
+            0.5 * text_width(text, TICK_TEXT) - (1.0 - self.x.fraction(*value)) * self.size[0]
         };
         let text = self.x_ticks().iter().map(overhang).fold(18.0, f64::max) + 4.0;
         self.ramp.as_ref().map_or(text, |ramp| 74.0 + ramp.widest_tick(self.size[1]))
@@ -144,12 +149,12 @@ impl Panel {
         // Outside, where it hides no cell.
         svg.rectangle([-0.5, -0.5], [width + 1.0, height + 1.0], None, Some(INK));
         for (value, text) in self.x_ticks() {
-            let x = self.x.share(value) * width;
+            let x = self.x.fraction(value) * width;
             svg.line([[x, height], [x, height + 5.0]], pen);
             svg.text([x, height + 21.0], "middle", TICK_TEXT, 120.0, if labels_x { &text } else { "" });
         }
         for (value, text) in self.y_ticks() {
-            let y = (1.0 - self.y.share(value)) * height;
+            let y = (1.0 - self.y.fraction(value)) * height;
             svg.line([[-5.0, y], [0.0, y]], pen);
             svg.text([-8.0, y + 4.5], "end", TICK_TEXT, 190.0, &text);
         }

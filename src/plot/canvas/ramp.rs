@@ -55,8 +55,12 @@ impl Gradient {
         GRADIENTS.iter().map(|(name, _)| *name)
     }
 
-    pub fn at(self, share: f64) -> Colour {
-        Colour(self.colours.eval_continuous(if self.is_reversed { 1.0 - share } else { share }).into_array())
+    pub fn at(self, fraction: f64) -> Colour {
+        Colour(
+            self.colours
+                .eval_continuous(if self.is_reversed { 1.0 - fraction } else { fraction })
+                .into_array(),
+        )
     }
 }
 
@@ -76,18 +80,18 @@ impl Ramp {
         Self { scale, is_signed, shades }
     }
 
-    fn share(&self, value: f64) -> f64 {
+    fn fraction(&self, value: f64) -> f64 {
         let Scale { low, high, .. } = self.scale;
         if self.is_signed {
             0.5 + 0.5 * value / if value < 0.0 { -low } else { high }
         } else {
-            self.scale.share(value.max(low))
+            self.scale.fraction(value.max(low))
         }
     }
 
     /// A value beyond an end takes the end's colour.
     pub fn colour(&self, value: f64) -> Colour {
-        self.shades[((self.share(value) * SHADES as f64) as usize).min(SHADES - 1)]
+        self.shades[((self.fraction(value) * SHADES as f64) as usize).min(SHADES - 1)]
     }
 
     /// For a bar of this length: how far along it each tick lies, and its text.
@@ -102,7 +106,7 @@ impl Ramp {
             false => self.scale.ticks(length / 70.0),
         };
         ticks.dedup_by_key(|(value, _)| *value);
-        ticks.into_iter().map(|(value, text)| (self.share(value), text)).collect()
+        ticks.into_iter().map(|(value, text)| (self.fraction(value), text)).collect()
     }
 
     pub(super) fn widest_tick(&self, length: f64) -> f64 {
@@ -115,8 +119,8 @@ impl Ramp {
         svg.image([x, top], [WIDTH, height], &Raster { width: 1, pixels });
         svg.rectangle([x, top], [WIDTH, height], None, Some(INK));
         let (widest, mut last) = (self.widest_tick(height), f64::INFINITY);
-        for (share, text) in self.ticks(height) {
-            let y = top + height * (1.0 - share);
+        for (fraction, text) in self.ticks(height) {
+            let y = top + height * (1.0 - fraction);
             svg.line([[x + WIDTH, y], [x + WIDTH + 4.0, y]], Stroke::solid(INK, 1.0));
             if (last - y).abs() > 14.0 {
                 svg.text([x + WIDTH + 7.0, y + 4.5], "start", 13.0, 66.0, &text);

@@ -51,12 +51,12 @@ impl Scale {
         Self { low, high, log: self.log && (low > 0.0 || high < 0.0), ..self }
     }
 
-    pub fn widened(self, share: f64) -> Self {
-        Self { low: self.value(-share), high: self.value(1.0 + share), ..self }
+    pub fn widened(self, fraction: f64) -> Self {
+        Self { low: self.value(-fraction), high: self.value(1.0 + fraction), ..self }
     }
 
     /// How far along the axis a value lies, from 0 to 1.
-    pub fn share(&self, value: f64) -> f64 {
+    pub fn fraction(&self, value: f64) -> f64 {
         if self.log {
             (value / self.low).ln() / (self.high / self.low).ln()
         } else {
@@ -64,17 +64,17 @@ impl Scale {
         }
     }
 
-    pub fn value(&self, share: f64) -> f64 {
+    pub fn value(&self, fraction: f64) -> f64 {
         if self.log {
-            self.low * (self.high / self.low).powf(share)
+            self.low * (self.high / self.low).powf(fraction)
         } else {
-            self.low + share * (self.high - self.low)
+            self.low + fraction * (self.high - self.low)
         }
     }
 
     /// About `wanted` ticks.
     pub fn ticks(&self, wanted: f64) -> Vec<(f64, String)> {
-        let is_inside = |(value, _): &(f64, String)| (-1e-9..=1.0 + 1e-9).contains(&self.share(*value));
+        let is_inside = |(value, _): &(f64, String)| (-1e-9..=1.0 + 1e-9).contains(&self.fraction(*value));
         let mut ticks = match &self.marks {
             Some(marks) => marks.clone(),
             None if self.log && (self.high / self.low).log10().abs() > 0.9 => self.decades(wanted),

@@ -13,7 +13,7 @@ const POINTS_IN_TILE: usize = 16_384;
 pub struct Cells<'a> {
     source: Source<'a>,
     pub tiling: Tiling,
-    pub(in crate::plot) most_read: usize,
+    pub(in crate::plot) max_read: usize,
     pub(super) go_on: &'a (dyn Fn() -> Result<()> + Sync),
     missing: Mutex<BTreeSet<usize>>,
 }
@@ -33,12 +33,12 @@ impl<'a> Cells<'a> {
     }
 
     fn new(source: Source<'a>, tiling: Tiling) -> Self {
-        Self { source, tiling, most_read: usize::MAX, go_on: &|| Ok(()), missing: Mutex::default() }
+        Self { source, tiling, max_read: usize::MAX, go_on: &|| Ok(()), missing: Mutex::default() }
     }
 
     /// For a first look, which leaves out columns of cells so as to read about so many.
     pub fn reading(self, most: usize) -> Self {
-        Self { most_read: most, ..self }
+        Self { max_read: most, ..self }
     }
 
     /// `go_on` is asked between tiles, and its error ends the drawing.

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::plot::canvas::palette::{Colour, WHITE};
 use crate::plot::canvas::{GAP, Marker, Panel, Point, Raster};
 
-const MOST_MARKS: usize = 4096;
+const MAX_MARKS: usize = 4096;
 
 pub struct Dots<'a> {
     pub selection: &'a Selection<'a>,
@@ -23,7 +23,7 @@ impl Dots<'_> {
         pixels: [usize; 2],
         place: impl Fn(&Patch, &mut dyn FnMut(Point, Colour)) + Sync,
     ) -> Result<()> {
-        let (is_few, scales) = (self.selection.count() <= MOST_MARKS, [panel.x.clone(), panel.y.clone()]);
+        let (is_few, scales) = (self.selection.count() <= MAX_MARKS, [panel.x.clone(), panel.y.clone()]);
         let mut sums = vec![Sum::default(); if is_few { 0 } else { pixels[0] * pixels[1] }];
         let reach = (self.radius * pixels[0] as f64 / panel.size[0]).round() as isize;
         let disc: Vec<[isize; 2]> = (-reach..=reach)
@@ -37,8 +37,8 @@ impl Dots<'_> {
         };
         self.selection.scan(self.cells, self.columns, digest, |dots| {
             for (place, colour) in dots {
-                let shares = [0, 1].map(|k| scales[k].share(place[k]));
-                if !shares.iter().all(|share| (0.0..=1.0).contains(share)) {
+                let fractions = [0, 1].map(|k| scales[k].fraction(place[k]));
+                if !fractions.iter().all(|fraction| (0.0..=1.0).contains(fraction)) {
                     continue;
                 } else if is_few {
                     panel.marker(place, Marker::Dot(colour, self.radius));
@@ -46,7 +46,7 @@ impl Dots<'_> {
                 }
                 for offset in &disc {
                     let [x, y] = [0, 1]
-                        .map(|k| ((shares[k] * pixels[k] as f64) as usize).wrapping_add_signed(offset[k]));
+                        .map(|k| ((fractions[k] * pixels[k] as f64) as usize).wrapping_add_signed(offset[k]));
                     if x < pixels[0] && y < pixels[1] {
                         sums[y * pixels[0] + x].add(colour);
                     }
@@ -71,9 +71,9 @@ impl Dots<'_> {
         for tile in self.cells.missing_tiles() {
             let points = self.cells.tiling.points(tile);
             for index in points.start / across.swept.stride..points.end.div_ceil(across.swept.stride) {
-                let share = panel.x.share(self.selection.x_of(index * across.swept.stride));
-                if (0.0..=1.0).contains(&share) {
-                    let column = (share * width as f64) as usize;
+                let fraction = panel.x.fraction(self.selection.x_of(index * across.swept.stride));
+                if (0.0..=1.0).contains(&fraction) {
+                    let column = (fraction * width as f64) as usize;
                     gaps[column.saturating_sub(reach + 1)..width.min(column + reach + 1)].fill(true);
                 }
             }

@@ -7,9 +7,9 @@ use crate::plot::Subject;
 use crate::plot::canvas::{Scale, short_number};
 use crate::scenario::{Swept, Values};
 
-/// A window's end that misses a cell's edge or centre by this share of a cell is taken to lie on it.
+/// A window's end that misses a cell's edge or centre by this fraction of a cell is taken to lie on it.
 const SLACK: f64 = 1e-6;
-const MOST_MARKS: usize = 8;
+const MAX_MARKS: usize = 8;
 
 #[derive(Clone)]
 pub struct Ruler<'g> {
@@ -74,7 +74,7 @@ impl<'g> Ruler<'g> {
     }
 
     fn cells_below(&self, place: f64) -> f64 {
-        self.whole.share(place.clamp(self.whole.low, self.whole.high)) * self.swept.values.count() as f64
+        self.whole.fraction(place.clamp(self.whole.low, self.whole.high)) * self.swept.values.count() as f64
     }
 
     /// To the whole cells whose values lie in the window, or else to the nearest one.
@@ -154,8 +154,8 @@ impl<'g> Ruler<'g> {
     }
 
     /// The position of the cell that lies so far along the window.
-    pub fn position_at(&self, share: f64) -> usize {
-        let rank = (self.span[0] + share * self.width()) as usize;
+    pub fn position_at(&self, fraction: f64) -> usize {
+        let rank = (self.span[0] + fraction * self.width()) as usize;
         (rank.saturating_sub(self.ranks().start) / self.step).min(self.len() - 1)
     }
 
@@ -168,7 +168,7 @@ impl<'g> Ruler<'g> {
         let [low, high] = self.span.map(|cells| self.whole.value(cells / self.swept.values.count() as f64));
         let ranks = self.ranks();
         let mark = |k: usize| ((ranks.start + k) as f64, short_number(self.value(ranks.start + k)));
-        let marks = self.is_listed().then(|| spread_over(ranks.len(), MOST_MARKS).map(mark).collect());
+        let marks = self.is_listed().then(|| spread_over(ranks.len(), MAX_MARKS).map(mark).collect());
         Scale { low, high, marks, ..self.whole.clone() }
     }
 }

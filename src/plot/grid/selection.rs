@@ -12,7 +12,7 @@ use crate::plot::Subject;
 use crate::plot::canvas::Scale;
 use crate::scenario::{Axis, Swept, Values};
 
-const MOST_SLICES: usize = 6;
+const MAX_SLICES: usize = 6;
 /// So many tiles are in memory at once, whatever the count of threads.
 const TILES_AT_ONCE: usize = 8;
 
@@ -71,7 +71,7 @@ struct Run {
 
 impl<'g> Selection<'g> {
     /// None if there is only one point.
-    pub fn new(subject: Subject<'g>, most_read: usize) -> Result<Option<Self>> {
+    pub fn new(subject: Subject<'g>, max_read: usize) -> Result<Option<Self>> {
         let grid = &subject.job.grid;
         let mut varying: Vec<Swept> =
             grid.swept().into_iter().filter(|swept| swept.values.count() > 1).collect();
@@ -98,7 +98,7 @@ impl<'g> Selection<'g> {
         };
         let slices = offsets(&further, is_diagram || subject.framing.is_raw).into_iter().map(slice).collect();
         let mut across = Ruler::new(subject, first)?;
-        across.step = (across.len() * first.stride).div_ceil(most_read).max(1);
+        across.step = (across.len() * first.stride).div_ceil(max_read).max(1);
         let counts_cells = across.is_listed() && (is_diagram || matches!(shape, Shape::Plane(_)));
         Ok(Some(Self { across, shape, further, slices, counts_cells }))
     }
@@ -243,7 +243,7 @@ fn offsets(further: &[Ruler], takes_all: bool) -> Vec<usize> {
         let taken: Vec<usize> = match () {
             () if takes_all => indices,
             () if offsets.len() > 1 => vec![indices[0]],
-            () => spread_over(indices.len(), MOST_SLICES).map(|k| indices[k]).collect(),
+            () => spread_over(indices.len(), MAX_SLICES).map(|k| indices[k]).collect(),
         };
         let combined = offsets
             .iter()

@@ -11,7 +11,7 @@ use crate::plot::grid::{Cells, Selection};
 
 /// Attractors are looked for among so many cells. One that lies between them counts among the others.
 const SAMPLE: usize = 1 << 18;
-const MOST_STATES: usize = 4;
+const MAX_STATES: usize = 4;
 
 pub struct Basins {
     pub columns: Vec<String>,
@@ -23,7 +23,7 @@ impl Basins {
     pub fn find(subject: Subject, selection: &Selection, cells: &Cells) -> Result<Self> {
         let chosen = subject
             .chosen_states()
-            .unwrap_or_else(|| (0..subject.model.states.len().min(MOST_STATES)).collect());
+            .unwrap_or_else(|| (0..subject.model.states.len().min(MAX_STATES)).collect());
         let states: Vec<String> = chosen.into_iter().map(|state| subject.state_name(state).into()).collect();
         let columns = AttractorSet::columns(&states);
         let set = AttractorSet::of(&selection.lattice(cells, &columns, SAMPLE)?.0, &states);

@@ -7,14 +7,14 @@ use crate::error::Result;
 use crate::job::{ColumnKind, Command, Key, Outcome, Outcomes, Table, flags_cell, flags_of};
 use crate::plot::Subject;
 use crate::plot::canvas::palette::{
-    self, BLUE, Colour, GREEN, GREY, INK, MIST, MOST_COLOURS, ORANGE, SILVER, SKY, VERMILION, WHITE, YELLOW,
+    self, BLUE, Colour, GREEN, GREY, INK, MAX_COLOURS, MIST, ORANGE, SILVER, SKY, VERMILION, WHITE, YELLOW,
 };
 use crate::plot::canvas::{Entry, Swatch};
 use crate::plot::grid::{Cells, Patch, Selection};
 
-/// An order above the first is listed by itself only if it has this share of the cells. A cascade has every order somewhere.
+/// An order above the first is listed by itself only if it has this fraction of the cells. A cascade has every order somewhere.
 const LOW_ORDERS: usize = 8;
-const LEAST_SHARE: f64 = 2e-4;
+const MIN_FRACTION: f64 = 2e-4;
 const RARE: Colour = Colour([0x88, 0x22, 0x55]);
 /// None looks like a low order or a usual regime, so they seldom have to give way.
 const OF_EXTINCTION: [Colour; 4] =
@@ -27,12 +27,12 @@ pub struct Class {
     pub code: usize,
     pub order: usize,
     pub flags: u64,
-    pub is_at_rest: bool,
+    pub is_equilibrium: bool,
 }
 
 impl From<Outcome<'_>> for Class {
-    fn from(Outcome { rank, order, extinct, is_at_rest, .. }: Outcome) -> Self {
-        Self { code: rank, order, flags: extinct, is_at_rest }
+    fn from(Outcome { rank, order, extinct, is_equilibrium, .. }: Outcome) -> Self {
+        Self { code: rank, order, flags: extinct, is_equilibrium }
     }
 }
 
@@ -180,7 +180,7 @@ impl Classes {
                     ColumnKind::Category(_) => column.label(class.code as f64).into(),
                     _ => class.code.to_string(),
                 };
-                match class.code + class.flags as usize % MOST_COLOURS {
+                match class.code + class.flags as usize % MAX_COLOURS {
                     _ if word.is_empty() => (MIST, format!("{name}: none")),
                     0 => (MIST, format!("{name}: {word}")),
                     number => (palette::series(number - 1), format!("{name}: {word}")),
@@ -192,11 +192,11 @@ impl Classes {
 
 /// The classes that share one entry, since they are rare or the legend is full.
 fn rare_ones(counts: &BTreeMap<Class, usize>) -> Vec<Class> {
-    let least = LEAST_SHARE * counts.values().sum::<usize>() as f64;
+    let least = MIN_FRACTION * counts.values().sum::<usize>() as f64;
     let mut ranked: Vec<(Class, usize)> = counts.iter().map(|(class, count)| (*class, *count)).collect();
     let is_rare = |&(class, count): &(Class, usize)| class.order > LOW_ORDERS && (count as f64) < least;
     ranked.sort_by_key(|entry @ (class, count)| (is_rare(entry), class.order > 0, std::cmp::Reverse(*count)));
-    let listed = ranked.partition_point(|entry| !is_rare(entry)).min(MOST_COLOURS - 1);
+    let listed = ranked.partition_point(|entry| !is_rare(entry)).min(MAX_COLOURS - 1);
     if ranked.len() == listed + 1 {
         Vec::new()
     } else {
@@ -208,7 +208,7 @@ fn rare_ones(counts: &BTreeMap<Class, usize>) -> Vec<Class> {
 pub fn style(name: &str, class: Class) -> (Colour, String) {
     let colour = match name {
         "periodic" => return (palette::of_order(class.order), format!("order {}", class.order)),
-        "no-pulse" if class.is_at_rest => return (MIST, "no-pulse, at rest".into()),
+        "no-pulse" if class.is_equilibrium => return (MIST, "no-pulse, equilibrium".into()),
         "no-pulse" => Colour([0xff, 0xb8, 0x9e]),
         "no orbit" => MIST,
         "equilibrium" => Colour([0xa8, 0xf0, 0xb8]),

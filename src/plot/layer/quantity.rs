@@ -59,8 +59,9 @@ impl Quantity {
             Some(ColumnKind::Float(Storage::F32)) => 4.0 * f64::from(f32::EPSILON),
             _ => 0.0,
         };
-        let (share, size) = (subject.noise().max(stored), size_of_state(column, subject, selection, cells)?);
-        let is_real = |[low, high]: &[f64; 2]| high - low > share * low.abs().max(high.abs()).max(size);
+        let (fraction, size) =
+            (subject.noise().max(stored), size_of_state(column, subject, selection, cells)?);
+        let is_real = |[low, high]: &[f64; 2]| high - low > fraction * low.abs().max(high.abs()).max(size);
         let is_signed = column == Key::Lyapunov.name();
         let usual = if is_signed {
             signed_ends(&spread.sorted)
@@ -169,8 +170,8 @@ fn size_of_state(column: &str, subject: Subject, selection: &Selection, cells: &
     Ok(f64::max(typical(Measure::Min)?, typical(Measure::Max)?))
 }
 
-fn quantile(sorted: &[f64], share: f64) -> f64 {
-    sorted.get((share * sorted.len().saturating_sub(1) as f64) as usize).copied().unwrap_or(0.0)
+fn quantile(sorted: &[f64], fraction: f64) -> f64 {
+    sorted.get((fraction * sorted.len().saturating_sub(1) as f64) as usize).copied().unwrap_or(0.0)
 }
 
 /// A sign that hardly occurs gets the other's range.

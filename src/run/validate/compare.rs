@@ -5,8 +5,8 @@ use crate::job::Key;
 
 /// Nearby starts have parted when they end so many times as far apart, in tolerances, as they began.
 const PARTED: f64 = 1e5;
-/// The stored row's own errors were a nudge too, of at most this size.
-const GREATEST_NUDGE: f64 = 1e-4;
+/// The stored row's own errors were a perturbation too, of at most this size.
+const MAX_PERTURBATION: f64 = 1e-4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Finding {
@@ -31,7 +31,7 @@ fn is_unanswered(row: Row) -> bool {
 }
 
 /// How many times too far apart a quantity's values are.
-fn excess(quantity: &Quantity) -> f64 {
+fn error_ratio(quantity: &Quantity) -> f64 {
     match quantity.error() {
         0.0 => 0.0,
         f64::INFINITY => f64::INFINITY,
@@ -49,7 +49,7 @@ impl Comparison {
         let is_answered = !rows.into_iter().any(is_unanswered);
         let quantities = if labels.is_empty() && is_answered { reader.quantities(rows) } else { Vec::new() };
         let text = |value: f64| if value.is_nan() { String::new() } else { format!("{:.6e}", value) };
-        let numbers = quantities.iter().filter(|quantity| excess(quantity) > 1.0);
+        let numbers = quantities.iter().filter(|quantity| error_ratio(quantity) > 1.0);
         let differences: Vec<String> = (labels.iter().cloned())
             .chain(numbers.map(|quantity| (quantity.name.clone(), quantity.values.map(text))))
             .map(|(name, [found, true_one])| format!("{name} `{found}`, reference `{true_one}`"))
@@ -63,14 +63,15 @@ impl Comparison {
     }
 
     fn distance(&self) -> f64 {
-        self.quantities.iter().map(excess).fold(0.0, f64::max)
+        self.quantities.iter().map(error_ratio).fold(0.0, f64::max)
     }
 
-    /// `nudged` compares the reference from a nearby start with the reference.
-    pub fn excuse_by(&mut self, nudged: &Self, nudge: f64) {
-        let gain = nudged.distance() / nudge.abs();
-        let has_parted = gain > PARTED && self.labels.is_empty() && self.distance() <= GREATEST_NUDGE * gain;
-        if has_parted || !nudged.labels.is_empty() {
+    /// `perturbed` compares the reference from a nearby start with the reference.
+    pub fn excuse_by(&mut self, perturbed: &Self, perturbation: f64) {
+        let gain = perturbed.distance() / perturbation.abs();
+        let has_parted =
+            gain > PARTED && self.labels.is_empty() && self.distance() <= MAX_PERTURBATION * gain;
+        if has_parted || !perturbed.labels.is_empty() {
             self.finding = Finding::Sensitive;
         }
     }

@@ -12,7 +12,7 @@ use super::quantities::{Quantity, quantile};
 /// The chance that a sound result fails some test.
 const FALSE_ALARM: f64 = 0.002;
 /// Fewer pairs than this cannot fail a test, however they fall.
-pub const LEAST_PAIRS: usize = 20;
+pub const MIN_PAIRS: usize = 20;
 
 pub struct Distribution {
     pub name: String,
@@ -33,7 +33,7 @@ pub fn judge(comparisons: &[Comparison]) -> Vec<Distribution> {
                 && quantity.values.iter().all(|value| value.is_finite())
         };
         let numbers = comparison.quantities.iter().filter(is_pooled).cloned();
-        for quantity in numbers.chain(comparison.labels.iter().flat_map(as_shares)) {
+        for quantity in numbers.chain(comparison.labels.iter().flat_map(as_fractions)) {
             pools.entry(quantity.name.clone()).or_default().push(quantity);
         }
     }
@@ -42,7 +42,7 @@ pub fn judge(comparisons: &[Comparison]) -> Vec<Distribution> {
 }
 
 /// For each of two verdicts, whether each side has it.
-fn as_shares((column, labels): &(String, [String; 2])) -> [Quantity; 2] {
+fn as_fractions((column, labels): &(String, [String; 2])) -> [Quantity; 2] {
     [0, 1].map(|side| Quantity {
         name: format!("{column} `{}`", labels[side]),
         values: [side == 0, side == 1].map(f64::from),
@@ -88,7 +88,7 @@ fn signed_ranks(mut differences: Vec<f64>) -> f64 {
     if variance > 0.0 { sum / variance.sqrt() } else { 0.0 }
 }
 
-/// How far out a normal distribution's tail has this small a share, by its asymptotic form.
+/// How far out a normal distribution's tail has this small a fraction, by its asymptotic form.
 fn deviations(tail: f64) -> f64 {
     let square = -2.0 * tail.ln();
     (square - (TAU * square).ln()).sqrt()

@@ -25,17 +25,17 @@ use crate::schedule::{Hardware, Solver};
 use crate::store::Stored;
 use crate::threads::with_threads;
 use compare::{Comparison, Finding};
-use distribution::{Distribution, LEAST_PAIRS};
+use distribution::{Distribution, MIN_PAIRS};
 use quantities::{Reader, Row};
 use report::Report;
 use sample::Sample;
 use verdicts::check_verdicts;
 
-/// A point that differs is computed again from starts that are moved by these shares, to see if it is sensitive.
-const NUDGES: [f64; 8] = [1e-6, -1e-6, 3e-6, -3e-6, 1e-5, -1e-5, 3e-5, -3e-5];
-/// Once this many have been tried, a sample of which this share still differs is not worth more.
-const FIRST_NUDGES: usize = 3;
-const HOPELESS_SHARE: f64 = 0.2;
+/// A point that differs is computed again from starts that are moved by these fractions, to see if it is sensitive.
+const PERTURBATIONS: [f64; 8] = [1e-6, -1e-6, 3e-6, -3e-6, 1e-5, -1e-5, 3e-5, -3e-5];
+/// Once this many have been tried, a sample of which this fraction still differs is not worth more.
+const FIRST_PERTURBATIONS: usize = 3;
+const HOPELESS_FRACTION: f64 = 0.2;
 
 #[derive(Args)]
 pub struct Validation {
@@ -45,7 +45,7 @@ pub struct Validation {
     /// The seed of the sample
     #[arg(long, default_value_t = 1)]
     seed: u64,
-    /// The least share of the random points that must agree, among those that can be compared
+    /// The least fraction of the random points that must agree, among those that can be compared
     #[arg(long, value_name = "SHARE", default_value_t = 0.99)]
     threshold: f64,
     /// Draw no figure
@@ -85,7 +85,7 @@ pub fn validate(stored: &mut Stored, options: &Validation, threads: usize) -> Re
 
     let mut report =
         Report::new(&format!("{} against the reference, seed {}", stored.folder.display(), options.seed));
-    let share = report.agreement("at random", at_random);
+    let fraction = report.agreement("at random", at_random);
     report.agreement("on borders", on_borders);
     report.naive_checks(&checks);
     report.undecided(sample.undecided, job.grid.count());
@@ -109,29 +109,30 @@ pub fn validate(stored: &mut Stored, options: &Validation, threads: usize) -> Re
         report.line(format!("\nwrote {}", files[0].display()));
     }
     say(report.text)?;
-    fault(share, options.threshold, &distributions, at_random).map_or(Ok(()), |fault| Err(Error::Run(fault)))
+    fault(fraction, options.threshold, &distributions, at_random)
+        .map_or(Ok(()), |fault| Err(Error::Run(fault)))
 }
 
 /// Why the result does not pass, if it does not.
 fn fault(
-    share: Option<f64>,
+    fraction: Option<f64>,
     threshold: f64,
     distributions: &[Distribution],
     comparisons: &[Comparison],
 ) -> Option<String> {
     let differing: Vec<&str> = distributions.iter().filter(|one| one.differs).map(|one| &*one.name).collect();
     let sensitive = comparisons.iter().filter(|comparison| comparison.finding == Finding::Sensitive).count();
-    match share {
-        Some(share) if share < threshold => Some(format!(
+    match fraction {
+        Some(fraction) if fraction < threshold => Some(format!(
             "{:.2}% of the random points agree, below the threshold of {}%",
-            100.0 * share,
+            100.0 * fraction,
             100.0 * threshold
         )),
         _ if !differing.is_empty() => {
             Some(format!("the distribution differs from the reference's in {}", differing.join(", ")))
         }
-        None if sensitive < LEAST_PAIRS => Some(format!(
-            "nothing could be checked: no random point can be compared by itself, and a distribution needs {LEAST_PAIRS} sensitive ones"
+        None if sensitive < MIN_PAIRS => Some(format!(
+            "nothing could be checked: no random point can be compared by itself, and a distribution needs {MIN_PAIRS} sensitive ones"
         )),
         _ => None,
     }
@@ -144,7 +145,8 @@ fn compare_all(
     threads: usize,
     milestones: &Milestones,
 ) -> Result<Vec<Comparison>> {
-    let solver_with = |nudge: f64| Solver::new(job, &Setup { nudge, ..job.setup()? }, &Hardware::default());
+    let solver_with =
+        |perturbation: f64| Solver::new(job, &Setup { perturbation, ..job.setup()? }, &Hardware::default());
     let compute = |solver: &Solver, what: &'static str, places: &[Vec<f64>]| {
         milestones.begin(what, places.len());
         solver.table_of(&job.grid.with_rows(places), threads, &|points| milestones.advance(points))
@@ -156,18 +158,21 @@ fn compare_all(
     let mut comparisons: Vec<Comparison> =
         (0..places.len()).map(|k| compared(Row::of(found, k), k)).collect();
     // Which orbits exist does not depend on a start.
-    for (tried, nudge) in NUDGES.into_iter().enumerate().filter(|_| job.command != Command::Existence) {
+    for (tried, perturbation) in
+        PERTURBATIONS.into_iter().enumerate().filter(|_| job.command != Command::Existence)
+    {
         let differing: Vec<usize> =
             (0..places.len()).filter(|&k| comparisons[k].finding == Finding::Differs).collect();
         if differing.is_empty()
-            || tried >= FIRST_NUDGES && differing.len() as f64 > HOPELESS_SHARE * places.len() as f64
+            || tried >= FIRST_PERTURBATIONS
+                && differing.len() as f64 > HOPELESS_FRACTION * places.len() as f64
         {
             break;
         }
         let places: Vec<Vec<f64>> = differing.iter().map(|&k| places[k].clone()).collect();
-        let nudged = compute(&solver_with(nudge)?, "points tried from a nearby start", &places)?;
+        let perturbed = compute(&solver_with(perturbation)?, "points tried from a nearby start", &places)?;
         for (row, k) in differing.into_iter().enumerate() {
-            comparisons[k].excuse_by(&compared(Row::of(&nudged, row), k), nudge);
+            comparisons[k].excuse_by(&compared(Row::of(&perturbed, row), k), perturbation);
         }
     }
     Ok(comparisons)

@@ -12,12 +12,12 @@ const TOLERANCE: f64 = 1e-3;
 const STATISTIC_TOLERANCE: f64 = 5e-3;
 /// For a multiplier, of its size or of a tenth; and for an exponent, of its size or of a tenth of an e-fold in a period.
 const MULTIPLIER_TOLERANCE: f64 = 0.02;
-const LEAST_MULTIPLIER: f64 = 0.1;
+const MIN_MULTIPLIER: f64 = 0.1;
 /// Two aperiodic runs' growth a pulse may differ by this over the root of the pulses: about four deviations.
 const SAMPLING_SPREAD: f64 = 6.0;
 const USUAL_RECORD: usize = 512;
-/// A value is judged against at least this share of its state's usual size.
-const LEAST_SHARE: f64 = 0.01;
+/// A value is judged against at least this fraction of its state's usual size.
+const MIN_FRACTION: f64 = 0.01;
 /// A state that is this much smaller than another throughout the sample holds nothing but rounding.
 const ROUNDING: f64 = 1e-12;
 
@@ -56,7 +56,7 @@ impl<'t> Row<'t> {
 pub struct Quantity {
     pub name: String,
     pub values: [f64; 2],
-    /// An error is a share of this size, and may be so large a share.
+    /// An error is a fraction of this size, and may be so large a fraction.
     pub size: f64,
     pub tolerance: f64,
     /// If it varies from run to run by its nature: how far apart two runs can be, at most.
@@ -84,14 +84,14 @@ const PLAIN: Coordinate = Coordinate { state: 0, kind: Kind::Plain, is_passive: 
 struct State {
     name: String,
     coordinate: Coordinate,
-    least_size: f64,
+    min_size: f64,
 }
 
 /// Knows what each column of a job's rows means.
 pub struct Reader<'j> {
     job: &'j Job,
     states: Vec<State>,
-    least_exponent: f64,
+    min_exponent: f64,
 }
 
 /// The least, the greatest and the mean of some samples, and how many they are.
@@ -109,9 +109,9 @@ impl Summary {
     }
 }
 
-pub fn quantile(values: &mut [f64], share: f64) -> f64 {
+pub fn quantile(values: &mut [f64], fraction: f64) -> f64 {
     values.sort_by(f64::total_cmp);
-    values.get((share * values.len().saturating_sub(1) as f64).round() as usize).copied().unwrap_or(0.0)
+    values.get((fraction * values.len().saturating_sub(1) as f64).round() as usize).copied().unwrap_or(0.0)
 }
 
 fn usual_size(table: &Table, columns: &[String]) -> f64 {
@@ -135,10 +135,10 @@ impl<'j> Reader<'j> {
         let state = |k: usize| State {
             name: if job.command == Command::Ensemble { columns_of(k).remove(0) } else { names[k].into() },
             coordinate: system.in_file_order.get(k).map_or(PLAIN, |&i| system.coordinates[i]),
-            least_size: LEAST_SHARE * if sizes[k] > ROUNDING * largest { sizes[k] } else { largest },
+            min_size: MIN_FRACTION * if sizes[k] > ROUNDING * largest { sizes[k] } else { largest },
         };
-        let least_exponent = LEAST_SHARE * usual_size(reference, &[Key::Lyapunov.into()]);
-        Self { job, states: (0..names.len()).map(state).collect(), least_exponent }
+        let min_exponent = MIN_FRACTION * usual_size(reference, &[Key::Lyapunov.into()]);
+        Self { job, states: (0..names.len()).map(state).collect(), min_exponent }
     }
 
     /// The columns that hold verdicts, which must be equal.
@@ -163,7 +163,7 @@ impl<'j> Reader<'j> {
         let plain = |key: Key| named(key.name());
         let of_state = |state: &State, measure: Measure| {
             let own = named(&measure.of(&state.name));
-            Quantity { size: own.size.max(state.least_size), ..own }
+            Quantity { size: own.size.max(state.min_size), ..own }
         };
         let regime = rows[1].label(Key::Regime);
         let is_irregular = !(regime == "periodic"
@@ -180,7 +180,7 @@ impl<'j> Reader<'j> {
             Command::Existence => {
                 let multiplier = |key: Key| {
                     let own = plain(key);
-                    Quantity { size: own.size.max(LEAST_MULTIPLIER), tolerance: MULTIPLIER_TOLERANCE, ..own }
+                    Quantity { size: own.size.max(MIN_MULTIPLIER), tolerance: MULTIPLIER_TOLERANCE, ..own }
                 };
                 quantities.extend([
                     plain(Key::Period),
@@ -243,7 +243,7 @@ impl<'j> Reader<'j> {
 
     fn exponent(&self, rows: [Row; 2], is_irregular: bool) -> Quantity {
         let (values, period) = (rows.map(|row| row.get(Key::Lyapunov)), rows[1].get(Key::Period));
-        let least = if period.is_nan() { self.least_exponent } else { LEAST_MULTIPLIER / period };
+        let least = if period.is_nan() { self.min_exponent } else { MIN_MULTIPLIER / period };
         let own = Quantity {
             name: Key::Lyapunov.into(),
             values,
@@ -269,8 +269,8 @@ impl<'j> Reader<'j> {
                 values,
                 is_irregular || counts[1] < order,
             );
-            for (quantity, share) in own.iter_mut().zip([grain, grain, grain + order / counts[1]]) {
-                quantity.tolerance += share * (values[1][1] - values[1][0]) / quantity.size;
+            for (quantity, fraction) in own.iter_mut().zip([grain, grain, grain + order / counts[1]]) {
+                quantity.tolerance += fraction * (values[1][1] - values[1][0]) / quantity.size;
             }
             quantities.extend(own);
             let name = format!("{}{suffix}, count", state.name);
@@ -288,8 +288,8 @@ impl<'j> Reader<'j> {
             let of_density = |row: Row| {
                 let [low, high] = [Measure::Low, Measure::High].map(|end| row.get(end.of(&state.name)));
                 let centre = |bin: usize| match (bin as f64 + 0.5) / BINS as f64 {
-                    share if self.job.settings.log_bins => low * (high / low).powf(share),
-                    share => low + share * (high - low),
+                    fraction if self.job.settings.log_bins => low * (high / low).powf(fraction),
+                    fraction => low + fraction * (high - low),
                 };
                 Summary::of(
                     row.all(Measure::Density.of(&state.name))
@@ -309,7 +309,7 @@ impl<'j> Reader<'j> {
             }
         }
         add(
-            &State { name: Key::Interval.into(), coordinate: PLAIN, least_size: 0.0 },
+            &State { name: Key::Interval.into(), coordinate: PLAIN, min_size: 0.0 },
             "",
             of_samples(Key::Interval.name()),
             0.0,
@@ -334,7 +334,7 @@ impl State {
             if self.coordinate.is_passive && row[0] < row[1] { row.map(|value| value - row[0]) } else { row }
         });
         let [least, greatest, _] = rows[1];
-        let (size, range) = (least.abs().max(greatest.abs()).max(self.least_size), greatest - least);
+        let (size, range) = (least.abs().max(greatest.abs()).max(self.min_size), greatest - least);
         let goes_round = self.coordinate.is_angle && (range > 0.5 * TAU || is_irregular);
         let widest = range.max(rows[0][1] - rows[0][0]);
         let quantity = |k: usize| {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::compare::{Comparison, Finding};
-use super::distribution::{Distribution, LEAST_PAIRS};
+use super::distribution::{Distribution, MIN_PAIRS};
 use super::naive;
 use super::quantities::quantile;
 use super::verdicts::Check;
@@ -14,11 +14,11 @@ pub struct Report {
     pub text: String,
 }
 
-/// Wilson's 95% interval for a share of so many.
-fn confidence_interval(share: f64, count: f64) -> [f64; 2] {
+/// Wilson's 95% interval for a fraction of so many.
+fn confidence_interval(fraction: f64, count: f64) -> [f64; 2] {
     const Z: f64 = 1.96;
-    let centre = share + Z * Z / (2.0 * count);
-    let spread = Z * (share * (1.0 - share) / count + Z * Z / (4.0 * count * count)).sqrt();
+    let centre = fraction + Z * Z / (2.0 * count);
+    let spread = Z * (fraction * (1.0 - fraction) / count + Z * Z / (4.0 * count * count)).sqrt();
     [centre - spread, centre + spread].map(|end| end / (1.0 + Z * Z / count))
 }
 
@@ -31,15 +31,15 @@ impl Report {
         self.text += &(line + "\n");
     }
 
-    /// Returns the share that agrees, of the points that could be compared.
+    /// Returns the fraction that agrees, of the points that could be compared.
     pub fn agreement(&mut self, label: &str, comparisons: &[Comparison]) -> Option<f64> {
         let count =
             |finding: Finding| comparisons.iter().filter(|comparison| comparison.finding == finding).count();
         let (agreeing, compared) = (count(Finding::Agrees), count(Finding::Agrees) + count(Finding::Differs));
-        let share = (compared > 0).then(|| agreeing as f64 / compared as f64);
-        self.line(share.map_or(format!("{label:<11} no point was compared by itself"), |share| {
-            let [low, high] = confidence_interval(share, compared as f64).map(|end| 100.0 * end);
-            let percent = 100.0 * share;
+        let fraction = (compared > 0).then(|| agreeing as f64 / compared as f64);
+        self.line(fraction.map_or(format!("{label:<11} no point was compared by itself"), |fraction| {
+            let [low, high] = confidence_interval(fraction, compared as f64).map(|end| 100.0 * end);
+            let percent = 100.0 * fraction;
             format!("{label:<11} {agreeing} of {compared} decided points agree: {percent:.2}% (95% confidence interval {low:.2}% to {high:.2}%)")
         }));
         for (finding, why) in [
@@ -50,7 +50,7 @@ impl Report {
                 self.line(format!("{:<11} {} points {why}", "", count(finding)));
             }
         }
-        share
+        fraction
     }
 
     pub fn naive_checks(&mut self, checks: &[Check]) {
@@ -91,7 +91,7 @@ impl Report {
             ));
         }
         for (name, errors) in &mut errors {
-            let [median, high, largest] = [0.5, 0.99, 1.0].map(|share| quantile(errors, share));
+            let [median, high, largest] = [0.5, 0.99, 1.0].map(|fraction| quantile(errors, fraction));
             self.line(format!("{name:<28} {:>7} {median:>9.1e} {high:>9.1e} {largest:>9.1e}", errors.len()));
         }
         errors
@@ -99,7 +99,7 @@ impl Report {
 
     pub fn distributions(&mut self, distributions: &[Distribution]) {
         let distributions: Vec<&Distribution> =
-            distributions.iter().filter(|one| one.differs || one.pairs >= LEAST_PAIRS).collect();
+            distributions.iter().filter(|one| one.differs || one.pairs >= MIN_PAIRS).collect();
         if distributions.is_empty() {
             return;
         }

@@ -50,14 +50,17 @@ fn check(stored: &mut Stored) -> Result<()> {
     validate(stored, &Validation { samples: 80, seed: 1, threshold: 0.99, no_plot: true }, 2)
 }
 
-/// The ways in which a column's cells can be wrong. `share` is by how much a number is.
-fn faults(column: &Column, share: f64) -> Vec<Fault> {
+/// The ways in which a column's cells can be wrong. `fraction` is by how much a number is.
+fn faults(column: &Column, fraction: f64) -> Vec<Fault> {
     let each = |change: Box<dyn Fn(f64) -> f64>| -> Fault {
         Box::new(move |cells| cells.iter_mut().for_each(|cell| *cell = change(*cell)))
     };
     match &column.kind {
         ColumnKind::Float(_) => {
-            vec![each(Box::new(move |cell| cell + share * cell.abs().max(1.0))), each(Box::new(|_| f64::NAN))]
+            vec![
+                each(Box::new(move |cell| cell + fraction * cell.abs().max(1.0))),
+                each(Box::new(|_| f64::NAN)),
+            ]
         }
         ColumnKind::Flags(_) => vec![each(Box::new(|cell| flags_cell(flags_of(cell) ^ 1)))],
         ColumnKind::Category(_) => vec![each(Box::new(|cell| f64::from(cell == 0.0)))],
@@ -68,7 +71,7 @@ fn faults(column: &Column, share: f64) -> Vec<Fault> {
     }
 }
 
-fn assert_every_column_is_judged(words: &str, model: &str, share: f64, is_spared: impl Fn(&str) -> bool) {
+fn assert_every_column_is_judged(words: &str, model: &str, fraction: f64, is_spared: impl Fn(&str) -> bool) {
     let folder = tempfile::tempdir().unwrap();
     let mut stored = compute(folder.path(), words, model);
     check(&mut stored).unwrap();
@@ -77,7 +80,7 @@ fn assert_every_column_is_judged(words: &str, model: &str, share: f64, is_spared
     for column in sound.columns.iter().filter(|column| {
         !(matches!(&*column.name, "precision" | "method" | "doubt") || is_spared(&column.name))
     }) {
-        for (kind, fault) in faults(column, share).iter().enumerate() {
+        for (kind, fault) in faults(column, fraction).iter().enumerate() {
             let (mut spoilt, (_, offset)): (Table, _) = (sound.clone(), sound.find(&column.name).unwrap());
             spoilt
                 .cells

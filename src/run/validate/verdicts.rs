@@ -14,7 +14,7 @@ const MAX_POINTS: usize = 64;
 /// A stored exponent that comes to so many e-folds in the naive classifier's time would have shown there.
 const EVIDENT_GROWTH: f64 = 30.0;
 /// A verdict that is contradicted is tried again from starts that are moved by these fractions.
-const NUDGES: [f64; 2] = [1e-5, -1e-5];
+const PERTURBATIONS: [f64; 2] = [1e-5, -1e-5];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Check {
@@ -37,10 +37,11 @@ pub fn check_verdicts(
         return Ok(Vec::new());
     }
     let job = &Job { settings: Settings { rtol: Some(naive::RTOL), ..job.settings.clone() }, ..job.clone() };
-    let solver_with =
-        |nudge: f64| ReferenceSolver::new(job, &Setup { nudge, ..job.setup()? }, naive::needs(), milestones);
-    let (solver, nudged) =
-        (solver_with(0.0)?, NUDGES.into_iter().map(solver_with).collect::<Result<Vec<_>>>()?);
+    let solver_with = |perturbation: f64| {
+        ReferenceSolver::new(job, &Setup { perturbation, ..job.setup()? }, naive::needs(), milestones)
+    };
+    let (solver, perturbed) =
+        (solver_with(0.0)?, PERTURBATIONS.into_iter().map(solver_with).collect::<Result<Vec<_>>>()?);
     let stride = comparisons.len().div_ceil(MAX_POINTS).max(1);
     let chosen: Vec<_> = comparisons
         .iter_mut()
@@ -52,7 +53,7 @@ pub fn check_verdicts(
     let check_point = |(k, comparison): (usize, &mut Comparison)| {
         let (row, verdict) = (Row::of(stored, k), naive::classify(solver.integrator(), &places[k])?);
         let mut check = compare(row, verdict);
-        for solver in &nudged {
+        for solver in &perturbed {
             if check == Check::Contradicted
                 && compare(row, naive::classify(solver.integrator(), &places[k])?) != check
             {

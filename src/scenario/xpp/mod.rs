@@ -1,7 +1,7 @@
 //! Translates XPPAUT's `.ode` files into scenario text.
 //!
 //! XPPAUT has no grammar but its program, so that is what is followed. Where the program would silently
-//! compute with something other than what is written, the file is refused, with the mend.
+//! compute with something other than what is written, the file is refused, with the fix.
 
 // In the order that data flows.
 mod lines;

@@ -217,7 +217,7 @@ fn the_compilers_refuse_what_is_wrong() {
 }
 
 #[test]
-fn only_the_loop_of_turns_is_left_in_a_small_kernel() {
+fn only_the_loop_of_attempts_is_left_in_a_small_kernel() {
     let system = algae_plane().system;
     let source = wgsl_of_main_segment(&system, &one_segment(&system, Mode::Tangent, Float::F64));
     let is_loop = |line: &&str| ["for ", "while ", "loop "].iter().any(|word| line.starts_with(word));

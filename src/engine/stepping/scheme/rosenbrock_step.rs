@@ -1,6 +1,6 @@
 //! A whole step of Rodas, the linearly implicit method of order 4 (Hairer and Wanner, Solving ODEs II, VI.4), as one routine.
 //!
-//! Shadows, tangents and integrals do not act on the states. So the Jacobian is block triangular, and one
+//! Auxiliary states, tangents and integrals do not act on the states. So the Jacobian is block triangular, and one
 //! factorisation of the states' block serves all.
 
 use super::sparse::Factors;
@@ -150,11 +150,11 @@ impl<'g> Step<'g> {
         self.per_time * GAMMA.recip()
     }
 
-    /// At a state, and a share of the way through the step.
-    fn at(&self, roots: &[Expr<'g>], state: &[Expr<'g>], share: f64) -> Vector<'g> {
+    /// At a state, and a fraction of the way through the step.
+    fn at(&self, roots: &[Expr<'g>], state: &[Expr<'g>], theta: f64) -> Vector<'g> {
         self.graph.substitute(roots, |var| match var.family {
             family if family == Field::Z.name() => Some(state[var.index]),
-            family if family == Field::Dt.name() => Some(self.h * share),
+            family if family == Field::Dt.name() => Some(self.h * theta),
             _ => None,
         })
     }
@@ -192,8 +192,8 @@ impl<'g> Step<'g> {
     fn filtered(&self, mut rates: Vector<'g>, interpolated: &[Expr<'g>]) -> Vector<'g> {
         for block in [0..self.states, self.tangent..rates.len()].into_iter().filter(|block| !block.is_empty())
         {
-            let excess: Vector = block.clone().map(|i| (rates[i] - interpolated[i]) * self.shift()).collect();
-            for (i, kept) in block.zip(self.factors.solve(&excess)) {
+            let defect: Vector = block.clone().map(|i| (rates[i] - interpolated[i]) * self.shift()).collect();
+            for (i, kept) in block.zip(self.factors.solve(&defect)) {
                 rates[i] = interpolated[i] + kept;
             }
         }

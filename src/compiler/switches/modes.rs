@@ -1,10 +1,10 @@
-//! Finds a model's switches, and puts held values in their place.
+//! Finds a model's switches, and puts locked modes in their place.
 
 use std::f64::consts::TAU;
 
 use super::roots::{self, Root};
 use super::switch::{BETWEEN_EDGES, Place, Switch, branch};
-use super::timed::{Timeline, Tooth, has_narrow_window};
+use super::timed::{Sawtooth, Timeline, has_narrow_window};
 use crate::compiler::chart::{Chart, Roles};
 use crate::compiler::clocks::Clocks;
 use crate::compiler::needs::{Needs, Outputs};
@@ -14,31 +14,31 @@ use crate::record::Field;
 use crate::scenario::{Equations, Guard, TIME, Timing, state_var};
 
 /// A model whose equations are smooth between events.
-pub struct Held<'g> {
+pub struct Locked<'g> {
     pub equations: Equations<'g>,
     /// Each comes after those that its place depends on.
     pub switches: Vec<Switch<'g>>,
-    pub teeth: Vec<Tooth<'g>>,
+    pub sawteeth: Vec<Sawtooth<'g>>,
     pub has_narrow_window: Expr<'g>,
 }
 
 impl<'g> Place<'g> {
     /// What is zero on the surface, and positive above it; none for a timed switch.
-    pub fn excess(self) -> Option<Expr<'g>> {
+    pub fn guard_value(self) -> Option<Expr<'g>> {
         match self {
             Self::Timed { .. } => None,
             Self::Level { state, level } => Some(level.graph.var(state_var(state)) - level),
-            Self::Zero(excess) => Some(excess),
-            Self::Stairs { argument, whole } => Some(argument - argument.graph.var(Field::Whole.var(whole))),
+            Self::Zero(guard_value) => Some(guard_value),
+            Self::Floor { argument, whole } => Some(argument - argument.graph.var(Field::Whole.var(whole))),
         }
     }
 }
 
-impl<'g> Held<'g> {
+impl<'g> Locked<'g> {
     pub fn chart(&self, graph: &'g Graph, angles: Vec<usize>) -> Chart<'g> {
         let variables = |wanted: fn(&Switch) -> bool| {
             let switches = self.switches.iter().filter(|switch| wanted(switch));
-            graph.variables(&switches.filter_map(|switch| switch.place.excess()).collect::<Vec<_>>())
+            graph.variables(&switches.filter_map(|switch| switch.place.guard_value()).collect::<Vec<_>>())
         };
         let roles =
             Roles { switching: variables(|_| true), emptying: variables(|switch| switch.ends_root), angles };
@@ -46,49 +46,51 @@ impl<'g> Held<'g> {
     }
 }
 
-pub fn hold<'g>(
+pub fn lock_modes<'g>(
     graph: &'g Graph,
     equations: &Equations<'g>,
     needs: &Needs,
     clocks: &mut Clocks<'g>,
-) -> Held<'g> {
+) -> Locked<'g> {
     let motion = Motion::new(&equations.rates);
     let draining = roots::draining(&motion, &equations.rates);
     let timeline = Timeline::new(graph, clocks);
-    let mut holder = Holder { graph, equations, motion: &motion, draining, timeline, switches: Vec::new() };
+    let mut locker =
+        ModeLocker { graph, equations, motion: &motion, draining, timeline, switches: Vec::new() };
 
-    let mut held = equations.clone();
-    let rates = holder.rewrite(&equations.rates);
-    holder.mark_ends_of_roots(&rates);
-    for pulse in &mut held.pulses {
+    let mut locked = equations.clone();
+    let rates = locker.rewrite(&equations.rates);
+    locker.mark_ends_of_roots(&rates);
+    for pulse in &mut locked.pulses {
         let condition = match pulse.timing {
             Timing::Condition(condition) => condition,
-            Timing::Crossing(guard) if holder.can_stop_on(guard, &rates) => guard.comparison(),
+            Timing::Crossing(guard) if locker.can_stop_on(guard, &rates) => guard.comparison(),
             _ => continue,
         };
-        pulse.timing = Timing::Condition(holder.rewrite(&[condition])[0]);
+        pulse.timing = Timing::Condition(locker.rewrite(&[condition])[0]);
     }
-    // An output's value at an instant needs no held switch, unless the state may slide on one.
-    let may_slide = holder.switches.iter().any(|switch| !switch.is_kink && switch.place.excess().is_some());
-    let is_held = needs.outputs == Outputs::Measured || needs.outputs == Outputs::AtAnyTime && may_slide;
-    let outputs = if is_held { holder.rewrite(&equations.outputs) } else { equations.outputs.clone() };
-    let (mut switches, teeth) = (holder.switches, holder.timeline.teeth);
+    // An output's value at an instant needs no locked mode, unless the state may slide on one.
+    let may_slide =
+        locker.switches.iter().any(|switch| !switch.is_kink && switch.place.guard_value().is_some());
+    let is_locked = needs.outputs == Outputs::Measured || needs.outputs == Outputs::AtAnyTime && may_slide;
+    let outputs = if is_locked { locker.rewrite(&equations.outputs) } else { equations.outputs.clone() };
+    let (mut switches, sawteeth) = (locker.switches, locker.timeline.sawteeth);
     let finish = |switches: &[Switch<'g>], exprs: &[Expr<'g>]| {
         let exprs = graph.substitute(exprs, |var| (var.family == BETWEEN_EDGES).then(|| graph.constant(1.0)));
         roots::with_floors(graph, &motion, switches, &exprs)
     };
-    held.rates = finish(&switches, &rates);
-    held.outputs = finish(&switches, &outputs);
+    locked.rates = finish(&switches, &rates);
+    locked.outputs = finish(&switches, &outputs);
     for k in 0..switches.len() {
         let (earlier, rest) = switches.split_at_mut(k);
-        if let Place::Zero(expr) | Place::Stairs { argument: expr, .. } = &mut rest[0].place {
+        if let Place::Zero(expr) | Place::Floor { argument: expr, .. } = &mut rest[0].place {
             *expr = finish(earlier, &[*expr])[0];
         }
     }
-    Held { equations: held, switches, teeth, has_narrow_window: has_narrow_window(graph, clocks) }
+    Locked { equations: locked, switches, sawteeth, has_narrow_window: has_narrow_window(graph, clocks) }
 }
 
-struct Holder<'a, 'g> {
+struct ModeLocker<'a, 'g> {
     graph: &'g Graph,
     equations: &'a Equations<'g>,
     motion: &'a Motion,
@@ -106,7 +108,7 @@ struct Use<'a> {
     is_equality: bool,
 }
 
-impl<'g> Holder<'_, 'g> {
+impl<'g> ModeLocker<'_, 'g> {
     fn rewrite(&mut self, roots: &[Expr<'g>]) -> Vec<Expr<'g>> {
         let (graph, quotes) = (self.graph, &self.equations.quotes);
         graph.reduce(roots, |whole, node| {
@@ -153,10 +155,12 @@ impl<'g> Holder<'_, 'g> {
 
     /// Whether a threshold lies on a switch that can hold the state. Only that switch then knows which side it is on.
     fn can_stop_on(&self, guard: Guard<'g>, rates: &[Expr<'g>]) -> bool {
-        let excess = guard.above - guard.below;
-        let Some(k) = self.known_surface(excess).filter(|_| guard.peak_of.is_none()) else { return false };
+        let guard_value = guard.above - guard.below;
+        let Some(k) = self.known_surface(guard_value).filter(|_| guard.peak_of.is_none()) else {
+            return false;
+        };
         let rate_of = |var: Var| (0..rates.len()).find(|&i| state_var(i) == var).map(|i| rates[i]);
-        let speed = self.graph.derive(&[excess], rate_of)[0];
+        let speed = self.graph.derive(&[guard_value], rate_of)[0];
         let switch = &self.switches[k];
         switch.ends_root || !switch.is_kink && speed.variables().contains(&Field::Branch.var(k))
     }
@@ -208,14 +212,14 @@ impl<'g> Holder<'_, 'g> {
         })
     }
 
-    /// The sign of an expression, from held values.
-    fn side_of(&mut self, excess: Expr<'g>, usage: Use) -> Expr<'g> {
-        if let Some(side) = self.side_between_edges(excess) {
+    /// The sign of an expression, from locked modes.
+    fn side_of(&mut self, guard_value: Expr<'g>, usage: Use) -> Expr<'g> {
+        if let Some(side) = self.side_between_edges(guard_value) {
             return side;
         }
-        let Some((x, [slope, intercept])) = self.motion.affine(excess) else {
-            let (switch, sense) = self.known_zero(excess).unwrap_or((self.switches.len(), 1.0));
-            return self.take_up(switch, Place::Zero(excess), usage) * sense;
+        let Some((x, [slope, intercept])) = self.motion.affine(guard_value) else {
+            let (switch, sense) = self.known_zero(guard_value).unwrap_or((self.switches.len(), 1.0));
+            return self.register(switch, Place::Zero(guard_value), usage) * sense;
         };
         let level = slope.equals(0.0).select(0.0, -intercept / slope);
         let timed =
@@ -226,7 +230,7 @@ impl<'g> Holder<'_, 'g> {
             _ => Place::Level { state: x.index, level },
         };
         let switch = self.known(place).unwrap_or(self.switches.len());
-        slope.equals(0.0).select(intercept.sign(), slope.sign() * self.take_up(switch, place, usage))
+        slope.equals(0.0).select(intercept.sign(), slope.sign() * self.register(switch, place, usage))
     }
 
     fn known(&self, place: Place<'g>) -> Option<usize> {
@@ -238,25 +242,25 @@ impl<'g> Holder<'_, 'g> {
         })
     }
 
-    fn known_surface(&self, excess: Expr<'g>) -> Option<usize> {
-        match self.motion.affine(excess) {
+    fn known_surface(&self, guard_value: Expr<'g>) -> Option<usize> {
+        match self.motion.affine(guard_value) {
             Some((x, [slope, intercept])) if !Motion::is_time(x) => {
                 self.known(Place::Level { state: x.index, level: -intercept / slope })
             }
-            _ => self.known_zero(excess).map(|(k, _)| k),
+            _ => self.known_zero(guard_value).map(|(k, _)| k),
         }
     }
 
     /// The switch whose surface is where this is zero, and whether this rises with it or falls.
-    fn known_zero(&self, excess: Expr<'g>) -> Option<(usize, f64)> {
+    fn known_zero(&self, guard_value: Expr<'g>) -> Option<(usize, f64)> {
         self.switches.iter().enumerate().find_map(|(k, known)| match known.place {
-            Place::Zero(known) => Some((k, excess.ratio_to(known)?.signum())),
+            Place::Zero(known) => Some((k, guard_value.ratio_to(known)?.signum())),
             _ => None,
         })
     }
 
     /// The branch of a switch, which is made if it is the next.
-    fn take_up(&mut self, index: usize, place: Place<'g>, usage: Use) -> Expr<'g> {
+    fn register(&mut self, index: usize, place: Place<'g>, usage: Use) -> Expr<'g> {
         if index == self.switches.len() {
             let name = usage.name.into();
             self.switches.push(Switch { name, place, is_kink: true, has_equality: false, ends_root: false });
@@ -269,10 +273,10 @@ impl<'g> Holder<'_, 'g> {
         branch(self.graph, index)
     }
 
-    /// Each switch on stairs, with its argument and the floor of that.
-    fn stairs(&self) -> impl Iterator<Item = (usize, Expr<'g>, Expr<'g>)> {
+    /// Each floor switch, with its argument and the floor of that.
+    fn floor_switches(&self) -> impl Iterator<Item = (usize, Expr<'g>, Expr<'g>)> {
         self.switches.iter().enumerate().filter_map(|(k, switch)| match switch.place {
-            Place::Stairs { argument, whole } => {
+            Place::Floor { argument, whole } => {
                 Some((k, argument, self.graph.var(Field::Whole.var(whole)) - branch(self.graph, k).less(0.0)))
             }
             _ => None,
@@ -280,12 +284,13 @@ impl<'g> Holder<'_, 'g> {
     }
 
     fn floor(&mut self, argument: Expr<'g>, usage: Use) -> Expr<'g> {
-        let known =
-            |this: &Self| this.stairs().find(|&(_, known, _)| known == argument).map(|(.., floor)| floor);
+        let known = |this: &Self| {
+            this.floor_switches().find(|&(_, known, _)| known == argument).map(|(.., floor)| floor)
+        };
         if known(self).is_none() {
-            self.take_up(
+            self.register(
                 self.switches.len(),
-                Place::Stairs { argument, whole: self.stairs().count() },
+                Place::Floor { argument, whole: self.floor_switches().count() },
                 usage,
             );
         }
@@ -293,9 +298,9 @@ impl<'g> Holder<'_, 'g> {
     }
 
     /// A remainder meets zero, or its divisor, only at the instant of its own jump.
-    fn side_between_edges(&self, excess: Expr<'g>) -> Option<Expr<'g>> {
-        self.stairs().find_map(|(k, argument, floor)| {
-            let [factor, rest] = affine_in_part(excess, floor)?;
+    fn side_between_edges(&self, guard_value: Expr<'g>) -> Option<Expr<'g>> {
+        self.floor_switches().find_map(|(k, argument, floor)| {
+            let [factor, rest] = affine_in_part(guard_value, floor)?;
             let between = factor.sign() * self.graph.var(Var { family: BETWEEN_EDGES, index: k });
             let vanishes_at = |fraction: f64| are_equal(rest, factor * (fraction - argument));
             if vanishes_at(0.0) { Some(-between) } else { vanishes_at(1.0).then_some(between) }
