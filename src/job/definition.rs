@@ -1,4 +1,5 @@
-//! Everything that decides a result, and the model that it makes of its scenario.
+//! A `Job` holds all the inputs that determine a result. Applying its overrides to its scenario gives a `Setup`, from which
+//! the system is compiled.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +11,7 @@ use crate::error::{Result, refuse, suggest};
 use crate::expr::Formula;
 use crate::scenario::{Axis, Grid, Model, Pulse, Scenario, Source, Trigger};
 
-/// Studies that follow single trajectories overlay at most this many.
+/// The maximum number of trajectories in `simulate`, `orbit` and `spectrum`, which draw them all in one figure.
 const MAX_TRAJECTORIES: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,19 +27,19 @@ pub struct Job {
     pub command: Command,
     /// The scenario's text.
     pub scenario: String,
-    /// Names, with the expressions that replace their values.
+    /// The `--set` overrides: the name of a parameter or state, and the expression that replaces its value.
     pub set: Vec<(String, String)>,
     pub grid: Grid,
     pub device: Device,
     pub settings: Settings,
 }
 
-/// A job's model, with its values set and its pulses chosen.
+/// A job's model after its overrides have been applied, and its Poincaré section.
 pub struct Setup {
     pub model: Model,
-    /// The pulses that are counted, the section first.
+    /// The indices of the pulses that count as section pulses, with the primary one first.
     pub section: Vec<usize>,
-    /// The fraction by which the initial state is moved.
+    /// A relative perturbation of the initial state, with which `validate` tests sensitivity. It is otherwise zero.
     pub perturbation: f64,
 }
 
@@ -71,7 +72,7 @@ impl Job {
         if let Some(state) = self.maxima_of(&model)? {
             let own = model.pulses.len();
             let is_diagram = self.command == Command::Bifurcation;
-            // An angle that goes round has its maximum where it wraps.
+            // A rotating angle has no smooth maximum, so its passage through π (mod 2π) counts as one.
             if !is_diagram && is_angle_of(&model, &self.grid.names(), state)? {
                 let of_angle = |text: &str| {
                     Formula::parse(&text.replace('_', &model.states[state].name)).expect("it is a formula")
@@ -83,7 +84,8 @@ impl Job {
                 model.pulses.push(wrap);
             }
             model.pulses.push(Pulse::section("maximum", Trigger::Peak(state)));
-            // A diagram also samples the maxima that jumps make, so there every pulse counts.
+            // A reset can also create a maximum, which a bifurcation diagram must sample, so a diagram counts the model's
+            // own pulses too. The order is reversed to put the `maximum` pulse first.
             section = (if is_diagram { 0 } else { own }..model.pulses.len()).rev().collect();
         }
         let setup = Setup { model, section, perturbation: 0.0 };
@@ -91,7 +93,7 @@ impl Job {
         Ok(setup)
     }
 
-    /// The state whose maxima are counted. A model with no pulses has nothing else to count.
+    /// The state whose maxima define the section: the one that `--maxima` names, or the first if the model has no pulses.
     fn maxima_of(&self, model: &Model) -> Result<Option<usize>> {
         match &self.settings.maxima {
             None => Ok((Settings::applies("maxima", self.command) && model.pulses.is_empty()).then_some(0)),
@@ -105,6 +107,7 @@ impl Job {
         }
     }
 
+    /// Rejects settings and grids that the command cannot run with.
     fn check(&self, setup: &Setup) -> Result<()> {
         let (settings, name) = (&self.settings, self.command.name());
         let counts_pulses = match self.command {
@@ -133,11 +136,11 @@ impl Job {
             .iter()
             .filter(|axis| matches!(axis, Axis::Sweep { .. }) && axis.count() > 1)
             .count();
-        let is_plain = sweeps == self.grid.axes.len();
-        if self.command == Command::Boundary && !(is_plain && (1..=2).contains(&sweeps)) {
+        let only_sweeps = sweeps == self.grid.axes.len();
+        if self.command == Command::Boundary && !(only_sweeps && (1..=2).contains(&sweeps)) {
             refuse!("`boundary` needs one --sweep for points, or two for curves");
         }
-        if settings.boundaries && !(is_plain && sweeps == 2) {
+        if settings.boundaries && !(only_sweeps && sweeps == 2) {
             refuse!("--boundaries needs exactly two sweeps");
         }
         if !self.command.is_tiled()
@@ -151,6 +154,7 @@ impl Job {
         Ok(())
     }
 
+    /// Compiles the model with the features in `needs`. The section is the setup's, unless `needs` specifies one.
     pub fn system(&self, setup: &Setup, needs: Needs) -> Result<System> {
         let needs =
             if needs.section.is_empty() { Needs { section: setup.section.clone(), ..needs } } else { needs };

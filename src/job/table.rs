@@ -1,4 +1,4 @@
-//! The columns of an answer, and rows of them. Every cell is an f64; NaN is an empty one.
+//! Result tables: column descriptions and row-major data. Every cell is stored as an f64, and NaN marks a missing value.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +11,7 @@ use super::schema::{DOUBTS, Key};
 pub struct Column {
     pub name: String,
     pub kind: ColumnKind,
-    /// The name and length of a further dimension, for a column with many cells a point.
+    /// The name and length of the inner dimension, for a column that holds an array in each row.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inner: Option<(String, usize)>,
 }
@@ -23,13 +23,13 @@ pub enum ColumnKind {
     /// A swept value.
     Coordinate,
     Count,
-    /// The cell is a position among these labels.
+    /// The cell is an index into these labels.
     Category(Vec<String>),
-    /// The cell's bits pick among these names.
+    /// The cell's bit pattern is a set: bit i selects name i.
     Flags(Vec<String>),
 }
 
-/// The set that a cell of a [`ColumnKind::Flags`] column stands for.
+/// The bit set stored in a cell of a [`ColumnKind::Flags`] column.
 pub fn flags_of(cell: f64) -> u64 {
     cell.to_bits()
 }
@@ -70,7 +70,8 @@ impl Column {
         }
     }
 
-    /// Whether this is the other column, with perhaps more words after its own.
+    /// Whether this column equals `other`, or differs only by category labels appended to those of `other`. In both cases,
+    /// cells stored under `other` keep their meaning.
     pub fn extends(&self, other: &Self) -> bool {
         match (&self.kind, &other.kind) {
             (ColumnKind::Category(own), ColumnKind::Category(others)) => {
@@ -80,12 +81,12 @@ impl Column {
         }
     }
 
-    /// The label of a category's cell; empty if the cell is.
+    /// The label of a cell in a category column, or "" if the value is missing or out of range.
     pub fn label(&self, cell: f64) -> &str {
         self.labels().get(cell as usize).filter(|_| cell >= 0.0).map_or("", String::as_str)
     }
 
-    /// The names that a cell of flags picks, with spaces between.
+    /// The names of the flags that are set in a cell, separated by spaces.
     pub fn flagged(&self, cell: f64) -> String {
         let chosen = self.labels().iter().enumerate().filter(|(bit, _)| flags_of(cell) >> bit & 1 == 1);
         chosen.map(|(_, name)| name.as_str()).collect::<Vec<_>>().join(" ")
@@ -95,11 +96,12 @@ impl Column {
 #[derive(Clone, Debug, Default)]
 pub struct Table {
     pub columns: Vec<Column>,
-    /// Row after row.
+    /// The cells, in row-major order.
     pub cells: Vec<f64>,
 }
 
 impl Table {
+    /// The distinct doubts (reasons to distrust a point) that occur in any row.
     pub fn doubts(&self) -> BTreeSet<&str> {
         let column = self.columns.iter().find(|column| column.labels() == DOUBTS);
         let labels = column.into_iter().flat_map(|column| self.labels(&column.name));
@@ -114,13 +116,13 @@ impl Table {
         self.cells.chunks(self.width().max(1))
     }
 
-    /// A column, and where in a row its cells begin.
+    /// The named column, and the offset of its first cell within a row.
     pub fn find(&self, name: impl AsRef<str>) -> Option<(&Column, usize)> {
         let position = self.columns.iter().position(|column| column.name == name.as_ref())?;
         Some((&self.columns[position], self.columns[..position].iter().map(Column::cells).sum()))
     }
 
-    /// A column's first cell in each row; nothing if there is no such column.
+    /// The named column's first cell in each row, or an empty vector if there is no such column.
     pub fn values(&self, name: impl AsRef<str>) -> Vec<f64> {
         self.find(name).map_or(Vec::new(), |(_, offset)| self.rows().map(|row| row[offset]).collect())
     }

@@ -1,6 +1,8 @@
-//! A trajectory's record: where it is, what its next segment is to do, and what the last one found.
+//! The host's f64 view of a trajectory's record: a flat array that holds the current state, the settings for the next
+//! segment (one call of the integrator) and the results of the last. `Field` names its parts and `Layout` locates them.
 //!
-//! This is the host's view of it, in f64.
+//! An *exact program* is one of the model's functions in `compiler::generate::Exact`. Unlike a kernel's routines, it calls
+//! the elementary functions directly, without lowering them to arithmetic.
 
 use std::ops::{Index, IndexMut};
 
@@ -11,7 +13,7 @@ use super::status::Status;
 use crate::expr::{Binary, Dual, Number, Program, Unary, Var};
 use crate::scenario::TIME;
 
-/// A count or a wait that never runs out.
+/// A finite stand-in for infinity, for a count or a waiting time that must never be reached.
 pub const NEVER: f64 = 1e30;
 
 #[derive(Clone)]
@@ -56,7 +58,7 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         self.record.as_ref()
     }
 
-    /// The value of a variable of the system's exact programs, other than time.
+    /// The current value of a variable of an exact program. The caller must handle `TIME` itself.
     #[inline]
     pub fn variable(&self, var: Var) -> f64 {
         match self.coordinate_of(var) {
@@ -65,13 +67,13 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         }
     }
 
-    /// The coordinate that a variable of the system's exact programs stands for, if any.
+    /// The index of the coordinate that a variable of an exact program denotes, or `None` if it is not a coordinate.
     #[inline]
     pub fn coordinate_of(&self, var: Var) -> Option<usize> {
         (Field::Z.contains(var)).then_some(var.index)
     }
 
-    /// One of the system's exact programs, at the trajectory's state and time.
+    /// Evaluates an exact program at the current state and time.
     pub fn evaluate(&self, program: &Program) -> Vec<f64> {
         self.evaluate_as(program)
     }
@@ -80,7 +82,7 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         program.values(|var| if var == TIME { self.time() } else { self.variable(var) }.into())
     }
 
-    /// The same, with the rates of change as the coordinates move in a direction.
+    /// Evaluates an exact program and its directional derivative along `direction`, at fixed time, using dual numbers.
     pub fn derive(&self, program: &Program, direction: &[f64]) -> Vec<Dual> {
         program.values(|var: Var| match self.coordinate_of(var) {
             Some(i) => Dual { value: self.variable(var), rate: direction[i] },
@@ -89,7 +91,7 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         })
     }
 
-    /// The trajectory as it was just before its last pulse.
+    /// A copy whose coordinates and signs are those just before the last pulse. All other fields keep their current values.
     pub fn before_pulse(&self) -> Trajectory<'l> {
         let mut earlier = Trajectory::over(self.layout, self.record().to_vec());
         earlier.coordinates_mut().copy_from_slice(&self[Field::Before][..self.layout.states]);
@@ -120,7 +122,7 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         self[Field::Wait][clock] + self[Field::WaitLo][clock]
     }
 
-    /// Section pulses in the last segment, and how many it was to have.
+    /// The number of section pulses in the last segment.
     pub fn pulses(&self) -> f64 {
         self.get(Field::Count)
     }
@@ -143,17 +145,18 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         &self[Field::Y][..self.layout.states]
     }
 
-    /// Of the states that are held as logarithms.
+    /// The sign of each state x that is integrated as ln |x|. These states come first among the coordinates.
     pub fn signs(&self) -> &[f64] {
         &self[Field::Sign]
     }
 
-    /// Whether a state held as a logarithm is exactly zero.
+    /// Whether a state that is integrated as a logarithm is exactly zero, which a sign of zero represents.
     pub fn is_pinned(&self, coordinate: usize) -> bool {
         self.signs().get(coordinate) == Some(&0.0)
     }
 
-    /// The size against which a coordinate's changes are judged.
+    /// The scale for relative changes in a coordinate: 1 for a logarithm, and otherwise the larger of its magnitude and
+    /// its recent peak, or 1 if both are zero.
     pub fn scale(&self, coordinate: usize) -> f64 {
         let Some(plain) = coordinate.checked_sub(self.layout.logs) else { return 1.0 };
         match self[Field::Peak][plain].max(self[Field::Y][coordinate].abs()) {
@@ -162,7 +165,7 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         }
     }
 
-    /// A state in the user's units.
+    /// The value of a state in the model's own variables, with any logarithmic transform undone.
     #[inline]
     pub fn value(&self, coordinate: usize) -> f64 {
         in_own_units(self[Field::Y][coordinate], self.signs().get(coordinate).copied())
@@ -177,35 +180,37 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
         &self[Field::LastCrossing]
     }
 
+    /// Whether the guard's last crossing was at the current time, to within rounding error.
     pub fn is_on_guard(&self, guard: usize) -> bool {
-        // The reference notes a crossing's whole time, and the other engines its leading part.
-        let is_then =
+        // The reference engine records a crossing's full time. The others record only the high part of the double-float.
+        let is_crossing_time =
             |now: f64| (now - self[Field::LastCrossing][guard]).abs() <= 4.0 * f64::EPSILON * now.abs();
-        is_then(self.get(Field::Time)) || is_then(self.time())
+        is_crossing_time(self.get(Field::Time)) || is_crossing_time(self.time())
     }
 
-    /// How often each switch has changed, and then each pulse has fired. Only the reference keeps this.
+    /// Event counts: each switch's mode changes, followed by each pulse's firings. Only the reference engine records them.
     pub fn tally(&self) -> &[f64] {
         &self[Field::Tally]
     }
 
+    /// Whether the state is in sliding mode on a surface. `slide` indexes only the switches that admit sliding.
     pub fn slides(&self, slide: usize) -> bool {
         self[Field::Slides][slide] != 0.0
     }
 
-    /// Whether a pulse fired at the last event. Only the reference keeps this.
+    /// Whether a pulse fired at the last event. Only the reference engine records this.
     pub fn has_fired(&self, pulse: usize) -> bool {
         self[Field::Fired][pulse] != 0.0
     }
 
-    /// The tangent's direction. Its length is the exponential of `LogNorm`.
+    /// The renormalised tangent vector. The solution of the variational equation is this vector times exp(`LogNorm`).
     pub fn tangent(&self) -> &[f64] {
         let tangent = &self[Field::Y][self.layout.tracked..];
         &tangent[..tangent.len().min(self.layout.states)]
     }
 }
 
-/// A state from its coordinate, and from its sign if it is held as a logarithm.
+/// Converts a coordinate u to its state: sign × exp(u) for a logarithmic coordinate, which has a sign, and otherwise u.
 #[inline]
 pub fn in_own_units(coordinate: f64, sign: Option<f64>) -> f64 {
     sign.map_or(coordinate, |sign| Binary::SignedExp.apply(sign, coordinate) + 0.0)
@@ -257,7 +262,8 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
         self[field][coordinate] = 0.0;
     }
 
-    /// Takes the state of a trajectory of the same model, which may have other values or needs.
+    /// Copies the state, error scales and switch modes from another trajectory of the same model, whose parameter values
+    /// and layout may differ. Time and clocks are not copied. The method becomes implicit if it was in either trajectory.
     pub fn take_state(&mut self, from: &Trajectory) {
         let tracked = self.layout.tracked;
         self[Field::Y][..tracked].copy_from_slice(&from[Field::Y][..tracked]);
@@ -277,7 +283,7 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
     }
 }
 
-/// Splits a number so that an f32 engine, which rounds each part, keeps 48 bits of it.
+/// Splits a number into a double-float `[high, low]`, which keeps 48 significant bits when both parts are rounded to f32.
 pub fn double_float(value: f64) -> [f64; 2] {
     let leading = Unary::Single.apply(value);
     [leading, value - leading]

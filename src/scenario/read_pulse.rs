@@ -1,4 +1,4 @@
-//! Reads `[[pulse]]` tables.
+//! Parses and checks a scenario's `[[pulse]]` tables: each pulse's trigger, condition and reset map.
 
 use super::read::{Names, Scope};
 use super::table::Entry;
@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::expr::Formula;
 
 pub const MAX_PULSES: usize = 256;
+/// The maximum length of a pulse's `at` list.
 const MAX_TIMES: usize = 4096;
 
 pub fn read_pulses(names: &Names, list: &Entry) -> Result<Vec<Pulse>> {
@@ -24,6 +25,7 @@ pub fn read_pulses(names: &Names, list: &Entry) -> Result<Vec<Pulse>> {
     Ok(pulses)
 }
 
+/// Reads one pulse. `number` is its position in the file, counted from 1, and serves as its default name.
 fn read_pulse(names: &Names, entry: &Entry, number: usize) -> Result<Pulse> {
     let [name, when, every, offset, at, condition, set, stop, cascade] =
         entry.fields(["name", "when", "every", "offset", "at", "if", "set", "stop", "cascade"])?;

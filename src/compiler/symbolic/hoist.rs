@@ -1,4 +1,5 @@
-//! Takes what depends only on the point out of the kernels, to be computed once, in f64.
+//! Loop-invariant code motion. A subexpression is *fixed* if it depends only on constants and swept values, and so is
+//! constant along a trajectory. The host evaluates it once per grid point, in f64, and the kernels read it as an input.
 
 use std::collections::{HashMap, HashSet};
 
@@ -6,19 +7,20 @@ use crate::expr::{Binary, Expr, Graph, Node, Program, Unary};
 use crate::record::Field;
 use crate::scenario::SWEPT;
 
-/// Whether a value stays the same along a trajectory.
+/// Whether an expression depends only on constants and swept values.
 pub fn is_fixed(expr: Expr) -> bool {
     expr.variables().iter().all(|var| var.family == SWEPT)
 }
 
-/// A fixed value as a double-float, whose two parts an f32 kernel can hold.
+/// Splits a fixed value into a double-float `[high, low]`, so that an f32 kernel receives it to about 48 bits.
 pub fn double_float(value: Expr<'_>) -> [Expr<'_>; 2] {
     let leading = value.unary(Unary::Single);
     [leading, value - leading]
 }
 
-/// Divisions by a fixed value, or by one that divides several others, become multiplications, which
-/// are several times cheaper. A quotient that is rounded down or compared must stay exact.
+/// Strength reduction: rewrites a / b as a × (1 / b) where b is fixed or is the divisor of several quotients, since
+/// multiplication is several times cheaper. A quotient that is a direct operand of `floor`, `mod` or a comparison is
+/// left alone, because the extra rounding error could move it across a discontinuity.
 pub fn with_reciprocals<'g>(graph: &'g Graph, roots: &[Expr<'g>]) -> Vec<Expr<'g>> {
     let (mut divisors, mut exact) = (HashMap::new(), HashSet::new());
     for expr in graph.reachable(roots) {
@@ -43,6 +45,7 @@ pub fn with_reciprocals<'g>(graph: &'g Graph, roots: &[Expr<'g>]) -> Vec<Expr<'g
     marked.into_iter().map(|(expr, _)| expr).collect()
 }
 
+/// Collects the distinct fixed subexpressions that become the kernels' inputs.
 #[derive(Default)]
 pub struct Hoister<'g> {
     inputs: Vec<Expr<'g>>,
@@ -53,6 +56,7 @@ impl<'g> Hoister<'g> {
         self.inputs.len()
     }
 
+    /// The index of the input that holds a fixed expression, which is added if it is new.
     pub fn input_for(&mut self, fixed: Expr<'g>) -> usize {
         self.inputs.iter().position(|known| *known == fixed).unwrap_or_else(|| {
             self.inputs.push(fixed);
@@ -60,7 +64,7 @@ impl<'g> Hoister<'g> {
         })
     }
 
-    /// A program for the roots that reads an `Input` for each largest part that is fixed.
+    /// Compiles `roots` to a program in which each maximal fixed subexpression, other than a literal, is read from an `Input`.
     pub fn freeze(&mut self, graph: &'g Graph, roots: &[Expr<'g>]) -> Program {
         let mut read = |(expr, fixed): (Expr<'g>, bool)| match fixed && expr.value().is_none() {
             true => graph.var(Field::Input.var(self.input_for(expr))),
@@ -74,6 +78,7 @@ impl<'g> Hoister<'g> {
         graph.freeze(&marked.into_iter().map(read).collect::<Vec<_>>())
     }
 
+    /// One program for each input, which computes it from the swept values.
     pub fn programs(&self) -> Vec<Program> {
         self.inputs.iter().map(|input| input.graph.freeze(&[*input])).collect()
     }

@@ -1,16 +1,19 @@
 //! The error norm and the step-size controller.
 //!
-//! A step is accepted if its error e, in tolerances, is at most 1. The next step is then h × safety × e^(−1/5).
+//! The local error estimate is measured in a weighted norm e, scaled so that e ≤ 1 meets the tolerance. The elementary
+//! (integral) controller then proposes the step size h × safety × e^(−1/5), with the factor clamped to a fixed range.
 
 use super::backend::{Backend, Flag, Real, branch};
 use super::stepper::Stepper;
 use crate::expr::{Truth, Value};
 use crate::record::Field::{Coarseness, Error, GuardValue, Longest, Peak, Step, Time, Trial, Y, Z};
 
+/// The squared error norm assigned to a step that produced an infinity or a NaN, so that it is rejected.
 pub const FAILED: f64 = 1e30;
 
 impl<B: Backend> Stepper<'_, B> {
-    /// What the error of a state that is not held as a logarithm is measured against.
+    /// The error scale of a non-logarithmic coordinate: the largest of its magnitudes before and `after` the step and a
+    /// fraction of its recent peak, plus atol / rtol.
     #[inline(always)]
     fn error_scale(&self, i: usize, after: Real<B>) -> Real<B> {
         let peak = self[(Peak, i - self.layout.logs)];
@@ -18,20 +21,21 @@ impl<B: Backend> Stepper<'_, B> {
         self[(Y, i)].abs().max(after.abs()).max(least) + self.constants.scale_floor
     }
 
-    /// The fastest state's rate, on its own scale.
+    /// The largest |y′| / scale over the coordinates at the start of the step: the reciprocal of the shortest time scale.
     #[inline(always)]
-    fn pace(&self) -> Real<B> {
-        let mut pace = self.real(0.0);
+    fn max_relative_rate(&self) -> Real<B> {
+        let mut largest = self.real(0.0);
         for i in 0..self.layout.tracked {
             let speed = self.stage(0, i).abs();
             let relative =
                 if i < self.layout.logs { speed } else { speed / self.error_scale(i, self[(Z, i)]) };
-            pace = relative.gt(pace).select(relative, pace);
+            largest = relative.gt(largest).select(relative, largest);
         }
-        pace
+        largest
     }
 
-    /// After an event, and at a trajectory's start.
+    /// Chooses the initial step size in those `lanes` that have none yet. For the implicit method, it also limits the step
+    /// size after an event.
     #[inline(always)]
     pub(super) fn restart_step_size(&mut self, lanes: Flag<B>) {
         let (constants, is_new) = (self.constants, lanes & self[Step].eq(0.0));
@@ -39,8 +43,8 @@ impl<B: Backend> Stepper<'_, B> {
             return self.assign(is_new, Step, constants.fixed_step);
         }
         if self.problem.scheme().is_implicit() {
-            // A long implicit step would damp the transient that the event has set off, and never show it.
-            let resolving = self.real(constants.first_step) / self.pace().max(constants.tiny);
+            // A long implicit step would damp out the fast transient after an event, unnoticed by the error estimate.
+            let resolving = self.real(constants.first_step) / self.max_relative_rate().max(constants.tiny);
             self.assign(
                 lanes,
                 Step,
@@ -48,10 +52,11 @@ impl<B: Backend> Stepper<'_, B> {
             );
         }
         branch!(self, is_new, {
-            self.assign(is_new, Step, self.real(constants.first_step) / self.pace().max(1.0));
+            self.assign(is_new, Step, self.real(constants.first_step) / self.max_relative_rate().max(1.0));
         });
     }
 
+    /// The size of the next attempt: the planned step, limited by `max_step`, by the forcing and by the next timed event.
     #[inline(always)]
     pub(super) fn trial_step(&self) -> Real<B> {
         let mut h = self[Step].min(self.constants.max_step);
@@ -64,15 +69,16 @@ impl<B: Backend> Stepper<'_, B> {
         h
     }
 
+    /// The minimum step size at the current time. A trajectory that needs a shorter step ends as `diverged`.
     #[inline(always)]
     pub(super) fn shortest_step(&self) -> Real<B> {
         self[Time].abs().mul_add(self.constants.singular_step, self.constants.min_step)
     }
 
-    /// The square of the error, in tolerances.
+    /// The squared error norm e² of the attempted step, or `FAILED`. With fixed steps, only finiteness is checked.
     #[inline(always)]
     pub(super) fn measure_error(&self) -> Real<B> {
-        // Anything infinite or NaN shows in this sum. `min` and `max` would swallow it.
+        // A sum propagates any infinity or NaN, whereas `min` and `max` may discard a NaN.
         let mut checksum = self[(Z, 0)];
         for i in 1..self.problem.width {
             checksum = checksum + self[(Z, i)];
@@ -84,17 +90,18 @@ impl<B: Backend> Stepper<'_, B> {
             return checksum.is_finite().select(0.0, FAILED);
         }
 
-        // Past a switch the state is one that is never reached, and its size must not excuse an error.
-        let mut overruns = self.flag(false);
+        // If the step crosses a switching surface, its end point is not on the true trajectory. That point is then left out
+        // of the error scale, where a large value would loosen the tolerance.
+        let mut crosses_switch = self.flag(false);
         for j in self.problem.thresholds..self.layout.guards {
-            overruns = overruns | self[(GuardValue, j)].gt(0.0);
+            crosses_switch = crosses_switch | self[(GuardValue, j)].gt(0.0);
         }
         let mut sum = self.real(0.0);
         for i in 0..self.layout.tracked {
             let relative = if i < self.layout.logs {
                 self.local_error(i)
             } else if self.layout.surfaces > 0 {
-                self.local_error(i) / self.error_scale(i, overruns.select(self[(Y, i)], self[(Z, i)]))
+                self.local_error(i) / self.error_scale(i, crosses_switch.select(self[(Y, i)], self[(Z, i)]))
             } else {
                 self.local_error(i) / self.error_scale(i, self[(Z, i)])
             };
@@ -113,6 +120,7 @@ impl<B: Backend> Stepper<'_, B> {
         is_finite.select(total, FAILED)
     }
 
+    /// The step size that the controller proposes. `Error` holds e², so its inverse tenth root is e^(−1/5).
     #[inline(always)]
     pub(super) fn next_step(&self) -> Real<B> {
         let (constants, accepted) = (self.constants, self[Error].le(1.0));
@@ -123,18 +131,20 @@ impl<B: Backend> Stepper<'_, B> {
             .max(constants.min_factor)
             .min(constants.max_factor);
         let proposed = self[Trial] * factor;
-        // A step that a clock cut short says nothing against the size that was planned.
+        // An accepted step that was truncated, for example at a timed event, is no reason to reduce the planned step size.
         (accepted & self[Trial].lt(self[Step])).select(proposed.max(self[Step]), proposed)
     }
 
-    /// Most of a step that met a guard at the fraction θ may have been thrown away, so the next is no longer.
+    /// The step size after a guard crossing at the fraction θ of the step. The part beyond θ is discarded, so the step size
+    /// may not grow, and it shrinks if θ < 1/20.
     #[inline(always)]
     pub(super) fn step_after_crossing(&self, theta: Real<B>) -> Real<B> {
         let limit = self[Trial] * (theta * 20.0).max(self.constants.min_factor).min(1.0);
         if self.constants.fixed_step > 0.0 { self[Step] } else { self[Step].min(limit) }
     }
 
-    /// The fraction of a step that ends just short of an event at the fraction θ.
+    /// The factor that shortens a rejected implicit step so that its retry ends just before the event at the fraction θ.
+    /// The factor is at least `near_end`, so the retry still contains an event that lies very near the step's start.
     #[inline(always)]
     pub(super) fn fraction_short_of(&self, theta: Real<B>) -> Real<B> {
         (theta * (1.0 - 0.5 * self.constants.near_end)).max(self.constants.near_end)

@@ -1,4 +1,6 @@
-//! Panels under a title and beside a legend, laid out to fill a page.
+//! Figure layout: arranges the panels, title, legend and notes on a page, and renders them as SVG.
+//!
+//! Lengths are in layout units (CSS pixels, 96 to the inch), unless they are said to be in output pixels.
 
 use super::key::Legend;
 use super::page::{UNITS_PER_INCH, USUAL_DPI};
@@ -10,9 +12,10 @@ const X_AXIS_ROOM: f64 = 58.0;
 const NOTE_ROOM: f64 = 19.0;
 const MAX_NOTES: usize = 6;
 const MIN_WIDTH: f64 = 320.0;
-/// On a small page the panels shrink to this fraction of their size, and then the text shrinks with them.
+/// To fit a small page, the panels first shrink to this fraction of their size. Beyond that, the text is scaled down too.
 const MIN_STRETCH: f64 = 0.5;
-const SIDES: std::ops::RangeInclusive<f64> = 64.0..=16_384.0;
+/// The permitted width and height of a figure, in output pixels.
+const SIDE_RANGE: std::ops::RangeInclusive<f64> = 64.0..=16_384.0;
 
 #[derive(Clone, Copy)]
 pub enum Arrangement {
@@ -34,13 +37,13 @@ pub struct Figure {
     arrangement: Arrangement,
     pub panels: Vec<Panel>,
     pub(super) legend: Legend,
-    /// Lines beneath the panels.
+    /// Lines of text printed beneath the panels.
     pub notes: Vec<String>,
     page: Page,
     fit: Option<Fit>,
 }
 
-/// How a figure lies on its page.
+/// The size, scale and resolution at which a figure is rendered.
 #[derive(Clone, Copy)]
 pub(super) struct Fit {
     pub pixels: Point,
@@ -49,15 +52,18 @@ pub(super) struct Fit {
     legend_rows: usize,
 }
 
-/// Where things go, in units.
+/// The positions of a figure's parts, in layout units from the top left corner.
 struct Layout {
+    /// The left margin of each panel.
     left: f64,
+    /// The top left corner of each panel.
     corners: Vec<Point>,
     legend: Point,
-    /// Below the last axis.
+    /// The y coordinate below the last row's axis labels, where the notes begin.
     bottom: f64,
-    /// What the panels take up of the width and the height, and all else.
+    /// The total width and height of the panels' plotting areas.
     panels: Point,
+    /// The remaining width and height, taken by titles, axis labels, the legend and the notes.
     margins: Point,
 }
 
@@ -75,7 +81,7 @@ impl Figure {
         }
     }
 
-    /// Adds entries to the legend, each once.
+    /// Adds entries to the legend, skipping duplicates.
     pub fn explain(&mut self, entries: impl IntoIterator<Item = Entry>) {
         for entry in entries {
             self.legend.add(entry);
@@ -86,19 +92,22 @@ impl Figure {
         self.title = format!("INCOMPLETE: {}", self.title);
     }
 
-    /// Makes it small, for a page that says what it is of. A view in three dimensions needs room for its text.
+    /// Turns the figure into a small inset for the viewer, with a short title, no subtitle and panels of size `panel`.
+    /// A 3D view draws its axis labels inside the panel, so a figure that has one gets larger panels.
     pub fn make_inset(&mut self, title: &str, panel: Point) {
         let has_axes = self.panels.iter().all(|panel| panel.has_axes);
         (self.title, self.subtitle) = (title.into(), String::new());
         self.page.size = Some(Size::Panel(if has_axes { panel } else { panel.map(|side| 1.5 * side) }));
     }
 
-    /// Gives the panels their final sizes, and returns each one's in pixels. The legend must be whole.
+    /// Finalises the layout, and returns each panel's size in output pixels. Add all legend entries first, since the
+    /// legend's size affects the layout.
     pub fn panel_pixels(&mut self) -> Result<Vec<[usize; 2]>> {
         let scale = self.fit()?.pixels_per_unit;
         Ok(self.panels.iter().map(|panel| panel.size.map(|side| (side * scale).round() as usize)).collect())
     }
 
+    /// Chooses the output size and scale, and resizes the panels to match. Later calls return the cached result.
     pub(super) fn fit(&mut self) -> Result<Fit> {
         if let Some(fit) = self.fit {
             return Ok(fit);
@@ -128,33 +137,33 @@ impl Figure {
                 dpi,
             ),
         };
-        if !pixels.iter().all(|side| SIDES.contains(side)) {
+        if !pixels.iter().all(|side| SIDE_RANGE.contains(side)) {
             refuse!(
                 "the figure would have {} × {} pixels, and a side must have {} to {}; change --size or --dpi, or use --raw",
                 pixels[0],
                 pixels[1],
-                SIDES.start(),
-                SIDES.end()
+                SIDE_RANGE.start(),
+                SIDE_RANGE.end()
             );
         }
         let fit = *self.fit.insert(Fit { pixels, pixels_per_unit, dpi, legend_rows });
-        // A taller axis has other ticks, and so another margin.
+        // Resizing an axis changes its tick labels and hence the margins, so a second pass corrects for that.
         for _ in 0..2 {
-            self.stretch(fit);
+            self.resize_panels(fit);
         }
         Ok(fit)
     }
 
-    /// Sides come to whole pixels, so that each pixel of a picture is one of the page.
-    fn stretch(&mut self, fit: Fit) {
+    /// Resizes the panels to fill the page, if its size is prescribed. Their sides are rounded to whole output pixels, so
+    /// that a panel's raster image is drawn without resampling.
+    fn resize_panels(&mut self, fit: Fit) {
         let Layout { panels, margins, .. } = self.layout(fit.legend_rows);
         let fills_page = matches!(self.page.size, Some(Size::Inches(_) | Size::Pixels(_)));
         let room = |k: usize| fit.pixels[k] / fit.pixels_per_unit - margins[k];
         let stretch = [0, 1].map(|k| if fills_page { room(k) / panels[k] } else { 1.0 });
         for panel in &mut self.panels {
             let stretch = if panel.keeps_shape { [stretch[0].min(stretch[1]); 2] } else { stretch };
-            panel.size =
-                [0, 1].map(|k| fit.on_pixel(panel.size[k] * stretch[k]).max(1.0 / fit.pixels_per_unit));
+            panel.size = [0, 1].map(|k| fit.snap(panel.size[k] * stretch[k]).max(1.0 / fit.pixels_per_unit));
         }
     }
 
@@ -165,7 +174,7 @@ impl Figure {
         }
     }
 
-    fn labels_x(&self, panel: usize) -> bool {
+    fn has_x_labels(&self, panel: usize) -> bool {
         !matches!(self.arrangement, Arrangement::Stacked) || panel + 1 == self.panels.len()
     }
 
@@ -183,7 +192,7 @@ impl Figure {
                 (0..panels.len()).map(|column| [left + column as f64 * cell_width, bottom + heading]),
             );
             let tallest = panels.iter().map(|panel| panel.size[1]).fold(0.0, f64::max);
-            bottom += heading + tallest + if self.labels_x(row) { X_AXIS_ROOM } else { 16.0 };
+            bottom += heading + tallest + if self.has_x_labels(row) { X_AXIS_ROOM } else { 16.0 };
             height += tallest;
         }
         let (legend, panels) =
@@ -197,12 +206,12 @@ impl Figure {
         let Layout { left, corners, legend, bottom, .. } = self.layout(fit.legend_rows);
         let (mut body, size) = (Svg::default(), fit.pixels.map(|side| side / fit.pixels_per_unit));
         for (number, (panel, corner)) in self.panels.iter().zip(corners).enumerate() {
-            let ([x, y], [width, height]) = (corner.map(|part| fit.on_pixel(part)), panel.size);
+            let ([x, y], [width, height]) = (corner.map(|part| fit.snap(part)), panel.size);
             let overflow = if panel.has_axes { "hidden" } else { "visible" };
             body.0 += &format!(
                 "<g transform=\"translate({x:.4} {y:.4})\">\n<svg width=\"{width:.4}\" height=\"{height:.4}\" overflow=\"{overflow}\">\n{}</svg>\n{}</g>\n",
                 panel.body().0,
-                panel.axes(left, self.labels_x(number)).0
+                panel.axes(left, self.has_x_labels(number)).0
             );
         }
         self.legend.draw(&mut body, legend, fit.legend_rows);
@@ -217,7 +226,7 @@ impl Figure {
 }
 
 impl Fit {
-    fn on_pixel(self, units: f64) -> f64 {
+    fn snap(self, units: f64) -> f64 {
         (units * self.pixels_per_unit).round() / self.pixels_per_unit
     }
 }

@@ -1,4 +1,5 @@
-//! The stored points that are checked: half at random, and half on the borders between regions.
+//! Selects the stored points that `validate` recomputes. Half are drawn uniformly from the whole grid, and up to half from
+//! the border points, whose outcome differs from a preceding neighbour's.
 
 use std::collections::VecDeque;
 
@@ -7,17 +8,18 @@ use crate::job::{Outcomes, Table};
 use crate::store::{Stored, describe_tiles};
 
 pub struct Sample {
-    /// The random ones first.
+    /// Grid indices: the uniformly drawn points, followed by the border points. A point may occur in both groups.
     pub points: Vec<usize>,
+    /// The number of uniformly drawn points.
     pub at_random: usize,
     pub rows: Table,
-    /// In the whole result.
+    /// The number of `undecided` points in the whole result, not only in the sample.
     pub undecided: usize,
 }
 
-/// A fair sample of a stream of points, in a fixed space.
+/// A uniform random sample of at most `capacity` points from a stream, by reservoir sampling (Algorithm R).
 struct Reservoir {
-    room: usize,
+    capacity: usize,
     seen: u64,
     kept: Vec<(usize, Vec<f64>)>,
 }
@@ -25,7 +27,7 @@ struct Reservoir {
 impl Reservoir {
     fn offer(&mut self, random: &mut fastrand::Rng, point: usize, row: &[f64]) {
         self.seen += 1;
-        if self.kept.len() < self.room {
+        if self.kept.len() < self.capacity {
             self.kept.push((point, row.to_vec()));
         } else if let Some(place) = self.kept.get_mut(random.u64(..self.seen) as usize) {
             *place = (point, row.to_vec());
@@ -49,15 +51,16 @@ impl Sample {
     }
 }
 
-/// The random points, the border points, and the count of undecided ones.
+/// Reads every tile once. Returns the uniform sample, the border sample and the number of `undecided` points.
 fn fill_reservoirs(stored: &Stored, count: usize, seed: u64) -> Result<([Reservoir; 2], usize)> {
     let (job, tiling) = (&stored.manifest.job, &stored.tiles.tiling);
     let half = count / 2;
-    let mut samples = [count - half, half].map(|room| Reservoir { room, seen: 0, kept: Vec::new() });
+    let mut samples = [count - half, half].map(|capacity| Reservoir { capacity, seen: 0, kept: Vec::new() });
     let (mut random, mut undecided, mut missing) = (fastrand::Rng::with_seed(seed), 0, Vec::new());
     let layout = Table { columns: stored.tiles.columns.clone(), cells: Vec::new() };
     let outcomes = Outcomes::new(job.command, &layout);
-    // A border lies between neighbours along either of the last two axes.
+    // Each point is compared with its predecessors along the last two axes, which are 1 and `line` points earlier.
+    // If the grid is a single line, or a line is too long to buffer, only the previous point is compared.
     let line = job
         .grid
         .shape()

@@ -1,4 +1,7 @@
-//! Turns each `global` into a pulse.
+//! Translates XPPAUT's `global` statements, which define events, into pulses.
+//!
+//! A *fixed quantity* is XPPAUT's term for a named intermediate expression. XPPAUT does not re-evaluate these while it
+//! handles an event, so they can be stale. A statement whose behaviour a pulse cannot reproduce is rejected.
 
 use super::formula::{Formula, Item};
 use super::limits::too_many;
@@ -12,14 +15,15 @@ use crate::scenario::read_pulse::MAX_PULSES;
 
 pub struct Pulse<'a> {
     pub lines: Vec<&'a Line<'a>>,
-    /// Nothing for the pulse at the start.
+    /// The trigger condition, or `None` for `global 0 t`, which fires at the initial time.
     pub when: Option<Formula>,
     /// New values by symbol, all in terms of the state before the pulse.
     pub set: Vec<(usize, Formula)>,
     pub stop: bool,
 }
 
-/// The pulse at the start comes last, since cycles are counted at the first.
+/// Builds one pulse for each distinct trigger. The pulse at the initial time is placed last, because the first pulse is
+/// the default Poincaré section.
 pub fn read_pulses<'a>(
     statements: &'a [Statement<'a>],
     reader: &mut Reader,
@@ -29,7 +33,8 @@ pub fn read_pulses<'a>(
     for Statement { line, kind } in statements {
         let Kind::Global(global) = kind else { continue };
         let when = read_trigger(line, global, reader)?;
-        // Those with one condition act as one: parameters and fixed quantities change only after them all.
+        // Statements with the same trigger are merged, since XPPAUT updates parameters and fixed quantities only after
+        // it has run all of them.
         let position = pulses.iter().position(|pulse| pulse.when == when).unwrap_or_else(|| {
             pulses.push(Pulse { lines: Vec::new(), when, set: Vec::new(), stop: false });
             pulses.len() - 1
@@ -52,7 +57,8 @@ pub fn read_pulses<'a>(
     Ok(pulses)
 }
 
-/// A `global` that another sets off sees fixed quantities as they were before both, which a pulse cannot.
+/// Rejects a `global` that another can trigger, if its assignments read a fixed quantity that the other makes stale.
+/// XPPAUT would use the value from before both events, whereas a pulse would use the updated one.
 fn check_cascades(pulses: &[Pulse], dependencies: &Dependencies) -> Result<()> {
     for pulse in pulses {
         let watched = dependencies.of_all(pulse.when.iter()).live_states;
@@ -82,7 +88,7 @@ fn read_trigger(line: &Line, global: &Global, reader: &mut Reader) -> Result<Opt
             "the condition of this `global` is never negative, so it never changes sign",
             "write a difference, such as x-1 for x>1",
         )),
-        // Not strict, since XPPAUT does not fire on leaving zero.
+        // The inequalities are non-strict, so a condition that starts at zero does not fire on leaving it, as in XPPAUT.
         1 => Ok(Some(condition.against_zero(">="))),
         _ => Ok(Some(condition.against_zero("<="))),
     }
@@ -93,6 +99,7 @@ impl Pulse<'_> {
         self.when.iter().chain(self.set.iter().map(|(_, value)| value))
     }
 
+    /// The states that this pulse assigns to, as a bit set.
     fn assigned(&self, dependencies: &Dependencies) -> u64 {
         dependencies.states_among(self.set.iter().map(|(symbol, _)| *symbol))
     }
@@ -108,12 +115,13 @@ impl Pulse<'_> {
         let names = &reader.names;
         match (names.find(target).filter(|&symbol| names[symbol].is_settable()), key(target).as_str()) {
             (Some(symbol), _) => {
-                let value = self.as_before(line, &formula, reader, dependencies)?;
+                let value = self.substitute_earlier(line, &formula, reader, dependencies)?;
                 match self.set.iter_mut().find(|(assigned, _)| *assigned == symbol) {
                     Some((_, earlier)) => *earlier = value,
                     None => self.set.push((symbol, value)),
                 }
             }
+            // `arret` is XPPAUT's flag for stopping the integration.
             (_, "arret") => match formula.0[..] {
                 [Item::Number(value)] => self.stop |= value > 0.0,
                 _ => {
@@ -124,15 +132,16 @@ impl Pulse<'_> {
                     ));
                 }
             },
-            // Every pulse is located exactly, and has its rows in a table.
+            // These flags control XPPAUT's output and interpolation at an event. Pulses are always located and reported.
             (_, "out_put" | "no_interp") => {}
             _ => return Err(names.misfit(line, target, "a state or a parameter", Symbol::is_settable)),
         }
         Ok(())
     }
 
-    /// XPPAUT assigns to states one by one, so a formula sees those before it; a pulse assigns to all at once.
-    fn as_before(
+    /// Rewrites a formula in terms of the state before the pulse, by substituting the earlier assignments to states.
+    /// This is needed because XPPAUT assigns to states sequentially, whereas a pulse assigns to them simultaneously.
+    fn substitute_earlier(
         &self,
         line: &Line,
         formula: &Formula,
@@ -164,7 +173,8 @@ impl Pulse<'_> {
         Ok(Formula(items))
     }
 
-    /// XPPAUT fires `global 0 t` twice, and before it has evaluated any fixed quantity.
+    /// Rejects a `global 0 t` that reads a fixed quantity or a state that it assigns to. XPPAUT fires it twice, and before
+    /// evaluating any fixed quantity, so a single pulse would give a different result.
     fn check_start(&self, line: &Line, reader: &Reader, dependencies: &Dependencies) -> Result<()> {
         let assigned = self.assigned(dependencies);
         for (symbol, value) in &self.set {

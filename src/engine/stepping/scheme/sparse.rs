@@ -1,30 +1,36 @@
-//! Solves linear systems whose entries are expressions, without touching the entries that are always zero.
+//! Symbolic sparse LU factorisation, for the linear systems of the Rosenbrock method.
+//!
+//! The entries are expressions, so elimination generates straight-line code. The loops are dense, but the expression graph
+//! simplifies away every operation on a structural zero.
 
 use crate::expr::Expr;
 
-/// A matrix's LU factors. Pivots are on the diagonal, in the order that Markowitz's rule gives for little fill.
+/// The LU factors of a matrix. Pivots are taken from the diagonal, in Markowitz order to reduce fill-in. There is no
+/// numerical pivoting, because the entries' values are unknown when the code is generated.
 pub struct Factors<'g> {
+    /// The indices of the pivots, in order of elimination.
     order: Vec<usize>,
-    /// The multipliers and the upper factor, with each pivot's reciprocal in its place.
+    /// L and U, stored in place under the original indices. L's unit diagonal is implied, and U's is stored as reciprocals.
     entries: Vec<Vec<Expr<'g>>>,
 }
 
 impl<'g> Factors<'g> {
     pub fn of(mut entries: Vec<Vec<Expr<'g>>>) -> Self {
-        let (mut order, mut left): (Vec<usize>, Vec<usize>) = (Vec::new(), (0..entries.len()).collect());
-        while !left.is_empty() {
-            let fill = |k: usize| {
+        let (mut order, mut active): (Vec<usize>, Vec<usize>) = (Vec::new(), (0..entries.len()).collect());
+        while !active.is_empty() {
+            let markowitz_cost = |k: usize| {
                 let count = |entry: &dyn Fn(usize) -> Expr<'g>| {
-                    left.iter().filter(|&&i| i != k && !entry(i).is_zero()).count()
+                    active.iter().filter(|&&i| i != k && !entry(i).is_zero()).count()
                 };
                 count(&|row| entries[row][k]) * count(&|column| entries[k][column])
             };
-            let next = (0..left.len()).min_by_key(|&position| fill(left[position])).unwrap_or(0);
-            let k = left.remove(next);
+            let next =
+                (0..active.len()).min_by_key(|&position| markowitz_cost(active[position])).unwrap_or(0);
+            let k = active.remove(next);
             entries[k][k] = 1.0 / entries[k][k];
-            for &row in &left {
+            for &row in &active {
                 entries[row][k] = entries[row][k] * entries[k][k];
-                for &column in &left {
+                for &column in &active {
                     entries[row][column] = entries[row][column] - entries[row][k] * entries[k][column];
                 }
             }
@@ -33,8 +39,9 @@ impl<'g> Factors<'g> {
         Self { order, entries }
     }
 
-    pub fn solve(&self, right: &[Expr<'g>]) -> Vec<Expr<'g>> {
-        let mut x = right.to_vec();
+    /// Solves A x = `rhs` by forward and back substitution.
+    pub fn solve(&self, rhs: &[Expr<'g>]) -> Vec<Expr<'g>> {
+        let mut x = rhs.to_vec();
         for (position, &k) in self.order.iter().enumerate() {
             x[k] = self.order[..position].iter().fold(x[k], |rest, &j| rest - self.entries[k][j] * x[j]);
         }
