@@ -66,7 +66,8 @@ impl Caller<'_> {
     fn reply_of(&self, Completion { exit, row, reports }: Completion) -> Reply<'_> {
         let layout = &self.system.layout;
         let split = |mut row: Vec<f64>| {
-            let mut trajectory = Trajectory::over(layout, row.split_off(row.len() - layout.record_length()));
+            let mut trajectory =
+                Trajectory::from_record(layout, row.split_off(row.len() - layout.record_length()));
             trajectory.set_status(trajectory.status().reported());
             (row, trajectory)
         };

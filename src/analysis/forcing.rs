@@ -19,7 +19,7 @@ pub fn start_from<'s>(
     from: &Trajectory,
     phase: f64,
 ) -> Trajectory<'s> {
-    start.take_state(from);
+    start.copy_state_from(from);
     if let Some(period) = period(system, &start).filter(|_| start.status() == Status::AtEvent) {
         let (origin, elapsed, mut probe) = (origin(system, &start), (1.0 + phase) * period, start.clone());
         // A timed section must stay on one of its pulses, however rounding has moved the phase.

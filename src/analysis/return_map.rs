@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::expr::Truth;
 use crate::methods::Point;
 use crate::methods::orbits::{Line, line_of, scan};
-use crate::record::{Field, in_own_units};
+use crate::record::{Field, state_from_coordinate};
 
 const PROBES: usize = 480;
 /// It is drawn beyond its fixed points by this fraction of their size or spread.
@@ -66,8 +66,8 @@ pub fn return_map(integrator: &Integrator, cycle: &Cycle) -> Result<Option<Retur
         let value = from + (max + margin - from) * (k as f64 + 0.1) / PROBES as f64;
         let at = if sign.is_some() { value.abs().ln() } else { value };
         let found = integrator.call(&integrator.programs.image, write_probe, on_orbit, &[at])?.1.values;
-        let image = if found[1].is_nan() { f64::NAN } else { in_own_units(found[1], sign) };
-        graph.extend((found[0] != 0.0).then(|| [in_own_units(at, sign), image]));
+        let image = if found[1].is_nan() { f64::NAN } else { state_from_coordinate(found[1], sign) };
+        graph.extend((found[0] != 0.0).then(|| [state_from_coordinate(at, sign), image]));
     }
     Ok(Some(ReturnMap { state: coordinate.state, graph, fixed_points }))
 }

@@ -143,13 +143,13 @@ impl<'g> Clocks<'g> {
 
     /// The time from the start of the step until a clock is due.
     pub fn wait(&self, clock: usize) -> Expr<'g> {
-        let [leading, rest] = self.parts_of_wait(clock);
-        leading + rest
+        let [leading, trailing] = self.parts_of_wait(clock);
+        leading + trailing
     }
 
     pub fn is_later(&self, clock: usize, other: usize) -> Expr<'g> {
-        let ([leading, rest], [other_leading, other_rest]) =
+        let ([leading, trailing], [other_leading, other_trailing]) =
             (self.parts_of_wait(clock), self.parts_of_wait(other));
-        (leading - other_leading).greater(other_rest - rest)
+        (leading - other_leading).greater(other_trailing - trailing)
     }
 }

@@ -89,7 +89,7 @@ impl HostCall {
         let record = slot[..layout.record_length()].iter().map(|&value| value.into()).collect();
         let arguments: Vec<f64> =
             self.arguments.iter().map(|&var| slot[slot_offset(layout, var)].into()).collect();
-        let results = (self.function)(system, &Trajectory::over(layout, record), &arguments);
+        let results = (self.function)(system, &Trajectory::from_record(layout, record), &arguments);
         for (&var, result) in self.results.iter().zip(results) {
             slot[slot_offset(layout, var)] = R::of(result);
         }

@@ -142,12 +142,12 @@ fn odd_series(x: Expr<'_>, terms: usize, ratio: impl Fn(f64) -> f64) -> Expr<'_>
 /// `sin(x + lead π)`.
 fn sine(x: Expr<'_>, lead: f64, float: Float) -> Expr<'_> {
     /// What f64's π lacks.
-    const PI_REST: f64 = 1.224_646_799_147_353_2e-16;
+    const PI_LO: f64 = 1.224_646_799_147_353_2e-16;
     let half_turns = (x * FRAC_1_PI + lead).round();
     // Cody and Waite's reduction: π in pieces so short that their multiples are exact.
     let first = Unary::Upper.apply(PI);
     let second = Unary::Upper.apply(PI - first);
-    let pieces = [first, second, PI - first - second, PI_REST];
+    let pieces = [first, second, PI - first - second, PI_LO];
     let (multiple, mut reduced) = ((half_turns - lead).unary(Unary::Opaque), x);
     for (k, &piece) in pieces[..float.pick(3, 4)].iter().enumerate() {
         reduced = if k == 0 { reduced } else { reduced.unary(Unary::Opaque) } - multiple * piece;

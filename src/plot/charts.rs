@@ -43,7 +43,7 @@ pub fn validation(stored: &Stored, points: &[Checked], errors: &BTreeMap<String,
                 .map_or(2, |differs| if differs { 3 } else { points[k].is_on_border.into() })
         });
         of_kind.for_each(|position| panel.marker([value(0, position), value(1, position)], marker));
-        figure.explain([(Swatch::Marker(marker), name.into())]);
+        figure.add_legend_entries([(Swatch::Marker(marker), name.into())]);
     }
     figure.panels.push(panel);
 
@@ -59,7 +59,7 @@ pub fn validation(stored: &Stored, points: &[Checked], errors: &BTreeMap<String,
                 .map(|(rank, error)| [error.max(1e-10), (rank + 1) as f64 / errors.len() as f64]),
             stroke,
         );
-        figure.explain([(Swatch::Line(stroke), name.clone())]);
+        figure.add_legend_entries([(Swatch::Line(stroke), name.clone())]);
     }
     figure.panels.push(panel);
     figure
@@ -83,7 +83,7 @@ pub fn throughput(table: &Table) -> Figure {
             panel.line(runs.iter().map(|&row| [points[row], rates[row]]), stroke);
             runs.iter()
                 .for_each(|&row| panel.marker([points[row], rates[row]], Marker::Dot(stroke.colour, 3.0)));
-            figure.explain([(Swatch::Line(stroke), devices[runs[0]].into())]);
+            figure.add_legend_entries([(Swatch::Line(stroke), devices[runs[0]].into())]);
         }
         figure.panels.push(panel);
     }

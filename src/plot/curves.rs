@@ -65,7 +65,7 @@ pub fn overlay(figure: &mut Figure, table: &Table) {
     {
         let entries: Vec<Entry> =
             read(table).iter().map(|curve| curve.draw(panel, INK, None, curve.name.clone())).collect();
-        figure.explain(entries);
+        figure.add_legend_entries(entries);
     }
 }
 
@@ -91,7 +91,7 @@ pub fn figure(subject: Subject, table: &Table) -> Figure {
                 Ok(rank) => (palette::series(rank), format!("order {}", curve.order)),
                 Err(_) => (INK, "equilibrium".into()),
             };
-            figure.explain([curve.draw(
+            figure.add_legend_entries([curve.draw(
                 &mut panel,
                 colour,
                 Some(colour),
@@ -107,7 +107,10 @@ pub fn figure(subject: Subject, table: &Table) -> Figure {
             let (shape, colour, _) = STYLES[curve.kind % STYLES.len()];
             panel.marker(place(curve), Marker::Symbol(shape, colour, 4.5));
             panel.label(place(curve), 12.5, &rounded(place(curve)[0], 8));
-            figure.explain([(Swatch::Marker(Marker::Symbol(shape, colour, 4.5)), curve.name.clone())]);
+            figure.add_legend_entries([(
+                Swatch::Marker(Marker::Symbol(shape, colour, 4.5)),
+                curve.name.clone(),
+            )]);
         }
     }
     if curves.is_empty() {

@@ -98,10 +98,10 @@ impl<'a> Diagram<'a> {
             figure.panels.push(panel);
         }
         let slices = selection.slices.iter().enumerate().filter(|(_, slice)| !slice.heading.is_empty());
-        figure.explain(
+        figure.add_legend_entries(
             slices.map(|(number, slice)| (Swatch::Area(self.colour(number)), slice.heading.clone())),
         );
-        figure.explain(self.cells.has_gaps().then(|| (Swatch::Hatching, "not computed".into())));
+        figure.add_legend_entries(self.cells.has_gaps().then(|| (Swatch::Hatching, "not computed".into())));
         figure.notes = notes;
 
         let sizes = figure.panel_pixels()?;

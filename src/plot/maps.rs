@@ -118,13 +118,13 @@ impl Map<'_> {
         };
         let mut figure = self.subject.figure(arrangement);
         for layer in layers {
-            figure.explain(layer.entries().into_iter().filter(|_| !is_line));
+            figure.add_legend_entries(layer.entries().into_iter().filter(|_| !is_line));
             figure
                 .panels
                 .extend(slices.iter().map(|slice| self.panel(size, layer).headed(slice.heading.clone())));
         }
         if self.cells.has_gaps() {
-            figure.explain([(Swatch::Hatching, "not computed".into())]);
+            figure.add_legend_entries([(Swatch::Hatching, "not computed".into())]);
         }
         figure
     }

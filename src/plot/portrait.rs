@@ -62,7 +62,7 @@ fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Result<Opt
         subject.figure(Arrangement::for_count(groups.len())),
         if groups.len() > 1 { [380.0, 340.0] } else { [520.0, 460.0] },
     );
-    figure.explain(paths.iter().filter(|_| groups.len() == 1).filter_map(Path::entry));
+    figure.add_legend_entries(paths.iter().filter(|_| groups.len() == 1).filter_map(Path::entry));
     for group in &groups {
         let axis = |state: usize| state_axis(subject, state, group.iter().flat_map(|path| path.state(state)));
         let (mut panel, place, mut entries): (Panel, Projection, _) = match states[..] {
@@ -94,7 +94,7 @@ fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Result<Opt
                 entries.push((Swatch::Marker(Marker::Cross(GREY, 3.5)), "start".into()));
             }
         }
-        figure.explain(entries);
+        figure.add_legend_entries(entries);
         figure.panels.push(panel.headed(if groups.len() > 1 {
             group[0].name.clone()
         } else {
@@ -177,12 +177,12 @@ fn multipliers(subject: Subject, rows: &Table, paths: &[Path]) -> Figure {
     for path in paths {
         let marker = Marker::Dot(path.colour, 4.5);
         parts.iter().for_each(|[re, im]| panel.marker([re[path.number], im[path.number]], marker));
-        figure.explain([(
+        figure.add_legend_entries([(
             Swatch::Marker(marker),
             if path.name.is_empty() { "Floquet multiplier".into() } else { path.name.clone() },
         )]);
     }
-    figure.explain([(Swatch::Line(Stroke::solid(GREY, 1.2)), "unit circle".into())]);
+    figure.add_legend_entries([(Swatch::Line(Stroke::solid(GREY, 1.2)), "unit circle".into())]);
     figure.panels.push(panel);
     figure
 }
@@ -203,7 +203,7 @@ fn successor(subject: Subject, table: &Table, paths: &[Path]) -> Figure {
     let mut panel = Panel::new([440.0; 2], x.clone(), y);
     panel.line([[x.low, x.low], [x.high, x.high]], Stroke::solid(SILVER, 1.2));
     let mut figure = subject.figure(Arrangement::Columns(1));
-    figure.explain(paths.iter().filter_map(Path::entry));
+    figure.add_legend_entries(paths.iter().filter_map(Path::entry));
     for path in paths {
         let rows = || (0..now.len()).filter(|&row| trajectory[row] == path.number as f64);
         panel.line(
@@ -217,7 +217,7 @@ fn successor(subject: Subject, table: &Table, paths: &[Path]) -> Figure {
                 (Marker::Ring(INK, 4.0), "unstable")
             };
             panel.marker([now[row], next[row]], marker);
-            figure.explain([(Swatch::Marker(marker), format!("{name} fixed point"))]);
+            figure.add_legend_entries([(Swatch::Marker(marker), format!("{name} fixed point"))]);
         }
     }
     figure.panels.push(panel);

@@ -32,7 +32,7 @@ fn by_state(
         let heading = if groups.len() > 1 { group[0].name.clone() } else { String::new() };
         figure.panels.push(panel(size, state, group).headed(heading));
     }
-    figure.explain(paths.iter().filter(|_| groups.len() == 1).filter_map(Path::entry));
+    figure.add_legend_entries(paths.iter().filter(|_| groups.len() == 1).filter_map(Path::entry));
     figure.notes = notes;
     figure
 }
@@ -62,7 +62,7 @@ pub fn time_series(subject: Subject, paths: &[Path]) -> Result<Figure> {
             }
             panel
         });
-    figure.explain(entries);
+    figure.add_legend_entries(entries);
     Ok(figure)
 }
 

@@ -10,4 +10,4 @@ pub use doubt::{Doubt, Doubts};
 pub use field::{Counts, Field, MAX_SLOPES, Mode};
 pub use layout::Layout;
 pub use status::{Cause, Status};
-pub use trajectory::{NEVER, Trajectory, double_float, in_own_units};
+pub use trajectory::{NEVER, Trajectory, double_float, state_from_coordinate};

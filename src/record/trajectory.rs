@@ -45,7 +45,7 @@ impl<'l> Trajectory<'l> {
 }
 
 impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
-    pub fn over(layout: &'l Layout, record: Record) -> Self {
+    pub fn from_record(layout: &'l Layout, record: Record) -> Self {
         Self { layout, record }
     }
 
@@ -93,7 +93,7 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
 
     /// A copy whose coordinates and signs are those just before the last pulse. All other fields keep their current values.
     pub fn before_pulse(&self) -> Trajectory<'l> {
-        let mut earlier = Trajectory::over(self.layout, self.record().to_vec());
+        let mut earlier = Trajectory::from_record(self.layout, self.record().to_vec());
         earlier.coordinates_mut().copy_from_slice(&self[Field::Before][..self.layout.states]);
         earlier.signs_mut().copy_from_slice(&self[Field::SignBefore]);
         earlier
@@ -168,11 +168,14 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
     /// The value of a state in the model's own variables, with any logarithmic transform undone.
     #[inline]
     pub fn value(&self, coordinate: usize) -> f64 {
-        in_own_units(self[Field::Y][coordinate], self.signs().get(coordinate).copied())
+        state_from_coordinate(self[Field::Y][coordinate], self.signs().get(coordinate).copied())
     }
 
     pub fn value_before(&self, coordinate: usize) -> f64 {
-        in_own_units(self[Field::Before][coordinate], self[Field::SignBefore].get(coordinate).copied())
+        state_from_coordinate(
+            self[Field::Before][coordinate],
+            self[Field::SignBefore].get(coordinate).copied(),
+        )
     }
 
     /// When each guard was last crossed.
@@ -212,7 +215,7 @@ impl<'l, Record: AsRef<[f64]>> Trajectory<'l, Record> {
 
 /// Converts a coordinate u to its state: sign × exp(u) for a logarithmic coordinate, which has a sign, and otherwise u.
 #[inline]
-pub fn in_own_units(coordinate: f64, sign: Option<f64>) -> f64 {
+pub fn state_from_coordinate(coordinate: f64, sign: Option<f64>) -> f64 {
     sign.map_or(coordinate, |sign| Binary::SignedExp.apply(sign, coordinate) + 0.0)
 }
 
@@ -264,7 +267,7 @@ impl<Record: AsRef<[f64]> + AsMut<[f64]>> Trajectory<'_, Record> {
 
     /// Copies the state, error scales and switch modes from another trajectory of the same model, whose parameter values
     /// and layout may differ. Time and clocks are not copied. The method becomes implicit if it was in either trajectory.
-    pub fn take_state(&mut self, from: &Trajectory) {
+    pub fn copy_state_from(&mut self, from: &Trajectory) {
         let tracked = self.layout.tracked;
         self[Field::Y][..tracked].copy_from_slice(&from[Field::Y][..tracked]);
         self.copy(&[Field::Sign, Field::Peak, Field::Side, Field::Branch, Field::Whole, Field::Slides], from);

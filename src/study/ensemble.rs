@@ -6,7 +6,7 @@ use crate::engine::SampleArea;
 use crate::expr::{Float, Var};
 use crate::job::{Job, Key, Measure, Row, status_cell};
 use crate::methods::Point;
-use crate::record::{Doubt, Field, Mode, NEVER, Status, double_float, in_own_units};
+use crate::record::{Doubt, Field, Mode, NEVER, Status, double_float, state_from_coordinate};
 use crate::scenario::{Model, TIME};
 
 /// An end within this fraction of `--until` is at it. The clocks' rounding would show in the last digits.
@@ -56,8 +56,10 @@ impl TiledStudy for Ensemble {
         let (status, time) = (Status::of(status), time + time_lo);
         let is_on_time = |until: &f64| status == Status::Done && (time - until).abs() <= ON_TIME * until;
         let time = self.until.filter(is_on_time).unwrap_or(time);
-        let states =
-            system.in_file_order.iter().map(|&i| in_own_units(coordinates[i], signs.get(i).copied()));
+        let states = system
+            .in_file_order
+            .iter()
+            .map(|&i| state_from_coordinate(coordinates[i], signs.get(i).copied()));
         row.set(Key::Status, status_cell(status));
         row.set(Key::Time, time);
         row.set(Key::Pulses, pulses);

@@ -6,7 +6,7 @@ use crate::engine::SampleArea;
 use crate::expr::{Float, Value};
 use crate::job::{Key, Measure, Row, Settings};
 use crate::methods::{Point, orbits};
-use crate::record::{Doubt, in_own_units};
+use crate::record::{Doubt, state_from_coordinate};
 use crate::scenario::Model;
 
 pub struct Existence;
@@ -41,7 +41,9 @@ impl TiledStudy for Existence {
             row.set(Key::MultiplierIm, im * log.exp());
             let (state, outputs) = values.split_at(system.layout.states + system.layout.logs);
             let (coordinates, signs) = state.split_at(system.layout.states);
-            let value = |&i: &usize| system.principal(i, in_own_units(coordinates[i], signs.get(i).copied()));
+            let value = |&i: &usize| {
+                system.principal(i, state_from_coordinate(coordinates[i], signs.get(i).copied()))
+            };
             row.set_all(
                 Measure::After,
                 system.in_file_order.iter().map(value).chain(outputs.iter().copied()),

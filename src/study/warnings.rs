@@ -3,7 +3,7 @@
 use crate::compiler::{Needs, System};
 use crate::error::Result;
 use crate::job::{Command, Job, Setup};
-use crate::record::{Trajectory, in_own_units};
+use crate::record::{Trajectory, state_from_coordinate};
 use crate::scenario::{Grid, Model};
 
 /// Points of a grid at which the start is compared with the thresholds.
@@ -57,7 +57,7 @@ fn is_done_already(system: &System, model: &Model, pulse: usize, start: &Traject
     let after = start.evaluate(&system.exact.resets[pulse]);
     let is_kept = |state: usize| {
         let i = system.in_file_order[state];
-        in_own_units(after[i], after.get(system.layout.states + i).copied()) == start.value(i)
+        state_from_coordinate(after[i], after.get(system.layout.states + i).copied()) == start.value(i)
     };
     model.pulses[pulse].set.iter().map(|(state, _)| *state).filter(is_shared).any(is_kept)
 }

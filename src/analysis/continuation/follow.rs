@@ -168,7 +168,8 @@ impl<'s> Follower<'s> {
                     .into_iter()
                     .any(|j| equilibrium.guard_values[j].abs() <= ON_GUARD)
         };
-        let Some(equilibrium) = self.rest_at(last.place, &last.cycle.trajectory, None)?.filter(is_centre)
+        let Some(equilibrium) =
+            self.equilibrium_at(last.place, &last.cycle.trajectory, None)?.filter(is_centre)
         else {
             return Ok(None);
         };
@@ -194,10 +195,10 @@ impl<'s> Follower<'s> {
             pulses_left -= trajectory.pulses();
             let rates = trajectory.evaluate(&system.exact.rates);
             // In the states' own units, since a population that is far down still changes its logarithm.
-            let in_own_units = |i: usize| {
+            let state_from_coordinate = |i: usize| {
                 if i < trajectory.signs().len() { rates[i] * trajectory.value(i) } else { rates[i] }
             };
-            let speed: f64 = system.active_coordinates().map(|i| in_own_units(i).abs()).sum();
+            let speed: f64 = system.active_coordinates().map(|i| state_from_coordinate(i).abs()).sum();
             (least, greatest) = (least.min(speed), greatest.max(speed));
             if trajectory.status() != Status::OutOfSteps {
                 break;

@@ -20,7 +20,7 @@ const SAME_SEED: f64 = 1e-6;
 /// Beyond a flip, the doubled cycle is looked for at these fractions of the way to the next place.
 const BEYOND_FLIP: [f64; 6] = [0.9, 0.3, 0.1, 0.03, 0.01, 0.002];
 /// By so much a start is moved off the cycle that has flipped.
-const NUDGE: f64 = 0.003;
+const PERTURBATION: f64 = 0.003;
 /// An unstable cycle that its neighbour lacks is followed by so many halvings, in case it is stable before it ends.
 const WINDOW_HALVINGS: usize = 7;
 
@@ -56,7 +56,7 @@ impl<'a, 's> Scanner<'a, 's> {
     pub fn seeds(&self, places: &[Place]) -> Result<Vec<Vec<Seed<'s>>>> {
         let (follower, mut seeds) = (self.follower, vec![Vec::new(); places.len()]);
         let mut add = |k: usize, found: Option<Seed<'s>>| {
-            let is_new = |new: &Seed| !seeds[k].iter().any(|known| are_one(known, new));
+            let is_new = |new: &Seed| !seeds[k].iter().any(|known| are_same(known, new));
             let found = found.filter(is_new);
             seeds[k].extend(found);
         };
@@ -67,7 +67,7 @@ impl<'a, 's> Scanner<'a, 's> {
             if let Regime::Periodic { order, .. } = verdict.regime {
                 add(k, self.refined(&self.attractors, places[k], &trajectory, order)?);
             } else if wants_equilibria && verdict.is_equilibrium() {
-                add(k, follower.rest_at(places[k], &trajectory, None)?);
+                add(k, follower.equilibrium_at(places[k], &trajectory, None)?);
             }
         }
         for (order, search) in &self.orbits {
@@ -111,7 +111,7 @@ impl<'a, 's> Scanner<'a, 's> {
                 let way = self.way_between(&seed, places[next], &seeds[next])?;
                 events.extend(way.events);
                 match way.arrival {
-                    Some(arrival) if !seeds[next].iter().any(|known| are_one(known, &arrival)) => {
+                    Some(arrival) if !seeds[next].iter().any(|known| are_same(known, &arrival)) => {
                         seed = arrival
                     }
                     _ => break,
@@ -129,7 +129,7 @@ impl<'a, 's> Scanner<'a, 's> {
     fn way_between(&self, seed: &Seed<'s>, target: Place, there: &[Seed<'s>]) -> Result<Way<'s>> {
         let mut way = Way { events: Vec::new(), arrival: None };
         if seed.cycle.is_stable() {
-            way = self.wary_way(seed, target, PITCHFORK_HALVINGS)?;
+            way = self.way_with_pitchforks(seed, target, PITCHFORK_HALVINGS)?;
         } else if let Some(stable) = self.stable_window(seed, target, there)? {
             way = self.follower.towards(&stable, target)?;
             way.events.extend(self.follower.towards(&stable, seed.place)?.events);
@@ -147,7 +147,7 @@ impl<'a, 's> Scanner<'a, 's> {
     }
 
     /// At a pitchfork a long step lands on the new stable branch, and sees nothing. But the margin dips to zero between.
-    fn wary_way(&self, seed: &Seed<'s>, target: Place, halvings: usize) -> Result<Way<'s>> {
+    fn way_with_pitchforks(&self, seed: &Seed<'s>, target: Place, halvings: usize) -> Result<Way<'s>> {
         let way = self.follower.towards(seed, target)?;
         let is_near_one = |seed: &Seed| {
             Kind::of(seed.cycle.leading(), seed.cycle.order) == Kind::Fold && seed.margin() > NEAR_ONE
@@ -162,9 +162,9 @@ impl<'a, 's> Scanner<'a, 's> {
         if self.follower.continued(seed, middle)?.as_ref().is_some_and(is_even) {
             return Ok(way);
         }
-        let mut first = self.wary_way(seed, middle, halvings - 1)?;
+        let mut first = self.way_with_pitchforks(seed, middle, halvings - 1)?;
         if let Some(between) = &first.arrival {
-            first.events.extend(self.wary_way(between, target, halvings - 1)?.events);
+            first.events.extend(self.way_with_pitchforks(between, target, halvings - 1)?.events);
         }
         // The new branch ends at the pitchfork as if at a fold.
         first.events.retain(|event| event.kind != Kind::Fold);
@@ -207,7 +207,7 @@ impl<'a, 's> Scanner<'a, 's> {
             let start = self.attractors.start(&follower.plane.values(place));
             let mut start = start_from(system, start, &flip.last.cycle.trajectory, flip.last.phase);
             for i in system.active_coordinates() {
-                start.coordinates_mut()[i] += NUDGE * general_direction(i) * start.scale(i);
+                start.coordinates_mut()[i] += PERTURBATION * general_direction(i) * start.scale(i);
             }
             start
         };
@@ -221,7 +221,7 @@ impl<'a, 's> Scanner<'a, 's> {
     }
 }
 
-fn are_one(a: &Seed, b: &Seed) -> bool {
+fn are_same(a: &Seed, b: &Seed) -> bool {
     let is_close = |a: f64, b: f64| (a - b).abs() <= SAME_SEED * a.abs().max(1.0);
     let is_same = match a.is_equilibrium() {
         true => a.distance_to(b) < SAME_SEED,

@@ -15,7 +15,7 @@ use crate::record::{Field, Trajectory};
 /// A cycle whose pulse interval has changed by more e-folds in one step is on another branch.
 const SAME_BRANCH: f64 = 0.15;
 /// So is an equilibrium that has moved by this fraction of a state's size.
-const SAME_REST: f64 = 0.15;
+const SAME_EQUILIBRIUM_BRANCH: f64 = 0.15;
 /// An equilibrium within this fraction of a guard's extent is on it.
 pub(super) const ON_GUARD: f64 = 1e-9;
 
@@ -25,7 +25,7 @@ pub struct Seed<'s> {
     pub place: Place,
     pub cycle: Cycle<'s>,
     pub(super) phase: f64,
-    /// Which pulses' guards it crosses, or rests beyond; and for each section pulse, how often it meets each switch and pulse.
+    /// Which pulses' guards it crosses, or lies beyond; and for each section pulse, how often it meets each switch and pulse.
     touches: Vec<bool>,
     itinerary: Vec<f64>,
     /// For an equilibrium: the flow's fastest rate, and each state's size, at their greatest along the branch.
@@ -36,6 +36,7 @@ pub struct Seed<'s> {
 }
 
 impl Seed<'_> {
+    /// ln |μ| of the leading multiplier, which is negative if it is stable.
     pub(super) fn margin(&self) -> f64 {
         self.cycle.leading().log
     }
@@ -63,7 +64,7 @@ impl Seed<'_> {
         self.touches == from.touches
             && self.itinerary == from.itinerary
             && match (self.is_equilibrium(), from.is_equilibrium()) {
-                (true, true) => self.distance_to(from) < SAME_REST,
+                (true, true) => self.distance_to(from) < SAME_EQUILIBRIUM_BRANCH,
                 (false, false) => (interval(self) / interval(from)).ln().abs() < SAME_BRANCH,
                 _ => false,
             }
@@ -119,7 +120,7 @@ impl<'s> Follower<'s> {
     }
 
     /// The equilibrium that Newton's method reaches at a place. `from` is the last one on its branch.
-    pub(super) fn rest_at(
+    pub(super) fn equilibrium_at(
         &self,
         place: Place,
         near: &Trajectory,
@@ -163,7 +164,7 @@ impl<'s> Follower<'s> {
                 .filter(|to| to.continues(from)));
         }
         let on_branch = |near: &Trajectory| -> Result<Option<Seed<'s>>> {
-            Ok(self.rest_at(place, near, Some(from))?.filter(|to| to.continues(from)))
+            Ok(self.equilibrium_at(place, near, Some(from))?.filter(|to| to.continues(from)))
         };
         if let Some(to) = on_branch(near)? {
             return Ok(Some(to));
@@ -180,7 +181,7 @@ impl<'s> Follower<'s> {
     }
 }
 
-/// Its period is that of its slowest mode, if that turns.
+/// Its period is that of its slowest mode, if that oscillates.
 fn as_cycle(equilibrium: Equilibrium<'_>, pace: f64) -> Cycle<'_> {
     let of_mode = |value: &Complex<f64>| Multiplier {
         log: value.re / pace,
@@ -191,8 +192,8 @@ fn as_cycle(equilibrium: Equilibrium<'_>, pace: f64) -> Cycle<'_> {
     let mut multipliers: Vec<Multiplier> =
         equilibrium.eigenvalues.iter().map(of_mode).chain(invasions).collect();
     multipliers.sort_by(|a, b| b.log.total_cmp(&a.log));
-    let turns = multipliers.first().is_some_and(|leading| !leading.is_real());
-    let period = if turns { TAU / equilibrium.eigenvalues[0].im.abs() } else { f64::NAN };
+    let oscillates = multipliers.first().is_some_and(|leading| !leading.is_real());
+    let period = if oscillates { TAU / equilibrium.eigenvalues[0].im.abs() } else { f64::NAN };
     let extinct = equilibrium.invasions.iter().map(|&(i, _)| i).collect();
     Cycle { trajectory: equilibrium.trajectory, order: 0, period, multipliers, extinct }
 }

@@ -121,7 +121,7 @@ impl<'a> Functions<'a> {
             }
         }
         if self.mode == Mode::Statistics {
-            (0..states).for_each(|i| slope[tracked + i] = self.in_own_units(i, y[i]));
+            (0..states).for_each(|i| slope[tracked + i] = self.state_from_coordinate(i, y[i]));
             if self.layout.measured_outputs() > 0 {
                 self.follow_outputs(time, y, slope);
             }
@@ -148,7 +148,7 @@ impl<'a> Functions<'a> {
         rates.iter().map(|rate| if rate.error.is_finite() { rate.error } else { 0.0 }).collect()
     }
 
-    pub fn in_own_units(&self, coordinate: usize, held: f64) -> f64 {
+    pub fn state_from_coordinate(&self, coordinate: usize, held: f64) -> f64 {
         let signs = &self.variables[self.layout.range(Field::Sign)];
         signs.get(coordinate).map_or(held, |sign| Binary::SignedExp.apply(sign.value, held))
     }

@@ -102,7 +102,7 @@ impl ScalarRunner {
     fn integrate(&self, method: Method, slot: &mut [f64]) -> Status {
         let (system, layout, mode) = (&*self.system, &self.system.layout, method.mode);
         let (record, memory) = slot.split_at_mut(layout.record_length());
-        let mut trajectory = Trajectory::over(layout, record);
+        let mut trajectory = Trajectory::from_record(layout, record);
         trajectory.set_implicit(trajectory.is_implicit() || method.scheme.is_implicit());
         let rtol = self.implicit_rtol.filter(|_| trajectory.is_implicit()).unwrap_or(method.tuning.rtol);
         let (model, tuning) = (Functions::new(&self.bound, layout, mode), Tuning { rtol, ..method.tuning });

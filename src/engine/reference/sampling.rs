@@ -10,7 +10,7 @@ impl Stepper<'_> {
         let system = self.system;
         let (before, after) = (
             self.trajectory.before_pulse(),
-            Trajectory::over(&system.layout, self.trajectory.record().to_vec()),
+            Trajectory::from_record(&system.layout, self.trajectory.record().to_vec()),
         );
         let peaks_before = |state: usize| self.peaks_before([&before, &after], system.in_file_order[state]);
         let Some(draws_before) = sampling.maxima.map_or(Some(sampling.draws_before), peaks_before) else {

@@ -305,7 +305,7 @@ impl Stepper<'_> {
                 };
                 self.trajectory[Field::MinLog][i] = self.trajectory[Field::MinLog][i].min(lowest);
             }
-            for value in seen.into_iter().map(|held| self.model.in_own_units(i, held)) {
+            for value in seen.into_iter().map(|held| self.model.state_from_coordinate(i, held)) {
                 self.trajectory[Min][i] = self.trajectory[Min][i].min(value);
                 self.trajectory[Max][i] = self.trajectory[Max][i].max(value);
             }

@@ -51,7 +51,7 @@ impl<B: Backend> Stepper<'_, B> {
         self.take_stages();
         self[Dt] = self[Trial];
         self.run(self.problem.calls.evaluate_guards);
-        self[Error] = self.measure_error();
+        self[Error] = self.squared_error_norm();
     }
 
     /// Accepts or rejects the quiet attempts. Gives the other lanes, which it leaves untouched for `resolve`.

@@ -77,7 +77,7 @@ impl<B: Backend> Stepper<'_, B> {
 
     /// The squared error norm e² of the attempted step, or `FAILED`. With fixed steps, only finiteness is checked.
     #[inline(always)]
-    pub(super) fn measure_error(&self) -> Real<B> {
+    pub(super) fn squared_error_norm(&self) -> Real<B> {
         // A sum propagates any infinity or NaN, whereas `min` and `max` may discard a NaN.
         let mut checksum = self[(Z, 0)];
         for i in 1..self.problem.width {

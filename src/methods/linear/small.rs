@@ -152,15 +152,17 @@ impl<'g> Dominant<'g> {
         let unit = 1.0 / length(first).max(TINY);
         let (along, image, next_image) = (scaled(first, unit), scaled(second, unit), scaled(third, unit));
         let quotient = dot(&along, &image);
-        let rest = combined(&image, -quotient, &along);
-        let per_rest = 1.0 / length(&rest).max(TINY);
-        let (across, turned) =
-            (scaled(&rest, per_rest), scaled(&combined(&next_image, -quotient, &image), per_rest));
+        let residual = combined(&image, -quotient, &along);
+        let per_residual = 1.0 / length(&residual).max(TINY);
+        let (across, turned) = (
+            scaled(&residual, per_residual),
+            scaled(&combined(&next_image, -quotient, &image), per_residual),
+        );
         let (back, kept) = (dot(&along, &turned), dot(&across, &turned));
-        let pair = Self::of_plane([[quotient, back], [length(&rest), kept]]);
+        let pair = Self::of_plane([[quotient, back], [length(&residual), kept]]);
         let outside = length(&combined(&combined(&turned, -back, &along), -kept, &across));
 
-        let is_line = length(&rest).le(INVARIANT * quotient.abs());
+        let is_line = length(&residual).le(INVARIANT * quotient.abs());
         let is_plane = outside.le(INVARIANT * pair.modulus());
         Self {
             re: is_line.select(quotient, pair.re),

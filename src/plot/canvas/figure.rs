@@ -82,7 +82,7 @@ impl Figure {
     }
 
     /// Adds entries to the legend, skipping duplicates.
-    pub fn explain(&mut self, entries: impl IntoIterator<Item = Entry>) {
+    pub fn add_legend_entries(&mut self, entries: impl IntoIterator<Item = Entry>) {
         for entry in entries {
             self.legend.add(entry);
         }

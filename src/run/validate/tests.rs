@@ -102,7 +102,7 @@ fn a_map_of_cycles() {
 }
 
 #[test]
-fn a_map_of_strongly_damped_cycles_and_of_rest() {
+fn a_map_of_strongly_damped_cycles_and_of_equilibria() {
     assert_every_column_is_judged("map MODEL --sweep mu=2:3:3", VAN_DER_POL, 0.05, |_| false);
     assert_every_column_is_judged("map MODEL --sweep mu=-1:-0.5:3", VAN_DER_POL, 0.05, |name| {
         name == "period"
