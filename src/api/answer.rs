@@ -2,9 +2,9 @@
 
 use crate::job::{Column, ColumnKind, Job, Names, Setup, Table};
 
-/// The columns that docs/commands.md lists for the study's command, after the swept ones.
+/// A study's result: the swept columns, followed by those that docs/commands.md lists for its command.
 ///
-/// `map`, `existence`, `ensemble` and `bifurcation` have a row a point, with the first sweep varying slowest.
+/// `map`, `existence`, `ensemble` and `bifurcation` have one row per point, with the first sweep varying slowest.
 #[derive(Clone, Debug)]
 pub struct Answer {
     shape: Vec<usize>,
@@ -30,7 +30,7 @@ impl Answer {
         Self { shape: if is_tiled { job.grid.shape() } else { vec![rows] }, columns, warnings }
     }
 
-    /// The length of each sweep, or else the number of rows.
+    /// The length of each sweep, for a command with one row per point. For any other command, the number of rows.
     pub fn shape(&self) -> &[usize] {
         &self.shape
     }
@@ -40,7 +40,7 @@ impl Answer {
         self.columns.iter().map(|(column, _)| column.name.as_str())
     }
 
-    /// A column of numbers, with NaN for an empty cell. A diagram's densities and samples have many a row.
+    /// A column of numbers, with NaN for an empty cell. A diagram's densities and samples have several values per row.
     pub fn numbers(&self, name: &str) -> Option<&[f64]> {
         self.find(name).filter(|(column, _)| column.labels().is_empty()).map(|(_, cells)| &cells[..])
     }
@@ -55,7 +55,8 @@ impl Answer {
         Some(cells.iter().map(word).collect())
     }
 
-    /// What the command line would warn of in the model or the device. The points' own doubts are in the column `doubt`.
+    /// The warnings about the model or the device that the command line would print. Doubts about single points are in
+    /// the column `doubt`.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

@@ -1,4 +1,4 @@
-//! Runs a study in memory, while the caller's thread hears of its progress.
+//! Runs a study in memory, and reports its progress on the caller's thread.
 
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex};
@@ -20,12 +20,13 @@ impl Study {
     ///
     /// # Errors
     ///
-    /// If the study is wrong for its scenario, or a device fails. A point that fails is no error: it gets a status.
+    /// If the study is invalid for its scenario, or a device fails. A point that fails is not an error: it gets a status.
     pub fn run(&self) -> Result<Answer> {
         self.run_with(|_| ControlFlow::Continue(()))
     }
 
-    /// As [`Study::run`]. `watch` is called on this thread, at once and then many times a second, and cancels by breaking.
+    /// Computes the answer as [`Study::run`] does, and reports progress. `watch` is called on this thread, at once and
+    /// then many times a second. It cancels the study by returning `ControlFlow::Break`.
     ///
     /// ```
     /// use std::ops::ControlFlow;
@@ -43,7 +44,8 @@ impl Study {
     ///
     /// # Errors
     ///
-    /// Also [`Error::Cancelled`](crate::Error::Cancelled), once the points or the trajectories that had been begun have ended.
+    /// Those of [`Study::run`], and [`Error::Cancelled`](crate::Error::Cancelled) after a cancellation, once the points
+    /// or trajectories in progress have ended.
     pub fn run_with(&self, watch: impl FnMut(Milestone) -> ControlFlow<()>) -> Result<Answer> {
         let (mut job, setup) = self.prepared()?;
         let warnings = Arc::new(Mutex::new(study::warnings(&job, &setup)?));

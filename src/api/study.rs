@@ -12,7 +12,7 @@ use crate::scenario::{Axis, Grid, parse_assignment};
 
 /// What to compute. Each method stands for the flag of its name in docs/commands.md.
 ///
-/// A method that is given something wrong keeps the error for [`Study::run`] to return.
+/// A method that gets an invalid argument keeps the error, and [`Study::run`] returns it.
 ///
 /// ```
 /// use pulsemap::{Command, Scenario, Study};
@@ -28,7 +28,7 @@ use crate::scenario::{Axis, Grid, parse_assignment};
 pub struct Study {
     scenario: Scenario,
     command: Command,
-    /// In an order that does not depend on the one that they were given in.
+    /// The assignments, sorted by name so that the job does not depend on the order in which they were given.
     set: BTreeMap<String, String>,
     axes: Vec<Axis>,
     settings: Settings,
@@ -38,7 +38,7 @@ pub struct Study {
 }
 
 impl Study {
-    /// The scenario's own values, with the command's defaults.
+    /// Creates a study with the scenario's own values and the command's default settings.
     pub fn new(scenario: &Scenario, command: Command) -> Self {
         Self {
             scenario: scenario.clone(),
@@ -57,7 +57,7 @@ impl Study {
         self.with_assignment(&format!("{name}={value:?}"))
     }
 
-    /// Sweeps so many even values, with both ends. The first sweep varies slowest.
+    /// Sweeps `count` evenly spaced values, including both ends of the range. The first sweep varies slowest.
     pub fn sweep(self, name: &str, range: RangeInclusive<f64>, count: usize) -> Self {
         self.with_sweep(&format!("{name}={:?}:{:?}:{count}", range.start(), range.end()))
     }
@@ -93,27 +93,27 @@ impl Study {
         self.with_flag("until", time)
     }
 
-    /// Stops after so many pulses.
+    /// Stops after this many pulses.
     pub fn pulses(self, count: usize) -> Self {
         self.with_flag("pulses", count)
     }
 
-    /// Drops so many pulses before measuring.
+    /// Discards this many pulses before measuring.
     pub fn transient(self, pulses: usize) -> Self {
         self.with_flag("transient", pulses)
     }
 
-    /// Measures so many pulses.
+    /// Measures over this many pulses.
     pub fn record(self, pulses: usize) -> Self {
         self.with_flag("record", pulses)
     }
 
-    /// The pulses in one cycle.
+    /// Sets the order: the number of section pulses in one cycle.
     pub fn order(self, pulses: usize) -> Self {
         self.with_flag("order", pulses)
     }
 
-    /// The pulse that is counted.
+    /// Names the pulse that serves as the Poincaré section, at which order and period are counted.
     pub fn section(self, pulse: &str) -> Self {
         self.with_flag("section", pulse)
     }
@@ -123,22 +123,22 @@ impl Study {
         self.with_flag("maxima", state)
     }
 
-    /// The relative tolerance.
+    /// Sets the relative tolerance.
     pub fn rtol(self, tolerance: f64) -> Self {
         self.with_flag("rtol", tolerance)
     }
 
-    /// The number format.
+    /// Sets the floating-point precision.
     pub fn precision(self, precision: Precision) -> Self {
         Self { settings: Settings { precision, ..self.settings }, ..self }
     }
 
-    /// What it runs on.
+    /// Chooses the device that the study runs on.
     pub fn device(self, device: DeviceChoice) -> Self {
         Self { device, ..self }
     }
 
-    /// The threads to compute with; by default, one a core.
+    /// Sets the number of threads. The default is one per core.
     pub fn threads(self, count: usize) -> Self {
         Self { threads: Some(count.max(1)), ..self }
     }
@@ -154,7 +154,7 @@ impl Study {
         self.change(|study| study.settings.assign(study.command, flag, &value.to_string()))
     }
 
-    /// `NAME=EXPRESSION`.
+    /// Sets a parameter or an initial value from the text `NAME=EXPRESSION`.
     pub(crate) fn with_assignment(self, text: &str) -> Self {
         self.change(|study| {
             let (name, value) = parse_assignment(&study.scenario.0.model, text)?;
@@ -163,7 +163,7 @@ impl Study {
         })
     }
 
-    /// `NAME=RANGE`.
+    /// Adds a sweep from the text `NAME=RANGE`.
     pub(crate) fn with_sweep(self, text: &str) -> Self {
         let axis = Axis::parse_sweep(&self.scenario.0.model, text);
         self.with_axis(axis)
@@ -177,7 +177,7 @@ impl Study {
         Self { settings, ..self }
     }
 
-    /// The job, if its values make sense together. Its device is yet to be chosen.
+    /// Builds the job, or returns the first error in the study. The job's device is a placeholder, to be chosen later.
     pub(crate) fn job(&self) -> Result<Job> {
         self.first_error.clone().map_or(Ok(()), Err)?;
         let (grid, mut model) = (Grid::new(self.axes.clone())?, self.scenario.0.model.clone());

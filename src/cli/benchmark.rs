@@ -56,6 +56,7 @@ impl Bench {
         bench(&workloads, self.largest as usize, self.seconds, self.threads.count(), &self.output, self.csv)
     }
 
+    /// The ensemble workload of a user's scenario, over `--sweep` or else the largest grid among its studies.
     fn own_workload(&self, scenario: &Scenario) -> Result<Workload> {
         let has_pulses = !scenario.model.pulses.is_empty();
         let settings = Settings {
@@ -75,7 +76,8 @@ impl Bench {
         if job.grid.axes.is_empty() {
             let studies =
                 scenario.studies.iter().filter_map(|study| studies::prepare(scenario, study, None).ok());
-            // With nothing swept, the first state's start is varied by a hair, so that the points are distinct.
+            // If no study has a large grid, the first state's initial value is varied slightly, so that the points are
+            // distinct.
             let (state, graph) = (&scenario.model.states[0].name, crate::expr::Graph::default());
             let start = job.setup()?.model.equations(&graph, &[])?.initial[0].value().unwrap_or(0.0);
             let nearby = Grid::new(vec![Axis::parse_sweep(
@@ -93,7 +95,7 @@ impl Bench {
     }
 }
 
-/// A scenario's ensemble, then its `existence` and `map` over the same sweeps, where it allows them.
+/// Returns the ensemble workload, followed by `existence` and `map` over the same sweeps where the model allows them.
 fn with_verdicts(ensemble: Workload) -> Vec<Workload> {
     let scenario = ensemble.name.rsplit_once(", ").map_or("", |(scenario, _)| scenario);
     let study = |command: Command| Workload {

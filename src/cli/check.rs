@@ -1,4 +1,4 @@
-//! `check`: what pulsemap has made of a scenario.
+//! `check`: checks a scenario and its studies, and describes its model or prints its kernel.
 
 use std::io::IsTerminal;
 

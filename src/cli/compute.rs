@@ -31,7 +31,8 @@ pub fn scenario_argument() -> Arg {
         .help("A scenario or .ode file, the name of a bundled scenario, or a result that holds one")
 }
 
-/// Flags that mean nothing to the command are hidden, and refused by name.
+/// The parser of a computing command. Flags that do not apply to it are hidden from its help, but are still parsed, so
+/// that [`flags_for`] can refuse them by name.
 pub fn parser(command: Command) -> Parser {
     let parser = ComputeFlags::augment_args(Parser::new(command.name()).arg(scenario_argument()));
     parser.args_override_self(true).mut_args(|arg| {
@@ -40,7 +41,7 @@ pub fn parser(command: Command) -> Parser {
     })
 }
 
-/// The long names of the flags that were given.
+/// The long name and the clap id of each computing flag that was given on the command line.
 pub fn given(matches: &ArgMatches) -> impl Iterator<Item = (String, &str)> {
     let flags: Vec<String> = ComputeFlags::augment_args(Parser::new(""))
         .get_arguments()
@@ -86,7 +87,7 @@ impl Prepared {
         })
     }
 
-    /// `study` names the default folder.
+    /// Chooses the device and the folder, and runs the job. `study` names the default folder.
     pub fn run(mut self, study: &str) -> Result<()> {
         self.warnings.iter().for_each(|warning| self.flags.outputs.reporter().warn(warning));
         if self.manifest.job.command.is_tiled() {
@@ -97,6 +98,7 @@ impl Prepared {
         execute(self.manifest, &self.setup, &self.flags.execution(folder))
     }
 
+    /// Resolves `--device auto`, taking account of any result of the same job that is already in the folder.
     fn likely_device(&self, study: &str) -> Result<Device> {
         let job = &self.manifest.job;
         let folder = self.flags.output.clone().unwrap_or_else(|| self.usual_folder(study));
@@ -118,7 +120,8 @@ impl Prepared {
         Path::new("out").join(file_name(&self.manifest.scenario_name)).join(file_name(study))
     }
 
-    /// The same study on a second kind of device goes beside the first, so that the two can be compared.
+    /// The result folder when `-o` is absent. If the usual one holds the same job from another kind of device, the
+    /// device's name is appended, so that the two results can be compared. `--overwrite` keeps the usual folder.
     fn default_folder(&self, study: &str) -> PathBuf {
         let (job, usual) = (&self.manifest.job, self.usual_folder(study));
         let differs_in_device = |stored: Stored| {
@@ -141,7 +144,7 @@ pub fn check_states(figure: &FigureOptions, setup: &Setup) -> Result<()> {
     }
 }
 
-/// A user's name as one harmless part of a path.
+/// Turns a scenario's or a study's name into a single safe path component.
 pub fn file_name(name: &str) -> String {
     let is_plain = |position: usize, c: char| c.is_alphanumeric() || (position > 0 && matches!(c, '-' | '.'));
     let plain: String = name

@@ -29,7 +29,7 @@ pub struct ValueFlags {
 }
 
 impl ValueFlags {
-    /// The study at these values, and what there is to say of its table of points.
+    /// Builds the study with these values. Also returns the warnings from reading the table of points.
     pub fn study(&self, scenario: &Scenario, command: Command) -> (Study, Vec<String>) {
         let (model, mut warnings) = (&scenario.model, Vec::new());
         let mut study = Study::new(&api::Scenario(scenario.clone()), command);

@@ -119,7 +119,7 @@ pub fn run(arguments: Vec<OsString>) -> Result<()> {
     }
 }
 
-/// A file, a bundled name, or a result, which holds the scenario that it was computed from.
+/// Loads a scenario from a file, a bundled name, or a result folder, which stores the scenario that it was computed from.
 fn load_scenario(word: &str) -> Result<Scenario> {
     let path = Path::new(word);
     if !path.is_dir() || bundled::text(word).is_some() || !Stored::is_result(path) {

@@ -31,7 +31,7 @@ pub fn run(matches: &ArgMatches) -> Result<()> {
             chosen.len()
         );
     }
-    // All are checked before any is run, so that a slip in the last does not wait for the first.
+    // Check all studies before running any, so that a mistake in the last is reported at once.
     let prepared: Vec<Prepared> =
         chosen.iter().map(|study| prepare(&scenario, study, Some(matches))).collect::<Result<_>>()?;
     for (study, mut prepared) in chosen.iter().zip(prepared) {
@@ -75,7 +75,7 @@ fn choose<'s>(scenario: &'s Scenario, names: &[&String]) -> Result<Vec<&'s Study
     Ok(chosen)
 }
 
-/// A study's job, with the flags of `run`'s own command line in place of the study's.
+/// Prepares a study's job. The flags in `overrides`, from the command line of `run`, take precedence over the study's.
 pub fn prepare(scenario: &Scenario, study: &StudyEntry, overrides: Option<&ArgMatches>) -> Result<Prepared> {
     let at_study = |error: Error| scenario.source.fault(study.span.clone(), &error.to_string(), "");
     let Some(command) = Command::ALL.into_iter().find(|command| command.name() == study.command) else {
@@ -90,7 +90,7 @@ pub fn prepare(scenario: &Scenario, study: &StudyEntry, overrides: Option<&ArgMa
     if let Some(matches) = overrides {
         override_words(scenario, command, matches, &mut words)?;
     }
-    // A fault that the study has by itself is shown in the file.
+    // If the study fails even without the overrides, report that error, at its place in the file.
     let in_file = |error| match overrides {
         Some(_) => prepare(scenario, study, None).err().unwrap_or(error),
         None => at_study(error),
@@ -112,6 +112,7 @@ fn parse(command: Command, words: &[Word]) -> Result<ComputeFlags> {
     flags_for(command, &matches.map_err(|error| input_error(&error))?)
 }
 
+/// Converts a study's table to flags. Each is checked alone, so that an error can point at its key.
 fn study_words(scenario: &Scenario, study: &StudyEntry, command: Command) -> Result<Vec<Word>> {
     let parser = compute::parser(command);
     let known: Vec<&str> = parser.get_arguments().filter_map(Arg::get_long).collect();
@@ -143,6 +144,8 @@ fn study_words(scenario: &Scenario, study: &StudyEntry, command: Command) -> Res
     Ok(words)
 }
 
+/// Merges the command line's flags into a study's `words`. `--start` and `--states` replace the study's lists, and
+/// `--points` replaces its sweeps.
 fn override_words(
     scenario: &Scenario,
     command: Command,
@@ -165,7 +168,7 @@ fn override_words(
         for value in matches.get_raw(id).into_iter().flatten() {
             let word = (flag.clone(), takes_value.then(|| value.to_owned()));
             let name = target(&word)?;
-            // In the place of the study's own, so that a sweep stays on its axis.
+            // Replace the study's `set` or `sweep` of the same name in place, so that a sweep keeps its axis.
             match words
                 .iter()
                 .position(|other| name.is_some() && target(other).is_ok_and(|other| other == name))

@@ -1,4 +1,4 @@
-//! How far a piece of work has got, for whoever watches it from another thread.
+//! Progress and cancellation of work that another thread watches.
 
 use std::ops::ControlFlow;
 use std::sync::Mutex;
@@ -9,7 +9,7 @@ use std::time::Duration;
 use crate::error::{Error, Result};
 use crate::threads::lock;
 
-/// How far a study has got. One with several stages counts each from zero.
+/// A study's progress. A study with several phases counts each from zero.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Milestone {
@@ -28,7 +28,8 @@ pub struct Milestones {
 }
 
 impl Milestones {
-    /// Does the work on another thread, and shows its progress on this one: at once, and after each interval.
+    /// Runs `work` on another thread, and calls `show` on this one: at once, and then after each `interval`. If `show`
+    /// returns `Break`, the work is cancelled.
     pub fn watch<T: Send>(
         interval: Duration,
         mut show: impl FnMut(Milestone) -> ControlFlow<()>,
@@ -59,7 +60,7 @@ impl Milestones {
         *lock(&self.latest) = Milestone { what, done: 0, total };
     }
 
-    /// Fails once the work has been cancelled.
+    /// Adds `count` to the work done. Returns an error once the work has been cancelled.
     pub fn advance(&self, count: usize) -> Result<()> {
         lock(&self.latest).done += count;
         self.check()

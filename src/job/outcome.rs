@@ -4,13 +4,13 @@ use super::{Command, Key, Table, flags_of};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Outcome<'t> {
-    /// Sorts outcomes as their column does.
+    /// The outcome's index among its column's labels, or in `EXISTENCE`. Outcomes are sorted by it.
     pub rank: usize,
     pub name: &'t str,
-    /// Zero unless periodic.
+    /// The cycle's order, or zero if the outcome is not periodic.
     pub order: usize,
     pub extinct: u64,
-    /// The pulses have ceased, and the state has come to rest.
+    /// Whether the pulses have ceased and the state has reached an equilibrium.
     pub is_equilibrium: bool,
 }
 
@@ -49,12 +49,12 @@ impl<'t> Outcomes<'t> {
         }
     }
 
-    /// Of the outcomes that have this rank.
+    /// The name of the outcomes that have this rank.
     pub fn name(&self, rank: usize) -> &'t str {
         if self.command == Command::Existence { EXISTENCE[rank] } else { &self.labels[rank] }
     }
 
-    /// None for a point that has not been computed.
+    /// The outcome of a row, or `None` if its point has not been computed.
     #[inline]
     pub fn of(&self, row: &[f64]) -> Option<Outcome<'t>> {
         let [first, second, third, exponent] =

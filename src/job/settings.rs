@@ -146,7 +146,7 @@ impl Settings {
             (Self::augment_args_for_update(clap::Command::new("")), self.precision, self.method);
         let matches = parser.try_get_matches_from([String::new(), format!("--{flag}={value}")]);
         let outcome = matches.and_then(|matches| self.update_from_arg_matches(&matches));
-        // Their defaults would take the place of what has been chosen.
+        // The update resets these two flags to their defaults, so restore the earlier choices.
         self.precision = precision;
         self.method = if flag == "method" { self.method } else { method };
         outcome.map_err(|error| {

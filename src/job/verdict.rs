@@ -14,7 +14,7 @@ pub enum Regime {
     Undecided,
     /// The state tends to an equilibrium, and crosses its section for ever on the way.
     Equilibrium,
-    /// The pulses have ceased, or there is no attractor, for this reason.
+    /// The pulses have ceased, or there is no attractor. The status gives the reason.
     Ended(Status),
 }
 

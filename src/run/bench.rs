@@ -16,7 +16,7 @@ use crate::store::write_table;
 
 const SMALLEST: usize = 128;
 const ERROR_SAMPLE: usize = 64;
-/// Errors are taken after so few pulses that chaos has not yet swamped them.
+/// The number of pulses after which errors are measured: few enough that chaos has not yet amplified them.
 const ERROR_PULSES: usize = 2;
 const DEVICES: [(Device, &str); 3] =
     [(Device::Reference, "reference"), (Device::Cpu, "cpu"), (Device::Gpu, "gpu")];
@@ -33,18 +33,19 @@ const MEASURES: [&str; 10] = [
     "longest_chain",
 ];
 const HEADINGS: &str = "  device       points   seconds     points/s  speed-up    error   host  useful  bytes  host µs    width    chain";
-/// Each size is this many times the last.
+/// The ratio between successive ensemble sizes.
 const GROWTH: usize = 4;
-/// The reference is only there to be compared with.
+/// The time limit for a run of the reference, which serves only as the baseline.
 const MAX_REFERENCE_SECONDS: f64 = 2.0;
 
-/// A job whose ranges are cut as finely as each size needs.
+/// A job to be timed. Its sweeps are resampled to give each ensemble size.
 pub struct Workload {
     pub name: String,
     pub job: Job,
 }
 
-/// Sizes grow fourfold to `largest`, while a run takes less than `seconds`.
+/// Times each workload on each device, prints a table, and writes it as CSV with a figure. The size grows fourfold up to
+/// `largest`, until the next run would take more than `seconds`.
 pub fn bench(
     workloads: &[Workload],
     largest: usize,
@@ -95,7 +96,7 @@ pub fn bench(
             let (device, name) = DEVICES[index];
             let job = Job { device, ..workload.job.clone() };
             let solver = Solver::new(&job, &setup, hardware)?;
-            // This compiles the kernels, which is no part of the time.
+            // A warm-up run compiles the kernels, so that compilation is not timed.
             solver.table_of(&resized(&job.grid, SMALLEST)?, threads, &|_| Ok(()))?;
             let error = error_reached(&job, &setup, hardware, threads)?;
             let allowed =
@@ -143,8 +144,9 @@ struct CardFigures {
     useful_share: f64,
     bytes_per_point: f64,
     host_seconds_per_point: f64,
-    /// The threads of a dispatch, averaged over the chain: the step attempts that no width can take side by side.
+    /// The mean number of threads in a dispatch, weighted by the step attempts of its longest thread.
     width: f64,
+    /// The critical path on each card: the step attempts of each dispatch's longest thread, summed over the dispatches.
     chain: f64,
 }
 
@@ -168,7 +170,7 @@ impl CardFigures {
     }
 }
 
-/// The same ranges with about so many points in all.
+/// A grid over the same ranges as `grid`, with about `points` points in all.
 fn resized(grid: &Grid, points: usize) -> Result<Grid> {
     let mut left = points;
     let resize = |(position, axis): (usize, &Axis)| {
@@ -184,6 +186,7 @@ fn resized(grid: &Grid, points: usize) -> Result<Grid> {
     Grid::new(grid.axes.iter().enumerate().map(resize).collect())
 }
 
+/// Runs a job and discards its rows. Returns the seconds taken, and the cards' figures if any card did work.
 fn measure(
     job: &Job,
     solver: &Solver,
@@ -216,7 +219,7 @@ fn measure(
     Ok((seconds, (usage.attempts > 0).then_some(figures)))
 }
 
-/// The 90th percentile of the relative error of the states, or of the period, against a tight reference.
+/// The 90th percentile of the relative error of the states, or of the period, against the reference at rtol = 1e-12.
 fn error_reached(job: &Job, setup: &Setup, hardware: &Hardware, threads: usize) -> Result<f64> {
     let settings = Settings { pulses: job.settings.pulses.map(|_| ERROR_PULSES), ..job.settings.clone() };
     let own = Job { grid: resized(&job.grid, ERROR_SAMPLE)?, settings: settings.clone(), ..job.clone() };

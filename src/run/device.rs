@@ -20,9 +20,9 @@ use crate::schedule::Hardware;
 pub enum DeviceChoice {
     /// Whichever of a hardware GPU and the CPU should finish sooner.
     Auto,
-    /// All adapters of the strongest kind, which may be a software one.
+    /// All discrete cards, or else the best single adapter, which may be a software one.
     Gpu,
-    /// The same, or an error if there is only a software adapter.
+    /// Like `Gpu`, but it is an error if there is only a software adapter.
     Hardware,
     /// The adapter that `pulsemap devices` lists under this number.
     Adapter(usize),
@@ -61,7 +61,8 @@ impl DeviceChoice {
         }
     }
 
-    /// There is no card in what it returns unless the job is for the GPU, and a card's arithmetic is sound.
+    /// Opens the chosen cards, or none unless `kind` is the GPU. A card that fails the f32 arithmetic self-check is left
+    /// out with a warning, or is an error under [`Self::Hardware`].
     pub(crate) fn open(self, kind: Device, warn: &Warn) -> Result<Hardware> {
         if kind != Device::Gpu {
             return Ok(Hardware::default());
@@ -117,7 +118,7 @@ impl DeviceChoice {
     }
 }
 
-/// A card whose f64 is weak still serves for f32.
+/// Runs the f64 arithmetic self-check. A card that fails it is used only for f32, with a warning.
 fn check_f64(card: &Card, warn: &Warn) -> Result<()> {
     if card.has_f64()
         && let Some(fault) = card.arithmetic_fault(Float::F64)?
@@ -131,9 +132,9 @@ fn check_f64(card: &Card, warn: &Warn) -> Result<()> {
     Ok(())
 }
 
-/// The device that `auto` takes for a job, without opening any. Where there is a choice, it says why.
+/// Chooses the device for `--device auto`, without opening any. If there is a hardware GPU, it reports the reason.
 ///
-/// `earlier` is the device of the same job in the result's folder, and whether that result is complete.
+/// `earlier` gives the device of a stored result of the same job, and whether that result is complete.
 pub fn choose_device(
     job: &Job,
     setup: &Setup,
@@ -167,6 +168,7 @@ pub fn choose_device(
     Ok(device)
 }
 
+/// The device that is estimated to finish first, and the reason as text.
 fn sooner(workload: &Workload, is_discrete: bool, has_f64: bool) -> (Device, String) {
     if workload.float == Float::F64 && !has_f64 {
         return (Device::Cpu, "the job is in f64, which that adapter lacks".into());
@@ -223,7 +225,7 @@ pub fn describe_devices(threads: usize) -> Result<String> {
     Ok(lines.join("\n"))
 }
 
-/// The likely fixes for the host whose file system is at `root`.
+/// Suggests how to make a GPU usable on the host whose file system is at `root`.
 fn advice(root: &Path, has_software: bool) -> String {
     let makers = cards_in_host(root);
     let in_container = [".dockerenv", "run/.containerenv", "var/run/secrets/kubernetes.io"]

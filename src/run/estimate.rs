@@ -1,6 +1,6 @@
-//! Whether a card would finish a job sooner than the CPU.
+//! Estimates whether a card would finish a job sooner than the CPU.
 //!
-//! A device takes the time of all the work at its full rate, and then that of the longest point in a lone thread.
+//! A device's time is that of all the work at its full throughput, plus that of the longest point in a single thread.
 //! The estimate uses the job and the kind of adapter, and neither a clock nor the count of cores. So every
 //! shard and every resumed run comes to the same choice.
 
@@ -13,13 +13,14 @@ use crate::record::{Doubt, Doubts, Mode};
 use crate::schedule::{CardBudget, accuracies};
 use crate::study::Pulses;
 
-/// A nominal device.
+/// The nominal performance of a kind of device.
 #[derive(Clone, Copy)]
 pub struct Rating {
-    /// In f32: when it is full, and in a lone thread.
+    /// The f32 throughput of the fully loaded device.
     operations_per_second: f64,
+    /// The f32 speed of a single thread.
     serial_operations_per_second: f64,
-    /// By how much f64 is slower.
+    /// The factor by which f64 is slower than f32.
     f64_cost: f64,
     /// Seconds to open it and compile a flowchart.
     start_up: f64,
@@ -28,7 +29,8 @@ pub struct Rating {
 /// Eight cores with AVX2. A nominal figure, like the others: only their ratios decide.
 const CPU: Rating =
     Rating { operations_per_second: 1.6e11, serial_operations_per_second: 4e8, f64_cost: 2.0, start_up: 0.0 };
-/// These two come from published peak rates, at about a third of which a kernel runs, and from instruction latencies.
+/// A discrete card. This rating and [`INTEGRATED`] assume about a third of published peak rates, and take the speed of a
+/// single thread from instruction latencies.
 pub const DISCRETE: Rating = Rating {
     operations_per_second: 3e12,
     serial_operations_per_second: 2.8e8,
@@ -42,21 +44,22 @@ pub const INTEGRATED: Rating = Rating {
     start_up: 1.5,
 };
 
-/// What the bundled models take, in plain steps. A step with a tangent counts for two.
+/// Typical steps per pulse, and per unit of time, in the bundled models. A step with a tangent counts as two.
 const STEPS_PER_PULSE: f64 = 15.0;
 const STEPS_PER_TIME: f64 = 25.0;
-/// The longest points search for cycles on their way, and their pulses cost so many times the usual.
+/// The relative cost of a pulse for a point that does not settle, and so keeps searching for cycles.
 const UNSETTLED_COST: f64 = 3.0;
 /// The fraction of the CPU engine's time that the host still needs beside a card: for tiles, and for long points.
 const HOST_FRACTION: f64 = 0.1;
 
-/// A job's operations.
+/// The estimated number of arithmetic operations in a job.
 pub struct Workload {
     total: f64,
-    /// Those of its longest point.
+    /// The operations of its longest point.
     longest: f64,
-    /// The most that one point has on a card, in the first pass and in the f64 redo.
+    /// The most operations that one point runs on a card in the first pass.
     longest_on_card: f64,
+    /// The most operations that one point runs on a card in the f64 redo, or zero if there is no redo.
     redo_on_card: f64,
     pub float: Float,
 }

@@ -1,4 +1,4 @@
-//! Runs a job into its folder, going on from whatever is sound there.
+//! Runs a job into its result folder, resuming from any intact tiles that are there.
 
 use std::path::PathBuf;
 use std::sync::Mutex;
@@ -37,6 +37,7 @@ pub fn execute(manifest: Manifest, setup: &Setup, how: &Execution) -> Result<()>
     }
 }
 
+/// Runs a job that has no tiles, such as `simulate`, on the reference. An intact stored result is reused.
 fn execute_whole(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Result<()> {
     let job = manifest.job.clone();
     if matches!(how.share, Share::Shard { index: 1.., .. }) {
@@ -50,7 +51,7 @@ fn execute_whole(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
             let tables = how
                 .reporter
                 .watch(|milestones| with_threads(how.threads, || study::tables(&job, setup, milestones)))?;
-            // A twin of this process may have finished meanwhile.
+            // Another process that runs the same job may have finished meanwhile. Its result is kept.
             if !Stored::open(&how.folder).is_ok_and(|stored| is_sound(&stored)) {
                 Stored::remove(&how.folder)?;
             }
@@ -83,7 +84,7 @@ fn execute_whole(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Resu
     Ok(())
 }
 
-/// A table of a few rows is the answer itself, and is shown.
+/// Formats a small table for the summary, as one line of `name=value` pairs per row. A large table gives no lines.
 fn short_listing(table: &Table) -> Vec<String> {
     let cell = |(column, &value): (&Column, &f64)| match column.label(value) {
         _ if matches!(column.kind, ColumnKind::Flags(_)) => {
@@ -112,9 +113,10 @@ fn wrote(files: &[PathBuf]) -> String {
     format!("wrote {}", files.iter().map(|file| file.display().to_string()).collect::<Vec<_>>().join(", "))
 }
 
+/// Computes and stores the missing tiles of this process's share, and finishes the result if no other tile is missing.
 fn execute_tiled(mut manifest: Manifest, setup: &Setup, how: &Execution) -> Result<()> {
     let (job, reporter) = (manifest.job.clone(), &how.reporter);
-    // Neither an empty store nor a whole one needs a card, so a machine without one can plan and finish for those with.
+    // Creating an empty store or finishing a full one needs no card, so a machine without one can do both for a GPU job.
     let is_whole =
         |stored: Stored| (0..stored.tiles.tiling.count()).all(|tile| stored.tiles.read(tile).is_some());
     let needs_no_card = how.share == Share::Listed(Vec::new()) && job.settings.store.is_none()

@@ -1,4 +1,4 @@
-//! What follows the last tile: the curves, the mark of completeness, the figures and the CSV.
+//! The steps after the last tile: computes bifurcation curves, marks the result complete, and writes figures and CSV.
 
 use std::path::{Path, PathBuf};
 
@@ -15,7 +15,7 @@ pub struct Outputs {
     pub figures: bool,
 }
 
-/// Completes a result whose tiles are all sound, and returns the files that make it up.
+/// Completes a result whose tiles are all intact, and returns the files that make it up.
 pub(super) fn finish(
     stored: &mut Stored,
     outputs: &Outputs,
@@ -75,7 +75,7 @@ pub fn draw_figures(stored: &mut Stored, how: &Plotting, reporter: &Reporter) ->
     Ok(files)
 }
 
-/// Returns what there is to say of the files and their colours.
+/// Writes PNGs with one pixel per cell. Returns the lines to print: the colour key, and the files written.
 pub fn draw_raw(stored: &mut Stored, how: &Plotting, reporter: &Reporter) -> Result<Vec<String>> {
     let raw = with_threads(how.threads, || plot::write_raw(stored, &how.framing, &how.folder))?;
     warn_if_incomplete(stored, &raw.missing_tiles, "their pixels are transparent", reporter);
@@ -88,7 +88,7 @@ pub fn draw_raw(stored: &mut Stored, how: &Plotting, reporter: &Reporter) -> Res
     Ok(raw.key.into_iter().chain(raw.files.iter().map(wrote)).collect())
 }
 
-/// Lists figures in the manifest, so that `--overwrite` knows them for pulsemap's own.
+/// Lists figures in the manifest, so that `--overwrite` can tell them from the user's files and remove them.
 pub(super) fn note_figures(stored: &mut Stored, files: &[PathBuf]) -> Result<()> {
     stored
         .manifest

@@ -8,20 +8,21 @@ use crate::schedule::Solver;
 use crate::store::{Manifest, Stored, Tiling, holds};
 
 const LARGEST_TILE: usize = 65_536;
-/// Below this, making a tile's files shows beside computing it.
+/// The tile size, in points, below which creating a tile's files takes a noticeable share of its time.
 const CHEAP_TILE: usize = 8192;
 const SMALLEST_TILE: usize = 256;
 const MAX_CELLS_IN_TILE: usize = 2 << 20;
-/// Points that are computed beforehand to see whether a narrow format has the range.
+/// The number of points computed in advance to check that the values fit the format of `--store`.
 const RANGE_SAMPLE: usize = 256;
 
-/// The result of this job that is in the folder already, if it is to be kept.
+/// Opens the folder's result of this job, if there is one to resume. With `overwrite`, it removes a different job's
+/// result, or a complete result of this job unless `is_shared` says that other shards use the folder.
 pub fn existing(folder: &Path, job: &Job, overwrite: bool, is_shared: bool) -> Result<Option<Stored>> {
     if !Stored::exists(folder) {
         return Ok(None);
     }
     match Stored::open(folder).and_then(|stored| same_job(stored, job)) {
-        // A command that was cut short resumes, whatever its flags; and shards must not wipe each other.
+        // An incomplete result resumes even with --overwrite, and shards must not delete each other's tiles.
         Ok(stored) if !overwrite || !stored.manifest.complete || is_shared => Ok(Some(stored)),
         Err(refusal) if !overwrite => Err(refusal),
         _ => Stored::remove(folder).map(|()| None),
@@ -39,7 +40,7 @@ pub fn same_job(stored: Stored, job: &Job) -> Result<Stored> {
     }
 }
 
-/// An empty store. Its tiles and formats follow from the job alone, so that every shard chooses alike.
+/// Creates an empty store. Its tiling and formats depend only on the job, so that all shards agree on them.
 pub fn create_tiled(
     folder: &Path,
     mut manifest: Manifest,
@@ -65,6 +66,8 @@ pub fn tiling(job: &Job, columns: &[Column]) -> Tiling {
     Tiling::new(job.grid.shape(), job.settings.tile.unwrap_or(usual.min(fits)))
 }
 
+/// The columns with their storage formats. Under `--store`, each float column gets the narrowest format, from the
+/// requested one up, whose range holds the values of a sample of points.
 fn stored_columns(job: &Job, solver: &Solver, threads: usize) -> Result<Vec<Column>> {
     let mut columns = solver.columns.clone();
     let Some(wanted) = job.settings.store.filter(|wanted| *wanted != Storage::F64) else {
@@ -77,7 +80,8 @@ fn stored_columns(job: &Job, solver: &Solver, threads: usize) -> Result<Vec<Colu
     let sample = solver.table_of(&job.grid.with_rows(&rows), threads, &|_| Ok(()))?;
     for column in columns.iter_mut().filter(|column| matches!(column.kind, ColumnKind::Float(_))) {
         let values = sample.values(&column.name);
-        // Room above for what the sample has not seen; below, a value that passes through zero may stray.
+        // Large values need a margin of 4 for points outside the sample. Two small ones may underflow, as near a zero
+        // crossing.
         let suits = |storage: &Storage| {
             let (large, small): (Vec<f64>, Vec<f64>) = values.iter().partition(|value| value.abs() > 1.0);
             large.iter().all(|value| holds(*storage, 4.0 * value))

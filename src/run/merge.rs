@@ -9,7 +9,8 @@ use super::{Reporter, folder};
 use crate::error::{Error, Result, refuse};
 use crate::store::{Stored, describe_tiles};
 
-/// With `outputs` absent the merge is one of several, and tiles may still be missing after it.
+/// Copies the tiles of `parts` into `out`, and finishes the result. If `outputs` is `None`, the merge is partial: tiles
+/// may still be missing, and the result is not finished.
 pub fn merge(
     out: &Path,
     parts: &[PathBuf],

@@ -30,11 +30,11 @@ pub enum Progress {
 #[derive(Clone, Copy, Default)]
 pub struct Reporter {
     pub progress: Progress,
-    /// Only warnings and errors.
+    /// Whether to print only warnings and errors.
     pub quiet: bool,
 }
 
-/// Prints to standard output. A reader that has left, as `head` does, is no error.
+/// Prints to standard output. A broken pipe, such as `head` causes, is not an error.
 pub fn say(text: impl AsRef<[u8]>) -> Result<()> {
     let mut out = std::io::stdout().lock();
     match out.write_all(text.as_ref()).and_then(|()| out.flush()) {
@@ -45,13 +45,14 @@ pub fn say(text: impl AsRef<[u8]>) -> Result<()> {
     }
 }
 
-/// One write, so that the lines of shards with a common log stay whole. A closed log must not end a run.
+/// Writes a line to standard error in one call, so that shards with a common log do not interleave. Errors are ignored,
+/// since a closed log must not end a run.
 fn log(line: &str) {
     std::io::stderr().write_all(format!("{line}\n").as_bytes()).ok();
 }
 
 impl Reporter {
-    /// Gives a program the event, or a person the text.
+    /// Logs `event` under `--progress json`, and otherwise `text`, unless the reporter is quiet.
     pub fn tell(&self, event: Value, text: &str) {
         if self.progress == Progress::Json {
             log(&event.to_string());
@@ -69,7 +70,7 @@ impl Reporter {
         self.progress == Progress::Auto && !self.quiet && std::io::stderr().is_terminal()
     }
 
-    /// Does work that is not counted in tiles, and meanwhile says how far it has got.
+    /// Runs work that is not divided into tiles, and reports its progress meanwhile.
     pub(super) fn watch<T: Send>(&self, work: impl FnOnce(&Milestones) -> Result<T> + Send) -> Result<T> {
         let (begun, on_terminal) = (Instant::now(), self.is_on_terminal());
         let spinner = if on_terminal { ProgressBar::new_spinner() } else { ProgressBar::hidden() };
@@ -87,12 +88,12 @@ impl Reporter {
         outcome
     }
 
-    /// For warnings from the engines' own threads.
+    /// A callback that prints warnings, which the engines can call from their own threads.
     pub fn as_warn(self) -> Warn {
         Arc::new(move |warning| self.warn(warning))
     }
 
-    /// Starts to count up to `total` points, of which `done` were there already.
+    /// Starts a progress meter for `total` points, of which `done` were stored by an earlier run.
     pub(super) fn meter(&self, done: usize, total: usize) -> Meter {
         let on_terminal = self.is_on_terminal();
         let bar = if on_terminal { ProgressBar::new(total as u64) } else { ProgressBar::hidden() };

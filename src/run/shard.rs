@@ -7,7 +7,7 @@ use crate::error::{Result, refuse};
 #[derive(Clone, Debug, PartialEq)]
 pub enum Share {
     All,
-    /// Every `count`th tile. Costly regions are contiguous, so taking turns balances the shares.
+    /// Every `count`th tile, from tile `index`. Costly regions are contiguous, so interleaving balances the shards.
     Shard {
         index: usize,
         count: usize,
@@ -56,7 +56,8 @@ impl Share {
     }
 }
 
-/// The index and the count of an array job. Only Slurm tells a task how many there are.
+/// Reads this task's shard index and the shard count from a batch scheduler's environment variables. Only Slurm supplies
+/// the count; otherwise it must come from `given_count` or `PULSEMAP_SHARDS`.
 fn from_scheduler(
     environment: &dyn Fn(&str) -> Option<String>,
     given_count: Option<usize>,
@@ -67,7 +68,7 @@ fn from_scheduler(
     };
     let count = given_count.or(number("PULSEMAP_SHARDS")?);
     if let Some(id) = number("SLURM_ARRAY_TASK_ID")? {
-        // An id gives the same shard in any array, so that a failed task can be submitted again alone.
+        // With a given count, the shard depends only on the task's id, so a failed task can be resubmitted alone.
         if let Some(count) = count {
             return Ok((id.checked_rem(count).unwrap_or(id), count));
         }

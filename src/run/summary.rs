@@ -49,10 +49,12 @@ const REMEDIES: [(&str, &str); 15] = [
     ("storage", "a value does not fit the format of --store, and was rounded to zero or infinity"),
 ];
 
+/// The explanation and advice for a status or a doubt, or "" if there is none.
 pub fn remedy(name: &str) -> &'static str {
     REMEDIES.iter().find(|(known, _)| *known == name).map_or("", |(_, remedy)| remedy)
 }
 
+/// Counts of outcomes, doubts and methods, accumulated over the tiles of a run.
 #[derive(Default)]
 pub struct Tally {
     pub points: usize,
@@ -98,7 +100,7 @@ impl Tally {
         }
     }
 
-    /// `redo_place` is where doubted points were redone, if they were.
+    /// The lines of the summary. `redo_place` says where doubted points are redone in f64, or is `None` if there is no redo.
     pub fn lines(&self, job: &Job, redo_place: Option<&str>) -> Vec<String> {
         let fraction = |count: usize| format!("{:6.2}%", 100.0 * count as f64 / self.points as f64);
         let mut outcomes: Vec<(&String, &usize)> = self.outcomes.iter().collect();

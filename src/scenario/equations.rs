@@ -7,15 +7,16 @@ use super::{Model, Pulse, Trigger};
 use crate::error::{Result, refuse};
 use crate::expr::{Expr, Formula, Graph, Relation, Var};
 
-/// The family of the swept values, in the order of the grid's columns.
+/// The variable family of the swept values, which are indexed in the order of the grid's columns.
 pub const SWEPT: &str = "swept";
 pub const TIME: Var = Var { family: "t", index: 0 };
 
-/// A state, by its position in the file.
+/// The graph variable of the state at this position in the file.
 pub fn state_var(index: usize) -> Var {
     Var { family: "x", index }
 }
 
+/// A model's formulas as expressions in one graph.
 #[derive(Clone)]
 pub struct Equations<'g> {
     pub parameters: Vec<Expr<'g>>,
@@ -23,7 +24,7 @@ pub struct Equations<'g> {
     pub rates: Vec<Expr<'g>>,
     pub outputs: Vec<Expr<'g>>,
     pub pulses: Vec<PulseTerms<'g>>,
-    /// How the file writes each comparison, call and power.
+    /// The source text of each comparison, call and power, by which switches are named in messages.
     pub quotes: HashMap<Expr<'g>, String>,
 }
 
@@ -40,7 +41,7 @@ pub struct PulseTerms<'g> {
 #[derive(Clone)]
 pub enum Timing<'g> {
     Crossing(Guard<'g>),
-    /// Fires when this turns true.
+    /// Fires when this condition turns true.
     Condition(Expr<'g>),
     Every {
         period: Expr<'g>,
@@ -49,14 +50,14 @@ pub enum Timing<'g> {
     At(Vec<Expr<'g>>),
 }
 
-/// Fires when `above` rises past `below`.
+/// A threshold crossing, which fires when `above` rises past `below`.
 #[derive(Clone, Copy)]
 pub struct Guard<'g> {
     pub above: Expr<'g>,
     pub below: Expr<'g>,
     pub strict: bool,
     pub both_ways: bool,
-    /// The state whose maxima it marks, if that is what it is for.
+    /// The state whose local maxima this guard detects, if it comes from a [`Trigger::Peak`].
     pub peak_of: Option<usize>,
 }
 
@@ -75,6 +76,7 @@ impl<'g> Guard<'g> {
 }
 
 impl Model {
+    /// Builds the model in `graph`. The parameters and initial values named in `swept` become variables.
     pub fn equations<'g>(&self, graph: &'g Graph, swept: &[&str]) -> Result<Equations<'g>> {
         let swept_as = |name: &str| {
             let index = swept.iter().position(|known| *known == name)?;

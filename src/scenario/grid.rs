@@ -8,7 +8,7 @@ use super::Model;
 use crate::error::{Error, Result, refuse};
 use crate::expr::{Formula, Graph, canonical_name};
 
-/// Shaders count points in 32 bits.
+/// The limit on a grid's size, since shaders count points in 32 bits.
 const MAX_POINTS: usize = 4_000_000_000;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -23,7 +23,7 @@ pub enum Axis {
         name: String,
         values: Values,
     },
-    /// Rows that each give several names a value: a file of points, or a list of starts.
+    /// A table whose rows each give values to several names: a file of points, or a list of starts.
     Rows {
         dimension: String,
         columns: Vec<(String, Values)>,
@@ -147,7 +147,7 @@ impl Axis {
     }
 }
 
-/// One swept name. At a point it has the value number `point / stride % count`.
+/// One swept name. Its value at a point is the element of `values` at index `point / stride % count`.
 #[derive(Clone, Copy)]
 pub struct Swept<'g> {
     pub name: &'g str,

@@ -6,29 +6,30 @@ use crate::error::{Error, Result, nearest, refuse};
 use crate::expr::canonical_name;
 
 const DELIMITERS: [u8; 5] = *b";\t,| ";
-/// How far down the header may be.
+/// The number of non-blank lines that are searched for the header.
 const MAX_PREAMBLE: usize = 100;
-/// These head columns of labels, however near they are to some name of the model's.
+/// Common headings of label columns. They are not taken for misspellings, even if they resemble a name in the model.
 const USUAL_LABELS: [&str; 10] = ["id", "no", "no.", "nr", "#", "row", "run", "case", "index", "label"];
 
 pub enum Heading {
     /// A parameter or a state.
     Name(String),
-    /// Labels or notes, which are passed over.
+    /// A column of labels or notes, which is ignored.
     Note(String),
     Empty,
 }
 
 pub struct Header {
-    /// Counted from 0.
+    /// The header's line number, from 0.
     pub line: usize,
     pub delimiter: u8,
     pub headings: Vec<Heading>,
-    /// The headings that are read as a name in another case, each with that name.
+    /// Pairs of a heading and the name that it matches only when case is ignored.
     recased: Vec<[String; 2]>,
 }
 
-/// How like a header a line is: whether its names stand over numbers, whether it has nothing else, and how many they are.
+/// How likely a line is to be the header, compared in this order: whether all its model names have numbers below them,
+/// whether it has no other headings, and how many model names it has.
 type Rank = (bool, bool, usize);
 
 impl Heading {
@@ -37,7 +38,8 @@ impl Heading {
     }
 }
 
-/// In another case, a heading must fit only one name; and that must not head a column of its own. `t` is always time.
+/// The parameter or state that the heading `cell` names. A match that ignores case is accepted if it is unique, the name
+/// has no column of its own among `cells`, and the heading is neither a definition nor `t`.
 fn resolve(model: &Model, cell: &str, cells: &[String]) -> Result<String> {
     let cell = canonical_name(cell);
     model.settable(&cell).map(String::from).or_else(|error| {
@@ -52,7 +54,8 @@ fn resolve(model: &Model, cell: &str, cells: &[String]) -> Result<String> {
     })
 }
 
-/// Whether an unknown heading over numbers is meant for a name that has no column: `alpah`, or `T (days)`.
+/// Whether an unknown heading names a definition, or seems meant for a name that has no column, as `alpah` or `T (days)`
+/// may be. `named` lists the names that do have one.
 fn is_misspelt(model: &Model, heading: &str, named: &[&str]) -> bool {
     let missing = || model.parameter_names().chain(model.state_names()).filter(|name| !named.contains(name));
     let has_word = |name: &str| {
@@ -63,7 +66,8 @@ fn is_misspelt(model: &Model, heading: &str, named: &[&str]) -> bool {
 }
 
 impl Header {
-    /// The first line whose names stand over numbers. If there is none, the likeliest line shows what is wrong.
+    /// Finds the header and its delimiter: the first line whose model names all have numbers below them. If there is
+    /// none, the best-ranked line is used, so that the error can point at it.
     pub fn find(model: &Model, source: &Source) -> Result<Self> {
         let lines: Vec<(usize, &str)> =
             source.text.lines().enumerate().filter(|(_, text)| !is_blank(text)).take(MAX_PREAMBLE).collect();
@@ -79,7 +83,7 @@ impl Header {
                 let mut later = lines[position + 1..].iter().map(|(_, text)| *text);
                 let below =
                     later.next().and_then(|text| splitter.split_with_notes(text, later)).unwrap_or_default();
-                // The end of a heading that has several lines is no header.
+                // An odd number of quotes means that this line is only part of a multi-line cell.
                 let is_whole = text.matches('"').count().is_multiple_of(2);
                 let header = Self::read(model, line, splitter.delimiter, &cells);
                 let (rank, slip) = header.weigh(model, if is_whole { &below } else { &[] });
@@ -103,10 +107,10 @@ impl Header {
         }
     }
 
-    /// Its rank, and the heading for which it must be refused, if any.
+    /// Ranks this candidate, given the cells of the row `below`. Also returns the first heading that is an error, if any.
     fn weigh(&self, model: &Model, below: &[String]) -> (Rank, Option<String>) {
         let names: Vec<&str> = self.headings.iter().filter_map(Heading::name).collect();
-        // With a unit or not.
+        // A number may be followed by a unit.
         let is_number = |column: usize| {
             below
                 .get(column)

@@ -5,11 +5,13 @@ use crate::error::Error;
 
 const MAX_NOTE_LINES: usize = 100;
 
+/// An error that points at a line, counted from 0.
 pub fn fault(source: &Source, line: usize, message: &str, help: &str) -> Error {
     let start: usize = source.text.split_inclusive('\n').take(line).map(str::len).sum();
     source.fault(start..source.text.len(), message, help)
 }
 
+/// Parses a finite number, which may have a decimal comma or a typeset minus sign.
 pub fn number(text: &str) -> Option<f64> {
     text.replace(',', ".").replace(['−', '–'], "-").parse().ok().filter(|number: &f64| number.is_finite())
 }
@@ -29,7 +31,8 @@ impl Splitter {
         Self { parser: csv_core::ReaderBuilder::new().delimiter(delimiter).build(), delimiter }
     }
 
-    /// A line's cells, with as many further lines as a note in quotes takes. None if its quote is never closed.
+    /// Splits a line into cells, taking further lines from `later` while a quoted cell is open. Returns `None` if the
+    /// quote is not closed within [`MAX_NOTE_LINES`] lines.
     pub fn split_with_notes<'t>(
         &mut self,
         line: &str,
@@ -58,7 +61,7 @@ impl Splitter {
         self.parser.reset();
         let (result, _, _, count) = self.parser.read_record(line.as_bytes(), &mut bytes, &mut ends);
         if result != csv_core::ReadRecordResult::Record {
-            // A quote is left open. Kept whole, the line is reported as what it is.
+            // A quote is left open. Return the line as one cell, so that an error message shows all of it.
             return vec![line.trim().into()];
         }
         let is_padding = |c: char| c.is_whitespace() || matches!(c, '"' | '\u{200b}' | '\u{feff}');

@@ -11,12 +11,12 @@ pub struct Model {
     pub citation: String,
     pub parameters: Vec<Named>,
     pub definitions: Vec<Named>,
-    /// The definitions that are reported.
+    /// The names of the definitions that results report.
     pub outputs: Vec<String>,
     pub states: Vec<State>,
     pub pulses: Vec<Pulse>,
     pub labels: HashMap<String, String>,
-    /// As the names of an XPPAUT file do.
+    /// Whether names given to [`Model::settable`] match in any case. True for a model imported from XPPAUT.
     pub ignores_case: bool,
 }
 
@@ -39,10 +39,11 @@ pub struct Pulse {
     pub name: String,
     pub trigger: Trigger,
     pub condition: Option<Formula>,
-    /// New values, by the state's position.
+    /// The pulse's assignments: the position of a state, and its new value.
     pub set: Vec<(usize, Formula)>,
     pub stop: bool,
-    /// Whether it fires when another pulse turns its condition true. Unless the file says, that is doubted.
+    /// Whether it fires when another pulse turns its trigger true. With `None` it does not fire, and the trajectory gets
+    /// the doubt `cascade`.
     pub cascade: Option<bool>,
 }
 
@@ -54,12 +55,12 @@ pub enum Trigger {
         offset: Formula,
     },
     At(Vec<Formula>),
-    /// The smooth local maxima of a state. No file asks for this; `--maxima` does.
+    /// Fires at the smooth local maxima of the state at this position. It comes from `--maxima`, and has no file syntax.
     Peak(usize),
 }
 
 impl Pulse {
-    /// One that is only counted.
+    /// A pulse that changes no state, and serves only as a Poincaré section.
     pub fn section(name: &str, trigger: Trigger) -> Self {
         Self {
             name: name.into(),
@@ -81,7 +82,7 @@ impl Model {
         self.states.iter().map(|state| state.name.as_str())
     }
 
-    /// What results hold and figures draw: the states, and then the outputs.
+    /// The names that results hold and figures draw: the states, and then the outputs.
     pub fn reported_names(&self) -> impl Iterator<Item = &str> {
         self.state_names().chain(self.output_names())
     }
@@ -102,7 +103,7 @@ impl Model {
         self.parameters.iter().map(|parameter| parameter.name.as_str())
     }
 
-    /// What figures call a name.
+    /// The label that figures show for a name, which is the name itself by default.
     pub fn label<'a>(&'a self, name: &'a str) -> &'a str {
         self.labels.get(name).map_or(name, String::as_str)
     }
@@ -151,7 +152,8 @@ impl Model {
         }
     }
 
-    /// Parameters and definitions, each after those it uses; or the names round a circle.
+    /// Sorts the parameters and definitions so that each follows those it uses. The error lists the names in a circular
+    /// dependency.
     pub(super) fn in_dependency_order(&self) -> Result<Vec<&Named>, Vec<&str>> {
         let all = || self.parameters.iter().chain(&self.definitions);
         let by_name: HashMap<&str, &Named> = all().map(|named| (named.name.as_str(), named)).collect();

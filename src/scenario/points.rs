@@ -8,7 +8,7 @@ use super::{Axis, Model, Source};
 use crate::error::{Error, Result};
 
 const MAX_BYTES: usize = 1 << 30;
-/// What spreadsheets call a row that sums the others.
+/// Labels that mark a spreadsheet's row of totals, which must not be read as a point.
 const TOTALS: [&str; 6] = ["total", "totals", "subtotal", "grand total", "sum", "summe"];
 
 struct Cell {
@@ -40,7 +40,7 @@ fn not_a_number(source: &Source, cell: &Cell) -> Error {
     fault(source, cell.line, &format!("`{}` is not a number", cell.text), help)
 }
 
-/// The cells of the named columns, row after row.
+/// Reads the cells of the parameter and state columns, in row-major order.
 fn read_cells(source: &Source, header: &Header) -> Result<Vec<Cell>> {
     let mut splitter = Splitter::new(header.delimiter);
     let mut cells = Vec::new();
@@ -91,7 +91,7 @@ fn check_decimal_marks(source: &Source, cells: &[Cell], has_semicolons: bool) ->
             "use one mark, and none for thousands",
         ));
     }
-    // Semicolons go with decimal commas, so there a point is the mark in doubt; elsewhere a comma is.
+    // Files with semicolons usually have decimal commas, so there a point may be a thousands mark. Elsewhere a comma may be.
     let mark = if has_semicolons { '.' } else { ',' };
     let could_be_thousands = |cell: &Cell| {
         cell.text.trim_start_matches(['-', '+', '−']).split_once(mark).is_some_and(|(whole, rest)| {

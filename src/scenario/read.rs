@@ -14,14 +14,14 @@ use crate::error::{Error, Result, refuse, suggest};
 use crate::expr::{Formula, Function, Functions, Unexpanded, canonical_name, is_name};
 
 pub const MAX_BYTES: usize = 16 << 20;
-/// A set of states is one 64-bit word.
+/// The limit on states, since a set of them is stored as one 64-bit word.
 pub const MAX_STATES: usize = 64;
 pub const MAX_OUTPUTS: usize = 256;
 pub const MAX_PARAMETERS: usize = 10_000;
-/// Numbers, names and operations in all expressions together, with each call written out.
+/// The limit on numbers, names and operations in all expressions together, after function calls are inlined.
 pub const MAX_TERMS: usize = 200_000;
 
-/// What an expression may use.
+/// Which names an expression may use.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scope {
     /// Values that do not change along a trajectory.
@@ -33,7 +33,7 @@ pub enum Scope {
 pub struct Names {
     /// For each name, the narrowest scope that has it.
     scopes: HashMap<String, Scope>,
-    /// In file order, so that hints are the same on every run.
+    /// The names in a fixed order, so that spelling hints are the same on every run.
     declared: Vec<String>,
     pub states: Vec<String>,
     functions: Functions,
@@ -183,7 +183,7 @@ impl Names {
         })
     }
 
-    /// Takes the user's functions. One that is never called is checked too.
+    /// Reads the user's functions and checks the names in their bodies, even for a function that is never called.
     fn define(&mut self, entries: &[Entry]) -> Result<()> {
         let names;
         (self.functions, names) = read_functions(entries, &self.states)?;
@@ -213,7 +213,7 @@ impl Names {
             .collect()
     }
 
-    /// Lets definitions that use only parameters stand where parameters may.
+    /// Moves each definition that depends only on parameters into [`Scope::Fixed`].
     fn admit_fixed(&mut self, in_dependency_order: &[&Named]) {
         for named in in_dependency_order {
             if named.formula.names().all(|(used, _)| self.scopes[used] == Scope::Fixed) {
@@ -246,6 +246,7 @@ impl Names {
         })
     }
 
+    /// Parses an entry's formula, inlines its function calls, and checks that all its names are in `scope`.
     pub fn formula(&self, entry: &Entry, scope: Scope) -> Result<Formula> {
         let mut room = self.terms_left.get();
         let formula = entry.formula(&self.states, &self.functions)?.expanded(&self.functions, &mut room);

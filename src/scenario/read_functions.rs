@@ -4,7 +4,7 @@ use super::table::Entry;
 use crate::error::Result;
 use crate::expr::{Formula, Function, Functions, canonical_name, is_built_in, is_name};
 
-/// The functions, and the name of each entry's. Their bodies' names are not yet checked.
+/// Returns the functions, and their names in the order of `entries`. The names used in their bodies are not yet checked.
 pub fn read_functions(entries: &[Entry], states: &[String]) -> Result<(Functions, Vec<String>)> {
     let (mut functions, mut names) = (Functions::new(), Vec::new());
     // A body may call any of them, so all are declared first.

@@ -17,11 +17,11 @@ pub struct StudyEntry {
     pub command: String,
     pub command_span: Range<usize>,
     pub flags: Vec<Flag>,
-    /// Pulses in place of the model's.
+    /// The study's own pulses, which replace the model's.
     pub pulses: Option<Vec<Pulse>>,
 }
 
-/// One argument of a command line, with the place in the file that it stands for.
+/// One command-line flag, with the span of the key in the file that it comes from.
 #[derive(Clone, Debug)]
 pub struct Flag {
     pub name: String,
@@ -60,7 +60,7 @@ fn read_flags(entry: &Entry) -> Result<Vec<Flag>> {
         match item.value() {
             DeValue::Boolean(true) => flags.push(flag(None, entry)),
             DeValue::Boolean(false) => {}
-            // A start is one value for several states; any other table is a flag a key.
+            // A `start` table becomes a single flag for several states. Any other table becomes one flag for each key.
             DeValue::Table(_) if name == "start" => {
                 let pairs = item.entries()?.iter().map(assignment).collect::<Result<Vec<_>>>()?;
                 flags.push(flag(Some(pairs.join(",")), entry));
@@ -76,7 +76,7 @@ fn read_flags(entry: &Entry) -> Result<Vec<Flag>> {
     Ok(flags)
 }
 
-/// A value as a flag would give it: an array with commas between its elements.
+/// Formats a value as the text of a flag. An array's elements are joined by commas.
 fn joined(entry: &Entry) -> Result<String> {
     let word = |item: &Entry| match item.value() {
         DeValue::String(text) => Ok(text.to_string()),

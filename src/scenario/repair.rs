@@ -1,6 +1,6 @@
-//! Turns what people type into valid TOML where the meaning is beyond doubt. Lines keep their numbers.
+//! Repairs common TOML mistakes whose meaning is unambiguous. Line numbers are preserved.
 
-/// Quotes Greek bare keys and those of functions, reads `x'` and `dx/dt` as the key `x`, and straightens typeset spaces,
+/// Quotes non-ASCII keys and function signatures, reads `x'` and `dx/dt` as the key `x`, and straightens typeset spaces,
 /// minus signs and quotes. Strings and comments stay as they are.
 pub fn repair(text: &str) -> String {
     let mut repaired = String::with_capacity(text.len());
@@ -56,6 +56,7 @@ fn string_length(text: &str, quote: char) -> usize {
     text.len()
 }
 
+/// Copies a string that opens with a typeset quote, giving it straight quotes. Returns the bytes consumed.
 fn curly_string(repaired: &mut String, text: &str, opening: char) -> usize {
     let inside = &text[opening.len_utf8()..];
     let length = inside.find(['”', '“', '"', '\n']).unwrap_or(inside.len());
@@ -66,6 +67,7 @@ fn curly_string(repaired: &mut String, text: &str, opening: char) -> usize {
     opening.len_utf8() + length + closing.map_or(0, char::len_utf8)
 }
 
+/// Copies a word in `[functions]`, quoting it if it is a key such as `hill(x, k)`. Returns the bytes consumed.
 fn signature(repaired: &mut String, text: &str) -> usize {
     let length = text.find(|c| !(in_word(c) || "(), ".contains(c))).unwrap_or(text.len());
     let key = text[..length].trim_end();
@@ -76,6 +78,7 @@ fn signature(repaired: &mut String, text: &str) -> usize {
     copy(repaired, key)
 }
 
+/// Copies a word, reducing the keys `x'` and `dx/dt` to `x` and quoting a non-ASCII key. Returns the bytes consumed.
 fn word(repaired: &mut String, text: &str) -> usize {
     let (word, after) = text.split_at(text.find(|c| !in_word(c)).unwrap_or(text.len()));
     let assigns = |rest: &&str| rest.trim_start().starts_with('=');

@@ -40,7 +40,7 @@ impl Source {
         let zeros_from = |first| bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
         let encoding = match Encoding::for_bom(bytes) {
             Some((encoding, _)) => encoding,
-            // Without a mark, UTF-16 shows by the zero byte beside each ASCII letter.
+            // Without a byte-order mark, UTF-16 is recognised by the zero byte beside each ASCII character.
             None if zeros_from(1) > bytes.len() / 4 => UTF_16LE,
             None if zeros_from(0) > bytes.len() / 4 => UTF_16BE,
             None if str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
@@ -53,7 +53,7 @@ impl Source {
         Ok(Self::new(path, &text))
     }
 
-    /// An error that shows the place, with the file and line.
+    /// An error that quotes the source at `span`, with the file's name and the line number.
     pub fn fault(&self, span: Range<usize>, message: &str, help: &str) -> Error {
         const CONTEXT: usize = 160;
         let text = self.text.as_str();

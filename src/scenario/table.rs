@@ -66,7 +66,7 @@ impl<'a> Entry<'a> {
         self.source.fault(self.key_span.clone(), message, help)
     }
 
-    /// An error at bytes `inside` of this string, or at the whole if escapes have shifted them.
+    /// An error that points at the byte range `inside` of this string value, or at the whole value if it has escapes.
     pub fn fault_inside(&self, inside: Range<usize>, message: &str, help: &str) -> Error {
         let span = self.value.span();
         match self.text().ok().and_then(|text| self.source.text[span.clone()].find(text)) {

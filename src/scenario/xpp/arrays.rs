@@ -1,4 +1,4 @@
-//! Writes out `x[1..4]'=x[j-1]` and `%[1..4]` blocks. As in XPPAUT, indices are replaced as text.
+//! Expands arrays such as `x[1..4]'=x[j-1]`, and `%[1..4]` blocks. As in XPPAUT, indices are replaced as text.
 
 use std::slice;
 
@@ -6,7 +6,7 @@ use super::lines::{Line, find_word, opens_block};
 use crate::error::Result;
 use crate::scenario::read::{MAX_BYTES, MAX_TERMS};
 
-/// A line, or one of those that an array stands for.
+/// One line after expansion, with the source line that it comes from.
 pub struct Element<'a> {
     pub line: &'a Line<'a>,
     pub text: String,
@@ -53,7 +53,7 @@ impl<'a> Expansion<'a> {
     }
 }
 
-/// The brackets of `int[0.5]{...}` are no index, so integrals are looked for first.
+/// Refuses integral equations. This precedes expansion, which would take the brackets of `int[0.5]{...}` for an index.
 fn refuse_integrals(line: &Line) -> Result<()> {
     let text = line.text.to_ascii_lowercase();
     match ["int{", "int["].iter().any(|opening| find_word(&text, opening).is_some()) && text.contains('{') {
@@ -62,7 +62,7 @@ fn refuse_integrals(line: &Line) -> Result<()> {
     }
 }
 
-/// Takes the lines up to the next `%`.
+/// Returns a block's body, which is the lines up to the next `%`, and advances `rest` past that `%`.
 fn block<'a>(opening: &Line, rest: &mut &'a [Line<'a>]) -> Result<&'a [Line<'a>]> {
     let Some(length) = rest.iter().position(|line| line.text.starts_with('%')) else {
         return Err(opening.fault("this block is never closed", "end it with a line that holds only `%`"));
@@ -100,7 +100,7 @@ fn indices([first, last]: [i32; 2]) -> impl Iterator<Item = i64> {
     (0..=span.abs()).map(move |count| first + count * span.signum())
 }
 
-/// The line with a number in place of each pair of square brackets.
+/// The line's text with each index in square brackets replaced by its value, given the array's counter `j`.
 fn indexed(line: &Line, j: Option<i64>) -> Result<String> {
     let mut parts = line.text.split('[');
     let mut text = String::from(parts.next().unwrap_or_default());

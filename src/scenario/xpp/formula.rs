@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use super::names::Names;
 use crate::expr::MAX_NESTING;
 
-/// Postfix, so that no long sum is a deep recursion, and substitution is splicing.
+/// A formula in postfix order, so that a long sum needs no deep recursion and substitution is a splice.
 #[derive(Clone, Default, PartialEq)]
 pub struct Formula(pub Vec<Item>);
 
@@ -18,11 +18,11 @@ pub enum Item {
     Argument(usize),
     Negate,
     Not,
-    /// In a scenario's spelling.
+    /// A binary operator, in a scenario's spelling.
     Infix(&'static str),
     /// A built-in function, in a scenario's spelling, and its number of arguments.
     Apply(&'static str, usize),
-    /// A function of the file's, and its number of arguments.
+    /// A call of a user-defined function: its symbol, and its number of arguments.
     Call(usize, usize),
 }
 
@@ -65,7 +65,7 @@ enum Strength {
 struct Text {
     text: String,
     strength: Strength,
-    /// Of its brackets.
+    /// The depth to which its brackets are nested.
     nesting: usize,
 }
 
@@ -79,7 +79,8 @@ impl Item {
         }
     }
 
-    /// What it makes of the operands `x`, if it is arithmetic or a symbol that has one of the `values`.
+    /// Evaluates this item on the operands `x`, with the symbols' known `values`. Returns `None` for a symbol without a
+    /// value, or for an item that is not handled here, such as a comparison or a call.
     pub fn value(self, x: &[f64], values: &[Option<f64>]) -> Option<f64> {
         Some(match self {
             Self::Number(value) => value,
@@ -122,7 +123,7 @@ impl Formula {
         self.0.iter().filter_map(|item| item.symbol())
     }
 
-    /// Gives each item what its operands came to. The first `None` ends it.
+    /// Folds the formula bottom-up: `apply` gets each item with the results for its operands. Stops at the first `None`.
     pub fn reduce<T>(&self, mut apply: impl FnMut(Item, Vec<T>) -> Option<T>) -> Option<T> {
         let mut stack = Vec::new();
         for &item in &self.0 {
@@ -132,7 +133,7 @@ impl Formula {
         stack.pop()
     }
 
-    /// Its value, if it is arithmetic on the symbols that have one in `constants`.
+    /// Evaluates the formula, if it is arithmetic on symbols that have a value in `constants`.
     pub fn value(&self, constants: &[Option<f64>]) -> Option<f64> {
         self.reduce(|item, operands| item.value(&operands, constants))
     }
@@ -145,7 +146,7 @@ impl Formula {
         }
     }
 
-    /// The comparison of this with zero; of its two sides, if it is a difference.
+    /// Builds the comparison of this formula with zero. A difference `a - b` becomes a comparison of `a` with `b`.
     pub fn against_zero(mut self, relation: &'static str) -> Self {
         if self.0.pop_if(|last| *last == Item::Infix("-")).is_none() {
             self.0.push(Item::Number(0.0));
@@ -154,7 +155,7 @@ impl Formula {
         self
     }
 
-    /// Nothing if it is nested too deep for a scenario.
+    /// Prints the formula in a scenario's syntax. Returns `None` if its brackets are nested deeper than a scenario allows.
     pub fn text(&self, names: &Names, arguments: &[String]) -> Option<String> {
         let text = self.reduce(|item, mut operands: Vec<Text>| {
             let text = match item {

@@ -1,18 +1,18 @@
-//! Holds each formula to the limits of a scenario while its line in the `.ode` file is still known.
+//! Checks each formula against a scenario's limits, while an error can still point at its line in the `.ode` file.
 
 use super::lines::Line;
 use crate::error::{Error, Result};
 use crate::expr::{Formula, Function, Functions, MAX_NESTING, Unexpanded};
 use crate::scenario::read::MAX_TERMS;
 
-/// Reads expressions as the scenario's reader will, which writes out each call.
+/// A trial parse of the translated expressions. Like the scenario's reader, it inlines each call and counts the terms.
 pub struct Rehearsal {
     functions: Functions,
     terms_left: usize,
 }
 
 impl Rehearsal {
-    /// Takes each function's name and arguments.
+    /// Declares the functions from their names and arguments. [`Self::define`] supplies their bodies.
     pub fn new(signatures: impl Iterator<Item = (String, Vec<String>)>) -> Self {
         let declared = |(name, arguments)| (name, Function { arguments, body: Formula::number(0.0) });
         Self { functions: signatures.map(declared).collect(), terms_left: MAX_TERMS }

@@ -1,4 +1,4 @@
-//! Joins continued lines, and sets comments apart from what they describe.
+//! Splits an `.ode` file into logical lines: joins continued lines, and separates the comments from the code.
 
 use std::mem::take;
 use std::ops::Range;
@@ -14,7 +14,7 @@ pub struct Listing<'s> {
     pub footer: Vec<&'s str>,
 }
 
-/// A line as XPPAUT's parser gets it.
+/// A logical line, with its continuations joined and its comments removed from `text`.
 pub struct Line<'s> {
     source: &'s Source,
     pub span: Range<usize>,
@@ -56,7 +56,8 @@ pub fn read(source: &Source) -> Result<Listing<'_>> {
     Ok(Listing { header, lines, footer: comments })
 }
 
-/// A backslash anywhere continues a line, a comment too, unless that is the file's first.
+/// The length of the logical line that `text` starts with. A backslash anywhere in a line continues it, even in a
+/// comment, unless that comment is the file's first line.
 fn continued_length(text: &str, is_first: bool) -> usize {
     let mut length = 0;
     for part in text.split('\n') {
@@ -72,7 +73,7 @@ fn is_comment(written: &str) -> bool {
     let text = written.trim_start_matches([' ', '\t']);
     match text.chars().next() {
         Some('#' | '"') => true,
-        // Options count only in the first column.
+        // XPPAUT reads options only if the `@` is in the first column.
         Some('@') => text.len() < written.len(),
         // `%` is no comment mark, but serves as one unless it opens a block, closes one or starts an equation.
         Some('%') => {
@@ -89,7 +90,7 @@ fn without_mark(comment: &str) -> &str {
     text.strip_prefix(['#', '"', '%']).unwrap_or(text)
 }
 
-/// Whether this is `%[1..4]`.
+/// Whether the text opens an array block, as `%[1..4]` does.
 pub fn opens_block(text: &str) -> bool {
     let range = text.strip_prefix('%').and_then(|rest| rest.trim_start().strip_prefix('['));
     range.and_then(|range| range.split_once(']')).is_some_and(|(range, _)| range.contains(".."))
@@ -126,7 +127,8 @@ impl<'s> Line<'s> {
         Self { source, span, text: code.trim_end().into(), comments, aside }
     }
 
-    /// Any word that starts with `d` ends the file. With `=` after it, the line is more likely a slip.
+    /// Whether this line ends the file. XPPAUT takes any keyword that starts with `d` for `done`, but a line with `=` in
+    /// it is more likely a mistake, and does not count.
     fn is_done(&self) -> bool {
         command(&self.text).is_some_and(|(word, rest)| word.starts_with('d') && !rest.contains('='))
     }
@@ -135,7 +137,7 @@ impl<'s> Line<'s> {
         self.source.fault(self.span.clone(), message, help)
     }
 
-    /// An error that points at a word of this line, or at all of it if an array made the word.
+    /// An error that points at `word` in this line, or at the whole line if the word is absent, as after array expansion.
     pub fn fault_at(&self, word: &str, message: &str, help: &str) -> Error {
         let written = self.source.text[self.span.clone()].to_ascii_lowercase();
         match find_word(&written, &word.to_ascii_lowercase()) {
@@ -147,7 +149,7 @@ impl<'s> Line<'s> {
         }
     }
 
-    /// The error for something that XPPAUT has and scenarios do not.
+    /// The error for an XPPAUT feature that scenarios lack.
     pub fn unsupported(&self, word: &str, what: &str) -> Error {
         self.fault_at(word, &format!("`{word}` cannot be translated: pulsemap has no {what}"), "")
     }

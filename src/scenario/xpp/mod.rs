@@ -1,9 +1,9 @@
 //! Translates XPPAUT's `.ode` files into scenario text.
 //!
-//! XPPAUT has no grammar but its program, so that is what is followed. Where the program would silently
-//! compute with something other than what is written, the file is refused, with the fix.
+//! XPPAUT has no formal grammar, so this follows the behaviour of its parser. Where XPPAUT would silently
+//! compute something other than what is written, the file is refused, and the error gives the fix.
 
-// In the order that data flows.
+// The modules are listed in the order of the translation's steps.
 mod lines;
 
 mod limits;
@@ -40,7 +40,7 @@ mod tests;
 use super::Source;
 use crate::error::{Result, refuse};
 
-/// The scenario that an `.ode` file stands for. Errors point into the `.ode` file.
+/// Translates an `.ode` file into a scenario's TOML text. Errors point into the `.ode` file.
 pub fn translate(source: &Source) -> Result<String> {
     let listing = lines::read(source)?;
     let statements = statements::read(&listing.lines)?;

@@ -16,7 +16,7 @@ pub struct Model<'a> {
     pub names: Names<'a>,
     /// For each symbol, its value, its rate if it is a state, or its body if it is a function.
     pub formulas: Vec<Formula>,
-    /// For each symbol, whether a sum or a shift was written out with its value, which must then stay.
+    /// For each symbol, whether its value was used to expand a `sum` or a `shift`, so that it cannot be set or swept.
     pub pinned: Vec<bool>,
     pub states: Vec<State<'a>>,
     pub outputs: Vec<Output<'a>>,
@@ -31,7 +31,7 @@ pub struct State<'a> {
     pub initial: Formula,
     /// The line that gives the initial value.
     pub line: Option<&'a Line<'a>>,
-    /// Whether that is `global 0 t`, which prevails over a `set`.
+    /// Whether the initial value comes from `global 0 t`, which overrides a `set`.
     pub is_computed: bool,
 }
 
@@ -40,7 +40,7 @@ pub struct Output<'a> {
     pub written: &'a str,
     pub name: String,
     pub formula: Formula,
-    /// The definition that this reports under its own name, as `aux ica=ica` does.
+    /// The symbol of the definition that this output reports under the same name, as in `aux ica=ica`.
     pub definition: Option<usize>,
 }
 
@@ -71,7 +71,7 @@ impl<'a> Model<'a> {
 
 fn read_formulas(reader: &mut Reader) -> Result<Vec<Formula>> {
     let mut formulas = vec![Formula::default(); reader.names.symbols.len()];
-    // Derived parameters come first, since sums may count by them.
+    // Derived parameters come first, since the bounds of a sum may use their values.
     let mut order: Vec<usize> = (0..formulas.len()).collect();
     order.sort_by_key(|&symbol| *reader.names[symbol].role != Role::Derived);
     for index in order {
@@ -90,6 +90,7 @@ fn read_formulas(reader: &mut Reader) -> Result<Vec<Formula>> {
     Ok(formulas)
 }
 
+/// Refuses a derived parameter (`!a=...`) that depends on time, a fixed quantity or a state with an equation.
 fn check_derived(names: &Names, dependencies: &Dependencies) -> Result<()> {
     let own_states = names.states.iter().copied().filter(|&state| *names[state].role == Role::State);
     let own_states = dependencies.states_among(own_states);
@@ -182,7 +183,7 @@ fn written_value(line: &Line, text: &str) -> Result<f64> {
     }
 }
 
-/// A smooth model whose initial values come from `global 0 t` stays one without pulses.
+/// If the only pulse is a `global 0 t` that assigns constants, turns it into initial values, so the model has no pulses.
 fn absorb_start<'a>(pulses: &mut Vec<Pulse<'a>>, states: &mut [State<'a>], dependencies: &Dependencies) {
     let [start @ Pulse { when: None, stop: false, .. }] = &pulses[..] else { return };
     if dependencies.of_all(start.formulas()).is_constant() {
@@ -195,7 +196,7 @@ fn absorb_start<'a>(pulses: &mut Vec<Pulse<'a>>, states: &mut [State<'a>], depen
     }
 }
 
-/// Marks the symbols that shaped a formula, and those that they are derived from.
+/// Marks the symbols whose values were used to expand a `sum` or a `shift`, and the symbols that those depend on.
 fn pin(reader: &Reader, formulas: &[Formula]) -> Vec<bool> {
     let mut pinned = vec![false; formulas.len()];
     let mut pending: Vec<usize> = reader.pinned.iter().copied().collect();

@@ -11,7 +11,7 @@ use crate::error::{Error, Result, suggest};
 use crate::expr::{canonical_name, is_built_in, is_name};
 use crate::scenario::read::{MAX_PARAMETERS, MAX_STATES};
 
-/// In bytes. A sum repeats its names, so without a limit a short file could print as a huge one.
+/// The limit on a name's length, in bytes. A sum repeats its names, so without it a short file could expand hugely.
 pub const LONGEST_NAME: usize = 64;
 const MAX_ARGUMENTS: usize = 20;
 const RESERVED_IN_XPPAUT: &[&str] = &["t", "pi", "not", "if", "then", "else", "sum", "of", "shift"];
@@ -21,9 +21,9 @@ pub struct Symbol<'a> {
     pub line: &'a Line<'a>,
     pub role: &'a Role,
     pub formula: &'a str,
-    /// As at its declaration.
+    /// The name as it is spelt in its declaration.
     pub written: &'a str,
-    /// As in the scenario.
+    /// The name as it is spelt in the translated scenario.
     pub name: String,
     /// Its place among the states, which include the parameters that a `global` assigns to.
     pub state: Option<usize>,
@@ -31,17 +31,17 @@ pub struct Symbol<'a> {
 
 #[derive(Default)]
 pub struct Names<'a> {
-    /// In file order. Formulas refer to a symbol by its place here.
+    /// The symbols in file order. Formulas refer to a symbol by its index here.
     pub symbols: Vec<Symbol<'a>>,
     pub states: Vec<usize>,
     by_key: HashMap<String, usize>,
-    /// The keys of the scenario's names, which differ in more than case, since flags ignore that too.
+    /// The [`key`] of each name used in the scenario. Names must differ in more than case, since flags ignore case.
     taken: HashSet<String>,
-    /// The most bytes in a name such as `k-1`, which could not be told from a formula by its look.
+    /// The length in bytes of the longest *odd* name: one that is not an identifier, such as `k-1`.
     longest_odd: usize,
 }
 
-/// What XPPAUT makes of a name or a formula before it reads it.
+/// Normalises a name or a formula as XPPAUT does: removes all whitespace, and converts to lower case.
 pub fn key(text: &str) -> String {
     text.split_whitespace().collect::<String>().to_ascii_lowercase()
 }
@@ -131,7 +131,7 @@ impl<'a> Names<'a> {
         Ok(())
     }
 
-    /// Names that can stay as they are do, and the others make way for them.
+    /// Gives each symbol a unique name in the scenario. Names that are already valid choose first, so that they are kept.
     fn spell(&mut self) {
         let clashes = |symbol: &Symbol| symbol.is_function() && is_built_in(&identifier(symbol.written));
         let mut order: Vec<usize> = (0..self.symbols.len()).collect();
@@ -142,13 +142,13 @@ impl<'a> Names<'a> {
         }
     }
 
-    /// A name like this one that the scenario does not have yet.
+    /// Reserves and returns a valid name that resembles `written` and is not yet used in the scenario.
     pub fn fresh(&mut self, written: &str) -> String {
         let mut name = identifier(written);
         if self.taken.contains(&key(&name)) {
             name.push('_');
         }
-        // A count, not more underscores, which would make many clashes quadratic.
+        // Append a number, since appending underscores would take quadratic time when many names clash.
         while !self.taken.insert(key(&name)) {
             name += &self.taken.len().to_string();
         }
@@ -159,20 +159,20 @@ impl<'a> Names<'a> {
         self.by_key.get(&key(name)).copied()
     }
 
-    /// The length of the longest name such as `k-1` that a formula starts with.
+    /// The length of the longest declared name that starts `formula` and is not an identifier, such as `k-1`.
     pub fn odd_name_length(&self, formula: &str) -> Option<usize> {
         let is_odd = |name: &str| self.by_key.contains_key(name) && !is_name(name);
         (1..=self.longest_odd).rev().find(|&length| formula.get(..length).is_some_and(is_odd))
     }
 
-    /// The error for a name that is not `what` its place needs, with a hint from the symbols that are.
+    /// The error "`name` is not `what`", with a spelling hint from the symbols for which `fits` holds.
     pub fn misfit(&self, line: &Line, name: &str, what: &str, fits: impl Fn(&Symbol<'a>) -> bool) -> Error {
         let known = self.symbols.iter().filter(|symbol| fits(symbol)).map(|symbol| symbol.written);
         line.fault_at(name, &format!("`{name}` is not {what}"), &suggest(name, known))
     }
 }
 
-/// XPPAUT takes almost anything for a name.
+/// Refuses a name that is too long, has no letter or starts with an operator. XPPAUT accepts almost anything as a name.
 pub fn check_name(line: &Line, name: &str) -> Result<()> {
     if name.len() > LONGEST_NAME {
         return Err(line.fault(&format!("a name may have at most {LONGEST_NAME} characters"), ""));

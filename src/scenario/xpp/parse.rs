@@ -1,4 +1,4 @@
-//! Parses formulas by XPPAUT's precedence, and writes out their sums and shifts.
+//! Parses formulas with XPPAUT's operator precedence, and expands their `sum` and `shift` calls.
 
 use std::collections::HashSet;
 
@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::expr::MAX_NESTING;
 use crate::scenario::read::MAX_TERMS;
 
-// XPPAUT has three levels, and each groups from the left.
+// XPPAUT has three precedence levels, all left-associative.
 /// `+ - |`
 const SUM: u8 = 1;
 /// `* / &`, and a leading `-` or `not`
@@ -31,14 +31,14 @@ const UNSUPPORTED: &[(&str, &[&str])] = &[
     ("addresses of variables", &["ishift", "set"]),
 ];
 
-/// What the formulas of one file share.
+/// The parsing state that all formulas of one file share.
 pub struct Reader<'a> {
     pub names: Names<'a>,
     /// For each symbol, its value if that never changes along a trajectory and is known.
     pub constants: Vec<Option<f64>>,
-    /// The symbols whose values have shaped a sum or a shift.
+    /// The symbols whose values have been used in the bounds of a `sum` or the offset of a `shift`.
     pub pinned: HashSet<usize>,
-    /// The orders in which `shift` counts.
+    /// The two lists of symbols that `shift` moves along: the states followed by the fixed quantities, and the parameters.
     memories: [Vec<usize>; 2],
     terms: usize,
 }
@@ -67,7 +67,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Counts terms as they are made, so that no sum can exhaust the memory before it is written.
+    /// Counts terms against the limit as they are made, so that expanding a sum cannot exhaust the memory.
     pub fn spend(&mut self, line: &Line, terms: usize) -> Result<()> {
         self.terms += terms;
         if self.terms > MAX_TERMS { Err(too_many_terms(line)) } else { Ok(()) }
@@ -100,7 +100,7 @@ impl<'p> Parser<'p, '_> {
         if self.take(Token::Symbol(symbol)) { Ok(()) } else { Err(self.unexpected()) }
     }
 
-    /// Takes `then(`, `else(` or `of(`.
+    /// Consumes `then(`, `else(` or `of(`. `form` is the correct syntax, for the error's hint.
     fn open(&mut self, word: &str, form: &str) -> Result<()> {
         match self.take(Token::Name(word)) && self.take(Token::Symbol("(")) {
             true => Ok(()),
@@ -161,7 +161,7 @@ impl<'p> Parser<'p, '_> {
         }
     }
 
-    /// Parses up to the closing bracket, and takes that.
+    /// Parses an expression, and consumes the closing bracket after it.
     fn enclosed(&mut self, depth: usize) -> Result<()> {
         self.expression(SUM, depth)?;
         self.expect(")")
@@ -286,7 +286,7 @@ impl<'p> Parser<'p, '_> {
         if counter < 0 { self.push(Item::Negate) } else { Ok(()) }
     }
 
-    /// `shift(x, k)` is the name declared k places after x.
+    /// Parses the arguments of `shift(x, k)`, which stands for the name declared k places after x.
     fn shift(&mut self, depth: usize) -> Result<()> {
         let base = if let Token::Name(name) = self.peek() { self.value_named(name)?.symbol() } else { None };
         let base =
@@ -306,7 +306,7 @@ impl<'p> Parser<'p, '_> {
         self.push(Item::Symbol(symbol))
     }
 
-    /// Parses an argument of `function` that must be known now, and the `closing` symbol after it.
+    /// Parses a constant argument of `function` and the `closing` symbol after it. Returns its value, truncated to an integer.
     fn whole_number(&mut self, function: &str, closing: &'static str, depth: usize) -> Result<i64> {
         let start = self.items.len();
         self.expression(SUM, depth)?;

@@ -1,4 +1,4 @@
-//! Tells what each line is, and takes it apart. Formulas stay text until every name is known.
+//! Classifies each line and splits it into its parts. Formulas stay as text until every name is known.
 
 use super::arrays::{self, range_in};
 use super::lines::{Line, command, first_mark};
@@ -19,6 +19,8 @@ pub enum Kind {
     Options(String),
 }
 
+/// What a name is declared as. In XPPAUT's terms, a *derived* parameter is `!a=...`, and a *fixed* quantity is `a=...`, a
+/// named formula that may depend on the states and on time.
 #[derive(Clone, PartialEq)]
 pub enum Role {
     Parameter(f64),
@@ -30,21 +32,22 @@ pub enum Role {
 }
 
 pub enum Initial {
-    /// From `init`.
+    /// A value from an `init` line.
     Listed(f64),
     /// What follows `x(0)=`, which XPPAUT reads as a number.
     Written(String),
-    /// What follows `x[1..4](0)=`, which XPPAUT evaluates, and which prevails over the others.
+    /// What follows `x[1..4](0)=`, which XPPAUT evaluates as a formula. It overrides the other two forms.
     Formula(String),
 }
 
+/// XPPAUT's event: the assignments are made when `condition` crosses zero in the direction `sign`.
 pub struct Global {
     pub sign: i8,
     pub condition: String,
     pub assignments: Vec<(String, String)>,
 }
 
-/// The shortest start of a keyword that XPPAUT knows it by, and what it needs.
+/// Keywords that cannot be translated: the prefix by which XPPAUT recognises each, and the feature that it needs.
 const UNSUPPORTED: &[(&str, &str)] = &[
     ("w", "noise"),
     ("ma", "Markov chains"),
@@ -78,7 +81,8 @@ pub fn read<'a>(lines: &'a [Line<'a>]) -> Result<Vec<Statement<'a>>> {
     Ok(statements)
 }
 
-/// A line with no bearing on a trajectory, such as `bdry`, gives nothing here, and is written as a comment.
+/// Reads a line that starts with a keyword. One that does not affect a trajectory, such as `bdry`, gives no statement,
+/// and is later written as a comment.
 fn read_command(line: &Line, keyword: &str, rest: &str) -> Result<Vec<Kind>> {
     if let Some((_, what)) = UNSUPPORTED.iter().find(|(start, _)| keyword.starts_with(start)) {
         return Err(line.unsupported(keyword, what));
@@ -182,7 +186,8 @@ fn read_list(line: &Line, text: &str, kind: impl Fn(String, f64) -> Kind) -> Res
     items.filter(|item| !matches!(*item, "" | ";")).take(MAX_TERMS + 1).map(read).collect()
 }
 
-/// XPPAUT 6 reads `a= 2` as a=0, and later versions as a=2. It refuses `a = 2`, which thus has one meaning.
+/// Refuses `a= 2`, which XPPAUT 6 reads as a=0 and later versions as a=2. `a = 2` is allowed: XPPAUT 6 refuses it, so it
+/// has only one meaning.
 fn refuse_lone_space(line: &Line, list: &str) -> Result<()> {
     if list.contains("= ") && !list.contains(" =") {
         let message = "with a space after `=`, XPPAUT 6 reads this value as 0";
@@ -191,7 +196,7 @@ fn refuse_lone_space(line: &Line, list: &str) -> Result<()> {
     Ok(())
 }
 
-/// The number that XPPAUT takes a value for: as much of its start as is one, or else 0.
+/// Reads a number as XPPAUT does: the longest prefix of `text` that is a number, or else 0.
 pub fn leading_number(text: &str) -> f64 {
     const LONGEST: usize = 80;
     (1..=text.len().min(LONGEST)).rev().find_map(|length| number(text.get(..length)?)).unwrap_or(0.0)

@@ -11,24 +11,25 @@ use super::statements::{Kind, Role, Statement, leading_number, plain_number};
 use crate::error::Result;
 use crate::scenario::read_pulse::MAX_PULSES;
 
-/// The options that bear on a trajectory, and those that start as one of them does.
-/// XPPAUT knows an option by the first of these that it starts with.
+/// The options that affect a trajectory, and others that share a prefix with one of them, as `dtmin` does with `dt`.
+/// A name in the file means the first entry that is a prefix of it, as in XPPAUT.
 #[rustfmt::skip]
 const OPTIONS: &[&str] = &[
     "total", "trans", "t0", "dtmin", "dtmax", "dt", "nout", "njmp", "meth", "fold",
     "poimap", "poivar", "poipln", "poisgn", "poistop",
     "rangeover", "rangestep", "rangelow", "rangehigh", "rangereset", "rangeoldic", "range",
 ];
-/// The first characters of the methods for differential equations.
+/// The first character of each of XPPAUT's integration methods for differential equations.
 const METHODS: &str = "emragvbqsc582y";
-/// What `--samples` and `--until` allow.
+/// The range that `--samples` allows.
 const SAMPLES: [f64; 2] = [16.0, 4_194_304.0];
+/// The largest value that `--until` allows.
 const LONGEST_RUN: f64 = 1e18;
 
 pub struct Studies<'a> {
     /// The `@` lines.
     pub option_lines: Vec<&'a Line<'a>>,
-    /// With the line that asks for it.
+    /// The Poincaré section, with the line of its `poimap` option.
     pub section: Option<(&'a Line<'a>, Section)>,
     pub studies: Vec<Study<'a>>,
 }
@@ -43,7 +44,7 @@ pub struct Study<'a> {
     pub name: String,
     /// The `set` that it comes from.
     pub line: Option<&'a Line<'a>>,
-    /// Whether that has more in it than values of states and parameters.
+    /// Whether the `set` holds options, besides values of states and parameters.
     pub has_options: bool,
     pub set: Vec<(usize, f64)>,
     pub sweep: Option<Sweep>,
@@ -69,7 +70,7 @@ impl<'a> Studies<'a> {
         for Statement { line, kind } in statements {
             let Kind::Options(text) = kind else { continue };
             option_lines.push(*line);
-            // XPPAUT skips the word that `@` is part of, and any with a space beside its `=`.
+            // XPPAUT skips the first word, which holds the `@`, and any option with a space beside its `=`.
             for (name, value) in text.split([' ', ',']).skip(1).filter_map(|word| word.split_once('=')) {
                 options.set(line, name, value, model)?;
             }
@@ -117,7 +118,7 @@ fn read_set<'a>(
             }
         }
     }
-    // The last value of each name counts, but not against `global 0 t`.
+    // Keep the last value of each name. Drop those of states that `global 0 t` initialises, since it overrides them.
     let mut decided: HashSet<usize> =
         model.states.iter().filter(|state| state.is_computed).map(|state| state.symbol).collect();
     set.reverse();
@@ -126,7 +127,7 @@ fn read_set<'a>(
     Ok(Study { line: Some(line), has_options, set, ..options.study(name, model)? })
 }
 
-/// The state or parameter of this name.
+/// Looks up a state or parameter by name. It is an error if its value was used to expand a `sum` or a `shift`.
 fn settable(line: &Line, name: &str, model: &Model) -> Result<Option<usize>> {
     match model.names.find(name).filter(|&symbol| model.names[symbol].is_settable()) {
         Some(symbol) if model.pinned[symbol] => Err(line.fault_at(
@@ -138,7 +139,8 @@ fn settable(line: &Line, name: &str, model: &Model) -> Result<Option<usize>> {
     }
 }
 
-/// XPPAUT wraps a folded state into one period, and a scenario lets it grow. An angle cannot tell.
+/// Refuses `fold` where dropping it would change the dynamics. XPPAUT wraps a folded state into one period, and a
+/// scenario lets it grow. That is accepted if the state is used only as an angle, or if a pulse resets it.
 fn check_fold(line: &Line, name: &str, model: &Model) -> Result<()> {
     let Some(symbol) = model.names.find(name) else { return Ok(()) };
     let is_reset = model.pulses.iter().flat_map(|pulse| &pulse.set).any(|(assigned, _)| *assigned == symbol);
@@ -166,12 +168,12 @@ impl<'a> Options<'a> {
         self.0.get(option).map_or(default, |(_, value)| leading_number(value))
     }
 
-    /// XPPAUT reads only the first letter of a word.
+    /// The first letter of an option's value, in lower case. XPPAUT reads no more of a word.
     fn letter(&self, option: &str) -> Option<char> {
         self.0.get(option)?.1.chars().next().map(|letter| letter.to_ascii_lowercase())
     }
 
-    /// Refuses the option's value unless it is the default, or `holds`.
+    /// Returns an error that gives `why`, if the file sets the option and `holds` is false.
     fn require(&self, option: &str, holds: bool, why: &str) -> Result<()> {
         match self.0.get(option) {
             Some((line, value)) if !holds => {

@@ -11,19 +11,20 @@ pub enum Token<'t> {
     Name(&'t str),
     /// An operator, a bracket or a comma, in a scenario's spelling.
     Symbol(&'static str),
-    /// `i'`, which a sum counts with.
+    /// `i'`, the index of a sum.
     Counter,
     End,
 }
 
-/// Longer spellings come before their own beginnings.
+/// Each operator's spelling in XPPAUT and in a scenario. A spelling comes before any that is a prefix of it.
 #[rustfmt::skip]
 const SYMBOLS: &[(&str, &str)] = &[
     ("**", "^"), ("^", "^"), ("<=", "<="), (">=", ">="), ("==", "=="), ("!=", "!="), ("<", "<"), (">", ">"),
     ("&", "and"), ("|", "or"), ("+", "+"), ("-", "-"), ("*", "*"), ("/", "/"), ("(", "("), (")", ")"), (",", ","),
 ];
 
-/// The text is a [`key`](super::names::key): XPPAUT drops every space before it reads a formula.
+/// Splits a formula into tokens. `text` must be normalised by [`key`](super::names::key), since XPPAUT drops every space
+/// before it reads a formula.
 pub fn tokens<'t>(line: &Line, text: &'t str, names: &Names, arguments: &[String]) -> Result<Vec<Token<'t>>> {
     let is_declared = |name: &str| names.find(name).is_some() || arguments.iter().any(|other| other == name);
     let mut tokens = Vec::new();

@@ -1,14 +1,14 @@
-//! TOML text with comments. A user's words enter it only through here, and so stay words.
+//! Writes TOML with comments. Keys, strings and comments are escaped here, so a user's text cannot become TOML syntax.
 
 #[derive(Default)]
 pub struct Document {
     text: String,
-    /// The table whose heading is due before the next line. An empty table has none.
+    /// The table heading to write before the next line. It is deferred so that an empty table is left out.
     heading: Option<&'static str>,
 }
 
 impl Document {
-    /// Starts a table, if anything is then put in it.
+    /// Starts a table. Its heading is written only if a line follows.
     pub fn table(&mut self, name: &'static str) {
         self.heading = Some(name);
     }
@@ -21,7 +21,7 @@ impl Document {
         }
     }
 
-    /// Text that is TOML already.
+    /// Appends a line that is already valid TOML.
     pub fn line(&mut self, toml: &str) {
         if let Some(heading) = self.heading {
             self.gap();
@@ -34,7 +34,7 @@ impl Document {
         self.line(&format!("{} = {toml}", key(name)));
     }
 
-    /// Nothing is written for an empty one.
+    /// Writes `name = { ... }`, or nothing if there are no entries.
     pub fn inline_table(&mut self, name: &str, entries: &[(&str, String)]) {
         let pairs: Vec<String> =
             entries.iter().map(|(name, toml)| format!("{} = {toml}", key(name))).collect();

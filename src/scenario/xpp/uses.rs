@@ -5,16 +5,17 @@ use super::names::Names;
 use super::statements::Role;
 use crate::error::{Error, Result};
 
-/// Sets of states and of arguments are bits, by position.
+/// The dependencies of a formula. Sets of states and of function arguments are bit masks, indexed by position.
 #[derive(Clone, Copy, Default)]
 pub struct Uses {
     pub time: bool,
+    /// Whether it uses a fixed quantity.
     pub fixed: bool,
-    /// The states that it reads itself. XPPAUT does not renew a fixed quantity within a `global`.
+    /// The states that it reads other than through a fixed quantity.
     pub live_states: u64,
-    /// The states that it reads through a fixed quantity.
+    /// The states that it reads through a fixed quantity, which XPPAUT does not recompute within a `global`.
     pub stale_states: u64,
-    /// The states that it sees other than through a periodic function, and so not as angles.
+    /// The states that it uses outside `sin`, `cos`, `tan` and `mod`, and so not only as angles.
     pub bare_states: u64,
     bare_arguments: u64,
 }
@@ -46,13 +47,13 @@ impl Uses {
 
 /// What each symbol's value depends on.
 pub struct Dependencies {
-    /// The symbols, each after those that its value needs.
+    /// The symbols in dependency order: each follows those that its value uses.
     pub order: Vec<usize>,
     uses: Vec<Uses>,
 }
 
 impl Dependencies {
-    /// `formulas` has one for each symbol. Circles are refused.
+    /// Finds the dependencies of all symbols, given one formula for each. A circular definition is an error.
     pub fn trace(names: &Names, formulas: &[Formula]) -> Result<Self> {
         let order = dependency_order(names, formulas)?;
         let mut known = Self { order: order.clone(), uses: vec![Uses::default(); formulas.len()] };
@@ -76,7 +77,7 @@ impl Dependencies {
         self.uses[symbol]
     }
 
-    /// The set of these states.
+    /// The bit mask of the states that these symbols are or depend on.
     pub fn states_among(&self, symbols: impl IntoIterator<Item = usize>) -> u64 {
         symbols.into_iter().fold(0, |states, symbol| states | self.uses[symbol].states())
     }
@@ -107,7 +108,7 @@ impl Dependencies {
     }
 }
 
-/// A state's value needs no other: its formula is its rate.
+/// Sorts the symbols so that each follows those it uses. A state depends on nothing here, since its formula is its rate.
 fn dependency_order(names: &Names, formulas: &[Formula]) -> Result<Vec<usize>> {
     #[derive(Clone, Copy, PartialEq)]
     enum Mark {

@@ -17,7 +17,7 @@ struct Writer<'m> {
     model: &'m Model<'m>,
     document: Document,
     rehearsal: Rehearsal,
-    /// The starts of the lines whose comments have been written.
+    /// The byte offsets of the lines whose comments have been written.
     annotated: HashSet<usize>,
 }
 
@@ -44,7 +44,7 @@ pub fn scenario(listing: &Listing, model: &Model, studies: &Studies) -> Result<S
 fn functions<'m>(model: &'m Model) -> impl Iterator<Item = (&'m Symbol<'m>, Vec<String>, &'m Formula)> {
     let all = model.names.symbols.iter().zip(&model.formulas);
     all.filter(|(symbol, _)| symbol.is_function()).map(|(symbol, body)| {
-        // An argument must not hide a name that the body uses, as it could once either is respelt.
+        // Renaming could make an argument shadow a name that the body uses, so such an argument gets underscores.
         let mut taken: HashSet<String> = body.symbols().map(|used| model.names[used].name.clone()).collect();
         let mut arguments: Vec<String> = symbol.arguments().iter().map(|name| identifier(name)).collect();
         for argument in &mut arguments {
@@ -196,7 +196,7 @@ impl<'m> Writer<'m> {
         document.entry("samples", &number_text(study.samples));
     }
 
-    /// The lines that became no entry, and the file's last comments.
+    /// Writes as comments the lines that became no entry, and then the file's closing comments.
     fn remainder(&mut self, listing: &Listing) {
         for line in &listing.lines {
             match line.text == "%" || opens_block(&line.text) {
@@ -237,7 +237,7 @@ impl<'m> Writer<'m> {
         Ok(if let [Item::Number(_)] = formula.0[..] { text } else { quoted(&text) })
     }
 
-    /// Writes a line's comments, unless they have been.
+    /// Writes a line's comments, unless they are already written.
     fn annotate(&mut self, line: &Line) {
         if self.annotated.insert(line.span.start) {
             self.comments(&line.comments);
@@ -245,7 +245,7 @@ impl<'m> Writer<'m> {
         }
     }
 
-    /// Writes a line's comments and then the line as one, unless they have been.
+    /// Writes a line's comments and then the line itself as a comment, unless the line has already been handled.
     fn quote(&mut self, line: &Line) {
         if !self.annotated.contains(&line.span.start) {
             self.annotate(line);

@@ -1,4 +1,4 @@
-//! XPPAUT divides by a tiny number in place of zero. A model that starts at 0/0 relies on that.
+//! Imitates XPPAUT's division, which replaces a zero divisor by a tiny number. A model that starts at 0/0 relies on that.
 
 use std::collections::BTreeSet;
 
@@ -8,13 +8,14 @@ use super::statements::Role;
 use crate::expr::MAX_NESTING;
 use crate::scenario::read::MAX_TERMS;
 
-/// Too small to change any divisor but zero. A test for zero would be a switch, which holds at no instant.
+/// An offset too small to change any ordinary divisor but zero. A test for zero would not work: it would become a switch,
+/// whose mode is locked between events and so cannot hold at a single instant.
 const TINY: f64 = 1e-30;
 
-/// Adds [`TINY`] to each divisor that is zero at the start. One that passes through zero later is hardly
-/// ever evaluated there.
+/// Adds [`TINY`] to each divisor that is zero at the initial state. A divisor that passes through zero later is hardly
+/// ever evaluated exactly there.
 ///
-/// `values` has those of the states and parameters, and `order` is that of the symbols' dependence.
+/// `values` holds the initial values of the states and parameters, and `order` lists the symbols in dependency order.
 pub fn guard_divisions(formulas: &mut [Formula], values: Vec<Option<f64>>, order: &[usize], names: &Names) {
     let mut start = Start { formulas, values, zero_divisions: BTreeSet::new(), terms_left: MAX_TERMS };
     for &symbol in order.iter().filter(|&&symbol| matches!(names[symbol].role, Role::Derived | Role::Fixed)) {
@@ -32,17 +33,17 @@ pub fn guard_divisions(formulas: &mut [Formula], values: Vec<Option<f64>>, order
 struct Start<'f> {
     formulas: &'f [Formula],
     values: Vec<Option<f64>>,
-    /// Each by its symbol, and its place in that one's formula.
+    /// The divisions by zero found so far, each as a symbol and the index of the `/` in that symbol's formula.
     zero_divisions: BTreeSet<(usize, usize)>,
     terms_left: usize,
 }
 
 impl Start<'_> {
-    /// The value of a symbol's formula, if that is known, inside `depth` calls.
+    /// Evaluates a symbol's formula where possible, and records its divisions by zero. `depth` counts the enclosing calls.
     fn evaluate(&mut self, symbol: usize, arguments: &[Option<f64>], depth: usize) -> Option<f64> {
         let items = &self.formulas[symbol].0;
         self.terms_left = self.terms_left.checked_sub(items.len())?;
-        // A formula with an `if` has most likely seen to its own zeros.
+        // A formula with an `if` most likely guards its own divisions.
         if depth > MAX_NESTING || items.contains(&Item::Apply("if", 3)) {
             return None;
         }
