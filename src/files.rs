@@ -1,4 +1,4 @@
-//! Files and folders that appear whole or not at all.
+//! Atomic creation and removal of files and folders: an interrupted process leaves either the whole item or nothing.
 
 use std::fs::{self, File};
 use std::hash::{BuildHasher, RandomState};
@@ -8,14 +8,16 @@ use std::time::Instant;
 
 use crate::error::{Error, Result};
 
-/// A name beside `path` that no other process, on any machine, will pick.
+/// Returns a temporary path in the same folder as `path`, with a random part that keeps it unique
+/// across processes and machines.
 pub fn temporary_beside(path: &Path) -> PathBuf {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    // Not from the time or the thread alone, which two containers may share.
+    // `RandomState` is seeded randomly. The time or the thread ID alone could be the same in two containers.
     path.with_file_name(format!(".{name}.{:016x}.partial", RandomState::new().hash_one(Instant::now())))
 }
 
-/// Removes the files that killed processes have left in a folder. One that still runs writes its own again.
+/// Removes the temporary files that killed processes have left in a folder. This may also remove the file of a live
+/// process, so a writer of tiles retries after a failure.
 pub fn remove_leftovers(folder: &Path) {
     let files = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
     for file in
@@ -36,12 +38,13 @@ fn rename(from: &Path, to: &Path) -> io::Result<()> {
     })
 }
 
+/// Writes a temporary file, syncs it to disk and renames it to `path`. Missing parent folders are created.
 pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     write_and_rename(path, true, write)
 }
 
-/// For one of many files with checksums, which [`sync_volume`] must follow. A sync for each would cost
-/// more than a card takes to compute it.
+/// Writes a file atomically, but on Linux does not sync it: call [`sync_volume`] after the last such file. This is
+/// meant for checksummed chunks, since syncing each would take longer than a GPU takes to compute it.
 pub fn write_before_sync(path: &Path, bytes: &[u8]) -> Result<()> {
     write_and_rename(path, !cfg!(target_os = "linux"), |file| file.write_all(bytes))
 }
@@ -88,7 +91,7 @@ fn write_and_rename(
     })
 }
 
-/// Fills a folder under another name and then renames it. Says whether this process was the one to do so.
+/// Fills a temporary folder and then renames it to `path`. Returns false if another process created `path` first.
 pub fn create_folder_atomically(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<bool> {
     let temporary = temporary_beside(path);
     fs::create_dir_all(&temporary).map_err(|cause| Error::writing(path, cause))?;
@@ -101,7 +104,7 @@ pub fn create_folder_atomically(path: &Path, fill: impl FnOnce(&Path) -> Result<
     outcome
 }
 
-/// Renames first, so that a kill midway leaves no half of a result.
+/// Removes a folder, if it exists. It is renamed first, so that an interrupted removal leaves no partial result at `path`.
 pub fn remove_folder(path: &Path) -> Result<()> {
     let doomed = temporary_beside(path);
     match fs::rename(path, &doomed).and_then(|()| fs::remove_dir_all(&doomed)) {

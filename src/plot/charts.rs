@@ -8,15 +8,16 @@ use super::{Framing, Subject};
 use crate::job::Table;
 use crate::store::Stored;
 
-/// A point that has been recomputed.
+/// A point that `validate` has recomputed on the reference engine.
 pub struct Checked {
     pub values: Vec<f64>,
     pub is_on_border: bool,
-    /// None if it could not be compared by itself.
+    /// Whether the reference disagrees with the stored result. `None` if the point could not be compared individually.
     pub differs: Option<bool>,
 }
 
-/// Where the sample lies and where it differs, beside the distribution of each column's sorted errors.
+/// Draws two panels: the sampled points, marked by whether they agree with the reference, and the cumulative
+/// distribution of each column's relative errors. `errors` must be sorted.
 pub fn validation(stored: &Stored, points: &[Checked], errors: &BTreeMap<String, Vec<f64>>) -> Figure {
     let framing = Framing::default();
     let subject = Subject::of(stored, &framing);
@@ -65,7 +66,7 @@ pub fn validation(stored: &Stored, points: &[Checked], errors: &BTreeMap<String,
     figure
 }
 
-/// Points a second against the ensemble's size: a panel a workload, a line a device.
+/// Plots points per second against the number of points, with one panel per workload and one line per device.
 pub fn throughput(table: &Table) -> Figure {
     let (workloads, devices) = (table.labels("workload"), table.labels("device"));
     let [codes, points, rates] = ["device", "points", "points_per_second"].map(|column| table.values(column));

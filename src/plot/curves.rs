@@ -10,7 +10,8 @@ use super::canvas::{
 use crate::job::{Key, Table};
 use crate::scenario::Swept;
 
-/// By kind, in the order of the column's labels. The symbols tell kinds apart on a short curve, and in grey print.
+/// The symbol, colour and dash pattern of each kind of bifurcation, in the order of the `kind` column's labels. The
+/// symbols distinguish the kinds on short curves and in greyscale print.
 const STYLES: [(Shape, Colour, &str); 7] = [
     (Shape::Square, BLUE, "none"),
     (Shape::Circle, VERMILION, "none"),
@@ -45,12 +46,13 @@ fn read(table: &Table) -> Vec<Curve> {
 }
 
 impl Curve {
-    /// Draws it in a colour, with beads of another, or else of its kind's.
+    /// Draws the curve in `colour` and returns its legend entry. Its markers have the colour `beads`,
+    /// or by default that of its kind.
     fn draw(&self, panel: &mut Panel, colour: Colour, beads: Option<Colour>, name: String) -> Entry {
         let (shape, own, dashes) = STYLES[self.kind % STYLES.len()];
         let (stroke, marker) =
             (Stroke::solid(colour, 1.7).dashed(dashes), Marker::Symbol(shape, beads.unwrap_or(own), 4.0));
-        // A pale edge keeps the curve visible on any colour.
+        // A white outline keeps the curve visible on any colour.
         panel.line(self.places.iter().copied(), Stroke::solid(WHITE, stroke.width + 1.4));
         panel.line(self.places.iter().copied(), stroke);
         panel.beads(&self.places, marker);
@@ -58,8 +60,9 @@ impl Curve {
     }
 }
 
+/// Draws bifurcation curves over the first panel of a map.
 pub fn overlay(figure: &mut Figure, table: &Table) {
-    // Listed values lie in equal cells, among which a curve has no place.
+    // An axis of listed values is drawn as equal cells, so it has no continuous coordinate in which to draw a curve.
     if let Some(panel) =
         figure.panels.first_mut().filter(|panel| panel.x.marks.is_none() && panel.y.marks.is_none())
     {
@@ -69,6 +72,8 @@ pub fn overlay(figure: &mut Figure, table: &Table) {
     }
 }
 
+/// The figure of `boundary`: curves in the plane of two swept names, or for a single one, a stem
+/// plot of each bifurcation's order.
 pub fn figure(subject: Subject, table: &Table) -> Figure {
     let (swept, mut curves) = (subject.job.grid.swept(), read(table));
     let axis = |swept: &Swept, margin: f64| {
@@ -120,7 +125,7 @@ pub fn figure(subject: Subject, table: &Table) -> Figure {
     figure
 }
 
-/// On a logarithmic axis, an equilibrium's order of 0 lies one doubling below 1.
+/// The y coordinate of an order on the logarithmic axis. Order 0, an equilibrium, is placed at 0.5.
 fn height(order: usize) -> f64 {
     (order as f64).max(0.5)
 }

@@ -1,4 +1,4 @@
-//! One state's samples in a diagram, summed into pixels.
+//! Renders one state of a bifurcation diagram as an image of the density of its samples.
 
 use std::ops::Range;
 
@@ -10,9 +10,9 @@ use crate::engine::BINS;
 use crate::error::Result;
 use crate::job::Table;
 
-/// Ink is full where samples lie this many times as thick as if they filled the panel evenly.
+/// A pixel reaches full intensity where the density of samples is this multiple of a uniform density over the panel's height.
 const FULL_DENSITY: f64 = 14.0;
-/// In a window, ink is measured against the samples that it shows, or against this fraction of all if they are fewer.
+/// A point's density is normalised by its visible samples, or by this fraction of all its samples if that is more.
 const MIN_SHOWN: f64 = 0.1;
 
 pub struct Density<'a> {
@@ -20,19 +20,21 @@ pub struct Density<'a> {
     selection: &'a Selection<'a>,
     cells: &'a Cells<'a>,
     source: Source,
-    /// Of each slice.
+    /// The colour of each slice.
     colours: Vec<Colour>,
 }
 
 /// The columns that are read.
 enum Source {
-    /// The least and the greatest sample, and the counts between. The bins are even on the axis, be it linear or logarithmic.
+    /// The smallest sample, the largest sample, and the histogram between them. The bins have equal widths on the axis,
+    /// whether it is linear or logarithmic.
     Bins([String; 3]),
-    /// The samples before and after the pulses, and the same of the state whose maxima they are at.
+    /// The individual samples, before and after each pulse. `own` names those of the drawn state. If the samples are
+    /// taken at the maxima of a state, `peaked` names that state's, and the side on which it is larger is drawn.
     Samples { own: [String; 2], peaked: Option<[String; 2]>, draws_before: bool },
 }
 
-/// So many samples, spread between two fractions of the axis.
+/// An interval of the y axis, in fractions of the axis, and the number of samples in it.
 type Band = ([f64; 2], f64);
 
 impl<'a> Density<'a> {
@@ -46,7 +48,7 @@ impl<'a> Density<'a> {
     ) -> Self {
         let column = |state: usize, suffix: &str| format!("{}_{suffix}", subject.state_name(state));
         let sides = |state: usize| ["before", "after"].map(|side| column(state, side));
-        // A window may be narrower than a bin.
+        // A zoomed axis may be narrower than a bin, so it uses the individual samples if they were kept.
         let source =
             match subject.ends_of(subject.state_name(state)).and(cells.column(&column(state, "after"))) {
                 None => Source::Bins(["low", "high", "density"].map(|suffix| column(state, suffix))),
@@ -90,7 +92,8 @@ impl<'a> Density<'a> {
         }
     }
 
-    /// The fraction of a point's samples in each row of pixels that has any, from the top.
+    /// Distributes a point's samples over rows of pixels. Returns pairs of a row, counted from the top, and a fraction
+    /// of the samples. A row may occur more than once.
     fn fractions(&self, bands: &[Band], rows: usize) -> Vec<(usize, f32)> {
         let mut counts = Vec::new();
         for &([low, high], count) in bands.iter().filter(|([low, high], _)| *high >= 0.0 && *low <= 1.0) {
@@ -103,7 +106,7 @@ impl<'a> Density<'a> {
         counts.into_iter().map(|(row, count)| (row, (count / total) as f32)).collect()
     }
 
-    /// Some columns of a picture that is no wider than the cells are many.
+    /// Renders the pixel columns `part` of an image of the given size. `width` must not exceed the number of cells along x.
     pub fn picture(&self, [width, rows]: [usize; 2], part: Range<usize>) -> Result<Raster> {
         let (count, slices) = (self.selection.across.len(), self.colours.len());
         let first_cell = |column: usize| (column * count).div_ceil(width);
@@ -114,7 +117,7 @@ impl<'a> Density<'a> {
             });
             points
         };
-        // For each pixel, its fraction of samples and that times each part of their colour.
+        // `sums` holds each pixel's total weight and its weighted red, green and blue. `read` counts each column's points.
         let (mut sums, mut read) = (vec![[0.0f32; 4]; part.len() * rows], vec![0; part.len()]);
         self.selection.scan_part(
             self.cells,

@@ -69,6 +69,7 @@ impl<'a> Diagram<'a> {
         ))
     }
 
+    /// Stacks a density panel for each state, and then a panel of Lyapunov exponents if `has_exponent` is set.
     fn figure(self, Drawn { states, notes }: Drawn, has_exponent: bool) -> Result<Figure> {
         let (subject, selection, x) = (self.subject, self.selection, self.selection.across.scale());
         let densities: Vec<Density> =

@@ -1,13 +1,13 @@
-//! Chooses the states that are worth a panel. One that would be a flat line gets a note in its place.
+//! Chooses which states get a panel. A state that would plot as a flat line gets a note instead.
 
 use super::Subject;
 use super::canvas::{Scale, rounded};
 use crate::error::Result;
 use crate::expr::Graph;
 
-/// An axis shows a smaller range, as a fraction of its values, as none.
+/// A state counts as constant if its range is below this fraction of its magnitude. `Scale::tight` has the same threshold.
 const MIN_RANGE: f64 = 1e-5;
-/// A state that stays below this fraction of its start has died out.
+/// A state that stays below this fraction of its initial value is extinct.
 const EXTINCT: f64 = 1e-9;
 
 #[derive(Default)]
@@ -16,7 +16,8 @@ pub struct Drawn {
     pub notes: Vec<String>,
 }
 
-/// The states that the user has chosen, or else the first `most` that vary. `extent` gives one's least and greatest value.
+/// Returns the states that the user has chosen, or else the first `most` that vary. If none varies, the first `most`
+/// are drawn anyway. `extent` gives a state's minimum and maximum.
 pub fn drawn_states(
     subject: Subject,
     most: usize,
@@ -28,7 +29,7 @@ pub fn drawn_states(
     let count = subject.model.reported_count();
     let extents: Vec<[f64; 2]> = (0..count.min(2 * most)).map(extent).collect::<Result<_>>()?;
     let size = |[low, high]: [f64; 2]| if low <= high { low.abs().max(high.abs()) } else { 0.0 };
-    // Noise comes from the states. An output may be in any units.
+    // Integration error scales with the largest state. Outputs are excluded, since their units are arbitrary.
     let largest = extents.iter().take(subject.model.states.len()).copied().map(size).fold(0.0, f64::max);
     let mut drawn = Drawn::default();
     for (state, &[low, high]) in extents.iter().enumerate() {
@@ -64,14 +65,15 @@ pub fn drawn_states(
     })
 }
 
-/// Zero where that is swept, and for an output.
+/// The magnitude of a state's initial value. Zero if that value is swept, or if `state` is an output.
 fn size_at_start(subject: Subject, state: usize) -> f64 {
     let graph = Graph::default();
     let equations = subject.model.equations(&graph, &subject.job.grid.names());
     equations.ok().and_then(|equations| equations.initial.get(state)?.value()).map_or(0.0, f64::abs)
 }
 
-/// An axis for a state that has these values. What is left of one that has died out is not magnified.
+/// An axis for a state with these values. An extinct state is scaled to its initial value, so that
+/// its residue is not magnified.
 pub fn state_axis(subject: Subject, state: usize, values: impl Iterator<Item = f64>) -> Scale {
     let (label, start) = (subject.state_label(state), size_at_start(subject, state));
     let fitted = Scale::fitted(&label, values, subject.options.log);

@@ -1,4 +1,5 @@
-//! The backdrop of a planar portrait: vector field, isoclines, equilibria, thresholds and landing lines.
+//! The background of a planar phase portrait: vector field, nullclines, equilibria, thresholds and landing lines. A
+//! landing line is the image of a threshold under its pulse.
 
 use super::Subject;
 use super::canvas::palette::{GREY, INK, SILVER};
@@ -14,14 +15,14 @@ pub struct Plane<'a> {
     /// The states on the x and the y axis.
     states: [usize; 2],
     swept: &'a [f64],
-    /// None if it depends on time.
+    /// The vector field, or `None` if it depends on time.
     flow: Option<Program>,
-    /// Each threshold's guard, and the state after its pulse.
+    /// For each threshold pulse that does not depend on time, its guard and the state after the pulse.
     pulses: Vec<(Program, Program)>,
 }
 
 impl<'a> Plane<'a> {
-    /// None unless the model has just these two states.
+    /// Returns `None` unless the model has exactly two states, and `states` names both.
     pub fn new(subject: Subject, states: [usize; 2], swept: &'a [f64]) -> Option<Self> {
         let graph = Graph::default();
         let equations = subject.model.equations(&graph, &subject.job.grid.names()).ok()?;
@@ -43,6 +44,7 @@ impl<'a> Plane<'a> {
         })
     }
 
+    /// Evaluates a program at a point, together with its directional derivative along `direction`.
     fn along(&self, program: &Program, at: Point, direction: Point) -> Vec<Dual> {
         program.values(|var| match var.family {
             SWEPT => self.swept[var.index].into(),
@@ -57,7 +59,7 @@ impl<'a> Plane<'a> {
         self.along(program, at, [0.0; 2]).iter().map(|value| value.value).collect()
     }
 
-    /// Whether another trajectory's values give the same flow.
+    /// Whether another trajectory's swept values give the same vector field.
     pub fn shares_flow_with(&self, swept: &[f64]) -> bool {
         self.flow
             .iter()
@@ -65,6 +67,7 @@ impl<'a> Plane<'a> {
             .all(|var| var.family != SWEPT || swept[var.index] == self.swept[var.index])
     }
 
+    /// Draws the direction field, the nullclines and the equilibria, and returns their legend entries.
     pub fn draw_field(&self, panel: &mut Panel, names: [&str; 2]) -> Vec<Entry> {
         let Some(flow) = &self.flow else { return Vec::new() };
         let seeds: Vec<Point> = (0..ARROWS * ARROWS)
@@ -114,7 +117,8 @@ impl<'a> Plane<'a> {
         entries
     }
 
-    /// Where Newton's method leads from a seed, and whether that equilibrium attracts.
+    /// Runs Newton's method from `at`. If it converges, returns the equilibrium and whether it is stable. `spans` holds
+    /// the lengths of the axes, which scale the tolerance.
     fn equilibrium(&self, flow: &Program, mut at: Point, spans: Point) -> Option<(Point, bool)> {
         for _ in 0..12 {
             let [by_x, by_y] = [[1.0, 0.0], [0.0, 1.0]].map(|direction| self.along(flow, at, direction));
@@ -134,12 +138,13 @@ impl<'a> Plane<'a> {
         None
     }
 
-    /// `drawn` holds the middles of the lines that are there already, which would blur each other's dashes.
+    /// Draws each threshold and its landing line, and returns their legend entries. `drawn` holds the centroids of the
+    /// lines drawn so far. A line that coincides with one of those is skipped, since overlapping dashes would blur.
     pub fn draw_thresholds(&self, panel: &mut Panel, drawn: &mut Vec<Point>) -> Vec<Entry> {
         let mut entries = Vec::new();
         for (guard, reset) in &self.pulses {
             let level = |point: Point| self.at(guard, point)[0];
-            // A landing in view may come from a part of the threshold that is out of it.
+            // A visible part of the landing line may be the image of a part of the threshold that is out of view.
             let wider = Panel::new(panel.size, panel.x.clone().widened(2.0), panel.y.clone().widened(2.0));
             let landing = contour(&wider, level).into_iter().map(|point| self.at(reset, point));
             let (threshold, landing) =
@@ -179,14 +184,14 @@ fn inside(panel: &Panel, [across, up]: Point) -> Point {
     [panel.x.value(across), panel.y.value(up)]
 }
 
-/// Where a function is zero, by marching squares, as lines with NaN between them.
+/// The zero contour of a function over the panel, by marching squares. Returns polylines separated by NaN points.
 fn contour(panel: &Panel, function: impl Fn(Point) -> f64) -> Vec<Point> {
     const SIDE: usize = CONTOUR_CELLS + 1;
     let node = |index: usize| {
         inside(panel, [index % SIDE, index / SIDE].map(|i| (i as f64 + 1e-3) / CONTOUR_CELLS as f64))
     };
     let values: Vec<f64> = (0..SIDE * SIDE).map(|index| function(node(index))).collect();
-    // An edge is named by its two nodes. A change of sign across a pole is no zero.
+    // Interpolates the zero on the edge between two nodes. A large residual there means a pole, which is rejected.
     let crossing = |[a, b]: [usize; 2]| {
         let fraction = values[a] / (values[a] - values[b]);
         let point = [0, 1].map(|axis| node(a)[axis] + fraction * (node(b)[axis] - node(a)[axis]));
@@ -205,7 +210,7 @@ fn contour(panel: &Panel, function: impl Fn(Point) -> f64) -> Vec<Point> {
             .collect();
         segments.extend(crossed.chunks_exact(2).map(|pair| [pair[0], pair[1]]));
     }
-    // Joined end to end, so that dashes run evenly along them.
+    // Join the segments end to end, so that dashes run evenly along the contour.
     let mut points = Vec::new();
     while let Some(first) = segments.pop() {
         let mut chain = first.to_vec();

@@ -1,4 +1,4 @@
-//! What one drawing of a result shows, and on what page. None of it is stored.
+//! Options for one drawing of a result: the column, the visible ranges and the page. They are not stored with the result.
 
 use std::str::FromStr;
 
@@ -14,12 +14,12 @@ use crate::scenario::parse_number;
 pub struct Framing {
     /// The one layer or state to draw, in place of the usual figures.
     pub column: Option<String>,
-    /// The ends of its colour bar, or of its axis.
+    /// The limits of that column's colour bar or axis.
     pub range: Option<[f64; 2]>,
     pub palette: Option<Gradient>,
     pub windows: Vec<Window>,
     pub page: Page,
-    /// A pixel a cell.
+    /// Whether to draw one pixel per cell, without axes.
     pub is_raw: bool,
 }
 
@@ -28,7 +28,7 @@ pub struct Framing {
 pub struct Window {
     pub name: String,
     pub ends: [f64; 2],
-    /// The ends count the cells of listed values, from zero, and are no values themselves.
+    /// Whether `ends` are positions among the cells of a listed sweep, counted from zero, rather than values.
     pub counts_cells: bool,
 }
 
@@ -58,7 +58,7 @@ fn ascending(from: &str, to: &str) -> Result<[f64; 2], String> {
     Ok([from.min(to), from.max(to)])
 }
 
-/// Refuses what would have no effect on this result.
+/// Rejects framing options that name an unknown column or axis, or that would have no effect on this result.
 pub fn check(subject: Subject, cells: &Cells) -> Result<()> {
     let (framing, command) = (subject.framing, subject.job.command);
     let states = || subject.model.reported_names().map(String::from);

@@ -71,7 +71,8 @@ impl Map<'_> {
         self.fill(figure, &layers)
     }
 
-    /// The columns of the first few states, and then some others. One that does not vary gets a note and no panel.
+    /// A figure with panels for the columns `of_state` of the first few states, and then for `others`. A column that
+    /// does not vary gets a note instead of a panel.
     fn of_quantities(self, of_state: impl Fn(&str) -> Vec<String>, others: &[Key]) -> Result<Figure> {
         let (chosen, mut layers, mut flat) = (self.subject.chosen_states(), Vec::new(), Vec::new());
         let mut add = |columns: Vec<String>| {
@@ -103,7 +104,7 @@ impl Map<'_> {
         self.fill(figure, &layers)
     }
 
-    /// An empty panel for each layer and slice, and the legend.
+    /// Creates the figure, with its legend and an empty panel for each layer and slice.
     fn lay_out(self, layers: &[Layer]) -> Figure {
         let (count, slices) = (layers.len(), &self.selection.slices);
         let (panels, is_line) = (count * slices.len(), matches!(self.selection.shape, Shape::Line));
@@ -156,6 +157,7 @@ impl Map<'_> {
         panel
     }
 
+    /// Fixes the layout, and then draws each panel's data at its final size in pixels.
     fn fill(self, mut figure: Figure, layers: &[Layer]) -> Result<Figure> {
         let (sizes, slices) = (figure.panel_pixels()?, self.selection.slices.len());
         for (number, (panel, pixels)) in figure.panels.iter_mut().zip(sizes).enumerate() {

@@ -1,4 +1,4 @@
-//! Figures of results, as SVG, and as PNG and PDF drawn from that.
+//! Figures of results. They are drawn as SVG, from which PNG and PDF are rendered.
 
 mod canvas;
 mod charts;
@@ -30,10 +30,10 @@ use crate::error::{Result, refuse};
 use crate::job::{Command, Table};
 use crate::store::Stored;
 
-/// Each with the stem of its files' names.
+/// A list of figures, each with the stem of its file names.
 pub type Figures = Vec<(String, Figure)>;
 
-/// The figures of a stored result, and the tiles that they lack.
+/// Draws the figures of a stored result. Also returns the tiles that were needed but are missing or damaged.
 pub fn draw(stored: &Stored, framing: &Framing) -> Result<(Figures, Vec<usize>)> {
     let (subject, cells) = (Subject::of(stored, framing), Cells::stored(&stored.tiles));
     framing::check(subject, &cells)?;
@@ -62,7 +62,7 @@ pub fn draw_cells(subject: Subject, cells: &Cells, curves: Option<&Table>) -> Re
     Ok(figures)
 }
 
-/// The layer of a tiled result that is shown first: its verdicts, or in a diagram the first state that varies.
+/// The name of a tiled result's default layer: its verdicts, or in a bifurcation diagram the first state that varies.
 pub fn usual_layer(subject: Subject, cells: &Cells) -> Result<String> {
     const SAMPLE: usize = 64;
     match Selection::new(subject, SAMPLE)?.filter(|_| subject.job.command == Command::Bifurcation) {

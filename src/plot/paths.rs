@@ -7,7 +7,7 @@ use super::canvas::palette::{self, Colour, GREY, INK, SILVER, WHITE};
 use super::canvas::{Entry, Marker, Panel, Point, Stroke, Swatch};
 use crate::job::{Key, Table};
 
-/// More marks than this are drawn small.
+/// Switching points are drawn smaller if there are more than this many distinct ones.
 const FEW_SWITCHINGS: usize = 120;
 
 /// One trajectory's rows: its swept values, then the time or the frequency, then the states, and last the outputs.
@@ -16,11 +16,13 @@ pub struct Path<'t> {
     pub colour: Colour,
     pub name: String,
     rows: Vec<&'t [f64]>,
-    /// Each row's states and outputs, side by side.
+    /// The states and outputs of every row, concatenated.
     values: Vec<f64>,
+    /// The number of swept columns at the start of a row.
     swept: usize,
+    /// The offset of the column `side`, if there is one. It is 2 in a row just after a pulse.
     side: Option<usize>,
-    /// The places of the columns `switch` and `sliding`, which older results lack.
+    /// The offsets of the columns `switch` and `sliding`, which older results lack.
     switching: Option<[usize; 2]>,
 }
 
@@ -68,7 +70,8 @@ impl Path<'_> {
         (!self.name.is_empty()).then(|| (Swatch::Line(Stroke::solid(self.colour, 2.0)), self.name.clone()))
     }
 
-    /// Marks where switches change, and lays a band under the sliding intervals. Returns what to explain.
+    /// Marks the points where a switch changes mode, and draws a band under the sliding intervals.
+    /// Returns their legend entries.
     pub fn draw_switching(&self, panel: &mut Panel, place: impl Fn(f64, &[f64]) -> Point) -> Vec<Entry> {
         let Some([switch, sliding]) = self.switching else { return Vec::new() };
         let points = self.samples().map(|(time, states)| place(time, states));
@@ -99,7 +102,7 @@ impl Path<'_> {
         entries
     }
 
-    /// Draws arcs as solid lines and jumps as dashed ones. Says whether there was a jump to see.
+    /// Draws arcs as solid lines and jumps as dashed ones. Returns whether any jump was drawn.
     pub fn draw(&self, panel: &mut Panel, place: impl Fn(f64, &[f64]) -> Point) -> bool {
         let (mut arcs, mut jumps): (Vec<Point>, Vec<[Point; 2]>) = (Vec::new(), Vec::new());
         for (row, (time, states)) in self.rows.iter().zip(self.samples()) {
@@ -112,7 +115,7 @@ impl Path<'_> {
             }
             arcs.push(point);
         }
-        // The more of the panel a trajectory covers, the finer its pen.
+        // The more of the panel a trajectory covers, the thinner its line.
         let cells: HashSet<[i32; 2]> =
             arcs.iter().map(|point| panel.place(*point).map(|part| (part / 3.0) as i32)).collect();
         let width = (45.0 / (cells.len() as f64).sqrt()).clamp(0.45, 1.5);

@@ -12,7 +12,7 @@ use super::series::{time_series, varying_states};
 use crate::error::Result;
 use crate::job::{Key, Table};
 
-/// Where on a panel a vector of states is drawn.
+/// Maps a vector of states to a panel's coordinates.
 type Projection = Box<dyn Fn(&[f64]) -> Point>;
 
 const MAX_PANELS: usize = 16;
@@ -43,14 +43,14 @@ pub fn orbits(
     Ok(figures)
 }
 
-/// None for a single state.
+/// Draws phase portraits in two or three dimensions. Returns `None` if there are fewer than two states to draw.
 fn portraits(subject: Subject, paths: &[Path], marks_starts: bool) -> Result<Option<Figure>> {
     let mut drawn = varying_states(subject, paths, 3)?;
-    // The states span the phase space. An output stands in only where it is asked for, or there is one state.
+    // Outputs are not phase-space coordinates, so they are used only if the user chose them or the model has one state.
     if subject.chosen_states().is_none() && subject.model.states.len() > 1 {
         drawn.states.retain(|&state| state < subject.model.states.len());
     }
-    // The plane of an extinct state still shows where the trajectory lies in the flow.
+    // If only one state varies, pair it with a constant or extinct one: the plane still shows the surrounding flow.
     if drawn.states.len() == 1 && !drawn.notes.is_empty() {
         drawn = Drawn { states: vec![drawn.states[0].min(1) ^ 1, drawn.states[0]], notes: Vec::new() };
         drawn.states.sort_unstable();
@@ -109,7 +109,7 @@ fn backdrop(subject: Subject, panel: &mut Panel, states: [usize; 2], paths: &[Pa
     let planes: Vec<Plane> =
         paths.iter().take(8).filter_map(|path| Plane::new(subject, states, path.swept_values())).collect();
     let mut entries = Vec::new();
-    // One field is drawn only where it is every trajectory's.
+    // The vector field is drawn only if all the trajectories share it.
     if let Some(plane) =
         planes.first().filter(|plane| paths.iter().all(|path| plane.shares_flow_with(path.swept_values())))
     {
@@ -120,12 +120,12 @@ fn backdrop(subject: Subject, panel: &mut Panel, states: [usize; 2], paths: &[Pa
     entries
 }
 
-/// A point of the unit cube, seen from above one corner.
+/// Projects a point of the unit cube onto the page, as seen from above one corner.
 fn project([x, y, z]: [f64; 3]) -> Point {
     [0.8 * x + 0.55 * y, 0.95 * z - 0.2 * x + 0.33 * y]
 }
 
-/// The three far walls of a box, with ticks along three of its edges.
+/// A panel for a 3D view, showing the three far walls of a box, with ticks along three of its edges.
 fn cube(size: Point, axes: &[Scale; 3]) -> Panel {
     let mut panel =
         Panel::new([size[0] + 60.0, size[1] + 40.0], Scale::new("", -0.25, 1.6), Scale::new("", -0.36, 1.3));

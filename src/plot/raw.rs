@@ -22,9 +22,9 @@ const LONGEST_SIDE: usize = i32::MAX as usize;
 
 #[derive(Default)]
 pub struct RawPictures {
-    /// Each with the values of its slice.
+    /// The files that were written, each with the heading of its slice.
     pub files: Vec<(PathBuf, String)>,
-    /// What the colours stand for.
+    /// Lines of text that explain the colours or the vertical axis, in place of a legend.
     pub key: Vec<String>,
     pub missing_tiles: Vec<usize>,
 }
@@ -90,7 +90,8 @@ fn key(layer: &Layer) -> Vec<String> {
     lines
 }
 
-/// Tiles hold columns and a PNG holds rows, so the pixels are turned in a file beside it.
+/// Writes a PNG from the blocks of columns that `block` renders. Tiles are ordered by column and a PNG by row, so the
+/// pixels are rearranged in a temporary file, which keeps memory bounded.
 fn write_png(path: &Path, size: [usize; 2], block: impl Fn(Range<usize>) -> Result<Raster>) -> Result<()> {
     if size[0] > LONGEST_SIDE {
         refuse!("a PNG cannot be {} pixels wide; choose a part with --window", size[0]);

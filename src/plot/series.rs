@@ -8,11 +8,12 @@ use crate::error::Result;
 use crate::job::{Key, Table};
 
 const MAX_STATES: usize = 6;
-/// A spectrum is shown down to this fraction of its peak, and out to where it stays below the second.
+/// A spectrum's power axis reaches down to this fraction of its peak.
 const SPECTRUM_DEPTH: f64 = 1e-9;
+/// A spectrum's frequency axis ends a little beyond the last power that exceeds this fraction of its peak.
 const SPECTRUM_REACH: f64 = 1e-4;
 
-/// A panel a state; with `--panels`, a column of them for each trajectory.
+/// Builds a figure with one panel per state. With `--panels`, each trajectory gets its own column of panels.
 fn by_state(
     subject: Subject,
     paths: &[Path],

@@ -1,4 +1,4 @@
-//! A result, how it is to be drawn, and what its figures call things.
+//! The subject of a figure: a result's job and model, its drawing options, and the labels that follow from them.
 
 use super::canvas::{Arrangement, Figure, Scale, short_number};
 use super::{Framing, Window};
@@ -6,7 +6,7 @@ use crate::job::{Command, Device, Job, Precision};
 use crate::scenario::{Model, Swept};
 use crate::store::{FigureOptions, Stored};
 
-/// A result's errors come to about so many of its tolerances.
+/// A result's relative error is taken to be this multiple of the integrator's tolerance.
 const TOLERANCES: f64 = 100.0;
 
 #[derive(Clone, Copy)]
@@ -30,7 +30,7 @@ impl<'a> Subject<'a> {
         self.options.title.as_deref().or(of_model).unwrap_or(self.scenario_name)
     }
 
-    /// An empty figure under the result's title, with the values that were set.
+    /// An empty figure with the result's title, and the values of `--set` as its subtitle.
     pub(super) fn figure(self, arrangement: Arrangement) -> Figure {
         let set = self
             .job
@@ -40,7 +40,8 @@ impl<'a> Subject<'a> {
         Figure::new(self.title(), &set.collect::<Vec<_>>().join(",  "), arrangement, self.framing.page)
     }
 
-    /// A short name for a value: its label if that is a symbol, and for a state its start.
+    /// A short name for a parameter or initial value: its label if that has at most three characters, or else its name.
+    /// A state gets the suffix `(0)`.
     fn symbol(self, name: &str) -> String {
         let label = Some(self.model.label(name)).filter(|label| label.chars().count() <= 3).unwrap_or(name);
         if self.is_state(name) { format!("{label}(0)") } else { label.into() }
@@ -50,12 +51,12 @@ impl<'a> Subject<'a> {
         self.model.state_position(name).is_some()
     }
 
-    /// What an axis calls a swept name.
+    /// The axis label of a swept name.
     pub fn swept_label(self, name: &str) -> String {
         format!("{}{}", if self.is_state(name) { "initial " } else { "" }, self.model.label(name))
     }
 
-    /// `p = 0.5, q = 2`, for some of the swept names.
+    /// Formats swept names and their values, as in `p = 0.5, q = 2`.
     pub(super) fn describe<'n>(self, values: impl Iterator<Item = (&'n str, f64)>) -> String {
         values
             .map(|(name, value)| format!("{} = {}", self.symbol(name), short_number(value)))
@@ -72,7 +73,7 @@ impl<'a> Subject<'a> {
             .filter(|states| !states.is_empty())
     }
 
-    /// Figures draw outputs as further states.
+    /// The name of a state or output. Figures treat outputs as further states, numbered after the model's own.
     pub(super) fn state_name(self, state: usize) -> &'a str {
         self.model.reported_names().nth(state).expect("it is a state or an output")
     }
@@ -81,18 +82,20 @@ impl<'a> Subject<'a> {
         self.model.label(self.state_name(state)).into()
     }
 
-    /// The ends that the user has given to the axis of a column, a state or the time.
+    /// The limits that the user has given for the axis of a column, a state or the time.
     pub(super) fn ends_of(self, name: &str) -> Option<[f64; 2]> {
         let range = self.framing.range.filter(|_| self.framing.column.as_deref() == Some(name));
         let is_own = |window: &&Window| window.name == name && self.sweep_of(name).is_none();
         range.or(self.framing.windows.iter().find(is_own).map(|window| window.ends))
     }
 
+    /// Applies the user's limits for `name`, if any, to an axis.
     pub(super) fn framed(self, name: &str, scale: Scale) -> Scale {
         scale.within(self.ends_of(name))
     }
 
-    /// A name for a sweep's window that cannot be taken for a state's own axis.
+    /// The name of a sweep's window. A swept initial value gets the suffix `_initial`, to distinguish
+    /// it from the state's own axis.
     pub fn window_name(self, swept: &str) -> String {
         if self.is_state(swept) { format!("{swept}_initial") } else { swept.into() }
     }
@@ -109,14 +112,14 @@ impl<'a> Subject<'a> {
         self.framing.windows.iter().find(|window| self.sweep_of(&window.name) == Some(swept))
     }
 
-    /// An axis on which swept values have their own places.
+    /// An axis that places a sweep's values by value, rather than in equal cells.
     pub fn axis_of_values(self, swept: Swept) -> Scale {
         let log = swept.values.is_log() && swept.at(0) > 0.0;
         let scale = Scale::fitted(&self.swept_label(swept.name), swept.values.iter(), log);
         scale.within(self.window_of_sweep(swept.name).map(|window| window.ends))
     }
 
-    /// The fraction of a value below which differences are the integration's error.
+    /// The relative difference below which two values are taken to differ only by integration error.
     pub(super) fn noise(self) -> f64 {
         let settings = &self.job.settings;
         let is_double = settings.precision == Precision::F64 || self.job.device == Device::Reference;

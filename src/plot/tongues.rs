@@ -8,18 +8,20 @@ use super::grid::{Cells, Selection};
 use crate::error::Result;
 use crate::job::{Command, Key};
 
-/// Tongues are looked for among so many cells.
+/// The number of cells that are sampled to find the tongues.
 const SAMPLE: usize = 1 << 16;
 const MAX_LABELS: usize = 16;
 const TEXT_SIZE: f64 = 12.0;
-/// A tongue gets a label if it has this fraction of the cells, and room for one that is this far from the others.
+/// A tongue is labelled only if it covers this fraction of the cells.
 const MIN_AREA: f64 = 0.003;
+/// Two labels must be this far apart along x or along y, in fractions of the panel.
 const CLEARANCE: Point = [0.075, 0.035];
 
+/// The numbers of pulses and of forcing periods in one cycle.
 type Ratio = [usize; 2];
 
 pub fn label(figure: &mut Figure, subject: Subject, selection: &Selection, cells: &Cells) -> Result<()> {
-    // In an older result, the column's name may have given way to a swept one.
+    // In an older result, the column may have trailing underscores, added to avoid a clash with a swept name.
     let last =
         cells.columns().iter().rfind(|column| column.name.trim_end_matches('_') == Key::Locking.name());
     let Some(column) = last.filter(|_| subject.job.command == Command::Map && selection.up().is_some())
@@ -32,7 +34,7 @@ pub fn label(figure: &mut Figure, subject: Subject, selection: &Selection, cells
     };
     let ratios: Vec<Option<Ratio>> =
         table.values(Key::Order).into_iter().zip(table.values(&column.name)).map(ratio).collect();
-    // A section that the forcing times is locked to it everywhere.
+    // One ratio everywhere is not worth labelling. That is the case when the forcing itself times the section pulse.
     let mut found = ratios.iter().flatten();
     if found.next().is_some_and(|first| found.all(|other| other[0] * first[1] == other[1] * first[0])) {
         return Ok(());
@@ -45,7 +47,7 @@ pub fn label(figure: &mut Figure, subject: Subject, selection: &Selection, cells
     Ok(())
 }
 
-/// The largest tongues, each with its innermost place, in fractions of the panel.
+/// Chooses label positions for the largest tongues, as deep inside each as there is room, in fractions of the panel.
 fn places(ratios: &[Option<Ratio>], shape: [usize; 2]) -> Vec<(Ratio, Point)> {
     let mut tongues: BTreeMap<Ratio, Vec<usize>> = BTreeMap::new();
     for (cell, ratio) in ratios.iter().enumerate().filter_map(|(cell, ratio)| Some((cell, (*ratio)?))) {
@@ -74,7 +76,7 @@ fn places(ratios: &[Option<Ratio>], shape: [usize; 2]) -> Vec<(Ratio, Point)> {
     labels
 }
 
-/// Each cell's distance from another ratio or from the edge, by a sweep in each direction.
+/// Each cell's Manhattan distance from the border of its tongue or of the lattice, by a two-pass distance transform.
 fn depths(ratios: &[Option<Ratio>], [across, up]: [usize; 2]) -> Vec<usize> {
     let mut depths = vec![0; ratios.len()];
     let is_inner =

@@ -1,4 +1,4 @@
-//! Cells as stored bytes. An empty cell and a missing tile both read as the array's fill value.
+//! Converts a table's cells to and from stored bytes. An empty cell and a missing tile both read as the array's fill value.
 
 use half::f16;
 use zarrs::array::{DataType, data_type};
@@ -8,7 +8,7 @@ use crate::job::{ColumnKind, Key, STORAGE_DOUBT, Storage, Table};
 #[derive(Clone, Copy, PartialEq)]
 pub enum Encoding {
     Float(Storage),
-    /// -1 is empty.
+    /// A count or a category's code. An empty cell is stored as −1.
     Signed {
         bytes: usize,
     },
@@ -48,7 +48,7 @@ impl Encoding {
         bytes
     }
 
-    /// Appends each row's run of cells.
+    /// Encodes cells and appends them to `bytes`. Each run holds one row's cells of a single column.
     pub fn encode<'r>(self, runs: impl Iterator<Item = &'r [f64]>, bytes: &mut Vec<u8>) {
         fn pack<'r, const N: usize>(
             runs: impl Iterator<Item = &'r [f64]>,
@@ -62,7 +62,7 @@ impl Encoding {
                 }
             }
         }
-        // NaN has many spellings, and results are compared bit for bit.
+        // NaN has many bit patterns. It is canonicalised, since results are compared bit for bit.
         let plain = |cell: f64| if cell.is_nan() { f64::NAN } else { cell };
         let whole = |cell: f64| if cell.is_nan() { -1 } else { cell as i32 };
         match self {
@@ -96,7 +96,7 @@ impl Encoding {
     }
 }
 
-/// Whether a format keeps a value to within one per cent.
+/// Whether a storage format represents a value to within one per cent.
 pub fn holds(storage: Storage, value: f64) -> bool {
     let range = match storage {
         Storage::F16 => 3e-6..=f64::from(f16::MAX),

@@ -9,7 +9,7 @@ use crate::error::{Error, Result, refuse};
 use crate::files::write_atomically;
 use crate::job::{Column, ColumnKind, Command, Key, Measure, Storage, Table};
 
-/// Writes the rows of every sound tile to `path`, or to standard output for `-`. Returns the other tiles.
+/// Writes the rows of every intact tile to `path`, or to standard output for `-`. Returns the missing or damaged tiles.
 pub fn export(stored: &Stored, path: &Path) -> Result<Vec<usize>> {
     let job = &stored.manifest.job;
     if !job.command.is_tiled() {
@@ -27,7 +27,7 @@ pub fn export(stored: &Stored, path: &Path) -> Result<Vec<usize>> {
             "this diagram holds only densities; compute it with --keep-samples or --csv for a table of its samples"
         );
     }
-    // A diagram has a row a sample, with its point's verdict after it. Outputs come after that.
+    // A diagram gets one CSV row per sample. The columns are the sample's, then its point's verdict, and then any outputs.
     let layout = Table { columns: columns.clone(), cells: Vec::new() };
     let is_range = |column: &Column| {
         samples.is_some()
@@ -93,7 +93,7 @@ fn write_to(path: &Path, write: impl FnOnce(&mut Writer) -> csv::Result<()>) -> 
         return write_atomically(path, fill);
     }
     match fill(&mut io::stdout().lock()) {
-        // A reader such as `head` may have seen enough.
+        // A broken pipe is not an error: a reader such as `head` may exit early.
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::writing(Path::new("standard output"), cause))
         }

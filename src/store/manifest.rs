@@ -1,4 +1,5 @@
-//! What a result records of itself, as the attributes of its Zarr group. It is enough to redo the result.
+//! A result's manifest, which is stored as the attributes of its Zarr group. It holds all that is
+//! needed to recompute the result.
 
 use std::collections::BTreeMap;
 
@@ -18,9 +19,9 @@ pub struct Manifest {
     pub format: String,
     pub format_version: u32,
     pub pulsemap_version: String,
-    /// Set once every tile has been seen to be there.
+    /// Set once every tile has been verified to exist.
     pub complete: bool,
-    /// Every adapter or processor that has had a share.
+    /// Every GPU adapter or CPU that computed part of the result.
     pub adapters: Vec<String>,
     pub scenario_name: String,
     #[serde(flatten)]
@@ -28,9 +29,9 @@ pub struct Manifest {
     /// For a tiled result, its columns and the shape of a tile.
     pub columns: Vec<Column>,
     pub tile_shape: Vec<usize>,
-    /// The tables that are stored whole. `rows` lies in the root, and each other in a group of its name.
+    /// The tables that are stored whole. `rows` is in the root group, and each other table in `tables/NAME`.
     pub tables: BTreeMap<String, TableEntry>,
-    /// The arrays that lie under other names, since the file system could not hold their own.
+    /// The arrays that are stored under other names, because the file system cannot hold their own.
     #[serde(default, skip_serializing_if = "Renamed::is_empty")]
     pub renamed: Renamed,
     pub figure: FigureOptions,
@@ -99,7 +100,8 @@ impl Manifest {
         }
     }
 
-    /// How another job differs from this result's, a phrase for each difference.
+    /// Lists how another job differs from this result's, one phrase per difference. "There" is the
+    /// result, and "here" is `other`.
     pub fn differences(&self, other: &Job) -> Vec<String> {
         let own = &self.job;
         let mut found = Vec::new();

@@ -1,4 +1,5 @@
-//! The names of arrays' folders. macOS and Windows take `N` and `n` for one name, and Windows keeps some for devices.
+//! Chooses folder names for arrays. macOS and Windows treat `N` and `n` as one name, and Windows
+//! reserves some names for devices.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -9,7 +10,7 @@ pub struct FileSystem {
     pub has_device_names: bool,
 }
 
-/// Which arrays lie under another name than their column's.
+/// Maps a column's name to the name of its array, where the two differ.
 pub type Renamed = BTreeMap<String, String>;
 
 fn folded(name: &str) -> String {
@@ -24,7 +25,7 @@ pub fn is_device_name(name: &str) -> bool {
     matches!(&*stem, "con" | "prn" | "aux" | "nul") || is_port("com") || is_port("lpt")
 }
 
-/// What a name collides with, in words.
+/// Describes what a name collides with, for a message: another of `names` that differs only in case, or else a device.
 pub fn collision_of(name: &str, names: &[String]) -> String {
     let collision = names.iter().find(|other| *other != name && folded(other) == folded(name));
     collision.map_or("a device".into(), |collision| format!("`{collision}`"))
@@ -33,13 +34,13 @@ pub fn collision_of(name: &str, names: &[String]) -> String {
 impl FileSystem {
     pub const STRICTEST: Self = Self { folds_case: true, has_device_names: true };
 
-    /// The one that holds something whose name has small letters.
+    /// Probes the file system that holds `path`, which must exist and have lower-case letters in its name.
     pub fn holding(path: &Path) -> Self {
         let in_capitals = path.file_name().unwrap_or_default().to_string_lossy().to_uppercase();
         Self { folds_case: path.with_file_name(in_capitals).exists(), has_device_names: cfg!(windows) }
     }
 
-    /// A name that is taken here gets underscores until it is free. Earlier names keep theirs.
+    /// Renames each name that is reserved on this file system or collides with an earlier one, by appending underscores.
     pub fn renamed(self, names: &[String]) -> Renamed {
         let key = |name: &str| if self.folds_case { folded(name) } else { name.into() };
         let mut taken: Vec<String> = names.iter().map(|name| key(name)).collect();

@@ -22,7 +22,7 @@ pub struct Stored {
     pub manifest: Manifest,
     pub setup: Setup,
     store: PathBuf,
-    /// The arrays over the grid; without columns, unless the command is tiled.
+    /// The arrays over the grid. The sheet has no columns unless the command is tiled.
     pub tiles: Sheet,
 }
 
@@ -95,7 +95,7 @@ impl Stored {
         }
     }
 
-    /// As they lie on the disk, those that keep their names in a collision first.
+    /// The on-disk names of the arrays and folders, in order of priority: in a collision, the earlier name is kept.
     fn array_names(&self) -> Vec<String> {
         let (job, manifest) = (&self.manifest.job, &self.manifest);
         let swept = job.grid.names().into_iter().map(|name| self.names().swept(name));
@@ -103,7 +103,7 @@ impl Stored {
             manifest.columns.iter().chain(manifest.tables.values().flat_map(|table| &table.columns));
         let (words, numbers): (Vec<&Column>, Vec<&Column>) =
             columns.partition(|column| !column.labels().is_empty());
-        // Curves are added to a finished map.
+        // Bifurcation curves are added after the map is finished, so their names are reserved now.
         let later: &[&str] = if job.settings.boundaries {
             &["tables", Key::Kind.name(), Key::Order.name(), Key::Curve.name(), Key::End.name()]
         } else {
@@ -118,7 +118,7 @@ impl Stored {
         names.map(|name| manifest.renamed.get(&name).cloned().unwrap_or(name)).collect()
     }
 
-    /// What the user should know of the arrays' names.
+    /// A warning if arrays have been renamed, or if their names would collide on macOS or Windows.
     pub fn warning(&self) -> Option<String> {
         let listed = |names: Vec<String>| Some(names.join(", ")).filter(|list| !list.is_empty());
         let renamed = self.manifest.renamed.iter().map(|(name, stored)| format!("`{name}` as `{stored}`"));
@@ -134,11 +134,12 @@ impl Stored {
         }))
     }
 
-    /// Of tiles that killed runs were writing.
+    /// Removes the temporary files of tiles that killed runs were writing.
     pub fn remove_leftovers(&self) {
         self.tiles.remove_leftovers();
     }
 
+    /// Describes the store at a given path from its manifest, without reading or writing its arrays.
     fn at(folder: &Path, store: &Path, manifest: Manifest, setup: Setup) -> Result<Self> {
         let job = &manifest.job;
         let name = |swept: &str| {
@@ -169,8 +170,8 @@ impl Stored {
         Ok(Self { folder: folder.into(), store: store.into(), manifest, setup, tiles })
     }
 
-    /// Makes the store, with its coordinates and the given tables. If another process gets there first,
-    /// its store is opened, whatever job it holds.
+    /// Creates the store, with its coordinates and the given tables. If another process creates it first, that store is
+    /// opened instead, even if it holds a different job.
     pub fn create(folder: &Path, manifest: Manifest, tables: &[(&str, Table)]) -> Result<Self> {
         Self::create_on(FileSystem::holding, folder, manifest, tables)
     }
@@ -199,7 +200,7 @@ impl Stored {
         Self::open(folder)
     }
 
-    /// Lets coded columns hold the words that have been added since the store was made.
+    /// Extends the labels of the stored coded columns with any that `columns` has gained since the store was created.
     pub fn learn_words(&mut self, columns: &[Column]) -> Result<()> {
         let mut manifest = self.manifest.clone();
         for stored in &mut manifest.columns {
@@ -219,7 +220,7 @@ impl Stored {
         let store = folder.join(STORE);
         let attributes = match read_attributes(&store) {
             Ok(attributes) => attributes,
-            // Metadata that is there but cut short or garbled is a result's; another program's would parse.
+            // Metadata that exists but does not parse is taken for a damaged result's. Another program's would parse.
             Err(_)
                 if fs::read(store.join(METADATA))
                     .is_ok_and(|text| serde_json::from_slice::<Value>(&text).is_err()) =>
@@ -265,7 +266,7 @@ impl Stored {
         Ok(sheets)
     }
 
-    /// Writes each part of the coordinates and the arrays' metadata that is missing or damaged.
+    /// Rewrites any coordinate chunks and array metadata that are missing or damaged.
     pub fn repair(&self) -> Result<()> {
         self.write_coordinates().and_then(|()| write_array_metadata(&self.store, &self.tiles))
     }
@@ -298,7 +299,8 @@ impl Stored {
             own.dedup();
         }
         let mut attributes = json!(self.manifest);
-        // A file of points may be long, and stands in the coordinate arrays anyway.
+        // A table of points may be long, and the coordinate arrays already hold it, so the manifest
+        // keeps only its names and length.
         if let Some(axis @ Axis::Rows { columns, .. }) =
             self.manifest.job.grid.axes.first().filter(|_| self.manifest.job.command.is_tiled())
         {

@@ -1,4 +1,4 @@
-//! A table as Zarr arrays that share their dimensions: one array a column, one chunk a tile.
+//! A sheet is a table stored as Zarr arrays that share their dimensions, with one array per column and one chunk per tile.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::files::{remove_leftovers, sync_volume, write_atomically, write_before_sync};
 use crate::job::{Column, ColumnKind, Table};
 
-/// Cells are encoded so many at a time, which stay in the cache from one column to the next.
+/// Cells are encoded in blocks of about this many, so that a block stays in the CPU cache while each column is extracted.
 const CACHED_CELLS: usize = 4096;
 
 pub struct Sheet {
@@ -29,7 +29,8 @@ pub struct Sheet {
 }
 
 impl Sheet {
-    /// Describes the arrays in `folder`, without touching the disk. `coordinates` are for xarray.
+    /// Describes the arrays in `folder`, without reading or writing them. `coordinates` names the non-dimension
+    /// coordinates, which are listed in each array's attributes for xarray.
     pub fn new(
         folder: &Path,
         dimensions: &[String],
@@ -54,7 +55,7 @@ impl Sheet {
             };
             let fill = FillValue::new(encoding.empty());
             let mut codecs: Vec<Arc<dyn BytesToBytesCodecTraits>> = vec![Arc::new(Crc32cCodec::new())];
-            // Densities are mostly zeros; other columns would not repay the time.
+            // Only histograms are compressed, since they are mostly zeros. For other columns it is not worth the time.
             if column.kind == ColumnKind::Count && inner.is_some() {
                 codecs.insert(0, Arc::new(GzipCodec::new(1).expect("1 is a level")));
             }
@@ -86,8 +87,8 @@ impl Sheet {
         self.arrays.iter().for_each(|array| remove_leftovers(&self.folder.join(&array.path().as_str()[1..])));
     }
 
-    /// Gives computed columns the names and kinds that they are stored under. New columns go last, so an older
-    /// result has the first ones, though perhaps under other names.
+    /// Replaces the names and kinds of computed columns with the stored ones, by position. New versions only append
+    /// columns, so an older result has a prefix of them, though perhaps under other names.
     pub fn conform(&self, computed: &mut [Column]) {
         computed.iter_mut().zip(&self.columns).for_each(|(computed, stored)| computed.clone_from(stored));
     }
@@ -101,8 +102,8 @@ impl Sheet {
             .collect()
     }
 
-    /// Each column's chunk. They are matched by name, so that a table from a later version, with more of
-    /// them, still fits.
+    /// Encodes a tile as one chunk per column, padded to full size. Columns are matched by name, so the table may have
+    /// extra columns that an older result lacks.
     fn encode(&self, table: &Table) -> Result<Vec<Vec<u8>>> {
         let (width, rows) = (table.width(), self.tiling.chunk.iter().product::<usize>());
         let mut chunks = Vec::new();
@@ -133,7 +134,7 @@ impl Sheet {
         self.write_by(tile, table, |path, bytes| write_atomically(path, |file| file.write_all(bytes)))
     }
 
-    /// For one tile of many. [`Sheet::sync`] must follow the last.
+    /// Writes a tile without waiting for it to reach the disk. Call [`Sheet::sync`] after the last one.
     pub fn write_before_sync(&self, tile: usize, table: &Table) -> Result<()> {
         self.write_by(tile, table, write_before_sync)
     }
@@ -151,18 +152,21 @@ impl Sheet {
             let encoded =
                 array.codecs().encode(bytes.into(), &shape, array.data_type(), array.fill_value(), &options);
             let encoded = encoded.map_err(|cause| Error::writing(&path, cause))?;
-            // Not by zarrs, whose temporary name is the same in every process. A twin that has finished may clear this one's away.
+            // zarrs does not write the file, because its temporary name is the same in every process. The write is
+            // retried once, since another process that has finished the same job may remove this one's temporary file
+            // as a leftover.
             write(&path, &encoded).or_else(|_| write(&path, &encoded))?;
         }
         Ok(())
     }
 
-    /// None if any of the tile's chunks is missing or fails its checksum.
+    /// Reads a tile. Returns `None` if any of its chunks is missing or fails its checksum.
     pub fn read(&self, tile: usize) -> Option<Table> {
         self.read_columns(tile, |_| true)
     }
 
-    /// The same for some of the columns. The others' checksums are not looked at.
+    /// Reads the wanted columns of a tile. Returns `None` if any column's chunk is missing, or a
+    /// wanted one fails its checksum.
     pub fn read_columns(&self, tile: usize, is_wanted: impl Fn(&Column) -> bool) -> Option<Table> {
         if !self.has_files(tile) {
             return None;
@@ -188,7 +192,7 @@ impl Sheet {
         Some(table)
     }
 
-    /// Whether all of a tile's chunks are there, sound or not.
+    /// Whether all of a tile's chunk files exist. Their checksums are not verified.
     pub fn has_files(&self, tile: usize) -> bool {
         let exists = |(column, array): (&Column, &Array<FilesystemStore>)| {
             self.folder.join(array.chunk_key(&self.chunk(column, tile)).as_str()).exists()
@@ -205,7 +209,7 @@ impl Sheet {
     }
 }
 
-/// Codes are explained as the CF conventions have it.
+/// An array's attributes. Categories and flags are described by the CF (Climate and Forecast) metadata conventions.
 fn attributes(column: &Column, coordinates: &[String]) -> Map<String, Value> {
     let mut attributes = Map::new();
     let codes = match &column.kind {

@@ -1,4 +1,5 @@
-//! The tables that are stored whole. `rows` lies in the root, and each other in a group under `tables`.
+//! The tables that are stored whole, rather than by tiles of the grid. `rows` is in the root group, and each
+//! other table in `tables/NAME`.
 
 use std::path::{Path, PathBuf};
 
@@ -17,7 +18,8 @@ const TABLES: &str = "tables";
 
 impl Stored {
     fn table_sheet(&self, folder: &Path, name: &str, entry: &TableEntry) -> Result<Sheet> {
-        // In a tree, xarray takes a dimension of the root's for the same one in every group.
+        // In a `DataTree`, xarray shares the root's dimensions with every group, so a table needs its
+        // own name if the root has `row`.
         let dimension = if name == ROWS || self.manifest.job.command.is_tiled() {
             "row".into()
         } else {
@@ -31,7 +33,7 @@ impl Stored {
         if name == ROWS { self.store_path().to_owned() } else { self.store_path().join(TABLES).join(name) }
     }
 
-    /// It counts as there once the manifest has been written.
+    /// Writes a table. Other readers see a new table only once the manifest has been written too.
     pub fn write_table(&mut self, name: &str, table: &Table) -> Result<()> {
         let (entry, folder) = (TableEntry::of(table), self.table_folder(name));
         let was_listed = self.manifest.tables.insert(name.into(), entry.clone()).is_some();
@@ -57,7 +59,8 @@ impl Stored {
         self.table_sheet(&self.table_folder(name), name, self.manifest.tables.get(name)?).ok()?.read_whole()
     }
 
-    /// Makes the tables' folders groups, and returns the metadata of all that lies in them, by its path.
+    /// Writes the metadata that makes each table's folder a Zarr group. Returns the metadata of all the tables' groups
+    /// and arrays, keyed by path.
     pub(super) fn describe_tables(&self) -> Result<Map<String, Value>> {
         let mut nodes = Map::new();
         for (name, entry) in &self.manifest.tables {

@@ -10,7 +10,8 @@ pub struct Tiling {
 }
 
 impl Tiling {
-    /// Whole trailing axes, a part of one axis, and single steps of those before it.
+    /// Chooses a tile of at most `max_points` points. It spans the trailing axes entirely, a part of the axis before
+    /// them, and one index of each earlier axis, so its points are consecutive.
     pub fn new(shape: Vec<usize>, max_points: usize) -> Self {
         let mut room = max_points;
         let mut chunk = vec![1; shape.len()];
@@ -29,7 +30,7 @@ impl Tiling {
         self.counts().product()
     }
 
-    /// The tile's place among the chunks.
+    /// The tile's chunk index along each axis.
     pub fn indices(&self, mut tile: usize) -> Vec<usize> {
         let mut indices = vec![0; self.shape.len()];
         for (index, count) in indices.iter_mut().zip(self.counts()).rev() {
@@ -57,7 +58,7 @@ impl Tiling {
     }
 }
 
-/// Ascending tile numbers as `0-3, 7`, cut short if there are many runs.
+/// Formats ascending tile numbers as in `0-3, 7`, truncating the list if there are many runs.
 pub fn describe_tiles(tiles: &[usize]) -> String {
     const MAX_RUNS: usize = 40;
     let name = |run: &[usize]| {

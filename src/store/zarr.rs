@@ -41,7 +41,8 @@ pub fn write_array_metadata(folder: &Path, sheet: &Sheet) -> Result<()> {
     sheet.metadata().try_for_each(|(name, metadata)| write_json(&folder.join(name).join(METADATA), &metadata))
 }
 
-/// With its arrays' metadata inline, a group opens in one read, and without a warning from xarray.
+/// The metadata of a Zarr group. `arrays` is included as consolidated metadata, so that the group opens in one read,
+/// and without a warning from xarray.
 pub fn group(attributes: Value, arrays: Option<Map<String, Value>>) -> Value {
     let mut group = json!({ "zarr_format": 3, "node_type": "group", "attributes": attributes });
     if let Some(arrays) = arrays {

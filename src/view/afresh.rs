@@ -1,4 +1,4 @@
-//! Computes a window anew, on ever finer grids. Nothing of it is stored.
+//! Recomputes the viewer's window on successively finer grids. The results are kept only in memory.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -14,19 +14,22 @@ use crate::schedule::{Hardware, Solver};
 use crate::store::Stored;
 use crate::threads::lock;
 
-/// The most that one request computes: cells a side of a plane, points along a line, and values in all.
+/// The most cells that one request computes along each side of a plane.
 const MAX_SIDE: usize = 512;
+/// The most points that one request computes along a line.
 const MAX_ALONG: usize = 2048;
+/// The most values that one request computes, over all points and columns.
 const MAX_VALUES: usize = 6 << 20;
-/// The grids, as fractions of the finest. The coarse ones add a third to its time.
+/// The cell width of each successive grid, in cells of the finest. In a plane, the coarse grids
+/// add about a third to the time.
 const COARSENESS: [usize; 4] = [20, 6, 2, 1];
 /// A grid is worth computing if it has this many times the cells of the one before it.
 const MIN_GAIN: f64 = 1.5;
-/// Neighbours that differ by less than this fraction of their value are computed in f64.
+/// A linear axis whose neighbouring values differ by less than this fraction is computed in f64.
 const F32_RESOLUTION: f64 = 4e-6;
-/// Samples are kept while a diagram can still have so many points.
+/// A diagram keeps its individual samples only if `MAX_VALUES` then still allows this many points.
 const MIN_SAMPLED_POINTS: usize = 256;
-/// The picture that is shown, and the one that takes its place.
+/// The number of computed grids that are cached: the one on display, and the one that will replace it.
 const KEPT: usize = 2;
 
 pub struct Computed {
@@ -35,6 +38,7 @@ pub struct Computed {
     pub table: Table,
 }
 
+/// Runs the viewer's jobs, and caches the latest results.
 pub struct Computer {
     choice: DeviceChoice,
     threads: usize,
@@ -42,7 +46,8 @@ pub struct Computer {
     kept: Mutex<VecDeque<Arc<Computed>>>,
 }
 
-/// The jobs that refine a view, coarse first. None while the stored cells are fine enough.
+/// The jobs that refine a view, coarsest first. The list is empty if the stored cells are fine enough
+/// and no parameter has changed.
 pub fn refinements(stored: &Stored, view: &View, shown: &Selection) -> Result<Vec<Job>> {
     let rulers = rulers(shown);
     let (finest, keeps_samples) = finest_counts(stored, view, &rulers);
@@ -74,7 +79,7 @@ pub fn refinements(stored: &Stored, view: &View, shown: &Selection) -> Result<Ve
     Ok(jobs)
 }
 
-/// The job of a view that is to be kept, with the window's ends among its values.
+/// The job for exporting a view as a study. It has the stored grid's point counts, and its sweeps end at the window's ends.
 pub fn lasting_job(stored: &Stored, view: &View, shown: &Selection) -> Result<Job> {
     let counts: Vec<usize> = rulers(shown).iter().map(|ruler| ruler.swept.values.count()).collect();
     let mut job = job_of(stored, view, shown, &counts, 0.0)?;
@@ -94,6 +99,8 @@ fn values_of_point(stored: &Stored, keeps_samples: bool) -> usize {
     others.map(|column| column.cells()).sum::<usize>() + usize::from(keeps_samples) * samples
 }
 
+/// The finest grid's number of points along each ruler, and whether it keeps a diagram's individual samples. There is
+/// one point per CSS pixel, within the limits on a request.
 fn finest_counts(stored: &Stored, view: &View, rulers: &[&Ruler]) -> (Vec<usize>, bool) {
     let keeps_samples = stored.manifest.job.command == Command::Bifurcation
         && view.window[1].is_some()
@@ -112,7 +119,9 @@ fn finest_counts(stored: &Stored, view: &View, rulers: &[&Ruler]) -> (Vec<usize>
     (rulers.iter().zip(view.pixels()).map(count).collect(), keeps_samples)
 }
 
-/// The end values lie `inset` cells inside the window. A listed axis stays whole, and further ones are set.
+/// Builds a job over the view's window, with `counts` points along the drawn axes and their end values `inset` cells
+/// inside the window. An axis of listed values is kept whole, and the axes that are not drawn are fixed at the shown
+/// slice.
 fn job_of(stored: &Stored, view: &View, shown: &Selection, counts: &[usize], inset: f64) -> Result<Job> {
     let mut job = stored.manifest.job.clone();
     let mut set: BTreeMap<String, String> = job.set.iter().cloned().collect();
@@ -158,7 +167,8 @@ impl Computer {
         lock(&self.kept).iter().find(|computed| computed.job == *job).cloned()
     }
 
-    /// The device is chosen once, for the first view's `finest` job.
+    /// Computes a job, or returns its cached result. The first call chooses the device to suit its `finest`
+    /// job, and later calls reuse it.
     pub fn compute(&self, job: &Job, finest: &Job, go_on: GoOn) -> Result<Arc<Computed>> {
         if let Some(known) = self.known(job) {
             return Ok(known);

@@ -1,13 +1,13 @@
-//! Who may ask: a browser on this machine, or at the other end of a tunnel, that has the token.
+//! Access control. A request must have the token and be addressed to the loopback host, directly or through a tunnel.
 
 use crate::error::{Error, Result};
 
-/// Any other name may be a web site's, which has pointed it at this machine. The port may be a tunnel's.
+/// The accepted host names. Any other could be a DNS rebinding attack. The port is not checked, since a tunnel may change it.
 const OWN_NAMES: [&str; 3] = ["127.0.0.1", "localhost", "[::1]"];
 
 pub struct Guard {
     pub token: String,
-    /// Lets the page's one inline script run.
+    /// The Content Security Policy nonce that lets the page's one inline script run.
     pub nonce: String,
 }
 
@@ -22,6 +22,7 @@ impl Guard {
         Ok(Self { token: secret()?, nonce: secret()? })
     }
 
+    /// The reason to refuse a request with this `Host` header and query string, or `None` if it is allowed.
     pub fn refusal(&self, host: &str, query: &str) -> Option<&'static str> {
         let is_port = |port: &str| port.parse::<u16>().is_ok();
         let name = host.rsplit_once(':').filter(|(_, port)| is_port(port)).map_or(host, |(name, _)| name);
@@ -35,7 +36,8 @@ impl Guard {
         }
     }
 
-    /// The page may load its own files, and show the pictures that it makes of answers.
+    /// The Content Security Policy: the page may load only its own files, and the images that it
+    /// builds from the server's responses.
     pub fn content_policy(&self) -> String {
         format!(
             "default-src 'none'; script-src 'self' 'nonce-{}'; style-src 'self'; img-src blob: data:; \

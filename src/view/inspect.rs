@@ -1,4 +1,4 @@
-//! One cell: its values, and the trajectory and the cycle behind them.
+//! Inspects one cell for the viewer: reports its values, and recomputes its trajectory and cycle on the reference engine.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -19,25 +19,27 @@ use crate::scenario::{Grid, Swept, Values};
 use crate::store::FigureOptions;
 use crate::study;
 
-/// What one click may integrate: steps in each part of a trajectory, and pulses that are dropped.
+/// The `--max-steps` limit of the jobs that one click runs.
 const MAX_STEPS: usize = 200_000;
+/// The minimum and maximum number of pulses that are discarded as a transient.
 const TRANSIENTS: [f64; 2] = [128.0, 2000.0];
-/// The transient lasts for so many e-folds of the cycle's attraction.
+/// The transient lasts until perturbations have changed by this many e-folds, at the rate of the Lyapunov exponent.
 const SETTLING: f64 = 10.0;
 const PULSES_SHOWN: [f64; 2] = [8.0, 200.0];
 const APERIODIC_PULSES: f64 = 60.0;
-/// A search for a cell's cycle is given up after so long.
+/// The time limit of the search for a cell's cycle.
 const LONGEST_SEARCH: Duration = Duration::from_secs(3);
+/// The interval between checks for cancellation.
 const ASKING_INTERVAL: Duration = Duration::from_millis(20);
 const RTOL: f64 = 1e-10;
-/// An orbit whose period is off by more than this fraction is not the cell's.
+/// A recomputed orbit counts as the cell's only if their periods agree to within this fraction.
 const SAME_PERIOD: f64 = 5e-3;
 
 pub struct Cell {
-    /// The job that it is a point of.
+    /// The job whose grid contains the cell.
     pub job: Job,
     pub swept: Vec<(String, f64)>,
-    /// One row; none if it has not been computed.
+    /// The cell's results as a table of one row, or `None` if it has not been computed.
     pub row: Option<Table>,
 }
 
@@ -78,7 +80,8 @@ impl Cell {
         json!({ "swept": swept, "isComputed": self.row.is_some(), "values": values, "doubt": doubt })
     }
 
-    /// A job for this point alone, with the settings that make its model.
+    /// A job for this point alone on the reference engine. It inherits only the settings that define
+    /// the model and its integration.
     fn job(&self, command: Command) -> Job {
         let own = &self.job.settings;
         let mut set: BTreeMap<String, String> = self.job.set.iter().cloned().collect();
@@ -99,6 +102,7 @@ impl Cell {
         Job { command, scenario, set, grid: Grid::default(), device: Device::Reference, settings }
     }
 
+    /// The number of pulses to discard before the trajectory is shown.
     fn transient(&self) -> f64 {
         let per_pulse =
             || Some(self.number(Key::Lyapunov)? * self.number(Key::Period)? / self.number(Key::Order)?);
@@ -106,7 +110,8 @@ impl Cell {
         needed.max(self.job.settings.transient.unwrap_or(0) as f64).clamp(TRANSIENTS[0], TRANSIENTS[1])
     }
 
-    /// On the attractor if there is one with pulses, and otherwise from the start.
+    /// The `simulate` job that shows the cell's trajectory. It skips the transient if the cell has an attractor with
+    /// pulses, and otherwise shows the trajectory from its initial state.
     fn trajectory(&self) -> Result<Job> {
         let (mut job, own) = (self.job(Command::Simulate), &self.job.settings);
         if self.job.command == Command::Ensemble {
@@ -119,7 +124,7 @@ impl Cell {
                 (job.settings.transient, job.settings.pulses) =
                     (Some(self.transient() as usize), Some(shown as usize));
             } else {
-                // `simulate` does not count maxima.
+                // `simulate` cannot count maxima, or pulses without a section, so the counts are converted to times.
                 let of_cycle = self
                     .number(Key::Period)
                     .zip(self.number(Key::Order))
@@ -136,7 +141,8 @@ impl Cell {
         Ok(job)
     }
 
-    /// The section's pulses in one period, where the cell's order counts maxima too.
+    /// Counts the section pulses in one period of the trajectory. This is needed only for a diagram with `--maxima`,
+    /// whose order counts maxima too. Returns `None` for other results, or if there are no such pulses.
     fn pulses_in_period(&self, trajectory: &Answer) -> Result<Option<f64>> {
         let (rows, setup) = (trajectory.table("rows")?, trajectory.job.setup()?);
         let counts_both = self.job.command == Command::Bifurcation && self.job.settings.maxima.is_some();
@@ -157,7 +163,7 @@ impl Cell {
             .filter(|count| *count > 0.0))
     }
 
-    /// None if the cell has no cycle.
+    /// The `orbit` job that finds the cell's cycle again, or `None` if the cell has no cycle.
     fn orbit(&self, pulses_in_period: Option<f64>) -> Result<Option<Job>> {
         let mut job = self.job(Command::Orbit);
         if self.number(Key::Period).is_none() {
@@ -168,7 +174,7 @@ impl Cell {
             job.settings.transient = Some(self.transient() as usize);
             return Ok(Some(job));
         }
-        // It may be unstable, so the search starts on it.
+        // An orbit from `existence` may be unstable, so the search starts from the stored point on it.
         job.settings.order = self.job.settings.order;
         for state in job.setup()?.model.state_names() {
             if let Some(value) = self.number(Measure::After.of(state)) {
@@ -179,7 +185,8 @@ impl Cell {
         Ok(Some(job))
     }
 
-    /// Its figures and multipliers, and the commands that redo them.
+    /// Recomputes the cell. Returns its values, figures, multipliers and notes as JSON, with the
+    /// commands that reproduce them.
     pub fn inspect(&self, result: &Path, options: &FigureOptions, go_on: GoOn) -> Result<Value> {
         let mut report = Report {
             result,
@@ -216,6 +223,7 @@ impl Cell {
         )
     }
 
+    /// Runs an `orbit` job. Returns `None` if it fails, times out, or finds a cycle whose period is not the cell's.
     fn cycle(&self, job: Job, go_on: GoOn) -> Result<Option<Answer>> {
         let begun = Instant::now();
         let in_time = || if begun.elapsed() < LONGEST_SEARCH { go_on() } else { Err(Error::Cancelled) };
@@ -226,6 +234,7 @@ impl Cell {
     }
 }
 
+/// A finished single-trajectory job and its tables.
 struct Answer {
     job: Job,
     tables: Vec<(&'static str, Table)>,

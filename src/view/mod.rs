@@ -1,4 +1,4 @@
-//! `view`: a result in a browser. The page in `viewer/page` asks for frames, which `plot` draws.
+//! The `view` command, which shows a result in a browser. The page in `viewer/page` requests frames, and `plot` draws them.
 
 mod afresh;
 mod guard;
@@ -17,7 +17,7 @@ use guard::Guard;
 use viewer::Viewer;
 
 pub struct Options {
-    /// Zero for any that is free.
+    /// The port to listen on, or zero for any free port.
     pub port: u16,
     pub opens_browser: bool,
     pub device: DeviceChoice,
@@ -44,7 +44,7 @@ pub fn serve(result: &Path, options: &Options) -> Result<()> {
     crate::run::Reporter::default()
         .tell(serde_json::Value::Null, &format!("{advice}\nCtrl-C ends the viewer."));
     if options.opens_browser && has_display() {
-        // Some browsers return only when they are closed.
+        // With some browsers this call blocks until they are closed, so it gets its own thread.
         std::thread::spawn(move || webbrowser::open(&address));
     }
     server::run(listener, viewer, guard)

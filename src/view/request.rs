@@ -1,4 +1,4 @@
-//! What the page asks for, and how that frames the stored grid. The types are those of `viewer/page/types.d.ts`.
+//! The page's requests, and their conversion to a `Framing` of the stored grid. The types mirror `viewer/page/types.d.ts`.
 
 use std::collections::BTreeMap;
 
@@ -16,25 +16,26 @@ const MAX_PIXELS: f64 = 4e6;
 pub struct View {
     pub column: String,
     pub palette: Option<String>,
-    /// Of the colour bar.
+    /// The limits of the colour bar.
     pub range: Option<[f64; 2]>,
-    /// Of the x and the y axis; none for all of it.
+    /// The visible ranges of the x and y axes. `None` shows the whole axis.
     pub window: [Option<[f64; 2]>; 2],
-    /// For each further sweep, the rank of its value.
+    /// For each sweep that is not drawn, the rank of the chosen value in ascending order.
     pub slice: Vec<usize>,
     /// Fixed parameters with new values.
     pub set: BTreeMap<String, f64>,
-    /// Of the picture, in the pixels of CSS; and the screen's pixels to each.
+    /// The size of the picture, in CSS pixels.
     pub size: [f64; 2],
+    /// The number of device pixels per CSS pixel.
     pub density: f64,
-    /// Which of the view's ever finer pictures, from zero.
+    /// The refinement level: an index into the view's successively finer pictures.
     pub level: usize,
 }
 
 #[derive(Deserialize)]
 pub struct Pointing {
     pub view: View,
-    /// On the axes.
+    /// The pointer's position, in the coordinates of the axes.
     pub at: [f64; 2],
 }
 
@@ -44,7 +45,7 @@ pub struct Saving {
     pub format: Format,
 }
 
-/// The whole of a stored result's grid, as the viewer shows it.
+/// Selects the whole grid of a stored result. Returns `None` if the result is not tiled, or has only one point.
 pub fn whole<'s>(stored: &'s Stored, unframed: &'s Framing) -> Result<Option<Selection<'s>>> {
     match stored.manifest.job.command.is_tiled() {
         true => Selection::new(Subject::of(stored, unframed), usize::MAX),
@@ -52,8 +53,8 @@ pub fn whole<'s>(stored: &'s Stored, unframed: &'s Framing) -> Result<Option<Sel
     }
 }
 
-/// How far each axis can be panned: to its end values, where a sweep was not asked to go farther. None
-/// where the column's values decide.
+/// The limits for panning along x and y. A swept range stops at its first and last values, so that nothing beyond them
+/// is computed. The y limits are `None` if that axis shows a column's values rather than a sweep.
 pub fn limits(subject: Subject, whole: &Selection) -> [Option<[f64; 2]>; 2] {
     let ends = |ruler: &Ruler, scale: Scale| match ruler.is_listed() {
         true => [scale.low, scale.high],
@@ -78,6 +79,7 @@ impl View {
         Page { size: Some(Size::Panel([width, height])), dpi: Some(96.0 * density) }
     }
 
+    /// Converts the view to drawing options, with its windows clamped to [`limits`] and one slice selected.
     pub fn framing(&self, subject: Subject, whole: &Selection) -> Result<Framing> {
         if self.window.iter().chain([&self.range]).flatten().any(|[low, high]| low >= high) {
             refuse!("a range must run from a lower number to a higher one");
@@ -112,7 +114,7 @@ impl View {
         })
     }
 
-    /// Each further axis, and the rank that is chosen on it.
+    /// Each axis that is not drawn, with the rank of its chosen value.
     pub fn ranks<'a, 'g>(&self, whole: &'a Selection<'g>) -> impl Iterator<Item = (&'a Ruler<'g>, usize)> {
         let rank = |k: usize, ruler: &Ruler| self.slice.get(k).map_or(0, |&rank| rank.min(ruler.len() - 1));
         whole.further.iter().enumerate().map(move |(k, ruler)| (ruler, rank(k, ruler)))

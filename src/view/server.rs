@@ -1,4 +1,4 @@
-//! The routes, and the limits on what runs at once.
+//! The viewer's HTTP server: its routes, and the limits on concurrent work.
 
 use std::net::TcpListener;
 use std::sync::Arc;
@@ -43,10 +43,11 @@ const FILES: [(&str, &str); 9] = page_files!(
 struct Server {
     viewer: Viewer,
     guard: Guard,
-    /// One of each kind of work runs at a time, so that memory is bounded and no kind waits for another.
+    /// A semaphore for each `Lane`. One request runs in a lane at a time, which bounds memory, and no lane waits for another.
     lanes: [Arc<Semaphore>; 4],
 }
 
+/// A kind of work: reading values, drawing, computing a refined grid, or integrating one cell's trajectory.
 #[derive(Clone, Copy)]
 enum Lane {
     Reading,
@@ -84,6 +85,7 @@ pub fn run(listener: TcpListener, viewer: Viewer, guard: Guard) -> std::io::Resu
     runtime.block_on(async { axum::serve(tokio::net::TcpListener::from_std(listener)?, routes).await })
 }
 
+/// Middleware that rejects the requests that the guard refuses, and adds security headers to all other responses.
 async fn admit(State(server): Shared, request: Request, next: Next) -> Response {
     let host = request.headers().get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
     if let Some(refusal) = server.guard.refusal(host, request.uri().query().unwrap_or_default()) {
@@ -100,7 +102,7 @@ async fn admit(State(server): Shared, request: Request, next: Next) -> Response 
     response
 }
 
-/// Nothing of the result's enters it. An import map gives each script the token.
+/// Serves the page's HTML, which contains no data from the result. An import map adds the token to each script's URL.
 async fn index(State(server): Shared) -> Response {
     let Guard { token, nonce } = &server.guard;
     let imports: Map<String, Value> = FILES
@@ -142,7 +144,7 @@ async fn study(State(server): Shared, Json(view): Json<View>) -> Response {
     answer(server, Lane::Reading, move |viewer, _| viewer.study(&view).map(Json)).await
 }
 
-/// Set when its request's future is dropped, as it is when the browser hangs up.
+/// Sets its flag when dropped. A request's future owns one, and is dropped when the browser disconnects.
 struct Abandoned(Arc<AtomicBool>);
 
 impl Drop for Abandoned {
@@ -151,6 +153,8 @@ impl Drop for Abandoned {
     }
 }
 
+/// Waits for the lane, runs `work` on a blocking thread, and converts its result to a response. The cancellation check
+/// that `work` receives fails once the browser has disconnected or `TIME_LIMIT` has passed.
 async fn answer<T: IntoResponse + Send + 'static>(
     server: Arc<Server>,
     lane: Lane,

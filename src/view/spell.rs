@@ -1,4 +1,4 @@
-//! A job as a command line, or as a scenario's `[study]`.
+//! Formats a job as a command line, or as a scenario's `[study]` table.
 
 use std::path::Path;
 
@@ -20,7 +20,8 @@ fn settings(job: &Job) -> Vec<(String, Value)> {
     all.into_iter().filter(is_given).map(renamed).collect()
 }
 
-/// For a POSIX shell. The result stands for its scenario, whose file may have changed.
+/// The POSIX shell command that runs a single-point job. It takes the scenario from the stored result, since the
+/// original file may have changed.
 pub fn command_line(job: &Job, result: &Path) -> String {
     let (name, result) = (job.command.name(), result.to_string_lossy());
     let result = if result.starts_with('-') { format!("./{result}") } else { result.into() };
@@ -50,7 +51,7 @@ pub fn study(job: &Job, name: &str) -> Result<String> {
         };
         let values = match *values {
             Values::Range { from, to, count, log } => {
-                // Far finer than a cell, and short enough to read.
+                // Round the ends to a precision that is far finer than a cell, but short enough to read.
                 let digits =
                     (from.abs().max(to.abs()) * count as f64 / (to - from).abs()).log10().ceil() as usize + 2;
                 let [from, to] = [from, to].map(|end| format!("{end:.digits$e}").parse().unwrap_or(end));

@@ -1,4 +1,4 @@
-//! Answers the page's questions about one result, which it only ever reads.
+//! Handles the page's requests about one result. The result is never modified.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
@@ -18,12 +18,13 @@ use crate::run::DeviceChoice;
 use crate::store::Stored;
 use crate::threads::{lock, with_threads};
 
-/// A first picture of a larger window reads about so many values, and the full one follows it.
+/// The approximate number of values that a preview reads. A window with over twice as many gets a
+/// preview before its full picture.
 const FIRST_LOOK: usize = 24 << 20;
-/// What a cell of a map costs to read, in values.
+/// The cost of reading one cell of a map, in values.
 const MAP_CELL: usize = 6;
 
-/// Asked now and then during long work, which an error ends.
+/// A cancellation check, which long work calls periodically. An error from it aborts the work.
 pub type GoOn<'a> = &'a (dyn Fn() -> Result<()> + Sync);
 
 pub struct Viewer {
@@ -33,14 +34,15 @@ pub struct Viewer {
     threads: usize,
 }
 
-/// Where one of a view's pictures comes from.
+/// The source of the picture at one refinement level of a view.
 enum Level {
-    /// Of the stored cells, about so many.
+    /// The stored cells, thinned to about this many.
     Stored(usize),
+    /// The cells that this job computes.
     Afresh(Box<Job>),
 }
 
-/// A view, worked out against the result as it stands.
+/// A view resolved against the current result: its framing, its selected cells and its refinement levels.
 struct Plan<'a> {
     stored: &'a Stored,
     framing: &'a Framing,
@@ -60,7 +62,7 @@ impl Viewer {
         lock(&self.stored).clone()
     }
 
-    /// Opens the result again, since it may still be growing.
+    /// Describes the result for the page. It is reopened first, since a run may still be writing it.
     pub fn describe(&self) -> Result<Value> {
         let (stored, unframed) = (Arc::new(Stored::open(&self.path)?), Framing::default());
         *lock(&self.stored) = stored.clone();
@@ -97,7 +99,7 @@ impl Viewer {
         }))
     }
 
-    /// For a result that has no grid to move over.
+    /// The static figures, as SVG, of a result that has no grid to pan over.
     pub fn figures(&self) -> Result<Value> {
         let stored = self.stored();
         if whole(&stored, &Framing::default())?.is_some() {
@@ -129,11 +131,13 @@ impl Viewer {
         work(&Plan { stored: &stored, framing: &framing, whole: &whole, shown: &shown, levels, level })
     }
 
+    /// Whether the view's level is computed afresh, rather than read from the store.
     pub fn computes(&self, view: &View) -> bool {
         self.plan(view, |plan| Ok(matches!(plan.levels[plan.level], Level::Afresh(_)))).unwrap_or(false)
     }
 
-    /// Lends a level's cells. Without `go_on`, they must have been computed already.
+    /// Calls `work` with the cells of the plan's level. A level that is not stored is computed if `go_on` is given, and
+    /// must otherwise be in the cache.
     fn with_cells<T>(
         &self,
         plan: &Plan,
@@ -163,7 +167,7 @@ impl Viewer {
         if !plot::layer_names(subject, cells).contains(&column) {
             refuse!("there is no column `{column}` here");
         }
-        // They are those of the stored parameters.
+        // The stored bifurcation curves are valid only for the stored parameter values.
         let is_stored_model = plan.stored.manifest.job.set == subject.job.set;
         let curves = plan.stored.table("curves").filter(|_| is_stored_model);
         let mut figures = with_threads(self.threads, || plot::draw_cells(subject, cells, curves.as_ref()))?;
@@ -246,6 +250,7 @@ impl Viewer {
     }
 }
 
+/// The number of the grid point nearest to a position on the axes, within the shown slice.
 fn nearest_point(subject: Subject, shown: &Selection, [x, y]: [f64; 2]) -> usize {
     let (across, offset) = (&shown.across, shown.slices[0].offset);
     let point = |index: usize| index * across.swept.stride + offset;
@@ -264,7 +269,7 @@ fn nearest_point(subject: Subject, shown: &Selection, [x, y]: [f64; 2]) -> usize
     points.min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(offset)
 }
 
-/// The parameters and initial values that are not swept. One that follows a swept name has no value.
+/// The parameters and initial values that are not swept. The value is null for any that depends on a swept name.
 fn fixed_values(subject: Subject) -> Result<Vec<Value>> {
     let (graph, swept) = (Graph::default(), subject.job.grid.names());
     let (model, equations) = (subject.model, subject.model.equations(&graph, &swept)?);

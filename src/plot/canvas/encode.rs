@@ -1,4 +1,4 @@
-//! A figure as a file. PNG and PDF are made from its SVG, with one embedded font.
+//! Encodes a figure as SVG, PNG or PDF. PNG and PDF are rendered from the SVG, with one embedded font.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
@@ -36,7 +36,7 @@ impl Figure {
         encode(&self.svg(fit), fit, format)
     }
 
-    /// Writes `name.png` and the like.
+    /// Writes one file for each format, such as `name.png`, and returns their paths.
     pub fn save(&mut self, folder: &Path, name: &str, formats: &[Format]) -> Result<Vec<PathBuf>> {
         let fit = self.fit()?;
         let svg = self.svg(fit);

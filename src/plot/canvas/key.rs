@@ -12,7 +12,7 @@ pub const SWATCH: Point = [28.0, 18.0];
 #[derive(Clone, Copy, PartialEq)]
 pub enum Swatch {
     Area(Colour),
-    /// What has not been computed.
+    /// The pattern that marks cells that have not been computed.
     Hatching,
     Line(Stroke),
     Marker(Marker),
@@ -22,7 +22,7 @@ pub enum Swatch {
 pub type Entry = (Swatch, String);
 
 impl Swatch {
-    /// From the middle of its left side.
+    /// Draws the swatch with the midpoint of its left edge at `[x, y]`.
     pub(super) fn draw(self, svg: &mut Svg, [x, y]: Point) {
         let (corner, size, middle) = ([x + 4.0, y - 7.5], [18.0, 15.0], [x + 13.0, y]);
         match self {
@@ -44,7 +44,7 @@ impl Swatch {
 #[derive(Default)]
 pub struct Legend {
     pub entries: Vec<Entry>,
-    /// The names of entries that would have looked like another.
+    /// The names of entries that were left out because their swatch is already in use. The legend shows only their count.
     unlisted: Vec<String>,
 }
 
@@ -62,7 +62,7 @@ impl Legend {
         self.entries.iter().map(|(swatch, text)| (Some(*swatch), text.clone())).chain(more)
     }
 
-    /// The rows that it has beside panels of this height.
+    /// The number of rows that the legend needs beside panels of this height, using up to `MAX_COLUMNS` columns.
     pub fn rows(&self, height: f64) -> usize {
         let count = self.lines().count();
         count.div_ceil(count.div_ceil(((height / ROW) as usize).max(1)).clamp(1, MAX_COLUMNS)).max(1)

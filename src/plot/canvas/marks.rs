@@ -1,14 +1,14 @@
-//! What is drawn on a panel. Places are fractions of its axes, so that it can still be given any size.
+//! The lines, markers and text on a panel. Positions are stored as fractions of the axes, so the panel can be resized later.
 
 use super::palette::{INK, WHITE};
 use super::svg::{Svg, text_width};
 use super::{Marker, Point, Stroke};
 
 const GAP: Point = [f64::NAN; 2];
-/// Lines are cut off so far outside a panel.
+/// Lines are clipped at this distance outside the panel, in layout units.
 const OVERHANG: f64 = 200.0;
 const BEAD_SPACING: f64 = 64.0;
-/// A label rises by so many lines at most, to keep clear of others.
+/// The most lines of text by which a label is moved up to avoid other labels.
 const MAX_RISE: usize = 4;
 
 pub enum Mark {
@@ -29,13 +29,13 @@ pub enum Mark {
         size: f64,
         text: String,
     },
-    /// Text on a pale ground, which reads over any colour.
+    /// Text on a white background, which is legible over any colour.
     Tag {
         at: Point,
         size: f64,
         text: String,
     },
-    /// A tag beside a point, or above it on a leader. It is left out where there is no room.
+    /// A tag beside a point, or above it with a leader line. It is omitted if there is no room.
     Label {
         at: Point,
         size: f64,
@@ -43,7 +43,7 @@ pub enum Mark {
     },
 }
 
-/// A text's centre and its size.
+/// The bounding box of a text: its centre and its size.
 type Extent = [Point; 2];
 
 pub fn draw(svg: &mut Svg, marks: &[Mark], panel: Point) {
@@ -96,6 +96,8 @@ fn tag(svg: &mut Svg, [x, y]: Point, size: f64, text: &str) {
     svg.text([x, y + 0.37 * size], "middle", size, width, text);
 }
 
+/// Finds a box for a label, to the left or right of a point and raised if necessary, that lies inside the panel and
+/// overlaps none of `taken`.
 fn free_place([x, y]: Point, size: Point, taken: &[Extent], panel: Point) -> Option<Extent> {
     let is_free = |[centre, _]: &Extent| {
         let is_clear =
@@ -125,8 +127,8 @@ fn between(from: Point, to: Point, fraction: f64) -> Point {
     [0, 1].map(|k| from[k] + fraction * (to[k] - from[k]))
 }
 
-/// The parts of a line that are near the panel, by Liang and Barsky's method. In a small window, its
-/// corners may lie millions of panels away.
+/// Clips a polyline to the panel plus `OVERHANG`, by the Liang-Barsky algorithm. Without this, the vertices of a deeply
+/// zoomed line could lie millions of panel widths away.
 fn clipped(points: impl Iterator<Item = Point>, panel: Point) -> Vec<Point> {
     let (mut kept, mut from) = (Vec::new(), GAP);
     for to in points {
@@ -150,7 +152,7 @@ fn clipped(points: impl Iterator<Item = Point>, panel: Point) -> Vec<Point> {
     kept
 }
 
-/// Even a short line has one.
+/// The positions of evenly spaced markers along a polyline. A line shorter than the spacing gets one at its midpoint.
 fn beads(line: &[Point]) -> Vec<Point> {
     let length = |pair: &[Point]| (pair[1][0] - pair[0][0]).hypot(pair[1][1] - pair[0][1]);
     let segments = || line.windows(2).filter(|pair| length(pair) > 0.0);

@@ -1,4 +1,4 @@
-//! Drawing that knows nothing of models: figures, panels, axes, keys and colours.
+//! Model-independent drawing: figures, panels, axes, legends and colours.
 
 mod encode;
 mod figure;

@@ -1,13 +1,13 @@
-//! The size and the resolution that a figure is wanted at.
+//! The requested size and resolution of a figure.
 
 use std::str::FromStr;
 
 use super::Point;
 
-/// A figure is laid out in the pixels of CSS.
+/// A layout unit is one CSS pixel.
 pub const UNITS_PER_INCH: f64 = 96.0;
 pub const USUAL_DPI: f64 = 192.0;
-/// Bare numbers up to this are inches, and larger ones pixels.
+/// A size without a unit is in inches if neither side exceeds this, and otherwise in pixels.
 const MAX_BARE_INCHES: f64 = 50.0;
 const PER_INCH: [(&str, f64); 3] = [("in", 1.0), ("cm", 2.54), ("mm", 25.4)];
 
@@ -21,7 +21,7 @@ pub struct Page {
 pub enum Size {
     Pixels(Point),
     Inches(Point),
-    /// Of each panel, in the layout's units; the figure is as large as that makes it.
+    /// The size of each panel, in layout units. The size of the figure follows from it.
     Panel(Point),
 }
 

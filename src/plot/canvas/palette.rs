@@ -1,5 +1,5 @@
-//! Colours that can be told apart. The first few are Okabe and Ito's and Paul Tol's, which suit colour-blind
-//! readers. Further ones follow Glasbey's method: each is the farthest from all before it.
+//! Palettes of distinguishable colours. The first few are Okabe and Ito's and Paul Tol's, which suit colour-blind
+//! readers. Further colours follow Glasbey's method: each is the candidate farthest from all earlier ones.
 
 use std::sync::LazyLock;
 
@@ -25,10 +25,11 @@ pub const YELLOW: Colour = hex(0xf0e442);
 
 /// The most colours in one legend. Beyond that, some would look alike.
 pub const MAX_COLOURS: usize = 36;
-/// In Oklab, where 0.02 can just be seen between two patches that touch.
+/// Colours closer than this in Oklab space count as alike. For scale, 0.02 is just visible between two adjacent patches.
 const MIN_DISTANCE: f32 = 0.085;
 
-/// For orders 1 to 8. Neighbours in a cascade, 1, 2, 4 and 8, differ in lightness too.
+/// The colours of cycles of order 1 to 8. Successive orders of a period-doubling cascade (1, 2,
+/// 4, 8) also differ in lightness.
 const LOW_ORDERS: [Colour; 8] = [
     hex(0x88ccee),
     hex(0x332288),
@@ -40,19 +41,20 @@ const LOW_ORDERS: [Colour; 8] = [
     hex(0xcc6677),
 ];
 
-/// From 1. The colours come round again after [`MAX_COLOURS`].
+/// The colour of a cycle's order, which starts at 1. The colours repeat after [`MAX_COLOURS`].
 pub fn of_order(order: usize) -> Colour {
     static ORDERS: LazyLock<Vec<Colour>> = LazyLock::new(|| extended(&LOW_ORDERS));
     ORDERS[order.saturating_sub(1) % MAX_COLOURS]
 }
 
-/// For lines and dots. None is black or grey, which a figure's own lines are.
+/// The colour of a data series. Black and grey are excluded, since axes and guide lines use them.
 pub fn series(index: usize) -> Colour {
     static SERIES: LazyLock<Vec<Colour>> =
         LazyLock::new(|| extended(&[BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY]));
     SERIES[index % MAX_COLOURS]
 }
 
+/// Extends `first` to [`MAX_COLOURS`] colours by Glasbey's method, avoiding black and the greys.
 fn extended(first: &[Colour]) -> Vec<Colour> {
     let neutrals = [INK, GREY, SILVER, MIST];
     let mut colours = [&neutrals, first].concat();
@@ -62,7 +64,7 @@ fn extended(first: &[Colour]) -> Vec<Colour> {
     colours.split_off(neutrals.len())
 }
 
-/// The wanted colours, with another in the place of each that looks like one before it.
+/// Returns the wanted colours, replacing each one that resembles an earlier one with a distinct colour.
 pub fn told_apart(wanted: &[Colour]) -> Vec<Colour> {
     let mut taken: Vec<Colour> = Vec::new();
     let mut keep = |&colour: &Colour| {
@@ -78,8 +80,10 @@ pub fn told_apart(wanted: &[Colour]) -> Vec<Colour> {
     kept.into_iter().map(|colour| colour.unwrap_or_else(&mut another)).collect()
 }
 
+/// The candidate colour whose distance from the nearest of `taken` is greatest.
 pub fn farthest_from(taken: &[Colour]) -> Colour {
-    /// None is nearly black, so pale that a line is lost on paper, or glaring.
+    /// A 10 × 10 × 10 grid of RGB colours, without those that are nearly black, too pale for a
+    /// printed line, or too saturated.
     static CANDIDATES: LazyLock<Vec<(Colour, [f32; 3])>> = LazyLock::new(|| {
         let all =
             (0..1000).map(|k| Colour([k / 100, k / 10 % 10, k % 10].map(|level| (level * 255 / 9) as u8)));
@@ -97,7 +101,7 @@ fn distance(a: [f32; 3], b: [f32; 3]) -> f32 {
 }
 
 impl Colour {
-    /// `fraction` of the way towards another colour.
+    /// Interpolates linearly in sRGB, from this colour at `fraction` 0 to `other` at 1.
     pub fn towards(self, other: Self, fraction: f64) -> Self {
         Self(std::array::from_fn(|i| {
             (f64::from(self.0[i]) + fraction * (f64::from(other.0[i]) - f64::from(self.0[i]))).round() as u8

@@ -16,11 +16,11 @@ pub struct Panel {
     pub size: Point,
     pub heading: String,
     pub ramp: Option<Ramp>,
-    /// Unset for a view in three dimensions, which draws its own.
+    /// False for a 3D view, which draws its own axes.
     pub has_axes: bool,
-    /// Whether it is stretched alike both ways.
+    /// Whether the aspect ratio is preserved when the panel is resized.
     pub keeps_shape: bool,
-    /// It fills the panel, beneath the marks.
+    /// A raster image that fills the panel, beneath the marks.
     pub picture: Option<Raster>,
     marks: Vec<Mark>,
 }
@@ -35,7 +35,7 @@ impl Panel {
         Self { heading, ..self }
     }
 
-    /// From the axes' units to the panel's own, which run from its top left corner.
+    /// Converts data coordinates to layout units, measured from the panel's top left corner.
     pub fn place(&self, [x, y]: Point) -> Point {
         [self.x.fraction(x) * self.size[0], (1.0 - self.y.fraction(y)) * self.size[1]]
     }
@@ -57,6 +57,7 @@ impl Panel {
         self.line(segments.into_iter().flat_map(|[from, to]| [from, to, [f64::NAN; 2]]), stroke);
     }
 
+    /// Draws a horizontal line across the panel at `y`.
     pub fn level(&mut self, y: f64, stroke: Stroke) {
         self.line([[self.x.low, y], [self.x.high, y]], stroke);
     }
@@ -75,7 +76,7 @@ impl Panel {
         });
     }
 
-    /// Text at a point, moved by `offset` in the panel's own units.
+    /// Text at a point, shifted by `offset` in layout units.
     pub fn note(&mut self, point: Point, offset: Point, anchor: &'static str, size: f64, text: &str) {
         self.marks.push(Mark::Note { at: self.fractions(point), offset, anchor, size, text: text.into() });
     }
@@ -85,12 +86,12 @@ impl Panel {
         self.marks.push(Mark::Label { at: self.fractions(point), size, text: text.into() });
     }
 
-    /// Text on a pale ground, which reads over any colour. Its centre is given in fractions of the panel.
+    /// Text on a white background, which is legible over any colour. Its centre is given in fractions of the panel.
     pub fn tag(&mut self, at: Point, size: f64, text: &str) {
         self.marks.push(Mark::Tag { at, size, text: text.into() });
     }
 
-    /// All that lies between the axes.
+    /// Renders the plotting area: the raster image and the marks, without the axes.
     pub(super) fn body(&self) -> Svg {
         let mut svg = Svg::default();
         if let Some(picture) = &self.picture {
@@ -120,14 +121,14 @@ impl Panel {
         ticks
     }
 
-    /// The room that the y axis needs to the left.
+    /// The width needed to the left of the panel for the y axis' labels.
     pub(super) fn left_margin(&self) -> f64 {
         let widest =
             self.y_ticks().iter().map(|(_, text)| text_width(text, TICK_TEXT).min(190.0)).fold(0.0, f64::max);
         if self.has_axes { widest + 42.0 } else { 10.0 }
     }
 
-    /// For a colour bar, or for the last tick's text.
+    /// The width needed to the right of the panel, for a colour bar or for the overhang of the last tick label.
     pub(super) fn right_margin(&self) -> f64 {
         let overhang = |(value, text): &(f64, String)| {
             0.5 * text_width(text, TICK_TEXT) - (1.0 - self.x.fraction(*value)) * self.size[0]
@@ -136,7 +137,8 @@ impl Panel {
         self.ramp.as_ref().map_or(text, |ramp| 74.0 + ramp.widest_tick(self.size[1]))
     }
 
-    /// The frame, ticks and labels. Stacked panels leave the x axis' text to the lowest.
+    /// Renders the heading, colour bar, frame, ticks and labels. `labels_x` is false for all but
+    /// the lowest of stacked panels.
     pub(super) fn axes(&self, left_margin: f64, labels_x: bool) -> Svg {
         let (mut svg, [width, height], pen) = (Svg::default(), self.size, Stroke::solid(INK, 1.0));
         svg.text([0.0, -8.0], "start", 14.5, width, &self.heading);
@@ -146,7 +148,7 @@ impl Panel {
         if !self.has_axes {
             return svg;
         }
-        // Outside, where it hides no cell.
+        // The frame lies just outside the plotting area, so that it hides no cell.
         svg.rectangle([-0.5, -0.5], [width + 1.0, height + 1.0], None, Some(INK));
         for (value, text) in self.x_ticks() {
             let x = self.x.fraction(value) * width;

@@ -1,4 +1,4 @@
-//! Colours for a quantity, and their bar.
+//! Colour maps for continuous quantities, and their colour bars.
 
 use std::str::FromStr;
 
@@ -24,7 +24,7 @@ const GRADIENTS: [(&str, colorous::Gradient); 13] = [
     ("spectral", colorous::SPECTRAL),
 ];
 
-/// A palette, under its name in Matplotlib.
+/// A colour map, parsed from its name in Matplotlib. The suffix `_r` reverses it.
 #[derive(Clone, Copy)]
 pub struct Gradient {
     colours: colorous::Gradient,
@@ -37,7 +37,7 @@ impl FromStr for Gradient {
     fn from_str(text: &str) -> Result<Self, String> {
         let text = text.trim().to_lowercase();
         let (name, is_reversed) = text.strip_suffix("_r").map_or((&*text, false), |name| (name, true));
-        // These two run from black, where `greys` runs from white.
+        // `grey` and `gray` run from black to white, whereas `greys` runs from white to black.
         let (name, is_reversed) =
             if matches!(name, "grey" | "gray") { ("greys", !is_reversed) } else { (name, is_reversed) };
         match GRADIENTS.iter().find(|(known, _)| *known == name) {
@@ -64,10 +64,11 @@ impl Gradient {
     }
 }
 
+/// A colour map applied to a range of values.
 #[derive(Clone)]
 pub struct Ramp {
     pub scale: Scale,
-    /// Zero is in the middle, and each sign has a range of its own.
+    /// Whether the ramp is diverging: zero is at its middle, and each sign is scaled separately.
     is_signed: bool,
     pub shades: Vec<Colour>,
 }
@@ -89,12 +90,12 @@ impl Ramp {
         }
     }
 
-    /// A value beyond an end takes the end's colour.
+    /// The colour of a value, clamped to the ramp's range.
     pub fn colour(&self, value: f64) -> Colour {
         self.shades[((self.fraction(value) * SHADES as f64) as usize).min(SHADES - 1)]
     }
 
-    /// For a bar of this length: how far along it each tick lies, and its text.
+    /// The ticks for a colour bar of this length, each as its fraction of the bar and its label.
     pub fn ticks(&self, length: f64) -> Vec<(f64, String)> {
         let halves = [Scale::new("", self.scale.low, 0.0), Scale::new("", 0.0, self.scale.high)];
         let mut ticks = match self.is_signed {

@@ -1,10 +1,10 @@
-//! Pictures made of pixels, and their PNG.
+//! Raster images and their PNG encoding.
 
 use std::io::Write;
 
 use super::palette::Colour;
 
-/// Red, green, blue and opacity. What has not been computed is not opaque.
+/// Red, green, blue and alpha. A pixel is less than opaque only if some of its cells have not been computed.
 pub type Pixel = [u8; 4];
 pub const GAP: Pixel = [u8::MAX, u8::MAX, u8::MAX, 0];
 
@@ -16,7 +16,7 @@ impl Colour {
     }
 }
 
-/// Pixels, row after row from the top.
+/// An image in row-major order, starting with the top row.
 pub struct Raster {
     pub width: usize,
     pub pixels: Vec<Pixel>,

@@ -10,7 +10,7 @@ pub struct Scale {
     pub marks: Option<Vec<(f64, String)>>,
 }
 
-/// At most so many decades are shown.
+/// The smallest ratio of the low end to the high end of a fitted logarithmic axis.
 const DECADES: f64 = 1e-30;
 
 impl Scale {
@@ -18,7 +18,8 @@ impl Scale {
         Self { label: label.into(), low, high, log: false, marks: None }
     }
 
-    /// Just round the values that it can show. A range that is only rounding is drawn as flat.
+    /// An axis that spans the drawable values, with no margin. If their range is so small that it may be rounding
+    /// error, the axis is widened so that they appear constant.
     pub fn tight(label: &str, values: impl Iterator<Item = f64>, log: bool) -> Self {
         let shown = values.filter(|value| value.abs() < 1e300 && (!log || *value > 0.0));
         let (low, high) = shown
@@ -40,12 +41,12 @@ impl Scale {
         Self { log, ..Self::new(label, low, high) }
     }
 
-    /// With a margin round the values.
+    /// An axis that spans the values, with a margin of 4% at each end.
     pub fn fitted(label: &str, values: impl Iterator<Item = f64>, log: bool) -> Self {
         Self::tight(label, values, log).widened(0.04)
     }
 
-    /// Between the given ends, if there are any. It stays logarithmic if they allow that.
+    /// Replaces the axis' ends with `ends`, if given. A logarithmic axis becomes linear if the new range includes zero.
     pub fn within(self, ends: Option<[f64; 2]>) -> Self {
         let Some([low, high]) = ends.filter(|[low, high]| low < high) else { return self };
         Self { low, high, log: self.log && (low > 0.0 || high < 0.0), ..self }
@@ -72,7 +73,7 @@ impl Scale {
         }
     }
 
-    /// About `wanted` ticks.
+    /// Returns about `wanted` ticks, each as its value and its label.
     pub fn ticks(&self, wanted: f64) -> Vec<(f64, String)> {
         let is_inside = |(value, _): &(f64, String)| (-1e-9..=1.0 + 1e-9).contains(&self.fraction(*value));
         let mut ticks = match &self.marks {
@@ -84,6 +85,7 @@ impl Scale {
         ticks
     }
 
+    /// Evenly spaced ticks whose step is 1, 2 or 5 times a power of ten. Some may lie outside the axis.
     fn round_steps(&self, wanted: f64) -> Vec<(f64, String)> {
         let rough = (self.high - self.low) / wanted.max(3.8);
         let decade = 10f64.powf(rough.log10().floor());
@@ -111,6 +113,7 @@ impl Scale {
         (0..40).map(|k| (first + f64::from(k)) * step).map(|value| (value, text(value))).collect()
     }
 
+    /// Ticks at powers of ten, and also at 2 and 5 times those if the axis spans few decades.
     fn decades(&self, wanted: f64) -> Vec<(f64, String)> {
         let (sign, ends) = (self.low.signum(), [self.low, self.high].map(|end| end.abs().log10()));
         let (first, last) = (ends[0].min(ends[1]), ends[0].max(ends[1]));
@@ -141,7 +144,7 @@ pub fn short_number(value: f64) -> String {
     rounded(value, 5)
 }
 
-/// A number to so many digits, without trailing zeros.
+/// Formats a number to `digits` significant digits, without trailing zeros.
 pub fn rounded(value: f64, digits: usize) -> String {
     let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
     match format!("{rounded:e}")

@@ -1,4 +1,5 @@
-//! A figure of one panel in parts, for a page that lays them out by itself.
+//! Exports a single-panel figure as JSON parts (picture, axes, legend and colour bar), which the
+//! viewer's page lays out itself.
 
 use serde_json::{Value, json};
 

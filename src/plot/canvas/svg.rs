@@ -45,7 +45,7 @@ pub enum Shape {
 }
 
 impl Shape {
-    /// Of about the area of the unit circle.
+    /// The vertices of the shape, scaled so that its area is roughly that of the unit circle.
     fn corners(self) -> Vec<Point> {
         let ring = |count: usize, radius: &dyn Fn(usize) -> f64| {
             let angle = |k: usize| std::f64::consts::TAU * k as f64 / count as f64;
@@ -71,13 +71,14 @@ pub fn escape(text: &str) -> String {
     printable.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
-/// An estimate, for layout.
+/// Estimates the width of a text at font size `size`, without consulting the font.
 pub fn text_width(text: &str, size: f64) -> f64 {
     text.chars().map(|c| if " ,.:;()iljtfr".contains(c) { 0.36 } else { 0.65 }).sum::<f64>() * size
 }
 
 impl Svg {
-    /// `anchor` is `start`, `middle` or `end`. Text wider than `room` is set smaller, and then cut.
+    /// Draws horizontal text. `anchor` is `start`, `middle` or `end`. Text wider than `room` is shrunk, and
+    /// truncated if that is not enough.
     pub fn text(&mut self, [x, y]: Point, anchor: &str, size: f64, room: f64, text: &str) {
         self.turned_text([x, y], 0.0, anchor, size, room, text);
     }
@@ -118,7 +119,8 @@ impl Svg {
         );
     }
 
-    /// A point that is not finite lifts the pen. Points too near the last one to be seen are left out.
+    /// Draws a polyline, which is broken at each non-finite point. Points indistinguishably close to
+    /// the previous one are skipped.
     pub fn line(&mut self, points: impl IntoIterator<Item = Point>, stroke: Stroke) {
         let (mut path, mut pen): (String, Option<Point>) = (String::new(), None);
         for [x, y] in points {
@@ -178,7 +180,8 @@ impl Svg {
         self.line((1..=((width + height) / SPACING) as usize).flat_map(diagonal), Stroke::solid(SILVER, 1.2));
     }
 
-    /// A whole file that shows these elements at a size, on white.
+    /// Wraps the elements in a complete SVG document with a white background. The first size is that of the view box,
+    /// and the second is the displayed size.
     pub fn document(&self, [width, height]: Point, [shown_width, shown_height]: Point) -> String {
         format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" width=\"{shown_width}\" \
@@ -188,7 +191,7 @@ impl Svg {
         )
     }
 
-    /// Dense data as one embedded image, with sharp cells.
+    /// Embeds a raster image as a PNG, to be scaled without smoothing.
     pub fn image(&mut self, [x, y]: Point, [width, height]: Point, raster: &Raster) {
         let data = base64::engine::general_purpose::STANDARD.encode(raster.png(None, png::Compression::Fast));
         self.0 += &format!(

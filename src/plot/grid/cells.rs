@@ -1,4 +1,4 @@
-//! Where a figure's cells come from: a store, or a table that has just been computed.
+//! The source of a figure's cells: a stored result, or a table in memory. A cell is the row of results at one grid point.
 
 use std::collections::BTreeSet;
 use std::sync::Mutex;
@@ -13,8 +13,10 @@ const POINTS_IN_TILE: usize = 16_384;
 pub struct Cells<'a> {
     source: Source<'a>,
     pub tiling: Tiling,
+    /// The approximate limit on the number of cells to read; see [`Cells::reading`].
     pub(in crate::plot) max_read: usize,
     pub(super) go_on: &'a (dyn Fn() -> Result<()> + Sync),
+    /// The tiles that were requested and could not be read.
     missing: Mutex<BTreeSet<usize>>,
 }
 
@@ -36,12 +38,12 @@ impl<'a> Cells<'a> {
         Self { source, tiling, max_read: usize::MAX, go_on: &|| Ok(()), missing: Mutex::default() }
     }
 
-    /// For a first look, which leaves out columns of cells so as to read about so many.
+    /// Limits a preview to about `most` cells, by skipping positions along the x axis.
     pub fn reading(self, most: usize) -> Self {
         Self { max_read: most, ..self }
     }
 
-    /// `go_on` is asked between tiles, and its error ends the drawing.
+    /// Sets a cancellation check, which is called between batches of tiles. An error from it aborts the drawing.
     pub fn asking(self, go_on: &'a (dyn Fn() -> Result<()> + Sync)) -> Self {
         Self { go_on, ..self }
     }
@@ -57,13 +59,13 @@ impl<'a> Cells<'a> {
         self.columns().iter().find(|column| column.name == name)
     }
 
-    /// An empty table of those of the named columns that there are, in the result's order.
+    /// An empty table with those of the named columns that exist, in the result's order.
     pub fn layout(&self, names: &[String]) -> Table {
         let columns = self.columns().iter().filter(|column| names.contains(&column.name));
         Table { columns: columns.cloned().collect(), cells: Vec::new() }
     }
 
-    /// A tile of that table. None if it is missing or damaged.
+    /// Reads the named columns of one tile, in the result's order. Returns `None` if the tile is missing or damaged.
     pub fn read(&self, tile: usize, names: &[String]) -> Option<Table> {
         let table = match self.source {
             Source::Stored(sheet) => sheet.read_columns(tile, |column| names.contains(&column.name)),
@@ -82,7 +84,7 @@ impl<'a> Cells<'a> {
         table
     }
 
-    /// Of those that have been asked for.
+    /// The tiles found to be missing or damaged so far. Tiles that were never requested are not checked.
     pub fn missing_tiles(&self) -> Vec<usize> {
         lock(&self.missing).iter().copied().collect()
     }

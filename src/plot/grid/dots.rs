@@ -1,4 +1,4 @@
-//! A dot for every point. A few are marks, and many are pooled into a picture.
+//! Scatter plots with a dot for every point. A few dots are drawn as vector markers, and many as a raster image.
 
 use super::pool::Sum;
 use super::{Cells, Patch, Selection};
@@ -16,7 +16,8 @@ pub struct Dots<'a> {
 }
 
 impl Dots<'_> {
-    /// `place` adds the dots of a patch.
+    /// Draws the dots on a panel whose size is `pixels`. `place` calls its second argument with the position and
+    /// colour of each dot in a patch.
     pub fn draw(
         &self,
         panel: &mut Panel,
@@ -64,7 +65,7 @@ impl Dots<'_> {
         Ok(())
     }
 
-    /// The columns of pixels in which points have not been computed.
+    /// For each column of pixels, whether it covers points that have not been computed.
     fn gaps(&self, panel: &Panel, width: usize) -> Vec<bool> {
         let (mut gaps, across) = (vec![false; width], &self.selection.across);
         let reach = (width / (2 * across.len())).min(width / 50);

@@ -1,4 +1,4 @@
-//! Reads the cells of a tiled result that a figure shows, a tile at a time, and gathers them into pixels.
+//! Reads the visible cells of a tiled result, tile by tile, and aggregates them into pixels.
 
 mod cells;
 mod dots;

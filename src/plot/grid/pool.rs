@@ -8,18 +8,18 @@ use crate::job::Table;
 use crate::plot::canvas::palette::Colour;
 use crate::plot::canvas::{GAP, Pixel, Raster};
 
-/// The pixels that are summed at once.
+/// The most pixels to accumulate at once, which bounds memory.
 const BLOCK: usize = 1 << 21;
-/// Where only some of a pixel's cells have been computed, it is at most so opaque.
+/// The upper bound on the alpha of a pixel in which only some cells have been computed.
 const PARTLY_OPAQUE: u64 = 160;
 
-/// Gives the rows of a table their colours. None is a cell that has not been computed.
+/// Assigns a colour to each row of a table. `None` stands for a cell that has not been computed.
 pub trait Paint: Sync {
     fn columns(&self) -> Vec<String>;
     fn painter<'a>(&'a self, table: &'a Table) -> impl FnMut(&[f64]) -> Option<Colour> + 'a;
 }
 
-/// Red, green and blue, and the count of cells.
+/// The sums of red, green and blue over some cells, and the number of those cells.
 #[derive(Clone, Copy, Default)]
 pub struct Sum([u64; 4]);
 
@@ -46,13 +46,13 @@ impl Sum {
     }
 }
 
-/// Cuts the columns of a picture into parts that are small enough to pool.
+/// Splits an image's columns into ranges of at most `BLOCK` pixels, but at least one column each.
 pub fn blocks([width, height]: [usize; 2]) -> impl Iterator<Item = Range<usize>> {
     let most = (BLOCK / height).max(1);
     (0..width).step_by(most).map(move |first| first..width.min(first + most))
 }
 
-/// Some columns of one slice's picture, which has no more pixels a side than cells.
+/// Renders the pixel columns `part` of one slice's image. On each side, `size` must not exceed the number of cells.
 pub fn pool(
     selection: &Selection,
     cells: &Cells,
@@ -95,7 +95,7 @@ pub fn pool(
     }))
 }
 
-/// One slice of a plane, for a panel of so many pixels.
+/// Renders one slice of a plane for a panel whose size is `pixels`.
 pub fn pooled_picture(
     selection: &Selection,
     cells: &Cells,
@@ -117,8 +117,9 @@ pub fn pooled_picture(
     }))
 }
 
-/// What each of a picture's columns shows. Where the window cuts through cells that are wider than a pixel,
-/// those at its ends are narrower than the rest, so there must be a column for every pixel.
+/// Maps each column (or row) of the displayed image to one of the `pooled` columns. This is usually the identity. But
+/// if the window cuts through cells that are wider than a pixel, the end cells must appear narrower than the rest, so
+/// the result has an entry for each of the `pixels`.
 pub fn in_window(ruler: &Ruler, pooled: usize, pixels: usize) -> Vec<usize> {
     match ruler.cuts_cells() && ruler.len() < pixels {
         true => (0..pixels).map(|pixel| ruler.position_at((pixel as f64 + 0.5) / pixels as f64)).collect(),

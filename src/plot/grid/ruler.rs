@@ -1,4 +1,7 @@
-//! One swept name as a row of equal cells, in ascending order, and the part of them that a window shows.
+//! One swept name as a row of equal cells in ascending order, and the part of that row that a window shows.
+//!
+//! A cell has three numbers. Its *index* is its place in the sweep as given, its *rank* is its place in ascending order
+//! of value, and its *position* is its place among the cells that are shown.
 
 use std::ops::Range;
 
@@ -14,13 +17,14 @@ const MAX_MARKS: usize = 8;
 #[derive(Clone)]
 pub struct Ruler<'g> {
     pub swept: Swept<'g>,
-    /// From the outer edge of the first cell to that of the last. Listed values may be uneven, so there it counts cells.
+    /// The axis from the outer edge of the first cell to that of the last. Listed values may be unevenly spaced, so
+    /// their axis is in ranks rather than values.
     whole: Scale,
-    /// For listed values: their indices in ascending order, and each index's rank.
+    /// For listed values, the index of each rank and the rank of each index. Both are empty for a range.
     order: [Vec<u32>; 2],
     /// The window, in cells from the low end.
     span: [f64; 2],
-    /// A cell in so many is shown.
+    /// Only every `step`-th cell is shown.
     pub step: usize,
 }
 
@@ -51,7 +55,7 @@ impl<'g> Ruler<'g> {
         Self { swept, whole, order, span: [0.0, count as f64], step: 1 }
     }
 
-    /// Within the window that the figure has for it.
+    /// A ruler restricted to the figure's window for this swept name, if it has one. Fails if the window misses the sweep.
     pub fn new(subject: Subject, swept: Swept<'g>) -> Result<Self> {
         let mut ruler = Self::whole(subject, swept);
         let Some(window) = subject.window_of_sweep(swept.name) else { return Ok(ruler) };
@@ -77,7 +81,7 @@ impl<'g> Ruler<'g> {
         self.whole.fraction(place.clamp(self.whole.low, self.whole.high)) * self.swept.values.count() as f64
     }
 
-    /// To the whole cells whose values lie in the window, or else to the nearest one.
+    /// Snaps the window to the whole cells whose values lie in it, or to the nearest cell if there are none.
     pub fn snapped(self) -> Self {
         let (from, to) = ((self.span[0] - 0.5 - SLACK).ceil(), (self.span[1] + 0.5 + SLACK).floor());
         let nearest =
@@ -105,11 +109,12 @@ impl<'g> Ruler<'g> {
         self.span[1] - self.span[0]
     }
 
+    /// Whether an end of the window lies inside a cell, rather than on its edge.
     pub fn cuts_cells(&self) -> bool {
         self.span.iter().any(|end| (end - end.round()).abs() > SLACK) || self.width() < 0.5
     }
 
-    /// From an index to a rank if `way` is 1, and back if it is 0.
+    /// Converts an index to a rank if `way` is 1, and a rank to an index if it is 0.
     fn reordered(&self, way: usize, number: usize) -> usize {
         match *self.swept.values {
             _ if self.is_listed() => self.order[way][number] as usize,
@@ -130,7 +135,7 @@ impl<'g> Ruler<'g> {
         self.swept.values.at(self.index(rank))
     }
 
-    /// Gives the position among the shown cells of each index that has one.
+    /// Returns a function from a cell's index to its position, which gives `None` if the cell is not shown.
     pub fn positions(&self) -> impl Fn(usize) -> Option<usize> + '_ {
         let ranks = self.ranks();
         move |index| {
@@ -143,7 +148,7 @@ impl<'g> Ruler<'g> {
         }
     }
 
-    /// A range that holds the indices of these positions.
+    /// A range of indices that includes all the cells at these positions, and possibly others.
     pub fn indices(&self, positions: &Range<usize>) -> Range<usize> {
         if self.is_listed() {
             return 0..self.swept.values.count();
@@ -153,13 +158,13 @@ impl<'g> Ruler<'g> {
         a.min(b)..a.max(b) + 1
     }
 
-    /// The position of the cell that lies so far along the window.
+    /// The position of the cell at this fraction of the window's width.
     pub fn position_at(&self, fraction: f64) -> usize {
         let rank = (self.span[0] + fraction * self.width()) as usize;
         (rank.saturating_sub(self.ranks().start) / self.step).min(self.len() - 1)
     }
 
-    /// The index of the cell at a place on [`Ruler::scale`].
+    /// The index of the cell at a coordinate on [`Ruler::scale`].
     pub fn index_at(&self, place: f64) -> usize {
         self.index((self.cells_below(place) as usize).min(self.swept.values.count() - 1))
     }

@@ -13,33 +13,34 @@ use crate::plot::canvas::Scale;
 use crate::scenario::{Axis, Swept, Values};
 
 const MAX_SLICES: usize = 6;
-/// So many tiles are in memory at once, whatever the count of threads.
+/// The number of tiles that are read in one batch. It bounds memory, whatever the number of threads.
 const TILES_AT_ONCE: usize = 8;
 
 #[derive(Clone)]
 pub enum Shape<'g> {
     Plane(Ruler<'g>),
-    /// Rows of a table, with this column on the y axis.
+    /// The points are the rows of a table, and this column of it is on the y axis.
     Scatter(Swept<'g>),
     Line,
 }
 
+/// One choice of values for the axes that are not drawn.
 #[derive(Clone)]
 pub struct Slice {
     pub heading: String,
-    /// The slice's share in the numbers of its points.
+    /// What those axes contribute to the number of each point in the slice: the sum of index × stride over them.
     pub offset: usize,
 }
 
 #[derive(Clone)]
 pub struct Selection<'g> {
-    /// The first name that varies, and so the slowest.
+    /// The x axis: the first swept name with several values, which varies slowest in the numbering of points.
     pub across: Ruler<'g>,
     pub shape: Shape<'g>,
-    /// A ruler for each further axis.
+    /// A ruler for each varying axis of the grid that is sliced rather than drawn.
     pub further: Vec<Ruler<'g>>,
     pub slices: Vec<Slice>,
-    /// Whether the x axis gives listed values equal cells, and not their own places.
+    /// Whether the x axis places listed values by rank, in equal cells, rather than by value.
     pub counts_cells: bool,
 }
 
@@ -48,7 +49,7 @@ pub struct Selection<'g> {
 pub struct Spot {
     pub point: usize,
     pub slice: usize,
-    /// Its position among the shown cells, across and up.
+    /// Its position among the shown cells, along x and y.
     pub cell: [usize; 2],
 }
 
@@ -64,13 +65,14 @@ pub struct Patch<'a> {
 struct Run {
     slice: usize,
     across: usize,
-    /// The point whose index is zero.
+    /// The number of the point whose index on the y axis is zero. It may lie in another tile.
     base: usize,
     indices: Range<usize>,
 }
 
 impl<'g> Selection<'g> {
-    /// None if there is only one point.
+    /// Selects the points within the subject's windows, skipping positions along x so that about `max_read` at most are
+    /// read. Returns `None` if the grid has only one point.
     pub fn new(subject: Subject<'g>, max_read: usize) -> Result<Option<Self>> {
         let grid = &subject.job.grid;
         let mut varying: Vec<Swept> =
@@ -118,13 +120,13 @@ impl<'g> Selection<'g> {
         }
     }
 
-    /// A point's place on that axis.
+    /// A point's coordinate on [`Selection::x_axis`].
     pub fn x_of(&self, point: usize) -> f64 {
         let swept = self.across.swept;
         if self.counts_cells { self.across.rank(point / swept.stride) as f64 } else { swept.at(point) }
     }
 
-    /// To whole cells.
+    /// Snaps the windows of the x and y axes to whole cells.
     pub fn snapped(self) -> Self {
         let shape = if let Shape::Plane(up) = self.shape { Shape::Plane(up.snapped()) } else { self.shape };
         Self { across: self.across.snapped(), shape, ..self }
@@ -138,7 +140,7 @@ impl<'g> Selection<'g> {
         if let Shape::Plane(up) = &self.shape { Some(up) } else { None }
     }
 
-    /// The cells of a slice, across and up.
+    /// The number of cells in a slice, along x and y.
     pub fn size(&self) -> [usize; 2] {
         [self.across.len(), self.up().map_or(1, Ruler::len)]
     }
@@ -147,6 +149,7 @@ impl<'g> Selection<'g> {
         self.size().iter().product::<usize>() * self.slices.len()
     }
 
+    /// Runs [`Selection::scan_part`] over all shown points.
     pub fn scan<T: Send>(
         &self,
         cells: &Cells,
@@ -157,7 +160,8 @@ impl<'g> Selection<'g> {
         self.scan_part(cells, 0..self.across.len(), columns, digest, gather)
     }
 
-    /// Digests the tiles that hold these positions across, on all threads, and gathers the digests in order.
+    /// A map-reduce over the shown points whose x positions lie in `part`. `digest` runs in parallel on each tile's
+    /// patch, and `gather` receives the results in tile order. Missing tiles are skipped.
     pub fn scan_part<T: Send>(
         &self,
         cells: &Cells,
@@ -190,6 +194,7 @@ impl<'g> Selection<'g> {
         }
     }
 
+    /// Splits a tile's `points` into runs along y, keeping those in a shown slice whose x positions lie in `part`.
     fn runs(&self, points: Range<usize>, part: &Range<usize>) -> Vec<Run> {
         let (stride, position) = (self.across.swept.stride, self.across.positions());
         let (rise, shown) = self.up().map_or((1, 0..1), |up| (up.swept.stride, up.indices(&(0..up.len()))));
@@ -207,7 +212,8 @@ impl<'g> Selection<'g> {
         runs
     }
 
-    /// An even lattice of about `most` cells of each slice, y varying fastest, and its size. Missing cells are empty.
+    /// Subsamples each slice on a regular lattice of about `most` cells. Returns their rows, slice by slice with y
+    /// varying fastest, and the lattice's size. Missing cells are NaN.
     pub fn lattice(&self, cells: &Cells, columns: &[String], most: usize) -> Result<(Table, [usize; 2])> {
         let size = self.size();
         let steps = size.map(|side| side.div_ceil(if size[1] > 1 { most.isqrt() } else { most }));
@@ -234,7 +240,9 @@ impl<'g> Selection<'g> {
     }
 }
 
-/// Every combination of the rulers' cells; or else a few cells of the first that has several.
+/// The offsets of the slices to draw. With `takes_all`, there is one for every combination of the rulers' cells.
+/// Otherwise up to `MAX_SLICES` are spread over the first ruler that has several cells, and the other rulers stay at
+/// their first.
 fn offsets(further: &[Ruler], takes_all: bool) -> Vec<usize> {
     let mut offsets = vec![0];
     for ruler in further {

@@ -3,13 +3,13 @@
 use super::{Cells, Patch, Selection};
 use crate::error::Result;
 
-/// Quantiles are those of about so many values.
+/// The approximate limit on the number of values that are sampled for quantiles.
 const SAMPLE: usize = 1 << 17;
 
 pub struct Spread {
-    /// Of all finite values. The ends are the wrong way round if there are none.
+    /// The minimum and maximum of all finite values, or `[∞, −∞]` if there are none.
     pub extent: [f64; 2],
-    /// An even sample of them.
+    /// An evenly strided sample of the finite values, in ascending order.
     pub sorted: Vec<f64>,
     pub has_empty_cells: bool,
 }

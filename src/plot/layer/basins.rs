@@ -9,7 +9,7 @@ use crate::plot::canvas::palette::{self, Colour, MIST, SILVER};
 use crate::plot::canvas::rounded;
 use crate::plot::grid::{Cells, Selection};
 
-/// Attractors are looked for among so many cells. One that lies between them counts among the others.
+/// The number of cells that are sampled to find the attractors. Any that the sample misses are drawn as "other attractors".
 const SAMPLE: usize = 1 << 18;
 const MAX_STATES: usize = 4;
 
@@ -30,7 +30,7 @@ impl Basins {
         Ok(Self { columns, states, set })
     }
 
-    /// The count of the known attractors, if the row has none of them.
+    /// The index of a row's attractor, or the number of known attractors if it matches none of them.
     pub fn number_of(&self, outcome: Outcome, row: &[f64]) -> usize {
         self.set.position(outcome, row).unwrap_or(self.set.attractors.len())
     }
@@ -51,7 +51,8 @@ fn regime_label(attractor: &Attractor) -> String {
     style(&attractor.regime, attractor.outcome.into()).1
 }
 
-/// The regime, and where that is shared, the mean of the state in which its namesakes differ most.
+/// An attractor's name in the legend: its regime, and if other attractors share that, the mean of the state
+/// that best distinguishes them.
 fn name(attractor: &Attractor, all: &[Attractor], states: &[String]) -> String {
     let regime = regime_label(attractor);
     let namesakes: Vec<&Attractor> = all.iter().filter(|other| regime_label(other) == regime).collect();

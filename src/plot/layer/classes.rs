@@ -1,4 +1,4 @@
-//! Layers of classes: which of them occur, and a colour of its own for each.
+//! Categorical layers: finds which classes occur, and gives each a distinct colour.
 
 use std::collections::BTreeMap;
 
@@ -12,11 +12,13 @@ use crate::plot::canvas::palette::{
 use crate::plot::canvas::{Entry, Swatch};
 use crate::plot::grid::{Cells, Patch, Selection};
 
-/// An order above the first is listed by itself only if it has this fraction of the cells. A cascade has every order somewhere.
+/// Orders up to this never count as rare.
 const LOW_ORDERS: usize = 8;
+/// A higher order gets its own legend entry only if it covers this fraction of the cells, since a cascade contains very many.
 const MIN_FRACTION: f64 = 2e-4;
 const RARE: Colour = Colour([0x88, 0x22, 0x55]);
-/// None looks like a low order or a usual regime, so they seldom have to give way.
+/// Tints for outcomes with extinct states. They differ from the colours of low orders and common regimes, so they
+/// seldom have to be replaced.
 const OF_EXTINCTION: [Colour; 4] =
     [Colour([0xff, 0x8e, 0xe3]), ORANGE, VERMILION, Colour([0x71, 0x39, 0x00])];
 /// The code of an empty cell.
@@ -40,7 +42,7 @@ pub enum Classifier {
     /// The regimes and orders, the statuses, or the kinds of orbit.
     Outcomes,
     Basins(Basins),
-    /// The words, flags or counts of one column.
+    /// The labels, flags or counts of one column.
     Column(String),
 }
 
@@ -49,11 +51,12 @@ pub struct Classes {
     command: Command,
     pub columns: Vec<String>,
     pub legend: Vec<(Colour, String)>,
-    /// Each class's place in the legend.
+    /// The index of each class's entry in `legend`.
     places: BTreeMap<Class, usize>,
 }
 
 impl Classes {
+    /// Scans the shown cells for the classes that occur, and builds the legend.
     pub fn survey(
         classifier: Classifier,
         subject: Subject,
@@ -89,7 +92,8 @@ impl Classes {
         Ok(this)
     }
 
-    /// The plain regimes keep their colours, which a reader knows from other maps.
+    /// Replaces legend colours that look alike. Classes of low order with no flags have priority, so that they keep the
+    /// colours that they have in other maps.
     fn tell_colours_apart(&mut self) {
         let mut ranks = vec![(false, false); self.legend.len()];
         self.places
@@ -137,7 +141,8 @@ impl Classes {
         }
     }
 
-    /// Gives each row of a table its place in the legend. A tile that has arrived since the survey may have none.
+    /// Returns a function from a row of `table` to the index of its legend entry. It gives `None` for a class that the
+    /// survey did not see, which can occur in a tile that was written since.
     pub fn reader<'a>(&'a self, table: &'a Table) -> impl FnMut(&[f64]) -> Option<usize> + 'a {
         let (classify, mut last) = (self.classifier_for(table), None);
         move |row| {
@@ -190,7 +195,8 @@ impl Classes {
     }
 }
 
-/// The classes that share one entry, since they are rare or the legend is full.
+/// The classes that are merged into one legend entry, because they are rare or the legend is full. A
+/// single class is never merged.
 fn rare_ones(counts: &BTreeMap<Class, usize>) -> Vec<Class> {
     let least = MIN_FRACTION * counts.values().sum::<usize>() as f64;
     let mut ranked: Vec<(Class, usize)> = counts.iter().map(|(class, count)| (*class, *count)).collect();
@@ -204,7 +210,7 @@ fn rare_ones(counts: &BTreeMap<Class, usize>) -> Vec<Class> {
     }
 }
 
-/// The colour that an outcome has unless it looks like another of the same legend, and its name there.
+/// An outcome's preferred colour and its name in the legend. The colour is replaced later if it resembles another entry's.
 pub fn style(name: &str, class: Class) -> (Colour, String) {
     let colour = match name {
         "periodic" => return (palette::of_order(class.order), format!("order {}", class.order)),

@@ -1,4 +1,5 @@
-//! What a map shows at each point: a class, or a quantity. A layer is made by a first reading of the cells.
+//! A layer is what a map shows at each point: a class or a quantity. Building one takes a first pass over the cells, to
+//! find the classes that occur or the range of the values.
 
 mod basins;
 mod classes;
@@ -22,7 +23,7 @@ pub enum Layer {
     Quantity(Quantity),
 }
 
-/// The layer that has a command's verdicts.
+/// The name of the layer that shows a command's verdicts.
 pub fn main_name(command: Command) -> &'static str {
     match command {
         Command::Existence => "existence",
@@ -31,12 +32,14 @@ pub fn main_name(command: Command) -> &'static str {
     }
 }
 
+/// Whether the result is a map that sweeps only initial values, and so shows basins of attraction.
 pub fn has_basins(subject: Subject) -> bool {
     let is_state = |name: &&str| subject.model.state_position(name).is_some();
     subject.job.command == Command::Map && subject.job.grid.names().iter().all(is_state)
 }
 
-/// All that `--column` can name in a tiled result, the usual one first.
+/// The names that `--column` accepts for a tiled result: a diagram's states, the verdicts, any
+/// basins, and the scalar columns.
 pub fn names(subject: Subject, cells: &Cells) -> Vec<String> {
     let (command, main) = (subject.job.command, main_name(subject.job.command));
     let drawn = subject.model.reported_names().filter(|_| command == Command::Bifurcation);

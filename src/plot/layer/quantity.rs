@@ -1,4 +1,4 @@
-//! Layers of numbers: their range, and whether that is more than rounding.
+//! Numerical layers: finds a column's range and colour ramp, and detects a column that varies only by numerical error.
 
 use crate::compiler::{Kind, Needs, System};
 use crate::error::Result;
@@ -27,22 +27,24 @@ const STATE_LABELS: [(Measure, &str, &str); 6] = [
     (Measure::High, "greatest sample of ", ""),
     (Measure::After, "", " after the pulse"),
 ];
-/// A state's size is taken from so many columns of cells.
+/// The number of positions along x that are sampled to estimate a state's magnitude.
 const SIZE_SAMPLE: usize = 16;
 
 pub struct Quantity {
     pub column: String,
-    /// An ensemble's `status` comes before a state.
+    /// The columns to read: `column`, preceded by `status` if it is a final state of an ensemble.
     pub columns: Vec<String>,
     pub label: String,
     spread: Spread,
-    /// None if the values differ only by rounding.
+    /// The colour ramp, or `None` if the values differ only by numerical error.
     pub ramp: Option<Ramp>,
-    /// Of a cell with no value.
+    /// The colour of a cell that has no value.
     empty: Colour,
 }
 
 impl Quantity {
+    /// Scans a column's shown values and chooses their colour ramp. Its limits are the user's if given, else quantiles
+    /// that exclude outliers, else the full range. Strongly skewed positive values get a logarithmic ramp.
     pub fn survey(column: &str, subject: Subject, selection: &Selection, cells: &Cells) -> Result<Self> {
         let is_end_state = subject.job.command == Command::Ensemble
             && ![Key::Time, Key::Pulses].map(Key::name).contains(&column);
@@ -95,7 +97,7 @@ impl Quantity {
         Ok(Self { column: column.into(), columns, label, spread, ramp, empty })
     }
 
-    /// From a row of its columns. Where a trajectory diverged is no value of the state's.
+    /// Extracts the value from a row of `columns`. The final state of a diverged trajectory is meaningless, and gives NaN.
     pub fn value(row: &[f64]) -> f64 {
         match *row {
             [status, _] if status == status_cell(Status::Diverged) => f64::NAN,
@@ -107,7 +109,7 @@ impl Quantity {
         if value.is_nan() { self.empty } else { self.ramp.as_ref().map_or(SKY, |ramp| ramp.colour(value)) }
     }
 
-    /// What there is to say of it, if it does not vary.
+    /// Describes a quantity that does not vary, as a phrase to follow its label.
     pub fn flatness(&self) -> String {
         match self.spread.extent {
             [low, high] if low > high => "has no finite value".into(),
@@ -124,7 +126,7 @@ impl Quantity {
             .collect()
     }
 
-    /// For a panel of dots.
+    /// The y axis for plotting the quantity against one swept name.
     pub fn axis(&self, subject: Subject) -> Scale {
         let [low, high] = self.spread.extent;
         let scale = match self.ramp {
@@ -152,7 +154,8 @@ fn label(subject: Subject, cells: &Cells, column: &str) -> String {
     own.or_else(|| (0..subject.model.reported_count()).find_map(of_state)).unwrap_or(column.into())
 }
 
-/// The size that the errors of a state's statistic go with. Zero for a population, whose errors go with each value.
+/// The typical magnitude of the state whose statistic `column` is, which sets the scale of its absolute error. Zero for
+/// other columns, and for a population, whose error is relative to each value.
 fn size_of_state(column: &str, subject: Subject, selection: &Selection, cells: &Cells) -> Result<f64> {
     let name = Measure::STATISTICS.iter().find_map(|measure| column.strip_suffix(measure.suffix()));
     let Some((name, state)) = name.and_then(|name| Some((name, subject.model.state_position(name)?))) else {
@@ -174,7 +177,8 @@ fn quantile(sorted: &[f64], fraction: f64) -> f64 {
     sorted.get((fraction * sorted.len().saturating_sub(1) as f64) as usize).copied().unwrap_or(0.0)
 }
 
-/// A sign that hardly occurs gets the other's range.
+/// The limits of a diverging colour ramp, from quantiles of the negative and positive values. If one side's range is
+/// negligible, it is given about the range of the other.
 fn signed_ends(sorted: &[f64]) -> [f64; 2] {
     let (negative, positive) = sorted.split_at(sorted.partition_point(|value| *value < 0.0));
     let (low, high) = (quantile(negative, 0.2), quantile(positive, 0.99));
@@ -182,7 +186,8 @@ fn signed_ends(sorted: &[f64]) -> [f64; 2] {
     [-or_mirrored(-low), or_mirrored(high)]
 }
 
-/// Exponents plunge without bound at superstable cycles; the axis is cut so that their sign stays readable.
+/// An axis for Lyapunov exponents. They tend to −∞ at superstable cycles, so the low end is
+/// clipped to keep their sign readable.
 pub fn exponent_axis(label: &str, Spread { sorted, extent, .. }: &Spread) -> Scale {
     let (low, high) = (quantile(sorted, 0.02).min(0.0), extent[1].max(0.0));
     let typical = quantile(&sorted[..sorted.partition_point(|value| *value < 0.0)], 0.5);
