@@ -7,31 +7,35 @@ use crate::error::Result;
 use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
 use crate::scenario::{Equations, Model, Timing, state_var};
 
-/// An angle this little beyond π is not turned back, so that one which sits at π does not flicker.
+/// The principal range is shifted up by this much, so that an angle at rest at π does not alternate between π and -π.
 const OVERHANG: f64 = 1e-3;
+/// Periodicity is tested numerically at this many points, to the relative tolerance `ROUNDING`.
 const TRIALS: u32 = 4;
 const ROUNDING: f64 = 1e-9;
 
-/// The whole turns by which an angle lies outside the range from -π to π, in radians.
+/// The multiple of 2π to subtract from an angle to bring it into the range from -π to π.
 pub fn whole_turns(angle: f64) -> f64 {
     TAU * ((angle - PI - OVERHANG) / TAU).ceil()
 }
 
+/// Reduces an angle to the range from -π to π.
 pub fn principal_angle(angle: Expr<'_>) -> Expr<'_> {
     angle + TAU * ((PI + OVERHANG - angle) * TAU.recip()).floor()
 }
 
-/// For a model that no system has yet been made of.
+/// Whether a state is an angle, for a model that has not been compiled yet.
 pub fn is_angle_of(model: &Model, swept: &[&str], state: usize) -> Result<bool> {
     let graph = Graph::default();
     Ok(is_angle(&graph, &in_plain_terms(&graph, &model.equations(&graph, swept)?), state))
 }
 
+/// Whether a state is an angle. It must appear only in affine arguments of `sin`, `cos`, `tan` or `mod`, and the model
+/// must be unchanged when 2π is added to it.
 pub fn is_angle<'g>(graph: &'g Graph, equations: &Equations<'g>, state: usize) -> bool {
     let x = state_var(state);
     let mut roots = equations.rates.clone();
     for pulse in &equations.pulses {
-        // A pulse may turn the angle, by an amount that is periodic too.
+        // A pulse may map the angle x to ±x + r, where r must be periodic in x too.
         let own = pulse.after[state].factor_out(x);
         if own.factor.value().is_none_or(|factor| factor.abs() != 1.0) {
             return false;
@@ -56,7 +60,7 @@ pub fn is_angle<'g>(graph: &'g Graph, equations: &Equations<'g>, state: usize) -
         waves.push(graph.make(node));
         Some(graph.var(Var { family: "wave", index: waves.len() }))
     });
-    // The square of sin(x/2) has the period, though that sine has not.
+    // A smooth model is also tested as a whole: sin²(x/2) has period 2π, although sin(x/2) does not.
     let repeats = |exprs: &[Expr]| exprs.iter().all(|&expr| has_period(expr, x));
     let is_smooth = graph.reachable(&roots).iter().all(|part| jump_argument(part.node()).is_none());
     !waves.is_empty()
@@ -64,6 +68,7 @@ pub fn is_angle<'g>(graph: &'g Graph, equations: &Equations<'g>, state: usize) -
         && (repeats(&waves) || is_smooth && repeats(&roots))
 }
 
+/// Tests numerically whether an expression has period 2π in `x`.
 fn has_period(expr: Expr, x: Var) -> bool {
     (0..TRIALS).all(|trial| {
         let [now, later] = [0.0, TAU]

@@ -1,8 +1,8 @@
 //! The coordinates that engines integrate in.
 //!
-//! A state whose equation is a multiple of itself cannot change sign between pulses, and may fall by
-//! hundreds of decades and come back. It is held as a sign and a logarithm. That makes its error
-//! control relative, keeps it in range, and takes fewer steps through a dip.
+//! A *population* is a state with x′ = x·r(t, x). It cannot change sign between pulses, and may fall by hundreds of
+//! decades and recover. It is stored as a sign and u = ln |x|, so that u′ = r. That makes its error control relative,
+//! keeps it in range, and takes fewer steps through a deep minimum.
 
 use std::collections::BTreeSet;
 
@@ -11,14 +11,15 @@ use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
 use crate::record::Field;
 use crate::scenario::{Equations, Guard, SWEPT, TIME, Timing, state_var};
 
-/// What the logarithm gains when a pulse sets its state to exactly zero.
+/// Stands in for ln 0 when a pulse sets a population to exactly zero.
 const WIPED_OUT: f64 = -700.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
+    /// A population, stored as a sign and a logarithm.
     Log,
-    /// One of a set of states that stay at zero together, as the exposed and the infected do.
-    /// Such a set can dip like a single population, so its error is measured against its recent size.
+    /// One of a set of states that stay at zero together, as E and I do in an SEIR model. Such a set can fall as far as a
+    /// population does, so its error is measured against its recent size.
     Vanishing,
     Plain,
 }
@@ -28,36 +29,38 @@ pub struct Coordinate {
     /// The state's position in the file.
     pub state: usize,
     pub kind: Kind,
-    /// A constant, or a running total on which nothing depends. It takes no part in a cycle.
+    /// The state is a constant, or a running total on which nothing depends. It takes no part in a cycle.
     pub is_passive: bool,
-    /// It recurs modulo 2π.
+    /// The state is an angle, and recurs modulo 2π.
     pub is_angle: bool,
 }
 
-/// What some states are to a model, which its equations with locked modes no longer show.
+/// Properties of the states that can no longer be read from the equations once the switches' modes are locked.
 pub struct Roles {
-    /// The switches' surfaces depend on these.
+    /// The variables on which the switching surfaces depend.
     pub switching: BTreeSet<Var>,
-    /// These reach zero in finite time, and cannot be followed there with a relative error.
+    /// The variables that may reach zero in finite time, where relative error control would stall.
     pub emptying: BTreeSet<Var>,
     pub angles: Vec<usize>,
 }
 
+/// The change of variables from the model's states to the engines' coordinates.
 pub struct Chart<'g> {
     pub graph: &'g Graph,
-    /// Logarithms first.
+    /// The coordinates, with the `logs` logarithms first.
     pub coordinates: Vec<Coordinate>,
     pub logs: usize,
 }
 
 impl<'g> Chart<'g> {
+    /// Chooses the kind of coordinate for each state.
     pub fn new(graph: &'g Graph, equations: &Equations<'g>, roles: &Roles) -> Self {
         let mut vanishing = vanishing_states(graph, &equations.rates, true);
         let keep_sign = vanishing.iter().all(|&state| cannot_turn_negative(equations.rates[state], state));
         if !keep_sign {
             vanishing = vanishing_states(graph, &equations.rates, false);
         }
-        // An angle has no zero of its own, so nor has what it drives.
+        // Zero is not a special value for an angle, so a set that includes an angle does not count as vanishing.
         if vanishing.iter().any(|state| roles.angles.contains(state)) {
             vanishing.clear();
         }
@@ -87,17 +90,19 @@ impl<'g> Chart<'g> {
         Self { graph, coordinates, logs }
     }
 
+    /// The coordinate of each state, in the file's order.
     pub fn in_file_order(&self) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.coordinates.len()).collect();
         order.sort_by_key(|&coordinate| self.coordinates[coordinate].state);
         order
     }
 
-    /// How many take part in a cycle.
+    /// The number of coordinates that are not passive.
     pub fn active_coordinates(&self) -> usize {
         self.coordinates.iter().filter(|coordinate| !coordinate.is_passive).count()
     }
 
+    /// The variable `Z` that holds a coordinate. For a population it is the logarithm.
     pub fn locked(&self, coordinate: usize) -> Expr<'g> {
         self.graph.var(Field::Z.var(coordinate))
     }
@@ -116,14 +121,14 @@ impl<'g> Chart<'g> {
         state_var(self.coordinates[coordinate].state)
     }
 
-    /// An expression of the states as one of the coordinates.
+    /// Rewrites an expression of the states in terms of the coordinates.
     pub fn convert(&self, expr: Expr<'g>) -> Expr<'g> {
         let value_of =
             |var| (0..self.coordinates.len()).find(|&i| self.variable(i) == var).map(|i| self.value(i));
         self.graph.substitute(&[expr], value_of)[0]
     }
 
-    /// The rates of change of the roots when the coordinates and time change at the given rates.
+    /// The directional derivatives of `roots`, when the coordinates change at `rates` and time at `time_rate`.
     pub fn along(&self, roots: &[Expr<'g>], rates: &[Expr<'g>], time_rate: Expr<'g>) -> Vec<Expr<'g>> {
         self.graph.derive(roots, |var| match var {
             _ if Field::Z.contains(var) => rates.get(var.index).copied(),
@@ -131,7 +136,7 @@ impl<'g> Chart<'g> {
         })
     }
 
-    /// Whether an expression is other than linear in what changes within a step.
+    /// Whether an expression is nonlinear in the variables that change within a step.
     pub fn is_curved(&self, expr: Expr<'g>) -> bool {
         let slope =
             |x: Var| self.graph.derive(&[expr], |var| (var == x).then(|| self.graph.constant(1.0)))[0];
@@ -139,6 +144,7 @@ impl<'g> Chart<'g> {
         variables.any(|x| slope(x).variables().into_iter().any(is_continuous))
     }
 
+    /// The rates of the coordinates, given the rates of the states.
     pub fn flow(&self, rates: &[Expr<'g>]) -> Vec<Expr<'g>> {
         let rate = |(i, coordinate): (usize, &Coordinate)| {
             let rate = rates[coordinate.state];
@@ -147,7 +153,7 @@ impl<'g> Chart<'g> {
         self.coordinates.iter().enumerate().map(rate).collect()
     }
 
-    /// The coordinates and the signs of given states.
+    /// Converts values of the states to the coordinates and the populations' signs.
     pub fn locate(&self, states: &[Expr<'g>]) -> (Vec<Expr<'g>>, Vec<Expr<'g>>) {
         let mut locked: Vec<Expr> =
             self.coordinates.iter().map(|coordinate| states[coordinate.state]).collect();
@@ -158,19 +164,19 @@ impl<'g> Chart<'g> {
         (locked, signs)
     }
 
-    /// A state's coordinate, and what that is when the state has a value.
+    /// Converts a value of one state. Returns the index of its coordinate and the value in that coordinate.
     pub fn locate_one(&self, state: usize, value: Expr<'g>) -> (usize, Expr<'g>) {
         let coordinate = self.in_file_order()[state];
         (coordinate, if coordinate < self.logs { logarithm(value, 0.0) } else { value })
     }
 
-    /// The coordinates after a pulse, then the signs.
+    /// Converts a pulse's reset map. Returns the coordinates after the pulse, followed by the signs.
     pub fn reset(&self, after: &[Expr<'g>]) -> Vec<Expr<'g>> {
         let mut locked: Vec<Expr> = self.coordinates.iter().map(|c| self.convert(after[c.state])).collect();
         let mut signs = Vec::new();
         for i in 0..self.logs {
             let parts = after[self.coordinates[i].state].factor_out(self.variable(i));
-            // A pure scaling never leaves logarithms, so it also serves a state that is out of range or pinned.
+            // A pure scaling is added to the logarithm, so it also works for a state that has underflowed or is pinned.
             let (factor, scales) = (self.convert(parts.factor), parts.rest.equals(0.0));
             signs.push(scales.select(self.sign(i) * factor.unary(Unary::Sign), locked[i].unary(Unary::Sign)));
             locked[i] =
@@ -179,7 +185,8 @@ impl<'g> Chart<'g> {
         [locked, signs].concat()
     }
 
-    /// A guard's value and the size of its terms, and the coordinate whose level it is, if any.
+    /// Converts a guard. Returns its value and the size of its terms, and also the coordinate if the guard just compares
+    /// one coordinate with a fixed level.
     pub fn guard(&self, guard: Guard<'g>) -> ([Expr<'g>; 2], Option<usize>) {
         let guard_value = guard.above - guard.below;
         let plain = [guard_value, guard.above.abs() + guard.below.abs()].map(|expr| self.convert(expr));
@@ -191,10 +198,10 @@ impl<'g> Chart<'g> {
             if i >= self.logs {
                 return (plain, Some(i));
             }
-            // In logarithms the guard is linear too, and no step can be too long for its interpolant.
+            // Compare logarithms, so that the guard is linear in the coordinate and needs no auxiliary state.
             let (level, sign) = (-parts.rest / parts.factor, self.sign(i));
             let (level_sign, level_log) = (level.unary(Unary::Sign), logarithm(level, 0.0));
-            // A state of the other sign, or at zero, is on one side of the level whatever its logarithm is.
+            // If the state is zero or differs from the level in sign, the signs alone decide the comparison.
             let slope = (sign * level_sign).max(0.0) * level_sign;
             let above = slope * (self.locked(i) - level_log) + (sign - level_sign);
             return ([parts.factor.unary(Unary::Sign) * above, 1.0 + level_log.abs()], Some(i));
@@ -212,10 +219,11 @@ fn logarithm(value: Expr<'_>, of_zero: f64) -> Expr<'_> {
     value.equals(0.0).select(of_zero, value.abs().unary(Unary::Ln))
 }
 
+/// Whether a state is a population: its rate is a regular multiple of itself, and no pulse adds another state to it.
 fn suits_logarithm(equations: &Equations, state: usize) -> bool {
     let (x, rate) = (state_var(state), equations.rates[state]);
     let parts = rate.factor_out(x);
-    // A pulse that feeds the state from another would hide that coupling once both are extinct.
+    // If a pulse added another state to this one, logarithms would lose that coupling once both are extinct.
     let is_fed = |after: Expr| {
         after.factor_out(x).rest.variables().iter().any(|var| var.family != SWEPT && *var != TIME)
     };
@@ -225,7 +233,7 @@ fn suits_logarithm(equations: &Equations, state: usize) -> bool {
         && !equations.pulses.iter().any(|pulse| is_fed(pulse.after[state]))
 }
 
-/// Tells `x/abs(x)`, which does reach zero, from a true multiple of `x`.
+/// Whether `factor` is singular at x = 0. A rate such as `x/abs(x)` is a multiple of x only in form, and can reach zero.
 fn is_singular_at_zero(factor: Expr, x: Var) -> bool {
     let graph = factor.graph;
     let at_zero = graph.substitute(&[factor], |var| (var == x).then(|| graph.constant(0.0)));
@@ -235,7 +243,8 @@ fn is_singular_at_zero(factor: Expr, x: Var) -> bool {
     })
 }
 
-/// The roots when the variables that `is_zero` picks are zero, and zero times anything is zero.
+/// Simplifies `roots` with the variables that `is_zero` selects set to zero. A product, quotient or power of zero is
+/// taken to be zero, whatever its other operand.
 pub fn at_zero<'g>(graph: &'g Graph, roots: &[Expr<'g>], is_zero: impl Fn(Var) -> bool) -> Vec<Expr<'g>> {
     graph.rewrite(roots, |node| match node {
         Node::Var(var) if is_zero(var) => Some(graph.constant(0.0)),
@@ -247,7 +256,8 @@ pub fn at_zero<'g>(graph: &'g Graph, roots: &[Expr<'g>], is_zero: impl Fn(Var) -
     })
 }
 
-/// The largest set of states whose rates are all zero when they all are. A population's swept inflow may be zero too.
+/// The largest set of states whose rates all vanish when all those states are zero. With `allows_inflow`, a rate that
+/// reduces to a function of the swept values also counts as vanishing, since it may be zero at some grid points.
 fn vanishing_states<'g>(graph: &'g Graph, rates: &[Expr<'g>], allows_inflow: bool) -> Vec<usize> {
     let mut states: Vec<usize> = (0..rates.len()).collect();
     loop {
@@ -263,7 +273,7 @@ fn vanishing_states<'g>(graph: &'g Graph, rates: &[Expr<'g>], allows_inflow: boo
     }
 }
 
-/// Whether a state's rate at its own zero seems never to be negative while the others are positive.
+/// Tests at a few points whether a state's rate is non-negative when that state is zero and the others are positive.
 fn cannot_turn_negative(rate: Expr, state: usize) -> bool {
     const TRIALS: u32 = 6;
     let others_at = |level: f64| {
@@ -280,6 +290,7 @@ fn is_constant(equations: &Equations, state: usize) -> bool {
     equations.rates[state].is_zero() && equations.pulses.iter().all(|pulse| is_kept(pulse.after[state]))
 }
 
+/// Whether a state is a constant, or a running total that no rate, guard, condition or other state's reset reads.
 fn is_passive<'g>(graph: &'g Graph, equations: &Equations<'g>, state: usize) -> bool {
     if is_constant(equations, state) {
         return true;

@@ -9,24 +9,26 @@ use crate::scenario::{Equations, Timing};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Clock {
-    /// The pulse that it sets off. Other clocks only end a step, or the trajectory.
+    /// The pulse that the clock fires. A clock without one only ends a step, or the trajectory.
     pub pulse: Option<usize>,
-    /// Its element of `Passed`, if it works through a list of times or is counted.
+    /// The element of `Passed` that counts how often the clock has been due, if it has a list of times or its count is read.
     pub list: Option<usize>,
-    /// An equation or a trigger jumps when it is due.
+    /// An equation or a trigger is discontinuous at the clock's due times.
     pub is_switch: bool,
 }
 
+/// The times at which a clock is due, as fixed expressions.
 pub struct Timetable<'g> {
     pub info: Clock,
     pub first: Expr<'g>,
-    /// From each due time to the next. The last one repeats.
+    /// The time from each due time to the next. The last interval repeats.
     pub intervals: Vec<Expr<'g>>,
-    /// True at a point whose period is not above zero.
+    /// True at a grid point where the period is not positive, so that time could not advance.
     pub stalls: Expr<'g>,
 }
 
 impl<'g> Timetable<'g> {
+    /// A clock that is due once, or never if `time` is negative.
     pub fn once(pulse: Option<usize>, time: Expr<'g>) -> Self {
         let graph = time.graph;
         let first = time.less(0.0).select(NEVER, time.binary(Binary::Min, NEVER));
@@ -42,7 +44,7 @@ impl<'g> Timetable<'g> {
         Self { info: Clock::default(), first, intervals: vec![interval], stalls: !interval.greater(0.0) }
     }
 
-    /// Is due at `offset + k * period` for those k from 1 that do not lie before time zero.
+    /// A clock that is due at `offset + k * period` for k = 1, 2, …, skipping any times before zero.
     fn every(pulse: Option<usize>, period: Expr<'g>, offset: Expr<'g>) -> Self {
         let first = offset + period * (-(offset / period).unary(Unary::Floor)).binary(Binary::Max, 1.0);
         let (first, interval) = (first.binary(Binary::Min, NEVER), period.binary(Binary::Min, NEVER));
@@ -65,7 +67,7 @@ impl<'g> Timetable<'g> {
         }
     }
 
-    /// `part` of the interval that follows the present due time.
+    /// Selects, by the count in `Passed`, the interval that follows the current due time, with `part` applied to it.
     pub fn next_interval(&self, part: impl Fn(Expr<'g>) -> Expr<'g>) -> Expr<'g> {
         let passed = self.first.graph.var(Field::Passed.var(self.info.list.unwrap_or(0)));
         let choices =
@@ -77,7 +79,7 @@ impl<'g> Timetable<'g> {
     }
 }
 
-/// The deadline, the pulses' clocks, and the switches' clocks.
+/// All clocks of a system, in order: the deadline if there is one, the pulses' clocks, and the switches' clocks.
 pub struct Clocks<'g> {
     graph: &'g Graph,
     all: Vec<Timetable<'g>>,
@@ -115,11 +117,12 @@ impl<'g> Clocks<'g> {
         clocks
     }
 
+    /// The number of clocks that have an element of `Passed`.
     pub fn lists(&self) -> usize {
         self.iter().filter(|clock| clock.info.list.is_some()).count()
     }
 
-    /// The number of a switch's clock. Switches at the same times share one.
+    /// Adds a clock for a timed switch and returns its index. Switches with the same timetable share a clock.
     pub fn for_switch(&mut self, mut times: Timetable<'g>) -> usize {
         times.info.is_switch = true;
         let is_same = |known: &Timetable<'g>| {
@@ -131,7 +134,7 @@ impl<'g> Clocks<'g> {
         })
     }
 
-    /// How often a clock has been due.
+    /// The number of times that a clock has been due. The clock is given an element of `Passed` if it has none.
     pub fn count_of(&mut self, clock: usize) -> Expr<'g> {
         let next = self.lists();
         self.graph.var(Field::Passed.var(*self.all[clock].info.list.get_or_insert(next)))
@@ -147,6 +150,7 @@ impl<'g> Clocks<'g> {
         leading + trailing
     }
 
+    /// Whether `clock` is next due later than `other`, compared in double-float precision.
     pub fn is_later(&self, clock: usize, other: usize) -> Expr<'g> {
         let ([leading, trailing], [other_leading, other_trailing]) =
             (self.parts_of_wait(clock), self.parts_of_wait(other));

@@ -12,6 +12,7 @@ use crate::record::{Counts, Field, Layout, Mode, NEVER, Status};
 use crate::scenario::Model;
 
 impl System {
+    /// Compiles a model. `swept` names the values that vary over the grid, and `needs` selects the optional parts.
     pub fn new(model: &Model, swept: &[&str], needs: Needs) -> Result<Self> {
         let graph = Graph::default();
         let mut equations = model.equations(&graph, swept)?;
@@ -20,7 +21,7 @@ impl System {
         }
         let mut phases = Phases::default();
         let dynamics = Dynamics::new(&graph, &equations, &needs, &mut phases);
-        // A sample is then taken after the last round, when the state from before the first is gone.
+        // With several rounds of pulses, the sample is taken after the last, so the state before the first must be saved.
         let needs =
             Needs { before: needs.before || dynamics.has_rounds() && needs.sampling.is_some(), ..needs };
         let mut hoister = Hoister::default();
@@ -28,7 +29,7 @@ impl System {
             hoister.input_for(dynamics.window_mark);
         }
         let wanted = [true, needs.tangent, needs.statistics, needs.sampling.is_some()];
-        // Before any routine reads the clock, all phases must be known.
+        // Register every phase now, since `read_clock` is generated first and computes only the phases known by then.
         phases.rewrite(
             &graph,
             if needs.sampling.is_some_and(|sampling| sampling.maxima.is_some()) {
@@ -109,6 +110,7 @@ impl System {
     }
 }
 
+/// The nonzero fields of the record at time zero, as fixed expressions.
 fn starting_values<'g>(dynamics: &Dynamics<'g>) -> Vec<(Var, Expr<'g>)> {
     let constant = |value| dynamics.graph.constant(value);
     let runs = dynamics.graph.any(dynamics.clocks.iter().map(|clock| clock.stalls));

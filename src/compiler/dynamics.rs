@@ -1,4 +1,4 @@
-//! A model in the engines' coordinates, still as a graph.
+//! A model's flow, guards and pulses in the engines' coordinates, as expressions from which the routines are generated.
 
 use super::angles::is_angle;
 use super::chart::{Chart, is_continuous};
@@ -12,10 +12,11 @@ use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
 use crate::record::{Field, NEVER};
 use crate::scenario::{Equations, Guard, SWEPT, TIME, Timing};
 
-/// Keeps a strict comparison false where its sides are equal.
+/// Subtracted from the guard of a strict comparison, so that the comparison is false where its sides are equal.
 const STRICTNESS: f64 = 1e-36;
+/// The fewest steps in the shortest period of a periodic function of time.
 const STEPS_PER_PERIOD: f64 = 16.0;
-/// A number so small that a point which has it is computed in f64.
+/// A value outside f32's safe range. A grid point with such an input is computed in f64.
 const BEYOND_F32: f64 = 1e-30;
 
 pub struct Dynamics<'g> {
@@ -23,41 +24,45 @@ pub struct Dynamics<'g> {
     pub chart: Chart<'g>,
     /// The rates of the coordinates, then of the auxiliary states.
     ///
-    /// An auxiliary state follows a curved guard. It is there for its error alone, which keeps steps so short
-    /// that the guard's interpolant can be trusted, however simple the states' own motion is.
+    /// An auxiliary state integrates the rate of a nonlinear guard. It exists only for error control, which then keeps
+    /// steps short enough for the guard's interpolant to be accurate, however simple the states' own motion is.
     pub flow: Vec<Expr<'g>>,
-    /// The rates of the coordinates and then the triggers, with no switch locked.
+    /// The rates of the coordinates with no switch locked, followed by the pulses' guard values and triggers.
     pub as_written: Vec<Expr<'g>>,
-    /// With the switches locked and mixed as in the flow, if that is needed; and with none locked.
+    /// The outputs. If the study needs it, their switches are locked and combined for sliding, as in the flow.
     pub outputs: Vec<Expr<'g>>,
+    /// The outputs with no switch locked.
     pub outputs_as_written: Vec<Expr<'g>>,
-    /// What each auxiliary state restarts from.
+    /// The value to which each auxiliary state is reset at an event: the size of its guard's terms.
     pub auxiliaries: Vec<Expr<'g>>,
     /// The pulses' guards, which `thresholds` describes, and then the switches'.
     pub guards: Vec<GuardTerms<'g>>,
     pub thresholds: Vec<GuardInfo>,
     pub switches: Switches<'g>,
     pub narrow_terms: Vec<NarrowTerm<'g>>,
-    /// Out of f32's range where a window in time is too narrow for it.
+    /// `BEYOND_F32` where two timed switches are too close for f32 to resolve, and 1 elsewhere. As an input, it forces f64.
     pub window_mark: Expr<'g>,
     pub clocks: Clocks<'g>,
     pub pulses: Vec<Jump<'g>>,
     pub initial: Vec<Expr<'g>>,
     pub initial_signs: Vec<Expr<'g>>,
-    /// The periods of all that depends on time; none if some of it has no period.
+    /// The periods of all time-dependent terms and timed pulses, or `None` if any of them is aperiodic.
     pub periods: Option<Vec<Expr<'g>>>,
-    /// How many of the periods, from the first, belong to expressions and not to pulses.
+    /// The number of leading entries of `periods` that belong to expressions. The rest belong to timed pulses.
     pub waves: usize,
     pub longest_step: Expr<'g>,
 }
 
+/// A pulse in the engines' coordinates.
 pub struct Jump<'g> {
-    /// What sets it off by turning true, unless a guard of its own or a clock does.
+    /// The condition that fires the pulse by becoming true. `None` if the pulse has its own guard or a clock.
     pub trigger: Option<Expr<'g>>,
+    /// The pulse takes effect only if this holds when it is triggered.
     pub condition: Expr<'g>,
     /// The coordinates after the pulse, then the signs.
     pub reset: Vec<Expr<'g>>,
     pub stop: bool,
+    /// Whether it fires when another pulse makes its trigger true. With `None`, that case raises a doubt.
     pub cascade: Option<bool>,
 }
 
@@ -117,6 +122,7 @@ impl<'g> Dynamics<'g> {
         dynamics
     }
 
+    /// Adds the guard of a pulse that fires on a crossing.
     fn add_threshold(&mut self, pulse: usize, guard: Guard<'g>) {
         let ([mut value, mut size], mut level_of) = self.chart.guard(guard);
         self.as_written.push(value);
@@ -159,7 +165,7 @@ impl<'g> Dynamics<'g> {
         self.chart.coordinates.len()
     }
 
-    /// What has the sign of a state's own rate, under this flow.
+    /// An expression with the sign of a state's time derivative. For a logarithm, that is its rate times the state's sign.
     pub fn rise_of(&self, flow: &[Expr<'g>], coordinate: usize) -> Expr<'g> {
         if coordinate < self.chart.logs {
             flow[coordinate] * self.chart.sign(coordinate)
@@ -179,7 +185,7 @@ impl<'g> Dynamics<'g> {
             .collect()
     }
 
-    /// What the pulses evaluate.
+    /// The resets and conditions of all pulses.
     pub fn at_pulses(&self) -> impl Iterator<Item = Expr<'g>> {
         self.pulses.iter().flat_map(|pulse| pulse.reset.iter().copied().chain([pulse.condition]))
     }
@@ -204,7 +210,7 @@ impl<'g> Dynamics<'g> {
             || self.pulses.iter().any(|pulse| pulse.trigger.is_some() || pulse.cascade == Some(true))
     }
 
-    /// `roots` at another state, given as coordinates and then signs.
+    /// Evaluates `roots` at another state, which is given as the coordinates followed by the signs.
     pub fn at_state(&self, roots: &[Expr<'g>], state: &[Expr<'g>]) -> Vec<Expr<'g>> {
         self.graph.substitute(roots, |var| match var.family {
             family if family == Field::Z.name() => Some(state[var.index]),
@@ -213,13 +219,14 @@ impl<'g> Dynamics<'g> {
         })
     }
 
+    /// Sets `periods`, `waves` and `longest_step` from the model's dependence on time.
     fn find_periods(&mut self, equations: &Equations<'g>, phases: &mut Phases<'g>) {
         let without_phases = phases.rewrite(self.graph, &self.expressions());
         let mut periods: Vec<Expr> = phases.periods().collect();
         let shortest =
             periods.iter().fold(self.longest_step, |shortest, period| shortest.binary(Binary::Min, *period));
         self.longest_step = shortest / STEPS_PER_PERIOD;
-        // A sawtooth that stands still has no period, like a wave of frequency zero.
+        // A sawtooth of zero slope gets an infinite period, like a wave of frequency zero.
         let period_of = |interval: Expr<'g>| interval.less(0.5 * NEVER).select(interval, f64::INFINITY);
         periods.extend(self.switches.sawteeth.iter().map(|sawtooth| period_of(sawtooth.interval)));
         self.waves = periods.len();
@@ -240,6 +247,7 @@ impl<'g> Dynamics<'g> {
         self.periods = is_periodic.then_some(periods);
     }
 
+    /// Appends an auxiliary error-control state to the flow for each nonlinear guard.
     fn add_auxiliaries(&mut self) {
         let (graph, chart) = (self.graph, &self.chart);
         let curved = (self.guards.iter().zip(&self.thresholds))
@@ -256,7 +264,7 @@ impl<'g> Dynamics<'g> {
             family if family == Field::Sign.name() => Some(self.initial_signs[var.index]),
             _ => Some(graph.constant(0.0)),
         };
-        // The modes are not locked yet, and may have made a size NaN.
+        // The modes are not settled at the start, so a size may be NaN. It is then replaced by zero.
         let sizes = graph.substitute(&self.auxiliaries, at_start);
         self.initial.extend(sizes.into_iter().map(|size| size.less(NEVER).select(size, 0.0)));
     }
@@ -285,7 +293,8 @@ impl<'g> Dynamics<'g> {
         self.periods.as_ref().is_some_and(|periods| periods.len() > usize::from(self.is_timed(needs)))
     }
 
-    /// Whether the map from pulse to pulse may turn a coordinate round a circle, by a wrap of some kind.
+    /// Whether the Poincaré map may act as a circle map. It may if the model has several pulses, a discontinuous switch,
+    /// an angle, or a reset that is discontinuous in the state or in time.
     pub fn may_wrap(&self) -> bool {
         let resets: Vec<Expr> =
             self.pulses.iter().flat_map(|pulse| pulse.reset[..self.states()].iter().copied()).collect();
@@ -304,6 +313,8 @@ impl<'g> Dynamics<'g> {
                 .any(|part| is_wrap(part) && part.variables().into_iter().any(is_continuous))
     }
 
+    /// The coordinate that is the same after every pulse, if any: the only pulse fires at a level of that coordinate, and
+    /// resets it to a function of itself and the swept values.
     pub fn fixed_by_pulse(&self) -> Option<usize> {
         let ([guard], [pulse]) = (&self.thresholds[..], &self.pulses[..]) else { return None };
         let is_own = |level: usize, var: Var| {
@@ -314,14 +325,15 @@ impl<'g> Dynamics<'g> {
             .filter(|&level| pulse.reset[level].variables().into_iter().all(|var| is_own(level, var)))
     }
 
-    /// The arguments of floor switches in the states, which lose their digits as they grow.
+    /// The floor switches' arguments that vary within a step. Their fractional parts lose precision as they grow.
     pub fn floor_arguments(&self) -> impl Iterator<Item = Expr<'g>> {
         let arguments = self.switches.surfaces.iter().filter_map(|surface| Some(surface.floor_switches?.1));
         arguments.filter(|argument| argument.variables().into_iter().any(is_continuous))
     }
 }
 
-/// States at zero stay there, since they may be absent on purpose; unless all are.
+/// Applies a relative perturbation to the initial state. A state at zero stays there, since it may be absent on purpose.
+/// If all states are zero, the perturbation is absolute instead.
 fn perturbed<'g>(graph: &'g Graph, initial: &[Expr<'g>], perturbation: f64) -> Vec<Expr<'g>> {
     if perturbation == 0.0 {
         return initial.to_vec();

@@ -1,4 +1,4 @@
-//! Where a model can outrun a number format, worked out from its form.
+//! Static analysis of where a model can exceed a number format's range or precision, and the run-time checks for it.
 
 use super::chart::{Kind, at_zero};
 use super::dynamics::Dynamics;
@@ -6,11 +6,12 @@ use super::symbolic::{Limit, is_fixed};
 use crate::expr::{Binary, Expr, Node, Unary, Var};
 use crate::record::{Doubt, Field, Status};
 
-/// Too large or too small to multiply by safely in f32.
+/// Whether a nonzero value is too large or too small to multiply by safely in f32.
 pub fn is_extreme(value: f64) -> bool {
     value != 0.0 && !(1e-25..1e25).contains(&value.abs())
 }
 
+/// Whether the flow, the initial state, the guards or the resets contain a literal that is unsafe in f32.
 pub fn has_extreme_constant(dynamics: &Dynamics) -> bool {
     let guard_sizes = dynamics
         .guards
@@ -23,8 +24,8 @@ pub fn has_extreme_constant(dynamics: &Dynamics) -> bool {
     dynamics.graph.reachable(&roots).iter().filter_map(|expr| expr.value()).any(is_extreme)
 }
 
-/// A product that underflows does harm only where something as small divides it, or takes its
-/// logarithm or a weak root. These are the operands of that kind that go to zero with the populations.
+/// The divisors, arguments of `ln` and bases of powers below 1/4 that go to zero with the populations and the vanishing
+/// states. An underflow is harmless elsewhere, but these operations would magnify it.
 pub fn vanishing_divisors<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
     let sensitive = |expr: Expr<'g>| match expr.node() {
         Node::Binary(Binary::Div, _, operand) | Node::Unary(Unary::Ln, operand) => Some(operand),
@@ -49,8 +50,8 @@ pub fn vanishing_divisors<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
     operands
 }
 
-/// Whether a population that has underflowed only drops out of sums. It does more where it is compared,
-/// divides something, or decides what a pulse does, other than through its logarithm.
+/// Whether a population may underflow without changing the dynamics, because it then merely drops out of sums. That fails
+/// if a vanishing divisor, a comparison, a guard or a pulse reads the population's value rather than its logarithm.
 pub fn tolerates_depth(dynamics: &Dynamics) -> bool {
     let graph = dynamics.graph;
     let reads_population = |expr: Expr| {
@@ -68,12 +69,13 @@ pub fn tolerates_depth(dynamics: &Dynamics) -> bool {
     vanishing_divisors(dynamics).is_empty() && !decisions.chain(guards).chain(pulses).any(reads_population)
 }
 
-/// The doubts that the state `Z` earns, and the status if it cannot go on.
+/// Builds the range and precision checks on the state `Z`. Returns the doubts to raise and the status that ends the
+/// trajectory, each zero if there is none. A large one of `angles`, or `is_blurred`, raises the `rounding` doubt.
 pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>], is_blurred: Expr<'g>) -> [Expr<'g>; 2] {
     let (graph, chart) = (dynamics.graph, &dynamics.chart);
     let limit = |which: Limit| which.within(graph);
     let is_tiny = |size: Expr<'g>, value: Expr<'g>| size.less(limit(Limit::Tiny)).select(value, 0.0);
-    // A pinned state's logarithm is only a tally of its growth, and may be anything.
+    // The logarithm of a state pinned at zero only accumulates its growth rate, so it is exempt from the range checks.
     let live_logs = (0..chart.logs).map(|i| chart.sign(i).select(chart.locked(i), 0.0));
     let [least, greatest] = [Binary::Lesser, Binary::Greater]
         .map(|op| live_logs.clone().reduce(|a, b| a.binary(op, b)).unwrap_or(graph.constant(0.0)));
@@ -100,7 +102,8 @@ pub fn assess<'g>(dynamics: &Dynamics<'g>, angles: &[Expr<'g>], is_blurred: Expr
     ]
 }
 
-/// The arguments of periodic functions that may grow until they have no digits left after the point.
+/// The arguments of periodic functions that may grow until rounding destroys their fractional part.
+/// Fixed arguments and exactly reduced phases of time are left out.
 pub fn angles<'g>(roots: &[Expr<'g>]) -> Vec<Expr<'g>> {
     let Some(first) = roots.first() else { return Vec::new() };
     let angle = |expr: Expr<'g>| match expr.node() {

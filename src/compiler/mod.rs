@@ -2,7 +2,7 @@
 //!
 //! The modules are listed in the order of their passes, and none imports from one after it.
 
-// What a study asks for, and tools on expressions.
+// What a study asks of the compiler, and symbolic tools that all passes share.
 mod needs;
 
 mod symbolic;
@@ -19,7 +19,7 @@ mod guard;
 
 mod switches;
 
-// The whole model in those terms, and where it can outrun a step or a number format.
+// The model in those coordinates and events, and the checks for terms that a step can miss or a float cannot represent.
 mod narrow;
 
 mod dynamics;

@@ -1,7 +1,8 @@
-//! Smooth terms that can lie wholly between two stages of a step, where error control cannot see them.
+//! Step-size limits for *narrow terms*: smooth terms that can lie wholly between two stages of a step, where error
+//! control cannot see them.
 //!
-//! A bell, a window or a narrow peak is a steep function of a gentle argument. That argument is watched at
-//! both ends of each step, as a guard is, and a step that takes it too far at once is turned down.
+//! A Gaussian pulse or a steep Hill function is a steep function of a slowly varying argument. The argument and its rate
+//! are evaluated at both ends of each step, as a guard's are, and a step that moves the argument too far is rejected.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,27 +12,31 @@ use crate::expr::{Binary, Expr, Graph, Node, Unary, Var};
 use crate::record::Field;
 use crate::scenario::{TIME, state_var};
 
-/// `exp` and `tanh` do all that they do within this of zero. A step may cross that zone, but no more.
+/// A saturating term varies mainly where |argument| < `ZONE`. A step that enters that zone may span at most its width.
 const ZONE: f64 = 4.0;
-/// The turn, in radians, that an angle under a steep function may make in a step.
+/// The largest change in one step, in radians, of an angle inside a steep function.
 const LONGEST_TURN: f64 = 0.8;
-/// The turn of an angle in an output. No state follows it, so nothing else keeps the steps from aliasing it.
+/// The largest change in one step, in radians, of an angle in an output. Error control would not prevent its aliasing.
 const OUTPUT_TURN: f64 = 0.4;
-/// A product of so many sines has narrow peaks.
+/// A power, or a product of sines and cosines, of at least this degree has narrow peaks.
 const STEEP_DEGREE: usize = 8;
-/// A divisor may dip by this fraction of itself unseen.
+/// The largest fraction by which a divisor may dip, within a step, below the smaller of its sizes at the two ends.
 const DEEPEST_DIP: f64 = 0.75;
-/// A kink that is only touched would otherwise be closed in on for ever.
+/// A kink rejects no step shorter than this fraction of the time. Otherwise steps would shrink for ever at a tangency.
 const SHORTEST_STEP: f64 = 1e-12;
-/// The controller cuts a step by no more than this, whatever its error.
+/// The cap on the factor by which a step is reported as too long. The controller never cuts a step by more.
 const MAX_OVERSHOOT: f64 = 8.0;
 
+/// The kind of narrow term, which decides the test that a step must pass.
 #[derive(Clone, Copy, PartialEq)]
 enum Shape {
     /// The term varies while its argument is near zero, and is flat or negligible far from that.
     Saturating,
+    /// The argument of `abs`, `min` or `max`, which may cross zero and return within a step.
     Kink,
+    /// A divisor that may dip towards zero, which gives the quotient a peak.
     Divisor,
+    /// The argument of a sine or cosine inside a steep function.
     Angle,
     /// An angle in an output, judged by its rate alone.
     Oscillation,
@@ -40,11 +45,11 @@ enum Shape {
 #[derive(Clone, Copy, PartialEq)]
 pub struct NarrowTerm<'g> {
     shape: Shape,
-    /// In the engines' coordinates.
+    /// The expression that is monitored, in the engines' coordinates.
     pub argument: Expr<'g>,
 }
 
-/// The rates, the guards and the outputs that are measured are in terms of the states.
+/// Finds the distinct narrow terms of the rates, guards and measured outputs, which are given in terms of the states.
 pub fn narrow_terms<'g>(
     chart: &Chart<'g>,
     [rates, guards, outputs]: [&[Expr<'g>]; 3],
@@ -70,15 +75,17 @@ pub fn narrow_terms<'g>(
 
 struct Finder {
     motion: Motion,
-    /// The states whose own motion would never shorten a step.
+    /// The states with a constant rate. Like time itself, they never make error control shorten a step.
     clocks: BTreeSet<Var>,
     populations: BTreeSet<Var>,
 }
 
 impl Finder {
+    /// The shape and the argument of each narrow term in one expression.
     fn terms_of<'g>(&self, root: Expr<'g>) -> Vec<(Shape, Expr<'g>)> {
         let mut terms = Vec::new();
-        // Error control sees one sigmoid of a state, by its two levels. Two can cancel.
+        // Error control detects a single sigmoid of a state, since its two plateaus differ. Two sigmoids of one variable
+        // can combine into a narrow window, so they are grouped by variable.
         let mut sigmoids: BTreeMap<Var, Vec<Expr>> = BTreeMap::new();
         for part in root.parts() {
             let saturating = argument_of(part, &[Unary::Tanh, Unary::Atan]).or(self.exponent_of(part));
@@ -121,7 +128,7 @@ impl Finder {
             .reachable(&steep)
             .into_iter()
             .filter_map(|part| argument_of(part, &[Unary::Sin, Unary::Cos]));
-        // A wave in time limits the steps already.
+        // An angle that is affine in time needs no test, since its period already bounds the step size.
         let is_wave = |angle: Expr| self.motion.affine(angle).is_some_and(|(x, _)| x == TIME);
         terms.extend(
             angles
@@ -136,7 +143,7 @@ impl Finder {
         angles.filter(|&angle| self.motion.moves(angle))
     }
 
-    /// `a` in `exp(a)`, however that is written: `e^a` and `10^a` are as steep.
+    /// The a for which an expression is exp(a). A power with a varying exponent counts too: 10^b gives b ln 10.
     fn exponent_of<'g>(&self, expr: Expr<'g>) -> Option<Expr<'g>> {
         match expr.node() {
             Node::Binary(Binary::Pow, base, power) if self.motion.moves(power) => {
@@ -146,6 +153,7 @@ impl Finder {
         }
     }
 
+    /// Whether an argument depends on time, or on a state with a constant rate.
     fn is_timed(&self, argument: Expr) -> bool {
         self.motion
             .variables(argument)
@@ -153,7 +161,7 @@ impl Finder {
             .any(|var| Motion::is_time(var) || self.clocks.contains(&var))
     }
 
-    /// Whether an expression can turn round while the states and the time go straight on.
+    /// Whether an expression may have a turning point while the states and time change monotonically, judged by its form.
     fn can_turn(&self, expr: Expr) -> bool {
         let can_change_sign = |a: Expr| {
             let is_sum = |part: &Expr| {
@@ -186,12 +194,12 @@ fn logarithm_of_power<'g>(base: Expr<'g>, power: Expr<'g>) -> Expr<'g> {
     power * base.abs().max(f64::from(f32::MIN_POSITIVE)).ln()
 }
 
-/// Lower whole powers are products by now.
+/// Whether an exponent is a large constant, or depends on swept values and so may be large.
 fn is_steep(power: Expr) -> bool {
     power.value().map_or(is_fixed(power), |power| power >= STEEP_DEGREE as f64)
 }
 
-/// What a node divides by, with products, powers and roots taken apart.
+/// The divisor of a quotient or negative power, together with the factors and bases that it is made of.
 fn divisors_in(expr: Expr<'_>) -> Vec<Expr<'_>> {
     let mut pending = match expr.node() {
         Node::Binary(Binary::Div, _, divisor) => vec![divisor],
@@ -214,6 +222,7 @@ fn divisors_in(expr: Expr<'_>) -> Vec<Expr<'_>> {
     seen
 }
 
+/// The subexpressions at which the degree in sines and cosines first reaches `STEEP_DEGREE`.
 fn high_products_of_sines(root: Expr<'_>) -> Vec<Expr<'_>> {
     let mut found = Vec::new();
     root.graph.reduce(&[root], |whole, degrees: Node<usize>| {
@@ -231,12 +240,12 @@ fn high_products_of_sines(root: Expr<'_>) -> Vec<Expr<'_>> {
 }
 
 impl<'g> NarrowTerm<'g> {
-    /// How many times too long the step is for this term, from the argument's values and rates at its ends.
+    /// The ratio of the step to the longest that this term allows, from the argument's values and rates at both ends.
     fn overshoot(self, [start, end]: [Expr<'g>; 2], rates: [Expr<'g>; 2]) -> Expr<'g> {
         let graph = start.graph;
         let step = graph.var(Field::Trial.var(0));
         let [first, last] = rates.map(|rate| rate * step);
-        // If the argument turns round, it is taken to go as far as the farther of its tangents at the ends.
+        // If the rate changes sign, estimate the extremum by linear extrapolation from each end, and take the farther.
         let turns = (first.sign() * last).less(0.0);
         let [ahead, behind] = [start + first, end - last];
         let tip = turns.select(first.greater(0.0).select(ahead.max(behind), ahead.min(behind)), end);
@@ -260,8 +269,11 @@ impl<'g> NarrowTerm<'g> {
     }
 }
 
-/// What the terms make of a step, as a squared error: above 1 it is too long. Their values and rates at
-/// its end are given. Those at its start follow the guards' in `FromValue` and `FromRate`.
+/// The narrow terms' measure of a step, on the scale of the squared error norm: above 1, the step is rejected.
+/// It is the worst overshoot to the 10th power, since the controller scales a step by the squared norm to the −1/10.
+///
+/// `at_end(k)` gives term k's argument and its rate at the end of the step. Those at the start are read from
+/// `FromValue` and `FromRate`, after the guards' entries.
 pub fn coarseness<'g>(
     graph: &'g Graph,
     terms: &[NarrowTerm<'g>],
@@ -280,7 +292,7 @@ pub fn coarseness<'g>(
     worst.min(MAX_OVERSHOOT).binary(Binary::Pow, 10.0)
 }
 
-/// Whether the state is in a term so steep that the rounding of the state, or of the time, shifts it.
+/// Whether the state is inside a saturating term so steep that rounding of the state or time changes the term visibly.
 pub fn is_blurred<'g>(graph: &'g Graph, terms: &[NarrowTerm<'g>], phases: &mut Phases<'g>) -> Expr<'g> {
     let arguments: Vec<Expr> =
         terms.iter().filter(|term| term.shape == Shape::Saturating).map(|term| term.argument).collect();

@@ -1,23 +1,26 @@
 //! What a study asks of the compiler.
 
-/// What a study wants of the engines. What it does not ask for costs nothing.
+/// The optional features that a study uses. No code or storage is generated for the others.
 #[derive(Clone, Debug, Default)]
 pub struct Needs {
-    /// The pulses that are counted.
+    /// The pulses that define the Poincaré section. A segment's length is a count of these.
     pub section: Vec<usize>,
-    /// A clock that ends the trajectory. It is clock 0.
+    /// Adds a deadline that ends the trajectory, as clock 0.
     pub until: bool,
-    /// The state just before each pulse is kept.
+    /// Keeps the state from just before each pulse.
     pub before: bool,
-    /// Each switching ends a segment. Only the reference does this.
+    /// Ends a segment whenever a switch changes mode. Only the reference engine does this.
     pub switchings: bool,
+    /// Compiles a program for the common period of the forcing.
     pub forcing_period: bool,
     pub tangent: bool,
+    /// Tracks close returns to a reference point.
     pub recurrence: bool,
+    /// Integrates the means and tracks the extremes.
     pub statistics: bool,
     pub outputs: Outputs,
     pub sampling: Option<Sampling>,
-    /// The fraction by which the initial state is moved, to see whether nearby starts part.
+    /// The relative perturbation of the initial state, for testing sensitivity to initial conditions.
     pub perturbation: f64,
 }
 
@@ -28,24 +31,26 @@ pub enum Outputs {
     Unwanted,
     AtPulses,
     AtAnyTime,
-    /// With the states' statistics.
+    /// Their means and extremes are accumulated along with those of the states.
     Measured,
 }
 
-/// A sample is what is drawn of each state, in the file's order, and of each output. If samples are kept, each
-/// of these before the pulse follows, then each after it, and the time since the last sample.
+/// How samples are taken for a bifurcation diagram. A sample holds the plotted value of each state, in the file's order,
+/// and of each output.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Sampling {
-    /// The states from before the pulse are drawn.
+    /// Plots the values from just before the pulse, rather than just after it.
     pub draws_before: bool,
-    /// Only this state's maxima are sampled. The last guard marks the smooth ones.
+    /// Samples only at this state's local maxima. The last of the pulses' guards detects the maxima that are smooth.
     pub maxima: Option<usize>,
     /// The drawn values are logarithms.
     pub is_logarithmic: bool,
+    /// Each sample also holds all values before the pulse, all values after it, and the time since the previous sample.
     pub is_kept: bool,
 }
 
 impl Sampling {
+    /// The number of values in a sample, where `reported` is the number of states and outputs.
     pub fn width(self, reported: usize) -> usize {
         if self.is_kept { 3 * reported + 1 } else { reported }
     }

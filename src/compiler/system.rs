@@ -11,13 +11,14 @@ use super::switches::SwitchInfo;
 use crate::expr::{Graph, Program, Var};
 use crate::record::{Field, Layout, Mode, Trajectory};
 
+/// A model compiled for one study: its coordinates, its events, the layout of its record, and its routines.
 pub struct System {
     pub needs: Needs,
     pub layout: Layout,
     pub coordinates: Vec<Coordinate>,
     /// The coordinate of each state, in the file's order.
     pub in_file_order: Vec<usize>,
-    /// The pulses' guards. The switches' follow them in the record and in `guard_traits`.
+    /// The pulses' guards. In the record and in `guard_traits`, the switches' guards come after these.
     pub guards: Vec<GuardInfo>,
     pub guard_traits: Vec<GuardTraits>,
     pub switches: Vec<SwitchInfo>,
@@ -26,11 +27,11 @@ pub struct System {
     pub exact: Exact,
     /// A coordinate that is the same after every pulse, as a harvested state at its threshold is.
     pub fixed_by_pulse: Option<usize>,
-    /// A clock sets off the section's pulse, or there is none.
+    /// Whether the section pulse is fired by a clock. Also true if there is no section.
     pub is_timed: bool,
-    /// A map of one coordinate may be a map of the circle, and so quasiperiodic.
+    /// Whether the Poincaré map may act as a circle map, and so be quasiperiodic even in one dimension.
     pub may_wrap: bool,
-    /// The model computes the same with a population that is far down as with one that has underflowed.
+    /// Whether the dynamics are unaffected when a population's value underflows and only its logarithm remains.
     pub tolerates_depth: bool,
     /// The values that a record starts with, apart from zeros.
     pub initial: Vec<(Var, Initial)>,
@@ -40,6 +41,7 @@ pub struct System {
     pub(super) routines: [Option<Routines>; Mode::ALL.len()],
 }
 
+/// The initial value of a field: a constant, or the index of the input that holds it.
 #[derive(Clone, Copy)]
 pub enum Initial {
     Constant(f64),
@@ -70,7 +72,7 @@ impl System {
         trajectory
     }
 
-    /// Whether some number at a point is too large or too small to compute with in f32.
+    /// Whether a literal of the model, or one of these inputs, is too large or too small to compute with in f32.
     #[inline]
     pub fn exceeds_f32(&self, inputs: &[f64]) -> bool {
         self.has_extreme_constant || inputs.iter().any(|&input| hazard::is_extreme(input))
@@ -81,12 +83,12 @@ impl System {
         self.clocks.iter().any(|clock| clock.is_switch)
     }
 
-    /// The coordinates that take part in a cycle.
+    /// The coordinates that are not passive, and so are unknowns of a cycle.
     pub fn active_coordinates(&self) -> impl Iterator<Item = usize> + Clone {
         (0..self.coordinates.len()).filter(|&i| !self.coordinates[i].is_passive)
     }
 
-    /// The clocks that set off a counted pulse.
+    /// The clocks that fire a section pulse.
     pub fn section_clocks(&self) -> impl Iterator<Item = usize> {
         let is_counted = |&clock: &usize| {
             self.clocks[clock].pulse.is_some_and(|pulse| self.needs.section.contains(&pulse))
@@ -94,13 +96,13 @@ impl System {
         (0..self.clocks.len()).filter(is_counted)
     }
 
-    /// The first clock that sets off the first counted pulse, if that pulse is timed.
+    /// The first clock that fires the first section pulse, if that pulse is timed.
     pub fn section_clock(&self) -> Option<usize> {
         let section = self.needs.section.first()?;
         self.clocks.iter().position(|clock| clock.pulse == Some(*section))
     }
 
-    /// A state as results give it: an angle from -π to π.
+    /// A state's value as results report it: an angle is reduced to the range from -π to π, and any other is unchanged.
     #[inline]
     pub fn principal(&self, coordinate: usize, value: f64) -> f64 {
         if self.coordinates[coordinate].is_angle { value - whole_turns(value) } else { value }
@@ -111,7 +113,8 @@ impl System {
         self.guards.iter().position(|guard| Some(&guard.pulse) == self.needs.section.first())
     }
 
-    /// Whether section pulses can go on as the state comes to rest. Not if each moves it off their threshold.
+    /// Whether section pulses can keep firing as the state converges to an equilibrium. The system must be autonomous, and
+    /// the pulse must not move the state off its own guard's surface.
     pub fn can_pulse_at_equilibrium(&self) -> bool {
         let leaves = |guard: usize| self.exact.moves[self.guards[guard].pulse].contains(&guard);
         self.is_autonomous() && !self.is_timed && !self.section_guard().is_some_and(leaves)
@@ -124,12 +127,12 @@ impl System {
         self.section_guard().map_or_else(|| of_triggers.collect(), |guard| vec![guard])
     }
 
-    /// Whether the section marks a state's maxima, and is no pulse of the model's.
+    /// Whether the section is defined by a state's local maxima, rather than by one of the model's pulses.
     pub fn counts_maxima(&self) -> bool {
         self.section_guard().is_some_and(|guard| self.guards[guard].is_peak)
     }
 
-    /// The program that gives the forcing's period, if all that depends on time may repeat.
+    /// The program that computes the forcing's period, or `None` unless the forcing is periodic.
     pub fn forcing_period(&self) -> Option<&Program> {
         let Forcing::Periodic { period, .. } = &self.forcing else { return None };
         Some(period.as_ref().expect("a study uses only what it asked for"))
@@ -139,7 +142,7 @@ impl System {
         matches!(self.forcing, Forcing::None)
     }
 
-    /// Whether a logarithm might stay at zero through all pulses, at some point.
+    /// Whether a population that is zero might remain zero through every pulse, for some swept values.
     pub fn can_ever_die(&self, coordinate: usize) -> bool {
         let graph = Graph::default();
         self.exact.resets.iter().all(|reset| {
@@ -149,17 +152,18 @@ impl System {
         })
     }
 
-    /// Whether tangents may be freed of the flow's direction, which the next section removes anyway.
+    /// Whether the flow's direction may be projected out of tangents. In an autonomous system the Poincaré map ignores it.
     pub fn projects_tangent(&self) -> bool {
         self.is_autonomous() && self.layout.states > 1
     }
 
-    /// In an autonomous system, sliding on so many surfaces leaves a tangent no direction but the flow's own.
+    /// The number of surfaces on which the state must slide at once to leave a tangent no direction but the flow's own.
+    /// `None` unless the system is autonomous.
     pub fn slides_to_collapse(&self) -> Option<usize> {
         self.is_autonomous().then(|| self.active_coordinates().count().max(2) - 1)
     }
 
-    /// The factor by which a tracked value's peak fades in a step.
+    /// The factor by which the remembered peak of a coordinate or auxiliary state decays in each step.
     pub fn peak_memory(&self, tracked: usize) -> f64 {
         if self.coordinates.get(tracked).is_some_and(|coordinate| coordinate.kind == Kind::Vanishing) {
             0.5

@@ -1,7 +1,7 @@
-//! The routines for the instant at which a step ends on a guard or a clock.
+//! The routines that handle an event: the instant at which a step ends on a guard or a clock.
 //!
-//! In most models `jump` does all of it. Where pulses set off others, or switches set off pulses, it only
-//! notes which pulses are due. `settle` and `fire` then take turns until none is.
+//! In most models `jump` applies the pulses itself. Where a pulse or a switch can trigger further pulses, `jump` only
+//! marks the pulses that are due. `settle` and `fire` then alternate, in *rounds*, until no pulse is left to fire.
 
 use std::f64::consts::TAU;
 
@@ -18,7 +18,7 @@ pub struct Events<'a, 'g> {
     pub mode: Mode,
 }
 
-/// Settles the switches, and notes the triggers that have turned true by that.
+/// Settles the switches' modes, and marks in `Firing` the pulses whose triggers have become true as a result.
 pub fn settle_switches<'g>(dynamics: &Dynamics<'g>, values: &mut Assignments<'g>) {
     dynamics.switches.settle(values);
     if !dynamics.has_rounds() {
@@ -75,7 +75,8 @@ impl<'g> Events<'_, 'g> {
         (0..self.dynamics.states()).map(|i| self.read(Field::Z, self.dynamics.flow.len() + i)).collect()
     }
 
-    /// An autonomous flow's own direction carries no information, so a shift in time can be dropped.
+    /// Whether the tangent's time component `Shift` is kept. In an autonomous system it only moves the state along the
+    /// flow, and is dropped.
     fn keeps_shift(&self) -> bool {
         self.dynamics.periods.as_ref().is_none_or(|periods| !periods.is_empty())
     }
@@ -84,13 +85,13 @@ impl<'g> Events<'_, 'g> {
         if self.keeps_shift() { self.read(Field::Shift, 0) } else { self.constant(0.0) }
     }
 
-    /// The coordinates, then the signs.
+    /// The current coordinates followed by the signs, read from the two given fields.
     fn state(&self, values: &Assignments<'g>, [locked, signs]: [Field; 2]) -> Vec<Expr<'g>> {
         [values.get_all(locked, self.dynamics.states()), values.get_all(signs, self.dynamics.chart.logs)]
             .concat()
     }
 
-    /// Takes a tangent, with its shift in time, through what the routine has done to the state.
+    /// Multiplies a tangent, whose time component is `shift`, by the Jacobian of the assignments made to the state so far.
     fn carry_tangent(&self, values: &mut Assignments<'g>, tangent: &[Expr<'g>], shift: Expr<'g>) {
         if self.mode == Mode::Tangent {
             let state = values.get_all(Field::Z, self.dynamics.states());
@@ -102,6 +103,8 @@ impl<'g> Events<'_, 'g> {
         }
     }
 
+    /// The first routine of an event. It updates the switches that were crossed, applies or marks the pulses, finds the
+    /// clocks' next intervals, and applies the saltation matrix to the tangent.
     pub fn jump(&self) -> Assignments<'g> {
         let Dynamics { thresholds, clocks, pulses, .. } = self.dynamics;
         let mut values = self.begin();
@@ -116,7 +119,7 @@ impl<'g> Events<'_, 'g> {
             } else {
                 crossed.or(self.read(Field::Side, j).greater(0.0))
             });
-            // It is on its surface, whatever rounding says, until a pulse moves it.
+            // The state counts as exactly on a crossed guard's surface, despite rounding, until a pulse moves it.
             values.set_if(crossed, Field::Side.var(j), 0.0);
         }
         for (c, pulse) in clocks.iter().enumerate().filter_map(|(c, clock)| Some((c, clock.info.pulse?))) {
@@ -148,6 +151,7 @@ impl<'g> Events<'_, 'g> {
         values
     }
 
+    /// Settles the switches, sets `Pending` if a pulse is left to fire, and updates the tangent.
     pub fn settle(&self) -> Assignments<'g> {
         let (dynamics, mut values) = (self.dynamics, self.begin());
         settle_switches(dynamics, &mut values);
@@ -158,7 +162,8 @@ impl<'g> Events<'_, 'g> {
             );
         }
         self.carry_tangent(&mut values, &self.tangent(), self.shift());
-        // Where sliding leaves no direction but the flow's own, rounding would stand for a multiplier of zero.
+        // If sliding leaves no direction but the flow's own, the multiplier is exactly zero. Clear the tangent, which
+        // would otherwise hold only rounding error.
         let (slides, active) = (dynamics.switches.slides(), dynamics.chart.active_coordinates());
         if self.mode == Mode::Tangent && !self.keeps_shift() && slides + 1 >= active && slides > 0 {
             let count = dynamics.graph.sum(values.get_all(Field::Slides, slides));
@@ -173,7 +178,7 @@ impl<'g> Events<'_, 'g> {
         values
     }
 
-    /// One round: fires the pulses in `Firing`, and leaves there those that this sets off.
+    /// One round: fires the pulses in `Firing`, and replaces them by the pulses whose guards they carry through zero.
     pub fn fire(&self) -> Assignments<'g> {
         let (Dynamics { thresholds, pulses, .. }, mut values) = (self.dynamics, self.begin());
         if !self.dynamics.has_rounds() {
@@ -185,7 +190,7 @@ impl<'g> Events<'_, 'g> {
         let has_turned = self.fire_pulses(&mut values, &firing, &mut holds);
         for (p, pulse) in pulses.iter().enumerate() {
             values.set(Field::Firing.var(p), 0.0);
-            // No pulse sets off itself.
+            // Mark a fired pulse's trigger as holding, so that the pulse cannot trigger itself.
             if pulse.trigger.is_some() {
                 values.set_if(firing[p], Field::Holds.var(p), 1.0);
             }
@@ -202,7 +207,7 @@ impl<'g> Events<'_, 'g> {
         values
     }
 
-    /// After the last round.
+    /// Takes the sample after the last round. In a model without rounds, `jump` takes it.
     pub fn take_sample(&self) -> Assignments<'g> {
         let mut values = self.begin();
         if self.dynamics.has_rounds() {
@@ -212,6 +217,7 @@ impl<'g> Events<'_, 'g> {
         values
     }
 
+    /// Completes the saltation matrix: subtracts f⁺ × `Shift` from the tangent, where f⁺ is the flow after the event.
     pub fn unshift_tangent(&self) -> Assignments<'g> {
         let mut values = self.begin();
         if self.mode == Mode::Tangent && self.keeps_shift() && !self.dynamics.is_only_timed() {
@@ -226,8 +232,10 @@ impl<'g> Events<'_, 'g> {
         values
     }
 
-    /// Applies the pulses that are set off, in order, and keeps up whether each pulse's guard holds. Returns
-    /// whether another pulse has made that so. All conditions read the state from before the first.
+    /// Applies, in order, each pulse in `firing` whose condition holds. All conditions read the state before the first.
+    ///
+    /// `holds` says whether each pulse's guard is satisfied, and is updated. Returns, for each of those guards, whether
+    /// a different pulse has just made it satisfied.
     fn fire_pulses(
         &self,
         values: &mut Assignments<'g>,
@@ -310,6 +318,7 @@ impl<'g> Events<'_, 'g> {
         values.set_from(Field::Z, self.dynamics.states(), values.present_all(&self.dynamics.auxiliaries));
     }
 
+    /// Sets each clock's next `Interval`, and adds the clocks that are due to their counts in `Passed`.
     fn restart_clocks(&self, values: &mut Assignments<'g>) {
         for (c, clock) in self.dynamics.clocks.iter().enumerate() {
             for (part, field) in [Field::Interval, Field::IntervalLo].into_iter().enumerate() {
@@ -322,8 +331,9 @@ impl<'g> Events<'_, 'g> {
         }
     }
 
-    /// A neighbouring trajectory meets the guard a little later. The tangent slides along the flow to
-    /// that meeting and goes through the reset; `unshift_tangent` then takes the delay back out.
+    /// Applies the saltation matrix to the tangent v, except for its f⁺ term. A neighbouring trajectory meets the guard
+    /// after a delay δ = −∇g·v / (∂g/∂t + ∇g·f⁻), so v + f⁻δ is passed through the reset's Jacobian. The delay is kept
+    /// in `Shift`, and `unshift_tangent` subtracts f⁺δ afterwards.
     fn saltation(&self, values: &mut Assignments<'g>) {
         let (dynamics, zero) = (self.dynamics, self.constant(0.0));
         let guards: Vec<Expr> = dynamics.guards.iter().map(|guard| guard.value).collect();

@@ -9,14 +9,17 @@ use crate::expr::{Expr, Float, Program, Routine, Var};
 use crate::record::Field;
 use crate::scenario::TIME;
 
-/// Nothing here is lowered. Symbolic derivatives are used only in `guard_speeds`, in the auxiliary states and in sliding.
+/// The model's programs for evaluation in scalar f64, without lowering. Symbolic derivatives are used only in
+/// `guard_speeds`, in the auxiliary states and in sliding.
 pub struct Exact {
     pub flow: Program,
+    /// The flow for a step's inner stages, where a negative argument of a root is clamped to zero.
     pub stage_flow: Program,
-    /// The rates with no switch locked, which serve at a state that has been placed by hand.
+    /// The rates with no switch locked, which are valid at any state without settling the modes first.
     pub rates: Program,
-    /// The outputs at an instant, and as they are integrated over a step.
+    /// The outputs at an instant, whether or not the modes are settled.
     pub outputs: Program,
+    /// The outputs with locked modes, for integration over a step.
     pub locked_outputs: Program,
     /// Each guard's value, then each guard's size.
     pub guards: Program,
@@ -28,23 +31,26 @@ pub struct Exact {
     pub changes_state: Vec<bool>,
     pub stops: Vec<bool>,
     pub cascades: Vec<Option<bool>>,
-    /// For each pulse, the pulses' guards that it may move, and what it does to the switches.
+    /// For each pulse, the pulses' guards whose values it may change.
     pub moves: Vec<Vec<usize>>,
+    /// For each pulse, a routine that ends sliding or sticking on the surfaces that the pulse may move the state off.
     pub releases: Vec<Routine>,
-    /// What becomes of the switches, and of the triggers made of them, at an event and after it.
+    /// Updates the modes of the switches whose guards were crossed at an event.
     pub meet: Routine,
+    /// Recomputes all modes from the state, and marks the pulses whose triggers have become true.
     pub settle: Routine,
-    /// For each switch, a number that changes when it does.
+    /// For each switch, a number that changes whenever its mode does.
     pub positions: Program,
-    /// The arguments of the narrow terms; and their verdict on a step, from `Value` and `Rate`.
+    /// The arguments of the narrow terms.
     pub narrow_terms: Program,
+    /// The narrow terms' measure of a step, from `GuardValue` and `GuardRate`. Above 1, the step is too long.
     pub coarseness: Program,
-    /// What each auxiliary state restarts from at a pulse.
+    /// The value to which each auxiliary state is reset at a pulse.
     pub auxiliaries: Program,
     /// The time from each clock's present due time to its next, given `Passed`.
     pub intervals: Program,
     pub longest_step: Program,
-    /// Divisors that would lose their meaning in underflow.
+    /// The operands that must not underflow; see `hazard::vanishing_divisors`.
     pub divisors: Program,
 }
 

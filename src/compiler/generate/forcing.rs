@@ -7,12 +7,12 @@ use crate::expr::{Expr, Graph, Node, Program, Unary};
 use crate::record::Field;
 use crate::scenario::{SWEPT, TIME};
 
-/// Periods with no common multiple below this many of the longest are taken to have none.
+/// A common period is sought among this many multiples of the longest period. If none fits, there is taken to be none.
 const MAX_MULTIPLES: u32 = 64;
-/// A ratio this near a whole number, in proportion, differs from it only by how it was typed.
+/// The relative tolerance within which a ratio of periods counts as a whole number.
 const COMMENSURATE: f64 = 1e-9;
 
-/// The fractions of a span at which the model is compared with itself one span later, and how nearly it must agree.
+/// A candidate period is tested at these fractions of it, to the relative tolerance `AGREEMENT`.
 const PHASES: [f64; 4] = [0.0137, 0.2637, 0.611, 0.853];
 const AGREEMENT: f64 = 1e-11;
 /// An offset from the initial state at which no term is likely to vanish by chance.
@@ -22,10 +22,10 @@ const GENERAL_OFFSET: f64 = 0.0137;
 pub enum Forcing {
     None,
     Periodic {
-        /// The time after which all that depends on time repeats, or zero at a point where its periods have no
-        /// common multiple. None unless the study needs it.
+        /// Computes the common period of all time dependence, or zero at a grid point where the periods are
+        /// incommensurate. `None` unless the study asked for it.
         period: Option<Program>,
-        /// Some expression depends on time, and not only timed pulses do.
+        /// Whether some expression depends on time, apart from the timing of the pulses.
         has_waves: bool,
     },
     Aperiodic,
@@ -53,7 +53,7 @@ impl Forcing {
     }
 }
 
-/// Whether all of a model's expressions are the same again after a span of time.
+/// Whether the model's time-dependent terms repeat after `span`, tested at a few times and one generic state.
 fn repeats_after<'g>(dynamics: &Dynamics<'g>, span: Expr<'g>) -> Expr<'g> {
     let (graph, terms) = (dynamics.graph, forced_terms(dynamics));
     let at = |phase: f64| {
@@ -71,7 +71,8 @@ fn repeats_after<'g>(dynamics: &Dynamics<'g>, span: Expr<'g>) -> Expr<'g> {
     }))
 }
 
-/// A narrow window is flat at most times, so its argument is compared too.
+/// The time-dependent expressions that `repeats_after` compares. They include the arguments of steep and discontinuous
+/// functions, since a narrow window is flat at most times and would seem to have any period.
 fn forced_terms<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
     let mut terms: Vec<Expr> = dynamics.as_written.iter().copied().chain(dynamics.at_pulses()).collect();
     let arguments = dynamics.graph.reachable(&terms).into_iter().filter_map(|part| match part.node() {
@@ -84,7 +85,7 @@ fn forced_terms<'g>(dynamics: &Dynamics<'g>) -> Vec<Expr<'g>> {
     terms
 }
 
-/// A wave of frequency zero has an infinite period, and is left out.
+/// The least common multiple of the periods, or zero if none is found. An infinite period (frequency zero) is ignored.
 fn common_multiple<'g>(graph: &'g Graph, periods: &[Expr<'g>]) -> Expr<'g> {
     let is_finite = |period: Expr<'g>| period.abs().less(f64::INFINITY);
     let finite = periods.iter().map(|&period| is_finite(period).select(period, 0.0));

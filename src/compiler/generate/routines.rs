@@ -26,26 +26,28 @@ macro_rules! routines {
 routines! {
     /// Sets `Epoch`, `Phase`, `Elapsed` and `Longest` from the time and the clocks.
     read_clock,
-    /// Sets `Slope` at `Z` and `Dt`: at a step's ends, and within it.
+    /// Sets `Slope` to the flow at the state `Z` and the offset `Dt` into the step. It is used at a step's ends.
     flow,
+    /// The flow for a step's inner stages, where a negative argument of a root is clamped to zero.
     stage_flow,
-    /// Sets `Value`, `Rate`, `Size` and `Coarseness` at `Z`, moving at `Slope`.
+    /// Sets `GuardValue`, `GuardRate`, `GuardSize` and `Coarseness` at the state `Z`, whose rate is `Slope`.
     evaluate_guards,
     /// Sets `StepDoubts` and `Failure` at `Z`.
     assess,
-    /// Applies to `Z` and to the switches what `Crossed` and `Due` set off.
+    /// Handles an event: updates `Z` and the switches for the guards in `Crossed` and the clocks in `Due`.
     jump,
-    /// Gives each switch the branch that `Z` calls for.
+    /// Recomputes each switch's mode from the state `Z`.
     settle,
     /// Applies to `Z` one round of pulses.
     fire,
+    /// Sets `Sample` after the last round of pulses, in a model that has rounds.
     take_sample,
     /// Turns the tangent's `Shift` in time into a displacement of `Z` along the flow.
     unshift_tangent,
 }
 
 impl Routines {
-    /// A routine in a number format. With `allows_depth`, a logarithm may sink below the range of its exponential.
+    /// Lowers a routine to a number format. With `allows_depth`, a logarithm may fall below where its exponential underflows.
     pub fn lower(routine: &Routine, float: Float, allows_depth: bool) -> Routine {
         let program = with_limits(&routine.program, float, allows_depth).lowered(float);
         Routine { program, targets: routine.targets.clone() }
@@ -100,6 +102,7 @@ fn read_clock<'g>(dynamics: &Dynamics<'g>, phases: &Phases<'g>) -> Assignments<'
     values
 }
 
+/// Sets `Slope`: the flow, followed by the variational equation or the statistics' integrands, as the mode requires.
 fn flow<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>], needs: &Needs, mode: Mode) -> Assignments<'g> {
     let Dynamics { graph, chart, .. } = dynamics;
     let mut values = Assignments::new(graph);
@@ -117,7 +120,7 @@ fn flow<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>], needs: &Needs, mode: Mod
     values
 }
 
-/// Each output, then the rate of each, and then the size of the terms that may cancel in each.
+/// The integrands for measured outputs: all their values, then their rates, then the sizes of the terms that may cancel.
 fn of_outputs<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>]) -> Vec<Expr<'g>> {
     let Dynamics { graph, chart, .. } = dynamics;
     let outputs = for_stages(graph, &dynamics.outputs);

@@ -1,4 +1,4 @@
-//! What a pulse leaves behind for a bifurcation diagram.
+//! Generates the code that takes a sample for a bifurcation diagram at a section pulse.
 
 use crate::compiler::angles::principal_angle;
 use crate::compiler::dynamics::Dynamics;
@@ -16,7 +16,7 @@ pub struct Event<'a, 'g> {
 }
 
 impl Sampling {
-    /// Makes the sample. `Counted` comes in as whether a section pulse fired, and goes out as whether there is one.
+    /// Writes `Sample`. On entry `Counted` says whether a section pulse fired, and on exit whether a sample was taken.
     pub fn take<'g>(self, event: &Event<'_, 'g>, values: &mut Assignments<'g>) {
         let (chart, graph) = (&event.dynamics.chart, event.dynamics.graph);
         let in_file_order = chart.in_file_order();
@@ -57,11 +57,12 @@ impl<'g> Event<'_, 'g> {
         if is_angle { principal_angle(value) } else { value }
     }
 
+    /// The values of an expression before and after the pulses.
     fn on_both_sides(&self, expr: Expr<'g>) -> [Expr<'g>; 2] {
         [self.before, self.after].map(|state| self.dynamics.at_state(&[expr], state)[0])
     }
 
-    /// Whether a coordinate has a maximum here, and whether that lies before the pulses.
+    /// Whether a coordinate has a local maximum at this event, and whether the maximum is its value before the pulses.
     fn maximum_of(&self, i: usize) -> (Expr<'g>, Expr<'g>) {
         let Dynamics { chart, as_written, thresholds, graph, .. } = self.dynamics;
         let [before, after] = self.on_both_sides(chart.value(i));

@@ -1,12 +1,12 @@
-//! Switches: the places where an equation or a trigger jumps.
+//! Switches: the discontinuities of an equation or a trigger.
 //!
-//! Each comparison, `sign`, `floor` and `mod` is replaced by its mode: a value in the record, which is locked between
-//! events. Every step then sees a smooth flow. A clock or a guard ends the step where a mode must change.
+//! Each comparison, `sign`, `floor`, `mod` and kink is replaced by its *mode*: a value in the record, which is locked
+//! between events. Every step then sees a smooth flow. A clock or a guard ends the step where a mode must change.
 //!
 //! | File | Job |
 //! |---|---|
 //! | modes, timed, roots | finds the switches, and puts locked modes in their place |
-//! | sliding | Filippov's flow along a surface at which both sides point |
+//! | sliding | Filippov's flow along a surface towards which the flows on both sides point |
 //! | surface | each switch's guards |
 //! | transitions | how the locked modes change at an event |
 

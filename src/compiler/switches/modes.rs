@@ -16,14 +16,15 @@ use crate::scenario::{Equations, Guard, TIME, Timing, state_var};
 /// A model whose equations are smooth between events.
 pub struct Locked<'g> {
     pub equations: Equations<'g>,
-    /// Each comes after those that its place depends on.
+    /// The switches, ordered so that each comes after those on which its guard value depends.
     pub switches: Vec<Switch<'g>>,
     pub sawteeth: Vec<Sawtooth<'g>>,
+    /// True at a grid point where two timed switches are too close for f32 to resolve.
     pub has_narrow_window: Expr<'g>,
 }
 
 impl<'g> Place<'g> {
-    /// What is zero on the surface, and positive above it; none for a timed switch.
+    /// The guard value, which is zero on the surface and positive above it. `None` for a timed switch.
     pub fn guard_value(self) -> Option<Expr<'g>> {
         match self {
             Self::Timed { .. } => None,
@@ -46,6 +47,8 @@ impl<'g> Locked<'g> {
     }
 }
 
+/// Replaces each discontinuity in the rates and triggers by a locked mode, and adds clocks for those at known times.
+/// The outputs are treated likewise if the study needs it.
 pub fn lock_modes<'g>(
     graph: &'g Graph,
     equations: &Equations<'g>,
@@ -94,13 +97,13 @@ struct ModeLocker<'a, 'g> {
     graph: &'g Graph,
     equations: &'a Equations<'g>,
     motion: &'a Motion,
-    /// The roots that get a switch.
+    /// The root terms that drive a state to zero in finite time. Each gets a switch where its argument vanishes.
     draining: Vec<Expr<'g>>,
     timeline: Timeline<'a, 'g>,
     switches: Vec<Switch<'g>>,
 }
 
-/// How a model uses a surface.
+/// How one operation of the model uses a switching surface. `name` is its source text.
 #[derive(Clone, Copy)]
 struct Use<'a> {
     name: &'a str,
@@ -121,6 +124,7 @@ impl<'g> ModeLocker<'_, 'g> {
         })
     }
 
+    /// Rewrites a sum that is a sawtooth in time, and makes a product with a switched factor exactly zero when that is zero.
     fn simplified(&self, expr: Expr<'g>) -> Expr<'g> {
         match expr.node() {
             Node::Binary(Binary::Add | Binary::Sub, ..) if self.timeline.has_counts() => {
@@ -153,7 +157,8 @@ impl<'g> ModeLocker<'_, 'g> {
         })
     }
 
-    /// Whether a threshold lies on a switch that can hold the state. Only that switch then knows which side it is on.
+    /// Whether a pulse's threshold coincides with a surface on which the state can slide or come to rest. If so, only that
+    /// switch's mode can tell which side of the threshold the state is on.
     fn can_stop_on(&self, guard: Guard<'g>, rates: &[Expr<'g>]) -> bool {
         let guard_value = guard.above - guard.below;
         let Some(k) = self.known_surface(guard_value).filter(|_| guard.peak_of.is_none()) else {
@@ -165,6 +170,7 @@ impl<'g> ModeLocker<'_, 'g> {
         switch.ends_root || !switch.is_kink && speed.variables().contains(&Field::Branch.var(k))
     }
 
+    /// Rewrites a discontinuous operation in terms of locked modes. `None` if it cannot jump between events.
     fn jump(&mut self, node: Node<Expr<'g>>, usage: Use) -> Option<Expr<'g>> {
         if let Node::Binary(Binary::Mod, a, period) = node
             && let Some(cyclic) = self.timeline.with_cyclic_count(a, period, usage.name)
@@ -187,7 +193,7 @@ impl<'g> ModeLocker<'_, 'g> {
                 let above = a.factors()[0].iter().fold(side, |all, &factor| all * factor);
                 above.binary(Binary::Atan2, side * argument)
             }
-            // Past its cut, the angle goes on as it was going.
+            // While the mode is locked, continue the angle smoothly across the branch cut.
             Node::Binary(Binary::Atan2, y, x) => {
                 let side = self.side_of(argument, usage).less(0.0).select(-1.0, 1.0);
                 let angle = y.binary(Binary::Atan2, x);
@@ -198,6 +204,7 @@ impl<'g> ModeLocker<'_, 'g> {
         })
     }
 
+    /// Rewrites `abs`, `min` or `max` as a selection by a locked mode. A draining root gets a switch, but is not rewritten.
     fn kink(&mut self, whole: Expr<'g>, node: Node<Expr<'g>>, usage: Use) -> Option<Expr<'g>> {
         if let Some(root) = Root::of(node).filter(|_| self.draining.contains(&whole)) {
             self.side_of(root.argument, usage);
@@ -212,7 +219,7 @@ impl<'g> ModeLocker<'_, 'g> {
         })
     }
 
-    /// The sign of an expression, from locked modes.
+    /// The sign of an expression in terms of a locked mode. A switch is added unless one with the same surface exists.
     fn side_of(&mut self, guard_value: Expr<'g>, usage: Use) -> Expr<'g> {
         if let Some(side) = self.side_between_edges(guard_value) {
             return side;
@@ -251,7 +258,7 @@ impl<'g> ModeLocker<'_, 'g> {
         }
     }
 
-    /// The switch whose surface is where this is zero, and whether this rises with it or falls.
+    /// Finds a switch whose guard value is a constant multiple of this one. Returns its index and the multiple's sign.
     fn known_zero(&self, guard_value: Expr<'g>) -> Option<(usize, f64)> {
         self.switches.iter().enumerate().find_map(|(k, known)| match known.place {
             Place::Zero(known) => Some((k, guard_value.ratio_to(known)?.signum())),
@@ -259,7 +266,7 @@ impl<'g> ModeLocker<'_, 'g> {
         })
     }
 
-    /// The branch of a switch, which is made if it is the next.
+    /// Records a use of switch `index`, creating the switch if the index is new, and returns its mode variable.
     fn register(&mut self, index: usize, place: Place<'g>, usage: Use) -> Expr<'g> {
         if index == self.switches.len() {
             let name = usage.name.into();
@@ -273,7 +280,7 @@ impl<'g> ModeLocker<'_, 'g> {
         branch(self.graph, index)
     }
 
-    /// Each floor switch, with its argument and the floor of that.
+    /// For each floor switch: its index, its argument, and the floor of the argument in terms of the locked mode.
     fn floor_switches(&self) -> impl Iterator<Item = (usize, Expr<'g>, Expr<'g>)> {
         self.switches.iter().enumerate().filter_map(|(k, switch)| match switch.place {
             Place::Floor { argument, whole } => {
@@ -283,6 +290,7 @@ impl<'g> ModeLocker<'_, 'g> {
         })
     }
 
+    /// The floor of `argument` in terms of a locked mode. A floor switch is added if the argument is new.
     fn floor(&mut self, argument: Expr<'g>, usage: Use) -> Expr<'g> {
         let known = |this: &Self| {
             this.floor_switches().find(|&(_, known, _)| known == argument).map(|(.., floor)| floor)
@@ -297,7 +305,8 @@ impl<'g> ModeLocker<'_, 'g> {
         known(self).expect("it has been made")
     }
 
-    /// A remainder meets zero, or its divisor, only at the instant of its own jump.
+    /// The sign of a guard that compares a remainder with zero or with its divisor. Equality can hold only at the instant
+    /// of the remainder's own jump, so the comparison needs no switch of its own.
     fn side_between_edges(&self, guard_value: Expr<'g>) -> Option<Expr<'g>> {
         self.floor_switches().find_map(|(k, argument, floor)| {
             let [factor, rest] = affine_in_part(guard_value, floor)?;
@@ -307,6 +316,7 @@ impl<'g> ModeLocker<'_, 'g> {
         })
     }
 
+    /// Sets `ends_root` on each switch that lies where a steep root's argument vanishes, or that appears in that argument.
     fn mark_ends_of_roots(&mut self, rates: &[Expr<'g>]) {
         let roots = self.graph.reachable(rates).into_iter().filter_map(|part| Root::of(part.node()));
         for Root { argument, .. } in roots.filter(|root| root.is_steep) {

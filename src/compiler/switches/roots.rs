@@ -1,5 +1,5 @@
-//! Roots beside switches. A step that overruns a switch, with its branch locked, may take the root of a
-//! negative number that the model never would.
+//! Square roots and fractional powers near switches. A step that overshoots a switch with its mode locked may take the
+//! root of a negative number, which the true model never does.
 
 use super::switch::{Place, Switch, branch};
 use crate::compiler::chart::is_continuous;
@@ -7,14 +7,15 @@ use crate::compiler::symbolic::{Motion, in_general};
 use crate::expr::{Binary, Expr, Graph, Node, Unary};
 use crate::scenario::state_var;
 
-/// An argument this fraction of its terms below zero is there by rounding.
+/// A negative argument within this fraction of the size of its terms is attributed to rounding.
 const ROUNDING: f64 = 1e-6;
-/// A level at which a root outweighs any smooth term.
+/// A value of a state so small that its root dominates any smooth term.
 const JUST_ABOVE_ZERO: f64 = 1e-14;
 
+/// A square root, or a positive power that may be fractional.
 pub struct Root<'g> {
     pub argument: Expr<'g>,
-    /// Its slope is infinite at zero, or may be.
+    /// The exponent is, or may be, below 1, so that the derivative is infinite at zero.
     pub is_steep: bool,
 }
 
@@ -31,7 +32,7 @@ impl<'g> Root<'g> {
     }
 }
 
-/// The roots by which a state empties in finite time, as a tank does.
+/// The root terms that drive a state to zero in finite time, as in a draining tank with x′ = −√x.
 pub fn draining<'g>(motion: &Motion, rates: &[Expr<'g>]) -> Vec<Expr<'g>> {
     let mut found = Vec::new();
     for (state, &rate) in rates.iter().enumerate() {
@@ -52,7 +53,8 @@ pub fn draining<'g>(motion: &Motion, rates: &[Expr<'g>]) -> Vec<Expr<'g>> {
     found
 }
 
-/// Takes a root's argument as zero where it is below that and a switch on the same variables is overrun.
+/// Clamps a root's negative argument to zero while the step has overshot a switch on the same variables, or where the
+/// argument is negative only by rounding. A root with no related switch is left alone.
 pub fn with_floors<'g>(
     graph: &'g Graph,
     motion: &Motion,
@@ -82,7 +84,8 @@ pub fn with_floors<'g>(
     })
 }
 
-/// A flow for the stages within a step, which may dip below zero where the trajectory only starts from it.
+/// The flow for a step's inner stages, with each root's varying argument clamped at zero. A stage may make an argument
+/// negative even though the trajectory only starts from zero.
 pub fn for_stages<'g>(graph: &'g Graph, flow: &[Expr<'g>]) -> Vec<Expr<'g>> {
     graph.rewrite(flow, |node| {
         let argument = Root::of(node)?.argument;
@@ -90,7 +93,7 @@ pub fn for_stages<'g>(graph: &'g Graph, flow: &[Expr<'g>]) -> Vec<Expr<'g>> {
     })
 }
 
-/// A power that turns out to be whole keeps its own argument.
+/// Rebuilds a root with a new argument. If the exponent proves to be whole at run time, the original argument is used.
 fn with_argument<'g>(root: Node<Expr<'g>>, argument: Expr<'g>) -> Expr<'g> {
     match root {
         Node::Binary(_, own, power) => {

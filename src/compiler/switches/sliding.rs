@@ -1,4 +1,5 @@
-//! Filippov's flow on a surface at which both sides point: the mix of the two that keeps the state there.
+//! Filippov's sliding flow. Where the flows f₁ below a surface g = 0 and f₂ above it both point towards it, the state
+//! follows f = (1 − α) f₁ + α f₂. The weight α = ġ₁ / (ġ₁ − ġ₂) keeps g at zero.
 
 use std::collections::HashMap;
 
@@ -11,15 +12,16 @@ pub fn on_side<'g>(graph: &'g Graph, roots: &[Expr<'g>], side: &Side<'g>) -> Vec
     graph.substitute(roots, |var| side.get(&var).copied())
 }
 
-/// The fraction of the upper side in the mix, from the speeds towards it on each side.
+/// The weight α of the upper flow, from the guard's rates ġ₁ below the surface and ġ₂ above it.
 pub fn upper_fraction<'g>(below: Expr<'g>, above: Expr<'g>) -> Expr<'g> {
     below.equals(above).select(0.5, below / (below - above))
 }
 
-/// The roots, mixed from their values on the two sides wherever `slides` is true.
+/// Rewrites `roots` so that, where `slides` is true, each is the convex combination of its values on the two sides, with
+/// weight `fraction` on the upper side.
 ///
-/// Mixing commutes with sums, so it is done as far down as they go. Switches that each add a term then
-/// cost the sum of their terms, and not the product.
+/// The combination commutes with linear operations, so it is pushed down through them. For switches that each add a
+/// term, the expression then grows linearly with their number, not exponentially.
 pub fn mixed<'g>(
     roots: &[Expr<'g>],
     sides: &[Side<'g>; 2],

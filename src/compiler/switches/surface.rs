@@ -11,53 +11,57 @@ use crate::expr::{Binary, Expr, Graph, Node, Unary};
 use crate::record::Field;
 use crate::scenario::{Guard, TIME, Timing, state_var};
 
-/// Sliding on many coupled surfaces at once may make the flow this many times larger, and this much more.
-/// A switch that would take it further does not slide, and ends a trajectory that needs it as `chatter`.
+/// Sliding on coupled surfaces may grow the flow's graph to `MAX_GROWTH` times its size plus `SMALL_FLOW` nodes. A switch
+/// that would exceed this gets no sliding flow, and a trajectory that needs one ends as `chatter`.
 const MAX_GROWTH: usize = 16;
 const SMALL_FLOW: usize = 2000;
-/// An idle guard that has never been anywhere is this far from zero.
+/// An inactive guard is held at minus its `Reach`, but at least this far below zero.
 const MIN_REACH: f64 = 1e-24;
 
 /// A switch that depends on the state, or on time in a way that no clock can follow.
 pub struct Surface<'g> {
     pub switch: usize,
-    /// Zero on the surface and positive above it; and the size of the terms that cancel in that.
+    /// The guard value g, which is zero on the surface and positive above it.
     pub value: Expr<'g>,
+    /// The magnitude of the terms that cancel in `value`.
     pub size: Expr<'g>,
-    /// The coordinate that is constant on it, and its value there.
+    /// If the surface is a level of one coordinate, that coordinate and the level.
     pub level: Option<(usize, Expr<'g>)>,
-    /// Its element of `Whole`, and what that is the nearest whole number to.
+    /// For a floor switch, its index in `Whole` and the argument of the floor.
     pub floor_switches: Option<(usize, Expr<'g>)>,
     pub ends_root: bool,
-    /// Only the flow's slope jumps, and by a finite amount. Neither the state nor a tangent notices the meeting.
+    /// The switch is a kink with finite slopes. Crossing it changes neither the state nor a tangent.
     pub is_mild: bool,
-    /// The flow is not the same on its two sides, or a trigger may not be.
+    /// The flow or a trigger may be discontinuous across the surface.
     pub jumps: bool,
     /// The model has a law of its own for a state that is on the surface, such as static friction.
     pub sticks: bool,
-    /// How fast the value rises by the flows below the surface, on it, and above it.
+    /// The rate dg/dt under the flows below the surface, on it, and above it.
     pub speeds: [Expr<'g>; 3],
     pub slide: Option<Slide<'g>>,
-    /// The guard for meeting it; for the next edge of a floor switch; and for leaving it after sliding or sticking.
+    /// The index of the guard that detects arrival at the surface.
     pub meeting: usize,
+    /// For a floor switch, the guard that detects arrival at the next whole number.
     pub next_edge: Option<usize>,
+    /// The guard that ends sliding or sticking.
     pub exit: Option<usize>,
 }
 
+/// The data of a surface on which the state can slide. `index` is its element of `Slides`.
 pub struct Slide<'g> {
     pub index: usize,
-    /// The speeds below and above, while the state slides on it and perhaps on others.
+    /// The rate dg/dt under the flows below and above, allowing for simultaneous sliding on other surfaces.
     pub speeds: [Expr<'g>; 2],
-    /// The flow above less the flow below.
+    /// The jump in the flow across the surface: the flow above minus the flow below.
     pub leap: Vec<Expr<'g>>,
 }
 
 pub struct Switches<'g> {
     pub graph: &'g Graph,
-    /// By switch, and then by sawtooth.
+    /// One entry for each switch, followed by one for each sawtooth.
     pub infos: Vec<SwitchInfo>,
     pub surfaces: Vec<Surface<'g>>,
-    /// Each timed switch, with its side and its clock.
+    /// For each timed switch: its index, its mode as a function of the clocks, and its clock.
     pub timed: Vec<(usize, Expr<'g>, usize)>,
     pub sawteeth: Vec<Sawtooth<'g>>,
     /// For each switch, whether a trigger depends on it.
@@ -117,14 +121,14 @@ impl<'g> Surface<'g> {
         [Some(self.meeting), self.next_edge, self.exit].into_iter().flatten()
     }
 
-    /// The speeds below and above, as the exit guard has them.
+    /// The rates dg/dt below and above the surface while the state is held on it. The exit guard is built from these.
     pub fn locked_speeds(&self) -> [Expr<'g>; 2] {
         self.slide.as_ref().map_or([self.speeds[0], self.speeds[2]], |slide| slide.speeds)
     }
 }
 
 impl<'g> Switches<'g> {
-    /// Makes the flow slide where it must. The switches' guards are numbered from `first_guard`.
+    /// Builds the surfaces, and rewrites `flow` and `outputs` to include sliding. Guards are numbered from `first_guard`.
     pub fn new(
         chart: &Chart<'g>,
         locked: &Locked<'g>,
@@ -194,16 +198,18 @@ impl<'g> Switches<'g> {
         this
     }
 
-    /// How many have a `Branch`.
+    /// The number of switches, each with an element of `Branch`. Sawteeth are not counted.
     pub fn count(&self) -> usize {
         self.in_triggers.len()
     }
 
+    /// The number of surfaces on which the state can slide.
     pub fn slides(&self) -> usize {
         self.surfaces.iter().filter(|surface| surface.slide.is_some()).count()
     }
 
-    /// One side of a surface. The switches that depend on it take the branches that they would have there.
+    /// The substitution that puts the state on one side of surface `s` (-1, 0 or 1), without sliding. Later switches whose
+    /// guard values depend on this one take the modes that they would have on that side.
     fn side(&self, s: usize, side: f64) -> Side<'g> {
         let (graph, surface) = (self.graph, &self.surfaces[s]);
         let mut values = Side::from([(Field::Branch.var(surface.switch), graph.constant(side))]);
@@ -222,7 +228,8 @@ impl<'g> Switches<'g> {
         values
     }
 
-    /// Each surface is mixed into a flow that already slides on the earlier ones, which solves for all at once.
+    /// Adds Filippov's combination for each surface across which dg/dt jumps. Each is combined into a flow that already
+    /// slides on the earlier surfaces, which solves for sliding on several at once.
     fn add_sliding(&mut self, chart: &Chart<'g>, flow: &mut Vec<Expr<'g>>, outputs: &mut Vec<Expr<'g>>) {
         let graph = self.graph;
         let max_nodes = MAX_GROWTH * graph.reachable(flow).len() + SMALL_FLOW;
@@ -242,7 +249,7 @@ impl<'g> Switches<'g> {
             if graph.reachable(&roots).len() > max_nodes {
                 continue;
             }
-            // Exactly, or a state at zero would have nothing but rounding to measure its error by.
+            // Make the sliding coordinate's rate exactly zero. At a level of zero, rounding would be its only error scale.
             if let Some((coordinate, _)) = surface.level {
                 roots[coordinate] = slides.select(0.0, roots[coordinate]);
             }
@@ -258,7 +265,7 @@ impl<'g> Switches<'g> {
         }
     }
 
-    /// Each is negative until the switch must change.
+    /// The guards of all surfaces, in order. Each is negative until its switch must change mode.
     pub fn guards(&self) -> Vec<GuardTerms<'g>> {
         let graph = self.graph;
         let reach = |guard: usize| graph.var(Field::Reach.var(guard));
@@ -278,7 +285,7 @@ impl<'g> Switches<'g> {
             };
             let clearance =
                 Limit::Clearance.within(graph) * reach(surface.meeting) * f64::from(surface.ends_root);
-            // A trajectory may run along a kink, and would cross it by rounding at every step.
+            // A trajectory may run along a kink. Without slack, rounding would make it cross at every step.
             let slack = Limit::ExitMargin.within(graph) * surface.size * f64::from(surface.is_mild);
             let meeting = branch.select(clearance - branch * surface.value, surface.value.abs()) - slack;
             add(surface.meeting, traits, is_locked, meeting, surface.size);
@@ -301,7 +308,7 @@ impl<'g> Switches<'g> {
         guards
     }
 
-    /// The rate of an auxiliary state, and what it restarts from, for each surface whose guards are curved.
+    /// The rate and the reset value of an auxiliary error-control state, for each surface with a nonlinear guard.
     pub fn auxiliaries(&self, chart: &Chart<'g>, flow: &[Expr<'g>]) -> Vec<[Expr<'g>; 2]> {
         let (zero, one) = (self.graph.constant(0.0), self.graph.constant(1.0));
         let auxiliary = |surface: &Surface<'g>| {
@@ -309,14 +316,14 @@ impl<'g> Switches<'g> {
             let free = if chart.is_curved(surface.value) { speed } else { zero };
             let [below, above] = surface.locked_speeds();
             let is_curved = surface.slide.is_some() && (chart.is_curved(below) || chart.is_curved(above));
-            // Of unequal weights, so that neither a change in both nor one between them cancels.
+            // The weights are unequal so that neither equal nor opposite changes in the two speeds cancel.
             let rate = if is_curved { surface.slides().select(below - 2.0 * above, free) } else { free };
             (!rate.is_zero()).then_some([rate, surface.size])
         };
         self.surfaces.iter().filter_map(auxiliary).collect()
     }
 
-    /// For each of `infos`, a number that changes when the switch does.
+    /// For each entry of `infos`, a number that changes whenever that switch's mode changes or that sawtooth resets.
     pub fn positions(&self) -> Vec<Expr<'g>> {
         let graph = self.graph;
         let mut positions: Vec<Expr> = (0..self.count()).map(|k| branch(graph, k)).collect();
@@ -333,7 +340,7 @@ impl<'g> Switches<'g> {
     }
 }
 
-/// Whether a switch on a level only bends the flow, as `if(x > 0, k*x, 0)` does.
+/// Whether the flow is continuous across a switch at a level of one state, as it is for `if(x > 0, k*x, 0)`.
 fn is_continuous_across<'g>(graph: &'g Graph, locked: &Locked<'g>, switch: usize) -> bool {
     let Place::Level { state, level } = locked.switches[switch].place else { return false };
     let others = locked.switches.iter().filter_map(|other| other.place.guard_value());
@@ -348,7 +355,7 @@ fn is_continuous_across<'g>(graph: &'g Graph, locked: &Locked<'g>, switch: usize
     below.into_iter().zip(above).all(|(below, above)| are_equal(below, above))
 }
 
-/// For each switch, whether the roots depend on it, perhaps through another's place.
+/// For each switch, whether `roots` depend on its mode, directly or through another switch's guard value.
 fn used_by<'g>(graph: &'g Graph, switches: &[Switch<'g>], roots: Vec<Expr<'g>>) -> Vec<bool> {
     let (mut used, mut variables) = (vec![false; switches.len()], graph.variables(&roots));
     for (k, switch) in switches.iter().enumerate().rev() {
@@ -360,8 +367,10 @@ fn used_by<'g>(graph: &'g Graph, switches: &[Switch<'g>], roots: Vec<Expr<'g>>) 
     used
 }
 
-/// `(x < 0)*a + (x > 0)*b` also has a value of its own at zero, but by accident. One that is meant either
-/// asks for equality, or decides something there that neither side does.
+/// Whether the model deliberately defines a separate law on a surface, judged from dg/dt below, on and above it.
+///
+/// A distinct value on the surface is not enough, since `(x < 0)*a + (x > 0)*b` has one by accident. The model must also
+/// test for equality, or contain a switch or kink on the surface that appears on neither side.
 fn sticks([below, on, above]: [Expr; 3], has_equality: bool) -> bool {
     let elsewhere = on.graph.reachable(&[below, above]);
     let decides = |part: &Expr| match part.node() {

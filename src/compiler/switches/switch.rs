@@ -1,4 +1,4 @@
-//! A switch, as the passes describe it to each other.
+//! The description of a switch that the compiler's passes share.
 
 use crate::expr::{Expr, Graph};
 use crate::record::Field;
@@ -7,28 +7,30 @@ use crate::record::Field;
 pub struct Switch<'g> {
     pub name: String,
     pub place: Place<'g>,
-    /// Only the flow's slope jumps here, as at `abs` or `max`.
+    /// The switch is only a kink, as of `abs` or `max`: the expression is continuous, and its derivative jumps.
     pub is_kink: bool,
-    /// The model asks whether the state is exactly on the surface.
+    /// The model tests with `==` or `!=` whether the state is exactly on the surface.
     pub has_equality: bool,
-    /// A root's argument is zero here, so a state can arrive with no speed.
+    /// The argument of a square root or fractional power vanishes here, so the state can arrive with zero speed.
     pub ends_root: bool,
 }
 
+/// Where a switch changes its mode.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Place<'g> {
-    /// Its side follows from the clocks, and changes when this one is due.
+    /// At known times. The mode `side` is computed from the clocks, and changes when `clock` is due.
     Timed {
         side: Expr<'g>,
         clock: usize,
     },
+    /// Where one state equals a fixed level.
     Level {
         state: usize,
         level: Expr<'g>,
     },
-    /// Where this is zero.
+    /// Where an expression is zero.
     Zero(Expr<'g>),
-    /// Where this is a whole number. `Whole` holds the one that was nearest at the last event.
+    /// Where `argument` is a whole number. Element `whole` of `Whole` holds the nearest one at the last event.
     Floor {
         argument: Expr<'g>,
         whole: usize,
@@ -41,16 +43,16 @@ pub struct SwitchInfo {
     pub name: String,
     pub is_timed: bool,
     pub is_kink: bool,
-    /// An equation depends on it, and not only a trigger.
+    /// The rates depend on the switch, directly or through another switch.
     pub is_in_flow: bool,
-    /// Its element of `Slides`, if the state can slide on it.
+    /// The switch's index in `Slides`, if the state can slide on its surface.
     pub slide: Option<usize>,
 }
 
-/// 1 above a switch's surface, -1 below it and 0 on it.
+/// The variable that holds a switch's locked mode: 1 above its surface, -1 below it and 0 on it.
 pub fn branch(graph: &Graph, switch: usize) -> Expr<'_> {
     graph.var(Field::Branch.var(switch))
 }
 
-/// The family of a variable for each floor switch: 1 between two edges, and 0 at the instant of one.
+/// The family of a placeholder variable for each floor switch, which is 0 at the instant of a jump and 1 between jumps.
 pub const BETWEEN_EDGES: &str = "between edges";

@@ -1,6 +1,6 @@
-//! Switches at known times. Each is a clock, set in f64, so that a short window keeps its length.
+//! Switches at known times. Each has a clock whose due times are computed in f64, so that a short window keeps its length.
 //!
-//! Their values follow from the clocks alone, and so stay right when a study moves a trajectory in time.
+//! Their modes follow from the clocks alone, and so stay correct when a study shifts a trajectory in time.
 
 use crate::compiler::clocks::{Clocks, Timetable};
 use crate::compiler::symbolic::{affine_in_part, are_equal, is_fixed};
@@ -8,13 +8,14 @@ use crate::expr::{Binary, Expr, Graph};
 use crate::record::{Field, NEVER};
 use crate::scenario::TIME;
 
-/// A time within this fraction of an interval of a sawtooth's end is at it.
+/// A time within this fraction of a sawtooth's period from a reset counts as coinciding with the reset.
 const AT_THE_END: f64 = 1e-14;
-/// f32's two-part clocks blur a window that is narrower than this fraction of its time, or of its period.
+/// Double-float clocks in f32 cannot resolve a one-off window narrower than this fraction of the time at which it occurs.
 const NARROW_WINDOW: f64 = 1e-8;
+/// The corresponding limit for a periodic window, as a fraction of its period.
 const NARROW_REPEATED_WINDOW: f64 = 1e-6;
 
-/// A sawtooth in time. `Elapsed` is the time since it last dropped.
+/// A sawtooth in time, as in `mod(t, T)`. It resets at `first` and then every `interval`; `Elapsed` is the time since then.
 #[derive(Clone)]
 pub struct Sawtooth<'g> {
     pub name: String,
@@ -23,11 +24,12 @@ pub struct Sawtooth<'g> {
     pub interval: Expr<'g>,
 }
 
+/// Rewrites discontinuous functions of time in terms of clocks and sawteeth.
 pub struct Timeline<'a, 'g> {
     graph: &'g Graph,
     clocks: &'a mut Clocks<'g>,
     pub sawteeth: Vec<Sawtooth<'g>>,
-    /// For each `floor` of time, its sawtooth and the count of that one's drops.
+    /// For each `floor` of time, its sawtooth and the number of times that the sawtooth has reset.
     counts: Vec<(usize, Expr<'g>)>,
 }
 
@@ -40,7 +42,8 @@ impl<'a, 'g> Timeline<'a, 'g> {
         self.graph.var(Field::Elapsed.var(sawtooth))
     }
 
-    /// The sawtooth that drops where `slope * t + intercept` is a multiple of the period. It is not due at zero.
+    /// Finds or adds the sawtooth that resets where `slope * t + intercept` is a multiple of `period`, and returns its
+    /// index. Its first reset is strictly after time zero.
     fn sawtooth(&mut self, [slope, intercept]: [Expr<'g>; 2], period: Expr<'g>, name: &str) -> usize {
         let stands = slope.equals(0.0);
         let interval = stands.select(NEVER, (period / slope).abs().binary(Binary::Min, NEVER));
@@ -56,14 +59,14 @@ impl<'a, 'g> Timeline<'a, 'g> {
         })
     }
 
-    /// `mod(slope * t + intercept, period)`.
+    /// Expresses `mod(slope * t + intercept, period)` by a sawtooth's elapsed time.
     pub fn remainder(&mut self, line: [Expr<'g>; 2], period: Expr<'g>, name: &str) -> Expr<'g> {
         let ([slope, intercept], sawtooth) = (line, self.sawtooth(line, period, name));
         let from = (slope * period).greater(0.0).select(0.0, period);
         slope * self.elapsed(sawtooth) + slope.equals(0.0).select(intercept.binary(Binary::Mod, period), from)
     }
 
-    /// `floor(slope * t + intercept)`.
+    /// Expresses `floor(slope * t + intercept)` by a sawtooth's count of resets.
     pub fn floor(&mut self, line: [Expr<'g>; 2], name: &str) -> Expr<'g> {
         let ([slope, intercept], sawtooth) = (line, self.sawtooth(line, self.graph.constant(1.0), name));
         let Sawtooth { clock, first, interval, .. } = self.sawteeth[sawtooth];
@@ -78,7 +81,7 @@ impl<'a, 'g> Timeline<'a, 'g> {
         !self.counts.is_empty()
     }
 
-    /// `t - T*floor(t/T)` as the sawtooth that it is, so that the model is seen to be periodic.
+    /// Rewrites a sum of the form `t - T*floor(t/T)` as a sawtooth, so that the model is recognised as periodic.
     pub fn as_sawtooth(&self, sum: Expr<'g>) -> Option<Expr<'g>> {
         let [per_time, rest] = affine_in_part(sum, self.graph.var(TIME))?;
         self.counts.iter().find_map(|&(sawtooth, count)| {
@@ -89,7 +92,8 @@ impl<'a, 'g> Timeline<'a, 'g> {
         })
     }
 
-    /// The count in `mod(floor(t/T), n)` from two sawteeth, for the same reason. It is put in `argument`.
+    /// Rewrites the argument of `mod(floor(t/T), n)` so that the model is recognised as periodic. The unbounded count in it
+    /// is replaced by the count modulo n, which is computed from two sawteeth of periods T and nT.
     pub fn with_cyclic_count(
         &mut self,
         argument: Expr<'g>,
@@ -108,13 +112,14 @@ impl<'a, 'g> Timeline<'a, 'g> {
         Some(argument.replaced(count, cycle - 1.0 - ((long - short) / interval).round()))
     }
 
-    /// The clock that is due at a time, and whether it has been.
+    /// Adds a clock that is due once, at `time`. Returns its index, and whether that time has passed.
     pub fn once(&mut self, time: Expr<'g>) -> (usize, Expr<'g>) {
         let clock = self.clocks.for_switch(Timetable::once(None, time.greater(0.0).select(time, NEVER)));
         (clock, time.less(0.5 * NEVER).and(self.clocks.wait(clock).greater(0.5 * NEVER)))
     }
 
-    /// The clock that is due so long after each drop of a sawtooth, and whether it has been since the last.
+    /// Adds a clock that is due `delay` after each reset of a sawtooth. Returns its index, and whether that delay has
+    /// passed since the last reset.
     pub fn within(&mut self, sawtooth: usize, delay: Expr<'g>) -> (usize, Expr<'g>) {
         let Sawtooth { clock: drop, first, interval, .. } = self.sawteeth[sawtooth];
         let slack = AT_THE_END * interval;

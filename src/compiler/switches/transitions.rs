@@ -1,7 +1,7 @@
 //! How the switches' locked modes change at an event.
 //!
-//! `meet` takes the likely branch of each switch whose guard was crossed. `settle` then corrects all
-//! branches from the state, so it also serves after a pulse, at a start, and after a step of Newton's method.
+//! `meet` gives a provisional mode to each switch whose guard was crossed. `settle` then corrects all modes from the
+//! state, so it also serves after a pulse, at the start of a trajectory, and after a step of Newton's method.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,22 +13,24 @@ use crate::expr::{Expr, Var};
 use crate::record::{Doubt, Field, NEVER, Status};
 use crate::scenario::TIME;
 
-/// A state that has drifted, or been moved, this fraction of a guard's extent off its surface is still held on it.
+/// A state held on a surface stays held while its guard value is within this fraction of the guard's size plus `Reach`.
 const NEAR: f64 = 1e-3;
-/// A switching counts towards chatter if the state went this fraction of its reach from the surface, in
-/// this fraction of the longest time between two switchings.
+/// A switching counts towards chatter if, since the guard's last crossing, the state has left the surface by less than
+/// `SMALL_EXCURSION` of the guard's size plus `Reach`, and less than `SHORT_INTERVAL` of the longest dwell time has passed.
 const SMALL_EXCURSION: f64 = 1e-5;
 const SHORT_INTERVAL: f64 = 0.01;
-/// So many in a row are chatter. One that takes no time at all counts for several.
+/// A trajectory ends after this many consecutive switchings that count towards chatter.
 const CHATTER: f64 = 2048.0;
+/// A switching that follows its guard's last crossing instantly counts as this many.
 const INSTANT_WEIGHT: f64 = 512.0;
 
-/// The marks that a surface's guard has in `Side` between an event and the next step.
+// The marks that a surface's meeting guard holds in `Side`, from an event until the next step.
 const UNMARKED: f64 = -1.0;
+/// The state has just reached the surface with nonzero speed.
 const ARRIVED: f64 = 0.0;
-/// The state leaves the surface with no speed, so its branch is known from the step that showed that.
+/// The state is leaving the surface from zero normal speed, so it keeps the mode that `meet` chose.
 const DEPARTING: f64 = 1.0;
-/// It departs because sliding has ended, whatever rounding says of the speeds.
+/// The state is leaving because sliding has ended. It must not slide again, even if the rounded speeds suggest so.
 const EXITING: f64 = 2.0;
 
 impl<'g> Switches<'g> {
@@ -40,15 +42,15 @@ impl<'g> Switches<'g> {
         guard.map_or(self.graph.constant(0.0), |guard| self.read(Field::Crossed, guard))
     }
 
-    /// A condition between two events.
+    /// The value of a condition between events, when no floor switch is at a jump.
     pub fn between_events(&self, condition: Expr<'g>) -> Expr<'g> {
         self.graph
             .substitute(&[condition], |var| (var.family == BETWEEN_EDGES).then(|| self.graph.constant(1.0)))
             [0]
     }
 
-    /// A condition at the very instant of an event: the surfaces that are met are neither side, and
-    /// whatever else jumps has done so.
+    /// The value of a condition at the very instant of an event. Each switch that is being crossed has mode 0, except that
+    /// a floor switch has already jumped.
     pub fn at_the_instant(&self, condition: Expr<'g>) -> Expr<'g> {
         let mut values: BTreeMap<Var, Expr> = BTreeMap::new();
         for &(k, _, clock) in &self.timed {
@@ -69,6 +71,7 @@ impl<'g> Switches<'g> {
         self.graph.substitute(&[condition], |var| values.get(&var).copied())[0]
     }
 
+    /// Gives a provisional mode to each switch whose guard was crossed, and records in `Side` how the state got there.
     pub fn meet(&self, values: &mut Assignments<'g>) {
         for surface in &self.surfaces {
             let (branch, side) = (surface.branch(), Field::Side.var(surface.meeting));
@@ -102,7 +105,8 @@ impl<'g> Switches<'g> {
         self.count_chatter(values);
     }
 
-    /// Tanks that drain into each other run dry at one instant, and would meet their surfaces by turns for ever.
+    /// When one draining state reaches zero, sets to zero the others that are nearly empty. Coupled tanks run dry at the
+    /// same instant, and would otherwise trigger an endless alternation of events.
     fn empty_together(&self, values: &mut Assignments<'g>) {
         let roots = || self.surfaces.iter().filter(|surface| surface.ends_root);
         let arrives = |surface: &Surface<'g>| self.crossed(Some(surface.meeting)).and(surface.branch().abs());
@@ -115,7 +119,7 @@ impl<'g> Switches<'g> {
         }
     }
 
-    /// Ends a trajectory whose switchings come ever faster, long before they have used its steps.
+    /// Detects accumulating switchings, and ends the trajectory as `chatter` or `zeno` long before its step budget is spent.
     fn count_chatter(&self, values: &mut Assignments<'g>) {
         if self.surfaces.is_empty() {
             return;
@@ -152,7 +156,7 @@ impl<'g> Switches<'g> {
         values.set_if(count.at_least(CHATTER), Field::Failure, status);
     }
 
-    /// A pulse that moves the state off a surface frees it from that.
+    /// Where `is_moved` says that a pulse has moved the state off a surface, ends sliding or sticking and clears the mark.
     pub fn release(&self, surface: &Surface<'g>, is_moved: Expr<'g>, values: &mut Assignments<'g>) {
         let branch = Field::Branch.var(surface.switch);
         values.set_if(is_moved, Field::Side.var(surface.meeting), UNMARKED);
@@ -162,11 +166,13 @@ impl<'g> Switches<'g> {
         }
     }
 
+    /// Recomputes every mode: from the clocks for a timed switch, and from the state and the flows on both sides for a
+    /// surface. A state that is held on a surface is then projected onto it.
     pub fn settle(&self, values: &mut Assignments<'g>) {
         for &(k, side, _) in &self.timed {
             values.set(Field::Branch.var(k), side);
         }
-        // A surface's speeds may depend on any other's branch, so all are placed before any is directed.
+        // A surface's speeds may depend on any other's mode, so run `place` on all of them before `direct` on any.
         for surface in self.surfaces.iter().filter(|_| self.surfaces.len() > 1) {
             self.place(surface, values);
         }
@@ -185,7 +191,7 @@ impl<'g> Switches<'g> {
                     .push([is_on, values.present(surface.slides())]);
             }
         }
-        // Two surfaces in one place may be a band too thin for f32, or one surface that was not known as such.
+        // Two coincident surfaces may bound a band too thin for f32, or be one surface that was not recognised as such.
         for group in neighbours.into_values().filter(|group| group.len() > 1) {
             let coincide = self.graph.sum(group.iter().map(|[is_on, _]| *is_on)).greater(1.0);
             let matters = self.graph.any(group.iter().map(|[_, slides]| *slides));
@@ -199,7 +205,7 @@ impl<'g> Switches<'g> {
         }
     }
 
-    /// Takes the branch that the state lies on, unless it is on the surface; and says whether it is.
+    /// If the state is off the surface, sets the mode to the side that it lies on. Returns whether it is on the surface.
     fn place(&self, surface: &Surface<'g>, values: &mut Assignments<'g>) -> Expr<'g> {
         if let Some((whole, argument)) = surface.floor_switches {
             values.set(Field::Whole.var(whole), values.present(argument).round());
@@ -207,7 +213,7 @@ impl<'g> Switches<'g> {
         let [value, size] = [surface.value, surface.size].map(|expr| values.present(expr));
         let is_near = value.abs().at_most(NEAR * (size + self.read(Field::Reach, surface.meeting)));
         let mut is_marked = self.read(Field::Side, surface.meeting).at_least(ARRIVED);
-        // Another switch may have carried the surface away at the same instant.
+        // If the surface depends on another switch, it may have jumped at this instant. The mark then counts only nearby.
         let is_locked_mode = |var: Var| {
             [Field::Branch, Field::Elapsed, Field::Passed, Field::Wait]
                 .iter()
@@ -230,7 +236,7 @@ impl<'g> Switches<'g> {
         is_on
     }
 
-    /// On the surface, the flows on its sides decide: the state rests there, slides, or leaves for one side.
+    /// Chooses the mode of a state on the surface, from dg/dt on each side: it rests there, slides, or leaves to one side.
     fn direct(&self, surface: &Surface<'g>, is_on: Expr<'g>, values: &mut Assignments<'g>) {
         let [below, on, above] = surface.speeds.map(|speed| values.present(speed));
         let (branch, mark) = (values.present(surface.branch()), self.read(Field::Side, surface.meeting));
@@ -262,6 +268,7 @@ impl<'g> Switches<'g> {
         values.set_if(is_on, Field::Branch.var(surface.switch), is_locked.select(0.0, 2.0 * is_above - 1.0));
     }
 
+    /// Raises the `grazing` doubt if the state is off a surface, but so near that rounding blurs the crossing time.
     fn doubt_if_blurred(&self, surface: &Surface<'g>, values: &mut Assignments<'g>) {
         let [distance, size] = [surface.value.abs(), surface.size].map(|expr| values.present(expr));
         let is_free =
@@ -271,8 +278,8 @@ impl<'g> Switches<'g> {
     }
 }
 
-/// A state beside a surface that holds it gets there by the difference of the two flows. The derivative
-/// of this takes from a tangent its part across the surface.
+/// Projects a state that is held on a surface back onto it, along the difference of the flows on the two sides.
+/// The Jacobian of this projection removes a tangent's component across the surface.
 fn project<'g>(surface: &Surface<'g>, values: &mut Assignments<'g>) {
     let is_locked = values.present(surface.is_locked());
     if let Some(slide) = &surface.slide {
@@ -281,7 +288,7 @@ fn project<'g>(surface: &Surface<'g>, values: &mut Assignments<'g>) {
         let leaps = values.present_all(&slide.leap);
         let before = values.get_all(Field::Z, leaps.len());
         values.set_from(Field::Z, 0, before.iter().zip(leaps).map(|(&z, leap)| z - leap * (distance / jump)));
-        // Where the two flows all but agree, that way is long and leads elsewhere.
+        // Where the two flows nearly agree the projection is ill-conditioned, so it is undone if it increases |g| noticeably.
         let slack = NEAR * size;
         let moves = is_locked
             .and(jump.less(0.0))

@@ -1,4 +1,4 @@
-//! A routine while it is being written: each field's value after the statements so far.
+//! Builds a routine by symbolic execution: each variable maps to its value after the assignments made so far.
 
 use std::collections::BTreeMap;
 
@@ -32,6 +32,7 @@ impl<'g> Assignments<'g> {
         self.set(var, test.select(value, self.get(var)));
     }
 
+    /// Assigns consecutive elements of a field, starting at index `first`.
     pub fn set_from(&mut self, field: Field, first: usize, values: impl IntoIterator<Item = Expr<'g>>) {
         for (i, value) in values.into_iter().enumerate() {
             self.set(field.var(first + i), value);
@@ -42,7 +43,7 @@ impl<'g> Assignments<'g> {
         self.set_if(test, Field::Doubts, self.get(Field::Doubts).binary(Binary::Union, doubt.code()));
     }
 
-    /// Expressions of the fields, at the values that those now have.
+    /// Rewrites `roots` so that they read each variable's current value, after the assignments made so far.
     pub fn present_all(&self, roots: &[Expr<'g>]) -> Vec<Expr<'g>> {
         self.graph.substitute(roots, |var| self.values.get(&var).copied())
     }

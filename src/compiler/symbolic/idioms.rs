@@ -1,4 +1,4 @@
-//! Other spellings of a switch, brought to the plain one.
+//! Rewrites equivalent ways of writing a discontinuity in canonical forms, so that later passes recognise the switch.
 
 use std::collections::HashMap;
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
@@ -7,8 +7,8 @@ use super::motion::{Motion, affine_in_part};
 use crate::expr::{Binary, Expr, Graph, Node, Unary};
 use crate::scenario::{Equations, Timing};
 
-/// The same model, with `v/abs(v)` as a sign and `abs(u) < w` as two comparisons. A trigger that has a
-/// jump in it becomes a condition.
+/// Rewrites a model with `v/abs(v)` as `sign(v)`, `abs(u) < w` as two comparisons, and `asin(sin(u))` and the like by `mod`.
+/// A pulse whose guard is discontinuous gets a condition as its trigger instead.
 pub fn in_plain_terms<'g>(graph: &'g Graph, equations: &Equations<'g>) -> Equations<'g> {
     let mut plain = equations.clone();
     let motion = Motion::new(&equations.rates);
@@ -29,7 +29,7 @@ pub fn in_plain_terms<'g>(graph: &'g Graph, equations: &Equations<'g>) -> Equati
     plain
 }
 
-/// What is zero where a node jumps.
+/// For a discontinuous operation, the expression that locates the jump: it is zero there, or whole for `floor` and `mod`.
 pub fn jump_argument(node: Node<Expr<'_>>) -> Option<Expr<'_>> {
     match node {
         Node::Unary(Unary::Sign | Unary::Floor, a) => Some(a),
@@ -41,7 +41,7 @@ pub fn jump_argument(node: Node<Expr<'_>>) -> Option<Expr<'_>> {
     }
 }
 
-/// What is zero where a node's slope jumps.
+/// For `abs`, `min` or `max`, the expression that is zero at the kink.
 pub fn kink_argument(node: Node<Expr<'_>>) -> Option<Expr<'_>> {
     match node {
         Node::Unary(Unary::Abs, a) => Some(a),
@@ -50,6 +50,7 @@ pub fn kink_argument(node: Node<Expr<'_>>) -> Option<Expr<'_>> {
     }
 }
 
+/// Whether an expression can jump between events, or has a kink at a known time.
 fn has_jump(motion: &Motion, expr: Expr) -> bool {
     expr.parts().into_iter().any(|part| {
         let is_timed = |argument| motion.affine(argument).is_some_and(|(x, _)| Motion::is_time(x));
@@ -85,13 +86,14 @@ impl<'g> Rewriter<'_, 'g> {
         })
     }
 
+    /// Gives a rewritten expression the source text of the original, by which messages name a switch.
     fn pass_quote(&mut self, from: Expr<'g>, to: Expr<'g>) {
         if let Some(text) = self.quotes.get(&from).filter(|_| from != to).cloned() {
             self.quotes.entry(to).or_insert(text);
         }
     }
 
-    /// A product with `u` on one side of the line and its size on the other, or a power of that below it.
+    /// Rewrites a quotient that contains u/|u|, |u|/u or u/|u|ᵖ in terms of `sign(u)`. A constant multiple of u also matches.
     fn as_sign(&mut self, product: Expr<'g>) -> Option<Expr<'g>> {
         let mut factors = product.factors();
         let mut places = (0..2).flat_map(|side| (0..factors[side].len()).map(move |k| (side, k)));
@@ -109,7 +111,8 @@ impl<'g> Rewriter<'_, 'g> {
         Some(factors[1].iter().fold(above, |all, &factor| all / factor))
     }
 
-    /// The sign of `factor * abs(u) + rest`, from the signs at the band's two edges.
+    /// The sign of a guard of the form `factor * abs(u) + rest`, built from the signs of the two smooth guards
+    /// `rest ± factor * u`. Those inherit the source text of `quoted`.
     fn side_of_band(&mut self, guard_value: Expr<'g>, quoted: Expr<'g>) -> Option<Expr<'g>> {
         let (u, [factor, rest]) = guard_value.parts().into_iter().rev().find_map(|part| {
             let u = size_argument(part).filter(|&u| self.motion.moves(u))?;
@@ -122,7 +125,8 @@ impl<'g> Rewriter<'_, 'g> {
     }
 }
 
-/// A triangle written as `asin(sin(u))`, or a sawtooth as `atan(tan(u))`; and the `mod` that it is made of.
+/// Rewrites a triangle wave such as `asin(sin(u))`, or the sawtooth `atan(tan(u))`, in terms of `mod`.
+/// Returns the rewritten wave and the `mod` inside it.
 fn as_wave(expr: Expr<'_>) -> Option<(Expr<'_>, Expr<'_>)> {
     let Node::Unary(inverse, inner) = expr.node() else { return None };
     let Node::Unary(function, angle) = inner.node() else { return None };
@@ -140,7 +144,7 @@ fn as_wave(expr: Expr<'_>) -> Option<(Expr<'_>, Expr<'_>)> {
     Some((wave, sawteeth))
 }
 
-/// The base and the power, which may be 1.
+/// Splits an expression into a base and an exponent, which is 1 if the expression is not a power.
 fn as_power(expr: Expr<'_>) -> (Expr<'_>, Expr<'_>) {
     match expr.node() {
         Node::Binary(Binary::Pow, base, power) => (base, power),
@@ -149,7 +153,7 @@ fn as_power(expr: Expr<'_>) -> (Expr<'_>, Expr<'_>) {
     }
 }
 
-/// `u` in `abs(u)` or `sqrt(u^2)`.
+/// The `u` of an expression that is `abs(u)` or `sqrt(u^2)`.
 fn size_argument(expr: Expr<'_>) -> Option<Expr<'_>> {
     match expr.node() {
         Node::Unary(Unary::Abs, u) => Some(u),

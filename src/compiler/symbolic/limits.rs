@@ -4,31 +4,36 @@ use crate::expr::{Expr, Float, Graph, Program, Var};
 
 const FAMILY: &str = "limit";
 
-/// The rounding of a logarithm this far down, in f32, is worth 1e-4 of its population.
+/// The lowest logarithm allowed in f32. Its rounding error there is a relative error of about 1e-4 in the population.
 const DEEPEST_LOG: f64 = -1000.0;
 
 #[derive(Clone, Copy)]
 pub enum Limit {
+    /// A magnitude below this is about to underflow.
     Tiny,
+    /// The smallest scale against which a state's error is measured.
     LeastScale,
+    /// A logarithm below this raises the `range` doubt.
     LeastLog,
+    /// A logarithm above this ends the trajectory as diverged.
     GreatestLog,
+    /// An argument of a periodic function beyond this raises the `rounding` doubt.
     GreatestAngle,
-    /// A narrow term's argument may change by this much for a doubling of the state or the time.
+    /// A narrow term raises the `rounding` doubt if its argument a has |Σ x ∂a/∂x| above this, over the coordinates and time.
     GreatestGain,
-    /// A surface within this fraction of its terms' size is met.
+    /// The state is on a surface if the guard value is within this fraction of the size of its terms.
     Noise,
-    /// So is one within this fraction of the time. In f32 the time has a second part, and its phases are exact.
+    /// The relative rounding error of time, which widens `Noise`. It is zero in f32, where time is a double-float.
     TimeNoise,
-    /// One within this fraction is too near for the time to it to be right.
+    /// A guard value within this fraction of its terms' size is too small to time the crossing, and raises `grazing`.
     Blur,
-    /// Sliding ends once a side points away by this fraction of the jump, so that rounding cannot bring it back.
+    /// Sliding ends once one side's flow points away by this fraction of the jump in speed, so rounding cannot restart it.
     ExitMargin,
-    /// A state that arrives with no speed has arrived at this fraction of its reach.
+    /// A surface that is approached with vanishing speed counts as met within this fraction of the guard's `Reach`.
     Clearance,
-    /// A level below this fraction of its peak is empty when its neighbour is.
+    /// When one draining state reaches zero, any other that is below this fraction of its peak is set to zero too.
     EmptyTolerance,
-    /// Switchings this fraction of the time apart are at one instant.
+    /// Two switchings count as simultaneous if they are less than this fraction of the time apart.
     Instant,
 }
 
@@ -52,6 +57,7 @@ impl Limit {
         ]
     };
 
+    /// The variable that stands for this limit until `with_limits` replaces it.
     pub fn within(self, graph: &Graph) -> Expr<'_> {
         graph.var(Var { family: FAMILY, index: self as usize })
     }
@@ -77,7 +83,8 @@ impl Limit {
     }
 }
 
-/// With `allows_depth`, a logarithm may sink below the range of its exponential.
+/// Replaces each limit in a program by its value for a number format. With `allows_depth`, a logarithm may fall below
+/// the point at which its exponential underflows.
 pub fn with_limits(program: &Program, float: Float, allows_depth: bool) -> Program {
     let graph = Graph::default();
     let limit = |var: Var| {

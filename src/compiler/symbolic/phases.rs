@@ -1,4 +1,4 @@
-//! Periodic functions of time, rewritten so that they keep their digits however late it gets.
+//! Exact argument reduction for periodic functions of time, so that they stay accurate at large t.
 
 use std::f64::consts::TAU;
 
@@ -14,7 +14,7 @@ pub fn affine_in(expr: Expr<'_>, x: Var) -> Option<[Expr<'_>; 2]> {
         .then_some([parts.factor, parts.rest])
 }
 
-/// Each phase is `frequency * t + lead`, in turns.
+/// The distinct phases `frequency * t + lead` of a model, measured in turns (whole periods).
 #[derive(Default)]
 pub struct Phases<'g> {
     known: Vec<[Expr<'g>; 2]>,
@@ -42,6 +42,7 @@ impl<'g> Phases<'g> {
         })
     }
 
+    /// An argument that is affine in time, in turns: its `Phase` at the start of the step plus the advance over `Dt`.
     fn turns(&mut self, argument: Expr<'g>, period: Expr<'g>) -> Option<Expr<'g>> {
         let phase = affine_in(argument, TIME)?.map(|part| part / period);
         let index = self.known.iter().position(|known| *known == phase).unwrap_or_else(|| {
@@ -52,8 +53,8 @@ impl<'g> Phases<'g> {
         Some(graph.var(Field::Phase.var(index)) + phase[0] * graph.var(Field::Dt.var(0)))
     }
 
-    /// Each phase at the kernel's time, less whole turns. The factors are cut so short that their
-    /// products are exact, and each part is hidden from reordering.
+    /// Each phase at the kernel's time, reduced modulo 1. The frequency and the time are split into pieces short enough for
+    /// their products to be exact in f32, and each product is reduced separately. `Opaque` keeps a compiler from reordering.
     pub fn at_time(&self, graph: &'g Graph) -> Vec<Expr<'g>> {
         let fraction = |turns: Expr<'g>| (turns - (turns + 0.5).unary(Unary::Floor)).unary(Unary::Opaque);
         let [time, time_lo] = [Field::Time, Field::TimeLo].map(|field| graph.var(field.var(0)));
@@ -71,8 +72,8 @@ impl<'g> Phases<'g> {
     }
 }
 
-/// Sets the first three of `Sample` as any kernel would: to a phase at the kernel's time, to the sine of `Z`, and to
-/// what rounding takes from the sum of the time's two parts.
+/// A routine that tests a device on the arithmetic that fast-math can break. It sets the first three elements of `Sample`
+/// to a reduced phase at the kernel's time, the sine of `Z`, and the two-sum rounding error of `Time + TimeLo`.
 pub fn delicate_arithmetic(frequency: f64, float: Float) -> Routine {
     let graph = Graph::default();
     let phase = Phases { known: vec![[frequency, 0.0].map(|part| graph.constant(part))] }.at_time(&graph)[0];
