@@ -2,10 +2,11 @@
 
 use super::{Binary, Expr, Graph, Node, Unary, Var};
 
+/// Where a quotient is smaller than this and its divisor can overflow, the divisor's term in the derivative is dropped.
 const NEGLIGIBLE_QUOTIENT: f64 = 1e-30;
 
 impl Graph {
-    /// The rate of change of each root while each variable changes at the rate `rate_of` gives it.
+    /// The directional derivative of each root, when each variable changes at the rate `rate_of` gives (zero for `None`).
     pub fn derive<'g>(
         &'g self,
         roots: &[Expr<'g>],
@@ -28,7 +29,7 @@ fn unary_rate<'g>(op: Unary, value: Expr<'g>, a: Expr<'g>, da: Expr<'g>) -> Expr
     match op {
         Unary::Neg => -da,
         Unary::Abs => a.less(0.0).select(-da, da),
-        // The slope is infinite at zero, where a state may rest; its rate is then zero too.
+        // The derivative is infinite at zero. A state may rest there, so the rate is defined as zero.
         Unary::Sqrt => a.equals(0.0).select(0.0, da * 0.5 / value),
         Unary::Exp => value * da,
         Unary::Ln => da / a,
@@ -56,7 +57,7 @@ fn binary_rate<'g>(op: Binary, value: Expr<'g>, [a, b]: [Expr<'g>; 2], [da, db]:
         Binary::Div if !db.is_zero() && can_overflow(b) => {
             (da - value.abs().less(NEGLIGIBLE_QUOTIENT).select(0.0, value * db)) / b
         }
-        // Not over b², which would underflow long before b does.
+        // This form of the quotient rule avoids b², which would underflow long before b does.
         Binary::Div => (da - value * db) / b,
         Binary::Pow => {
             let general = value * (b * da / a + a.unary(Unary::Ln) * db);

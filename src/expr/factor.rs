@@ -13,7 +13,7 @@ pub struct Factored<'g> {
 }
 
 impl<'g> Expr<'g> {
-    /// The factors above the line, and those below it. A square stays whole.
+    /// The factors of the numerator and those of the denominator. A square `a * a` counts as one factor.
     pub fn factors(self) -> [Vec<Self>; 2] {
         let (mut factors, mut pending) = ([Vec::new(), Vec::new()], vec![(self, 0)]);
         while let Some((expr, side)) = pending.pop() {
@@ -30,7 +30,7 @@ impl<'g> Expr<'g> {
         factors
     }
 
-    /// As [`Self::factor_out`], for any part of the expression.
+    /// Like [`Self::factor_out`], but factors out a subexpression instead of a variable.
     pub fn factor_out_part(self, part: Self) -> Factored<'g> {
         const MARK: Var = Var { family: "part", index: 0 };
         let Factored { factor, rest } = self.replaced(part, self.graph.var(MARK)).factor_out(MARK);
@@ -38,7 +38,7 @@ impl<'g> Expr<'g> {
         Factored { factor, rest }
     }
 
-    /// Moves into the factor every term that is a multiple of `x` by its form.
+    /// Writes the expression as `x * factor + rest`. The factor collects every term that is syntactically a multiple of `x`.
     pub fn factor_out(self, x: Var) -> Factored<'g> {
         let zero = self.graph.constant(0.0);
         let split = |factor, rest| Factored { factor, rest };

@@ -1,4 +1,4 @@
-//! The user's own functions. A call is replaced by the body, so nothing later knows of them.
+//! User-defined functions. Each call is inlined, so later passes never see one.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -14,16 +14,17 @@ pub struct Function {
 
 pub type Functions = HashMap<String, Function>;
 
+/// Why inlining failed: a faulty call, or a result that exceeds the size limit.
 pub enum Unexpanded {
     Fault(SyntaxError),
     NoRoom,
 }
 
-/// An item, and the text that ends with it.
+/// A postfix item, and the source text of the subexpression that it completes, if that is recorded.
 type Term = (Item, Option<Rc<str>>);
 
 impl Formula {
-    /// With no call left. Each term that is written uses up one of `room`.
+    /// Inlines every call. `room` is the number of items that may still be written, and is reduced by those that are.
     pub fn expanded(&self, functions: &Functions, room: &mut usize) -> Result<Self, Unexpanded> {
         let terms = Expander { functions, room, callers: Vec::new() }.expand(self, &HashMap::new(), None)?;
         let quotes =
@@ -38,7 +39,7 @@ struct Expander<'f> {
     callers: Vec<&'f str>,
 }
 
-/// The outermost call, which is all of a body that the formula's own text shows.
+/// The outermost call being inlined. Errors inside a body point here, since the body is not in the formula's own text.
 #[derive(Clone, Copy)]
 struct Call<'c> {
     span: &'c Range<usize>,
@@ -46,6 +47,7 @@ struct Call<'c> {
 }
 
 impl<'f> Expander<'f> {
+    /// Copies a formula's items, with `arguments` substituted for their names and calls inlined recursively.
     fn expand(
         &mut self,
         formula: &Formula,
@@ -54,7 +56,7 @@ impl<'f> Expander<'f> {
     ) -> Result<Vec<Term>, Unexpanded> {
         let quotes: HashMap<usize, &str> =
             formula.quotes.iter().map(|(at, text)| (*at, text.as_str())).collect();
-        // Where the terms of each value that is not yet used begin.
+        // `starts` mirrors the evaluation stack: for each pending operand, the index in `terms` at which it begins.
         let (mut terms, mut starts): (Vec<Term>, Vec<usize>) = Default::default();
         for (position, item) in formula.items.iter().enumerate() {
             let operands = starts.split_off(starts.len() - item.arity());

@@ -1,4 +1,4 @@
-//! A graph of expressions in which equal sub-expressions are one node.
+//! A hash-consed expression graph: equal subexpressions share one node.
 //!
 //! A node comes after its operands, so every pass is a loop and no model is too deep for the stack.
 
@@ -84,7 +84,7 @@ impl Graph {
         tests.into_iter().fold(self.constant(1.0), Expr::and)
     }
 
-    /// Adds a node, folded where that is exact.
+    /// Adds a node, after constant folding and simple algebraic identities such as x + 0 = x and 0 × x = 0.
     pub fn make<'g>(&'g self, node: Node<Expr<'g>>) -> Expr<'g> {
         self.fold(node).unwrap_or_else(|| self.intern(node.map(|operand| operand.id)))
     }
@@ -142,7 +142,7 @@ impl Graph {
         self.reachable_until(roots, |_| false)
     }
 
-    /// The same, but for the nodes that `is_known` picks and those that only they use.
+    /// Every node that the roots use, operands first, without including or descending into those that `is_known` selects.
     pub fn reachable_until<'g>(
         &'g self,
         roots: &[Expr<'g>],
@@ -161,7 +161,8 @@ impl Graph {
         ids.into_iter().map(|id| Expr { graph: self, id }).collect()
     }
 
-    /// Gives each root a value, computed node by node from the values of the operands.
+    /// Folds the graph from the leaves up, and returns the roots' results. `visit` is called once for each node, with the
+    /// original expression and with the node's operands replaced by their results.
     pub fn reduce<'g, T: Copy>(
         &'g self,
         roots: &[Expr<'g>],
@@ -175,7 +176,7 @@ impl Graph {
         roots.iter().map(|root| values[&root.id]).collect()
     }
 
-    /// Copies the roots, with `replace` deciding on any node whose operands have been copied.
+    /// Rebuilds the roots from the leaves up. `replace` sees each node with rewritten operands, and may return a substitute.
     pub fn rewrite<'g>(
         &'g self,
         roots: &[Expr<'g>],
@@ -222,6 +223,7 @@ impl<'g> Expr<'g> {
         self.graph.variables(&[self])
     }
 
+    /// All subexpressions, including this one, operands first.
     pub fn parts(self) -> Vec<Self> {
         self.graph.reachable(&[self])
     }
@@ -271,12 +273,12 @@ impl<'g> Expr<'g> {
         (self + 0.5).floor()
     }
 
-    /// For operands that are never NaN.
+    /// The minimum of two operands that are never NaN.
     pub fn min(self, other: impl Operand<'g>) -> Self {
         self.binary(Binary::Lesser, other)
     }
 
-    /// For operands that are never NaN.
+    /// The maximum of two operands that are never NaN.
     pub fn max(self, other: impl Operand<'g>) -> Self {
         self.binary(Binary::Greater, other)
     }
@@ -313,7 +315,7 @@ impl<'g> Expr<'g> {
         }
     }
 
-    /// By repeated squaring: drivers disagree on `pow` of a negative base.
+    /// An integer power by repeated squaring. It avoids `pow`, on which drivers disagree for a negative base.
     fn whole_power(self, exponent: i32) -> Self {
         match exponent {
             ..0 => 1.0 / self.whole_power(-exponent),

@@ -22,12 +22,12 @@ pub enum Token {
     Name(String),
     /// An operator or a bracket, in its ASCII spelling.
     Symbol(&'static str),
-    /// A whole exponent written raised, as in `x²`.
+    /// A whole exponent written as a superscript, as in `x²`.
     Raised(f64),
     End,
 }
 
-/// Longer spellings come before their own beginnings.
+/// Each symbol and its accepted spellings. The first match wins, so a spelling must come before any prefix of it.
 #[rustfmt::skip]
 const SYMBOLS: &[(&str, &[&str])] = &[
     ("^", &["**", "^"]), ("<=", &["<=", "≤", "⩽"]), (">=", &[">=", "≥", "⩾"]), ("==", &["=="]),
@@ -49,7 +49,7 @@ pub fn is_name(text: &str) -> bool {
     text.starts_with(begins_name) && text.chars().all(continues_name)
 }
 
-/// One spelling for letters that look alike, and for digits written lowered.
+/// Normalises a name: the micro and ohm signs become Greek letters, and subscript digits become plain digits.
 pub fn canonical_name(name: &str) -> String {
     let plain = |c| match c {
         '\u{b5}' => 'μ',
@@ -99,7 +99,7 @@ fn next_token(rest: &str, first: char) -> Option<(Token, usize)> {
     })
 }
 
-/// The length of a leading `e-3`, or zero.
+/// The length in bytes of an exponent such as `e-3` at the start of the text, or zero if there is none.
 fn exponent_length(text: &str) -> usize {
     let Some(signed) = text.strip_prefix(['e', 'E']) else { return 0 };
     let digits = signed.strip_prefix(['+', '-', '−']).unwrap_or(signed);
@@ -107,6 +107,7 @@ fn exponent_length(text: &str) -> usize {
     if after.len() == digits.len() { 0 } else { text.len() - after.len() }
 }
 
+/// The error for a character that starts no valid token.
 fn stray(found: char, start: usize) -> SyntaxError {
     let span = start..start + found.len_utf8();
     let help = match found {

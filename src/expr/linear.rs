@@ -1,14 +1,14 @@
-//! An expression as a sum of terms with constant weights, whatever order it was typed in.
+//! An expression as a linear combination of terms with constant weights, independent of the order in which it was written.
 
 use std::collections::HashMap;
 
 use super::{Binary, Expr, Node, Unary};
 
-/// Weights that differ by this fraction differ only by rounding.
+/// The relative tolerance within which two weights count as equal.
 const ROUNDING: f64 = 1e-14;
 
 impl<'g> Expr<'g> {
-    /// Each term once, with its weight. The constant term is 1.
+    /// The distinct terms and their weights. A constant c appears as the term 1 with weight c.
     pub fn terms(self) -> Vec<(Self, f64)> {
         let mut weights = HashMap::from([(self, 1.0)]);
         let (mut terms, mut constant) = (Vec::new(), 0.0);
@@ -39,7 +39,7 @@ impl<'g> Expr<'g> {
         terms
     }
 
-    /// The constant by which `other` must be multiplied to give this, if their terms show one.
+    /// The constant c for which `self` = c × `other`, if the two are proportional term by term.
     pub fn ratio_to(self, other: Self) -> Option<f64> {
         let (own, others) = (self.terms(), other.terms());
         let ratio = own.first()?.1 / others.first()?.1;
@@ -49,7 +49,8 @@ impl<'g> Expr<'g> {
         (own.len() == others.len() && own.iter().zip(&others).all(agrees)).then_some(ratio)
     }
 
-    /// The size of the terms that may cancel in it. At a wave's zero, its rounding is still that of its height.
+    /// The sum of the terms' magnitudes, which sets the scale of the rounding error. A cosine factor counts as 1, and a
+    /// sine as its argument's size up to 1, since their rounding errors do not vanish at their zeros.
     pub fn size_of_terms(self) -> Self {
         let height = |factor: Self| match factor.node() {
             Node::Unary(Unary::Cos, _) => Some(self.graph.constant(1.0)),

@@ -1,7 +1,7 @@
-//! Rewrites the language's functions in arithmetic, `sqrt`, `exp`, `ln` and `floor`.
+//! Lowering: rewrites the elementary functions in terms of arithmetic, `sqrt`, `exp`, `ln` and `floor`.
 //!
-//! Drivers' own `sin`, `tanh` and `pow` are weak, shaders have none in f64, and CPUs have none on
-//! vectors. Written once here, as truncated Taylor series on reduced arguments, they serve all three.
+//! Drivers' own `sin`, `tanh` and `pow` are inaccurate, shaders lack them in f64, and CPUs lack them on vectors.
+//! One implementation serves all three cases, by argument reduction and truncated Taylor series.
 
 use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, PI};
 
@@ -36,7 +36,7 @@ impl Float {
         self.pick(1e-30, 1e-290)
     }
 
-    /// No state is judged on a smaller scale, or what underflow leaves of one would seem to oscillate.
+    /// The smallest scale against which a state is measured. On a smaller one, underflow noise would look like oscillation.
     pub fn min_scale(self) -> f64 {
         100.0 * self.tiny()
     }
@@ -48,7 +48,7 @@ impl Float {
 }
 
 impl Program {
-    /// The same outputs from the few operations that every back end has.
+    /// An equivalent program that uses only the operations that every back end has.
     pub fn lowered(&self, float: Float) -> Self {
         let graph = Graph::default();
         let roots = graph.rewrite(&graph.thaw(self), |node| match node {
@@ -59,7 +59,7 @@ impl Program {
         graph.freeze(&roots)
     }
 
-    /// For a back end that never reorders.
+    /// The program without its `Opaque` barriers, for a back end that never reorders arithmetic.
     pub fn without_opaque(&self) -> Self {
         let graph = Graph::default();
         let plain = |node| if let Node::Unary(Unary::Opaque, a) = node { Some(a) } else { None };
@@ -127,7 +127,7 @@ fn power<'g>(base: Expr<'g>, exponent: Expr<'g>) -> Expr<'g> {
     base.equals(0.0).select(of_zero, base.less(0.0).select(of_negative, size))
 }
 
-/// `x (1 + ratio(1) x² (1 + ratio(2) x² (...)))`, with the ratios multiplied out.
+/// An odd power series `x + c₁x³ + c₂x⁵ + …` of `terms` terms, by Horner's rule. `ratio(k)` is cₖ / cₖ₋₁, with c₀ = 1.
 fn odd_series(x: Expr<'_>, terms: usize, ratio: impl Fn(f64) -> f64) -> Expr<'_> {
     let coefficients = (1..terms).scan(1.0, |coefficient, k| {
         *coefficient *= ratio(k as f64);
@@ -141,7 +141,7 @@ fn odd_series(x: Expr<'_>, terms: usize, ratio: impl Fn(f64) -> f64) -> Expr<'_>
 
 /// `sin(x + lead π)`.
 fn sine(x: Expr<'_>, lead: f64, float: Float) -> Expr<'_> {
-    /// What f64's π lacks.
+    /// The rounding error of π in f64: π − `PI`.
     const PI_LO: f64 = 1.224_646_799_147_353_2e-16;
     let half_turns = (x * FRAC_1_PI + lead).round();
     // Cody and Waite's reduction: π in pieces so short that their multiples are exact.
@@ -167,7 +167,7 @@ fn hyperbolic_sine(x: Expr<'_>, float: Float) -> Expr<'_> {
     x.abs().less(1.0).select(near_zero, sign(x) * (growth * 0.5 - 0.5 / growth))
 }
 
-/// `atan2(y, x)`.
+/// `atan2(y, x)`. The angle is reduced to the first octant and halved twice before the arctangent's series is summed.
 fn angle<'g>(y: Expr<'g>, x: Expr<'g>, float: Float) -> Expr<'g> {
     let steep = x.abs().less(y.abs());
     let (short, long) = (steep.select(x.abs(), y.abs()), steep.select(y.abs(), x.abs()));

@@ -1,4 +1,4 @@
-//! Text to expression graph, derivatives of the graph, and straight-line programs for the engines.
+//! Expressions: parsing into a graph, symbolic differentiation, and straight-line programs for the engines.
 
 mod derive;
 mod factor;

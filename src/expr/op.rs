@@ -20,13 +20,13 @@ pub enum Unary {
     Floor,
     IsNan,
     IsFinite,
-    /// A kernel finds it from the bits, to within a few per cent.
+    /// The power −1/10. A kernel approximates it from the float's bits, to within a few per cent.
     InverseTenthRoot,
     /// The nearest f32.
     Single,
-    /// The leading twelve bits. A product of two such numbers is exact in f32.
+    /// The value truncated to its leading twelve significant bits. A product of two such numbers is exact in f32.
     Upper,
-    /// The value itself, hidden from a compiler that would reorder the sums round it.
+    /// The value itself, as an optimisation barrier: a compiler cannot reassociate sums across it.
     Opaque,
 }
 
@@ -40,7 +40,7 @@ pub enum Binary {
     Atan2,
     Min,
     Max,
-    /// As `Min` and `Max`, for operands that are never NaN. They are one instruction each.
+    /// `Lesser` and `Greater` are `Min` and `Max` for operands that are never NaN, and take one instruction each.
     Lesser,
     Greater,
     /// The remainder with the sign of the divisor.

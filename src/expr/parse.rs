@@ -8,7 +8,7 @@ use super::{Binary, Expr, Functions, Graph, SyntaxError, Unary};
 use crate::error::suggest;
 
 pub const MAX_NESTING: usize = 256;
-/// A quotation is cut after so many characters.
+/// Source text that is kept for messages is truncated to this many characters.
 const LONGEST_QUOTE: usize = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,6 +21,7 @@ pub enum Relation {
     Unequal,
 }
 
+/// One instruction of a formula in postfix form.
 #[derive(Clone, Debug)]
 pub(super) enum Item {
     Number(f64),
@@ -34,7 +35,7 @@ pub(super) enum Item {
     And,
     Or,
     Not,
-    /// Of one of the user's functions.
+    /// A call of a user-defined function.
     Call {
         name: String,
         arguments: usize,
@@ -82,8 +83,8 @@ impl Formula {
         Self::parse_among(text, &[], &Functions::new())
     }
 
-    /// The names of the states serve only for better messages. Calls of the user's functions must then be
-    /// [expanded](Self::expanded).
+    /// Parses text that may call the user's `functions`; such calls must be [expanded](Self::expanded) before building.
+    /// `states` is used only to improve error messages.
     pub fn parse_among(text: &str, states: &[String], functions: &Functions) -> Result<Self, SyntaxError> {
         let mut parser = Parser {
             text,
@@ -116,7 +117,7 @@ impl Formula {
         matches!(self.items.last(), Some(Item::Compare(_) | Item::And | Item::Or | Item::Not))
     }
 
-    /// The relation, if the whole is one comparison.
+    /// The relation, if the formula's outermost operation is a comparison.
     pub fn relation(&self) -> Option<Relation> {
         if let Some(Item::Compare(relation)) = self.items.last() { Some(*relation) } else { None }
     }
@@ -155,7 +156,7 @@ impl Item {
     }
 }
 
-/// `note` sees each item's value.
+/// Evaluates postfix items into the graph, and returns the final stack. `note` is called with each item's value.
 fn build<'g>(
     items: &[Item],
     graph: &'g Graph,
@@ -200,7 +201,7 @@ struct Parser<'t> {
 }
 
 impl Parser<'_> {
-    /// Notes the text of the last item, which began at this byte.
+    /// Records the source text of the subexpression just parsed, which began at byte `start`.
     fn quote(&mut self, start: usize) {
         let mut letters = self.text[start..self.tokens[self.next - 1].1.end].chars();
         let kept: String = letters.by_ref().take(LONGEST_QUOTE).collect();
@@ -246,7 +247,7 @@ impl Parser<'_> {
         })
     }
 
-    /// Parses operators that bind at least as tightly as `loosest`, inside `depth` brackets.
+    /// Parses by precedence climbing, taking operators that bind at least as tightly as `loosest`. `depth` is the nesting.
     fn expression(&mut self, loosest: u8, depth: usize) -> Result<(), SyntaxError> {
         if depth > MAX_NESTING {
             let message = format!("this is nested more than {MAX_NESTING} deep");
@@ -343,7 +344,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// The error for a name that is followed by a bracket, which has just been taken.
+    /// The error for a call of an unknown function. The opening bracket has just been consumed.
     fn no_function(&self, name: &str, span: Range<usize>) -> SyntaxError {
         let is_state = self.states.iter().any(|state| state == name);
         let is_of_time = is_state && matches!(self.peek(), Token::Name(first) if first == "t");

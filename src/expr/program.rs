@@ -1,4 +1,4 @@
-//! Part of a graph frozen into a list of operations, and its evaluation in scalar f64.
+//! Straight-line programs extracted from a graph, and their evaluation on f64, on dual numbers and with error bounds.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -12,6 +12,7 @@ pub struct Program {
 }
 
 impl Graph {
+    /// Extracts the nodes that the roots use, as a program that is independent of the graph.
     pub fn freeze<'g>(&'g self, roots: &[Expr<'g>]) -> Program {
         let mut nodes = Vec::new();
         let outputs = self.reduce(roots, |_, node| {
@@ -21,6 +22,7 @@ impl Graph {
         Program { nodes, outputs }
     }
 
+    /// Adds a program's nodes to this graph, and returns its outputs.
     pub fn thaw(&self, program: &Program) -> Vec<Expr<'_>> {
         self.inline(program, |var| self.var(var))
     }
@@ -43,7 +45,7 @@ impl Program {
         self.nodes.iter().filter_map(|node| if let Node::Var(var) = node { Some(*var) } else { None })
     }
 
-    /// The outputs. `scratch` is the caller's so that a loop need not allocate.
+    /// Evaluates the outputs. The caller supplies `scratch`, so that repeated calls need not allocate.
     #[inline]
     pub fn evaluate<'a, T: Number>(
         &'a self,
@@ -84,6 +86,7 @@ impl Routine {
     }
 }
 
+/// A scalar type on which a program can be evaluated.
 pub trait Number: Copy + From<f64> {
     fn value(self) -> f64;
     fn unary(op: Unary, a: Self) -> Self;
@@ -107,7 +110,7 @@ impl Number for f64 {
     }
 }
 
-/// A number with its rate of change. The reference differentiates with these, and so does not
+/// A dual number, for forward-mode automatic differentiation. The reference engine uses these, so that it does not
 /// depend on the symbolic derivatives that it is there to check.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Dual {
@@ -122,7 +125,7 @@ impl From<f64> for Dual {
 }
 
 impl Dual {
-    /// The chain rule's term. What does not vary adds nothing, however steep the slope.
+    /// The chain rule: `slope() * rate`. A zero rate gives zero, even where the slope is infinite.
     #[inline]
     fn through(self, slope: impl FnOnce() -> f64) -> f64 {
         if self.rate == 0.0 { 0.0 } else { slope() * self.rate }
@@ -189,7 +192,7 @@ impl Number for Dual {
     }
 }
 
-/// A number with a bound on the error that the operations' rounding has left in it.
+/// A number with a first-order running bound on its accumulated rounding error.
 #[derive(Clone, Copy, Debug)]
 pub struct Rounded {
     pub value: f64,

@@ -8,7 +8,7 @@ use super::{Binary, Expr, Graph, Unary};
 #[derive(Clone, Copy)]
 pub struct Real<'g>(pub Expr<'g>);
 
-/// Exactly 1 or 0.
+/// A truth value: an expression that is exactly 1 or 0.
 #[derive(Clone, Copy)]
 pub struct Flag<'g>(pub Expr<'g>);
 

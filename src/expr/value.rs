@@ -18,7 +18,7 @@ impl<V, T> Arithmetic<T> for V where
 /// A real number.
 pub trait Value: Copy + Arithmetic<Self> + Arithmetic<f64> + Neg<Output = Self> {
     type Flag: Truth<Self>;
-    /// What it takes to make a constant.
+    /// What is needed to create a constant, such as the graph for an expression.
     type Context: Copy;
 
     fn constant(context: Self::Context, value: f64) -> Self;
@@ -29,17 +29,18 @@ pub trait Value: Copy + Arithmetic<Self> + Arithmetic<f64> + Neg<Output = Self> 
     fn ln(self) -> Self;
     /// `self * exp(x)`, which is zero below the format's range and stays finite above it.
     fn signed_exp(self, x: Self) -> Self;
-    /// To within a few per cent.
+    /// `self` to the power −1/10, to within a few per cent.
     fn inverse_tenth_root(self) -> Self;
-    /// The value itself, hidden from a compiler that would reorder the sums round it.
+    /// The value itself, as an optimisation barrier: a compiler cannot reassociate sums across it.
     fn opaque(self) -> Self;
     /// `self * factor + term`, which may be fused.
     fn mul_add(self, factor: impl Argument<Self>, term: impl Argument<Self>) -> Self;
     /// The bitwise or of two small whole numbers.
     fn union(self, other: impl Argument<Self>) -> Self;
 
-    /// These two are undefined for NaN.
+    /// The minimum. Undefined if either operand is NaN.
     fn min(self, other: impl Argument<Self>) -> Self;
+    /// The maximum. Undefined if either operand is NaN.
     fn max(self, other: impl Argument<Self>) -> Self;
 
     fn lt(self, other: impl Argument<Self>) -> Self::Flag;
@@ -85,7 +86,7 @@ pub trait Truth<V: Value>: Copy + BitAnd<Output = Self> + BitOr<Output = Self> +
     }
 }
 
-/// A value, or a number that stands for one.
+/// An operand: either a value, or an `f64` that is converted to a constant.
 pub trait Argument<V: Value>: Copy {
     fn value(self, context: V::Context) -> V;
 }
