@@ -1,4 +1,6 @@
-// Arithmetic in f32 that compilers and drivers would otherwise get wrong.
+// Elementary functions and tests in f32, written so that fast-math compilers and inaccurate drivers cannot spoil them.
+//
+// Needs `hidden_zero`, a zero that the compiler cannot know, and the host's constant ON_LAVAPIPE.
 
 alias real = f32;
 
@@ -10,8 +12,8 @@ fn opaque(x: f32) -> f32 {
     return bitcast<f32>(bitcast<u32>(x) ^ hidden_zero);
 }
 
-// Fast-math assumes that no value is NaN or infinite, and LLVM knows a test of the bits for what it is.
-// So the mask is hidden.
+// The bits of |x|. Fast-math assumes that no value is NaN or infinite, and LLVM recognises even a test of the bits as a
+// test for those. So the mask is hidden from it.
 fn magnitude_bits(x: f32) -> u32 {
     return bitcast<u32>(x) & (0x7fffffffu ^ hidden_zero);
 }
@@ -32,30 +34,34 @@ fn infinity() -> f32 {
     return bitcast<f32>(0x7f800000u ^ hidden_zero);
 }
 
+// Keeps the leading twelve significant bits, so that the product of two such parts is exact.
 fn upper(x: f32) -> f32 {
     return bitcast<f32>(bitcast<u32>(x) & 0xfffff000u);
 }
 
+// Returns factor * exp(x), with x capped so that the exponential stays finite.
 fn signed_exp(factor: f32, x: f32) -> f32 {
     if !ON_LAVAPIPE {
         return factor * exp(min(x, 88.0));
     }
-    // A card has an instruction for this. Lavapipe's stand-in spends longer on NaN than on the value.
+    // A card has an instruction for exp. Lavapipe's emulation spends longer on handling NaN than on the value, so it is
+    // replaced by 2^n * 2^r, with an integer n and |r| <= 1/2.
     let scaled = x * 1.442695;
     let capped = select(select(scaled, 127.0, scaled > 127.0), -127.0, scaled < -127.0);
     let doublings = round(capped);
     let r = capped - doublings;
-    // The CPU engine's series, in powers of two.
+    // The CPU engine's polynomial for exp, rescaled to give 2^r.
     let series = 1.0 + r * (0.69314721 + r * (0.24022246 + r * (0.055503275 + r * (0.0096712713 + r * 0.0013400289))));
     return factor * bitcast<f32>((i32(doublings) + 127) << 23u) * series;
 }
 
-// Outside their domains the built-in functions may give anything.
+// exp(x), with overflow and NaN handled explicitly: outside their domains, the built-in functions may return anything.
 fn exponential(x: f32) -> f32 {
     return select(select(exp(x), infinity(), x > 88.7), x, is_nan(x));
 }
 
-// A driver's `log` has no relative accuracy near 1, which a power would magnify.
+// ln(x) = n ln 2 + 2 artanh((m - 1)/(m + 1)), where x = 2^n * m and m is near 1. A driver's `log` has no relative accuracy
+// near 1, and a power would magnify that error.
 fn logarithm(x: f32) -> f32 {
     const ROOT_HALF = 0x3f3504f3;
     let shifted = bitcast<i32>(x) - ROOT_HALF;

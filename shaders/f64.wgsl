@@ -1,4 +1,6 @@
-// Arithmetic in f64, for which shaders have no `exp`, no `log` and no access to the bits.
+// Elementary functions and tests in f64, for which shaders have no `exp`, no `log` and no access to the bits.
+//
+// Needs `hidden_zero`, a zero that the compiler cannot know.
 
 enable wgpu_f64;
 
@@ -7,7 +9,7 @@ alias real = f64;
 // A card may flush anything smaller to zero.
 const MIN_NORMAL: f64 = 0x1p-1022;
 
-// ln 2 as a part whose multiples are exact, and the rest.
+// The Cody-Waite splitting of ln 2: a leading part whose small integer multiples are exact, and the remainder.
 const LN_2_LEADING: f64 = 0.693145751953125;
 const LN_2_REST: f64 = 1.4286068203094173e-6;
 
@@ -33,12 +35,12 @@ fn infinity() -> f64 {
     return f64(bitcast<f32>(0x7f800000u ^ hidden_zero));
 }
 
-// Two to a power from -126 to 127.
+// 2^exponent, for an exponent from -126 to 127.
 fn small_power_of_two(exponent: i32) -> f64 {
     return f64(bitcast<f32>(u32(exponent + 127) << 23u));
 }
 
-// Taylor's series to the 13th power, by Estrin's scheme, whose terms do not wait for each other.
+// The Taylor series of exp(x) to degree 13. Estrin's scheme lets its groups of terms be computed in parallel.
 fn exp_series(x: f64) -> f64 {
     let x2 = x * x;
     let x4 = x2 * x2;
@@ -48,6 +50,8 @@ fn exp_series(x: f64) -> f64 {
     return 1.0 + (x + x2 * (from_2 + x4 * (from_6 + x4 * from_10)));
 }
 
+// Returns factor * exp(x), as 2^n * exp(r) with x = n ln 2 + r. It is zero below x = -700, and x is capped at 709. 2^n may
+// exceed the range of f32, so it is built as (2^(n >> 4))^16 * 2^(n & 15).
 fn signed_exp(factor: f64, x: f64) -> f64 {
     let bounded = clamp(x, -700.0, 709.0);
     let doublings = floor(bounded * 1.4426950408889634 + 0.5);
@@ -62,21 +66,23 @@ fn exponential(x: f64) -> f64 {
     return select(select(signed_exp(1.0, x), infinity(), x > 709.0), x, is_nan(x));
 }
 
-// Moves the mantissa in `parts.x` towards 1 by `leap`, which is 2 to the power `doublings`, and counts that in `parts.y`.
+// One step of range reduction on the number parts.x * 2^parts.y. If parts.x lies outside [inverse, leap), it is scaled
+// towards 1 and parts.y makes up for that. `leap` is 2^doublings, and `inverse` is its reciprocal.
 fn reduced(parts: vec2<f64>, leap: f64, inverse: f64, doublings: f64) -> vec2<f64> {
     let direction = f64(f32(parts.x >= leap) - f32(parts.x < inverse));
     let factor = select(select(1.0, leap, direction < 0.0), inverse, direction > 0.0);
     return vec2(parts.x * factor, parts.y + direction * doublings);
 }
 
-// The series of 2 artanh(r)/r in r², to the 10th power.
+// The Taylor series of 2 artanh(r)/r, to degree 10 in x = r^2.
 fn artanh_series(x: f64) -> f64 {
     let from_6 = 2.0 / 13.0 + x * (2.0 / 15.0 + x * (2.0 / 17.0 + x * (2.0 / 19.0 + x * (2.0 / 21.0))));
     return 2.0 + x * (2.0 / 3.0 + x * (2.0 / 5.0 + x * (2.0 / 7.0 + x * (2.0 / 9.0 + x * (2.0 / 11.0 + x * from_6)))));
 }
 
+// ln(x) = n ln 2 + 2 artanh((m - 1)/(m + 1)), where x = 2^n * m and m is near 1.
 fn logarithm(x: f64) -> f64 {
-    // Into f32's range first, whose exponent can be read.
+    // x is first scaled into the range of f32, where its exponent can be read from the bits.
     var parts = reduced(vec2(x, 0.0), 0x1p512, 0x1p-512, 512.0);
     parts = reduced(parts, 0x1p256, 0x1p-256, 256.0);
     parts = reduced(parts, 0x1p128, 0x1p-128, 128.0);

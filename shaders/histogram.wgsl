@@ -1,10 +1,13 @@
-// One thread counts the samples of one state or output into its histogram: the range's two ends, then the bins.
+// One thread counts the samples of one state or output into its histogram. src/engine/histogram.rs is the CPU's version.
+//
+// A histogram holds the two ends of its range, then the count in each bin. If low > high, it is empty. Needs queues.wgsl,
+// and from the host the constants in capitals.
 
 const BIN_COUNT = u32(BINS);
 
 var<private> low: real;
 var<private> high: real;
-// Where the first bin lies.
+// The index of the first bin in `slots`.
 var<private> bins: u32;
 
 @compute @workgroup_size(GROUP_SIZE)
@@ -34,7 +37,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
-// The least and the greatest finite sample; in the wrong order if there is none.
+// The least and the greatest finite sample, or (1, -1) if there is none.
 fn sample_range(first: u32, count: u32) -> vec2<real> {
     var range = vec2<real>(1.0, -1.0);
     for (var k = 0u; k < count; k++) {
@@ -51,7 +54,7 @@ fn bin_of(value: real) -> u32 {
     return min(u32(clamp(fraction, 0.0, 1.0) * real(BINS)), BIN_COUNT - 1u);
 }
 
-// Makes the histogram's range hold that of some samples.
+// Extends the histogram's range to cover `range`, and moves the existing counts to their new bins.
 fn cover(range: vec2<real>) {
     if low > high {
         low = range.x;
@@ -81,13 +84,13 @@ fn widen(fixed: real, moving: real, sample: real) -> real {
     if !(overshoot > 0.0) {
         return moving;
     }
-    // The width doubles, and not the end, which rounding can hold in place.
+    // The width is doubled instead of the end being moved, since rounding could leave the end unchanged.
     var width = max(abs(moving - fixed), MIN_NORMAL);
     var doublings = 0u;
     for (; doublings < u32(MAX_DOUBLINGS) && width < abs(sample - fixed); doublings++) {
         width *= 2.0;
     }
-    // Counted from the fixed end, each bin moves to a lower one.
+    // Merges the bins. Counted from the fixed end, each count moves to a lower bin, so this can be done in place.
     let flip = select(0u, BIN_COUNT - 1u, direction < 0.0);
     for (var bin = 1u; bin < BIN_COUNT; bin++) {
         let counted = slots[bins + (bin ^ flip)];

@@ -4,14 +4,16 @@
 // `advance` makes one step attempt and handles any event. It is generated from src/engine/stepping.
 
 var<private> attempts: u32;
-// `advance` sets these: 1 if it made a second attempt, and the number of the sample that it is about to store.
+// Set by `advance`: 1 if it made a second step attempt.
 var<private> extra_attempts: real;
+// Set by `advance`: the index of the sample that it is about to store.
 var<private> sample_number: real;
 
+// The number of threads that are assumed to run in lockstep (a warp).
 const LOCKSTEP = 32u;
 
-// For each stage and each group of threads in lockstep, the most step attempts that one has taken. The round stands
-// in the high bits, so that earlier rounds' counts need no clearing.
+// For each stage and each lockstep group, the most step attempts that any of its threads has made. The high 8 bits hold the
+// round's number, so that the counts of earlier rounds need no clearing.
 @group(0) @binding(4) var<storage, read_write> group_attempts: array<atomic<u32>>;
 
 @compute @workgroup_size(GROUP_SIZE)
@@ -33,7 +35,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     store();
     tally(id.x / LOCKSTEP);
 
-    // A driver may cut a loop short in silence. That slot goes nowhere, and the host will miss it.
+    // A driver may silently cut the loop short. The slot then enters no queue, and the host detects that it is missing.
     if status_0 > RUNNING || attempts >= budget {
         let successor = u32(slots[base + u32(SUCCESSOR_PLACE)]);
         let if_running = select(stage.id, u32(LONG_EXIT), spend_card_budget());
@@ -41,7 +43,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
-// Charges this dispatch's step attempts to the point, and says whether its budget is spent.
+// Charges this dispatch's step attempts to the point's budget on the card, and returns whether that budget is spent.
 fn spend_card_budget() -> bool {
     if !HAS_CARD_BUDGET {
         return false;
@@ -51,6 +53,7 @@ fn spend_card_budget() -> bool {
     return slots[place] < 1.0;
 }
 
+// Adds this thread's step attempts to the control block's counters, which the host uses for pacing and statistics.
 fn tally(group: u32) {
     atomicAdd(&control.attempts, attempts);
     let none = control.round << 24u;
@@ -66,7 +69,8 @@ fn sample_place(element: u32) -> u32 {
     return base + u32(FIRST_SAMPLE) + u32(sample_number) * u32(SAMPLE_WIDTH) + element;
 }
 
-// Good to a few per cent, from the bits alone.
+// Approximates x^(-1/10) for the step-size controller, to a few per cent. A float's bits are nearly linear in its
+// logarithm, and 1/16 + 1/32 + 1/128 is about 1/10.
 fn inverse_tenth_root(x: real) -> real {
     const ONE = 0x3f800000u;
     let bits = bitcast<u32>(f32(min(x, 1e30)));

@@ -1,4 +1,6 @@
-// One thread applies a rule to one slot. The host puts the rule before this file.
+// One thread applies a rule to one slot.
+//
+// Needs queues.wgsl, and from the host `apply_rule`, which sets `route` to the next stage.
 
 var<private> route: real;
 

@@ -1,8 +1,10 @@
-// One thread sets the width of the next dispatches, so that the host need not wait to learn it.
+// One thread sizes the next indirect dispatches from the queues' lengths, so that the host need not wait to read those. It
+// also sets the step attempts that each thread may make.
 //
-// A round has two halves: the rules, and then the segments. `stage.id` is 1 for the second.
+// A round has two halves: the rules, and then the segments. This kernel runs before each, with `stage.id` 0 and then 1.
+// Needs queues.wgsl, orders.wgsl, and from the host the constants in capitals.
 
-// Three numbers for each stage.
+// The arguments of each stage's indirect dispatch: its workgroup counts in x, y and z.
 @group(0) @binding(6) var<storage, read_write> workgroups: array<u32>;
 
 @compute @workgroup_size(1)
@@ -38,8 +40,8 @@ fn waiting(id: u32) -> u32 {
     return atomicLoad(&control.queues[id].tail) - control.queues[id].end;
 }
 
-// A narrow dispatch takes as long as a wide one. So in most rounds the segments that follow a verdict
-// wait until they are many, or until no other point is at work.
+// Whether the segments that follow a verdict wait in this round, unless their queue is long. A narrow dispatch takes as
+// long as a wide one, so they wait if other points are in progress, except once in FULL_ROUND_INTERVAL rounds.
 fn defers_final_segments(round: u32) -> bool {
     var others = 0u;
     for (var id = 0u; id < u32(STAGES); id++) {

@@ -1,9 +1,10 @@
-// Tries the arithmetic that fast-math or a weak f64 would spoil. The host adds `generated`, which fills the first three answers.
+// Tests the arithmetic that fast-math or an inaccurate f64 would spoil. The host adds `generated`, which fills the first
+// three answers.
 
 struct Trial {
     // Zero, which the compiler cannot know.
     zero: real,
-    // A late time in two parts, a large angle, a negative exponent, and a number whose square overflows.
+    // The inputs: a late time as a double-float, a large angle, a negative exponent, and a number whose square overflows.
     time: real,
     time_lo: real,
     angle: real,

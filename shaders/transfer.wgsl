@@ -1,5 +1,7 @@
-// Moves points between the host's rows and the slots, a thread a value. A row begins with its slot's number,
-// and one that leaves with its submission's stamp added to that.
+// Copies points between the host's rows and the slots, with one thread for each value.
+//
+// A row begins with its slot number. In a row that leaves, the submission's stamp is added to that number. Needs
+// queues.wgsl and orders.wgsl.
 
 @group(0) @binding(6) var<storage, read> columns: array<u32>;
 @group(0) @binding(7) var<storage, read_write> rows: array<real>;
@@ -17,7 +19,8 @@ fn admit(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     let slot = u32(rows[id.x - column]);
     if column == 0u {
-        // In the host's order, reference_time neighbours take alike steps. The schedule then moves the tail.
+        // Slots are queued in the host's order, since neighbouring points take similar steps. schedule.wgsl then advances
+        // the tail.
         entries[entry_place(0u, atomicLoad(&control.queues[0].tail) + row)] = slot;
     } else {
         slots[place_in_slot(slot, column)] = rows[id.x];

@@ -19,12 +19,13 @@ fn inexact_multiply(a: real, b: real) -> real {
     return flushed(flushed(a) * flushed(b));
 }
 
-// 2.5 ulps with the rounding. A card multiplies by the reciprocal, which is flushed for a huge divisor.
+// Errs by up to 2.5 ulps, including the rounding. A card multiplies by the reciprocal, which is flushed to zero for a huge
+// divisor.
 fn inexact_divide(a: real, b: real) -> real {
     return flushed(perturbed(flushed(a) / select(flushed(b), b * infinity(), abs(b) > 1.0 / MIN_NORMAL), 2.0));
 }
 
-// As the reciprocal of `inverseSqrt`, which may err by 2 ulps.
+// WGSL lets `sqrt` be as inaccurate as the reciprocal of `inverseSqrt`, which may itself err by 2 ulps.
 fn inexact_sqrt(x: real) -> real {
     return perturbed(sqrt(flushed(x)), 4.0);
 }
@@ -42,7 +43,7 @@ fn fused_subtract_from(a: real, b: real, c: real) -> real {
     return fused_add(-a, b, c);
 }
 
-// One bit of a multiplicative hash.
+// Chooses the sign of an error pseudo-randomly, from one bit of a multiplicative hash of the value.
 fn errs_upwards(x: f32) -> bool {
     return bitcast<u32>(x) * 2654435761u >= 0x80000000u;
 }

@@ -5,12 +5,12 @@ fn perturbed(x: f32, ulps: f32) -> f32 {
     return select(x, moved, is_finite(x) && is_finite(moved) && abs(x) >= MIN_NORMAL);
 }
 
-// The product is exact in f64.
+// Emulates a fused multiply-add in f64, where the product is exact.
 fn fused(a: f32, b: f32, c: f32) -> f32 {
     return f32(f64(a) * f64(b) + f64(c));
 }
 
-// 3 + 2|x| ulps, of which the driver's own may use two.
+// WGSL allows `exp` an error of 3 + 2|x| ulps. Two of those are left for the driver's own `exp`.
 fn inexact_exp(x: f32) -> f32 {
     return flushed(perturbed(exp(x), 1.0 + 2.0 * min(abs(x), 128.0)));
 }

@@ -1,10 +1,10 @@
-// The part of common.wgsl that depends on the format, in f64, which is held to as many ulps as f32.
+// The part of common.wgsl that depends on the format, in f64. Its errors are as many ulps as in f32.
 
 fn perturbed(x: f64, ulps: f64) -> f64 {
     return x * (1.0 + select(-ulps, ulps, errs_upwards(f32(x))) * 0x1p-52);
 }
 
-// Adds the product's rounding error back, which Dekker's splitting gives exactly.
+// Emulates a fused multiply-add by adding back the product's rounding error, which Dekker's splitting gives exactly.
 fn fused(a: f64, b: f64, c: f64) -> f64 {
     let product = opaque(a * b);
     let a_high = high_half(a);

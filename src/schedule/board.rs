@@ -1,6 +1,7 @@
-//! What the threads of one job share: the points that wait for each pass, and the tiles that wait to be stored.
+//! The work queues that a job's threads share: each pass's waiting points, and the tiles that wait to be stored.
 //!
-//! Tiles are units of storage, not of work. Any thread may take any part of one.
+//! *Fresh* points have not yet entered the first pass. A later pass's *backlog* holds the points that earlier passes left
+//! to it. Tiles are units of storage, not of work: any thread may take any part of one.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -12,26 +13,28 @@ use crate::engine::Rows;
 use crate::error::{Error, Result};
 use crate::threads::lock;
 
-/// A backlog is left to grow, since a small batch takes as long as its slowest point. But its tiles wait for
-/// it, and a job that is killed loses them. So the wait grows with the job's age, within these limits.
+/// A backlog is left to grow, since even a small batch takes as long as its slowest point. But its tiles stay unstored
+/// meanwhile, and are lost if the job is killed. So it waits at most `WAIT_PER_AGE` times the job's age when the wait
+/// began, clamped to these limits.
 const SHORTEST_WAIT: Duration = Duration::from_secs(2);
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 const WAIT_PER_AGE: u32 = 8;
-/// Backlogs stop waiting when their tiles take this fraction of the room, so that fresh points need not.
+/// When unstored tiles hold more than this fraction of `Limits::open_points`, backlogs wait only `CROWDED_WAIT`. Their
+/// tiles are then stored before the limit holds up fresh points.
 const CROWDED: f64 = 0.75;
 const CROWDED_WAIT: Duration = Duration::from_millis(100);
-/// How often an idle thread looks at a backlog of its own. With none, it sleeps until it is woken.
+/// How often an idle thread rechecks a backlog that it serves. If it has none, it sleeps until it is woken.
 const TICK: Duration = Duration::from_millis(400);
 
-/// How much a board lets pile up.
+/// How much unfinished work a board lets accumulate.
 pub struct Limits {
-    /// One for each pass.
+    /// The batch sizes of each pass.
     pub batches: Vec<Batch>,
-    /// No further tile is begun while those that are not yet stored have so many points.
+    /// No further tile is begun while the unstored tiles hold at least this many points.
     pub open_points: usize,
 }
 
-/// The backlog that is worth starting on: while there are fresh points, and once there are none.
+/// The backlog sizes at which a pass starts: `full` while fresh points are available, and `closing` once none are.
 #[derive(Clone, Copy)]
 pub struct Batch {
     pub full: usize,
@@ -54,12 +57,14 @@ pub struct Board<'t> {
 #[derive(Default)]
 struct State {
     next_tile: usize,
-    /// What is left of the last tile that was begun, and of all.
+    /// The fresh points of the tile that was begun last.
     fresh: Range<usize>,
+    /// The number of fresh points in all tiles.
     fresh_count: usize,
-    /// By first point.
+    /// The tiles that are begun but incomplete, keyed by their first point.
     open: BTreeMap<usize, Arc<OpenTile>>,
     open_points: usize,
+    /// The complete tiles that wait to be stored.
     whole: Vec<TileRows>,
     stored: usize,
     backlogs: Vec<Backlog>,
@@ -69,6 +74,7 @@ struct State {
 #[derive(Default)]
 struct Backlog {
     rows: Rows,
+    /// When the present wait began, or `None` if the backlog is empty.
     since: Option<Instant>,
     /// The threads that are at work on this pass.
     workers: usize,
@@ -81,7 +87,8 @@ impl<'t> Board<'t> {
         Self { tiles, limits, state: Mutex::new(state), changed: Condvar::new(), begun: Instant::now() }
     }
 
-    /// Waits for something to do, of the passes that `serves` picks. None once the job has ended.
+    /// Waits for a task: a tile to store, if `stores` is set, or else the latest due pass that `serves` accepts. Returns
+    /// `None` once the job has ended.
     pub fn next_task(&self, stores: bool, serves: impl Fn(usize) -> bool) -> Option<Task> {
         let mut state = lock(&self.state);
         loop {
@@ -108,7 +115,7 @@ impl<'t> Board<'t> {
         }
     }
 
-    /// Waits until a point waits for a later pass. False if the job ends first.
+    /// Blocks until the backlog of `pass` has a point. Returns false if the job ends first.
     pub fn await_first_point(&self, pass: usize) -> bool {
         let is_idle = |state: &mut State| state.backlogs[pass].since.is_none() && !self.has_ended(state);
         let state =
@@ -132,6 +139,8 @@ impl<'t> Board<'t> {
         state.fresh_count > 0 && state.open_points as f64 > CROWDED * self.limits.open_points as f64
     }
 
+    /// Whether a pass should start now. The first is due when fresh points are available. A later one is due when its
+    /// backlog is large enough, has waited long enough, or can get no more points from the earlier passes for now.
     fn is_due(&self, state: &State, pass: usize) -> bool {
         let backlog = &state.backlogs[pass];
         let Some(since) = backlog.since else { return pass == 0 && self.has_fresh(state) };
@@ -150,18 +159,19 @@ impl<'t> Board<'t> {
     pub fn end_pass(&self, pass: usize) {
         let backlog = &mut lock(&self.state).backlogs[pass];
         backlog.workers -= 1;
-        // What came in meanwhile waits anew, or each small batch would be followed by another.
+        // Points that arrived during the pass begin a new wait. Otherwise each small batch would be followed by another.
         backlog.since = backlog.since.map(|_| Instant::now());
         self.changed.notify_all();
     }
 
-    /// The points that wait for a pass.
+    /// The number of points that wait for a pass.
     pub fn waiting(&self, pass: usize) -> usize {
         let state = lock(&self.state);
         if pass == 0 { state.fresh_count } else { state.backlogs[pass].rows.points.len() }
     }
 
-    /// Up to so many of a pass's points, with the values that they carry.
+    /// Removes at most `most` of a pass's waiting points, with the values that they carry. For the first pass, it begins
+    /// new tiles as needed.
     pub fn take(&self, pass: usize, most: usize) -> Rows {
         let (mut state, mut rows) = (lock(&self.state), Rows::default());
         if state.failure.is_some() {
@@ -187,7 +197,7 @@ impl<'t> Board<'t> {
         rows
     }
 
-    /// Leaves a point to a later pass.
+    /// Adds a point to the backlog of a later pass, with the values that it carries there.
     pub fn hand_on(&self, pass: usize, point: usize, carried: impl IntoIterator<Item = f64>) {
         let backlog = &mut lock(&self.state).backlogs[pass];
         backlog.rows.points.push(point);
@@ -221,7 +231,7 @@ impl<'t> Board<'t> {
         self.changed.notify_all();
     }
 
-    /// Only the first failure is kept.
+    /// Ends the job with an error. Only the first failure is kept.
     pub fn fail(&self, error: Error) {
         lock(&self.state).failure.get_or_insert(error);
         self.changed.notify_all();

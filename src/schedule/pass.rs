@@ -1,9 +1,12 @@
-//! The passes of a job, and which of them takes the points that another leaves.
+//! Plans a job's passes, and routes the points that one pass leaves unfinished to another.
 //!
-//! Every pass runs the study's one program. At each precision it runs first without the host, on a card or the CPU
-//! engine, and then with it for the points that need dense linear algebra. With `--precision auto`, what f32 doubts goes
-//! on to f64, and with `--method auto` what is stiff goes on to the implicit method. A long point in f64 moves from a
-//! card to the CPU. A point's way depends on nothing but the point.
+//! A *pass* runs the study's program at one accuracy, on one kind of processor. The passes of one accuracy form a *round*
+//! (unrelated to a card's rounds of dispatches). A round runs first without host analysis, on a card or the CPU engine, and
+//! then with it for the points that need dense linear algebra. In f64, a point that spends its budget on a card continues
+//! on the CPU engine in between.
+//!
+//! With `--precision auto`, points that f32 doubts go on to a round in f64. With `--method auto`, stiff points go on to a
+//! round with the implicit method. A point's route depends only on the point itself.
 
 use std::sync::{Arc, LazyLock};
 
@@ -22,11 +25,11 @@ const F32_RTOL: f64 = 1e-6;
 const TIGHTEST_F32_RTOL: f64 = 1e-7;
 const REDO_RTOL: f64 = 1e-8;
 const F64_RTOL: f64 = 1e-9;
-/// The implicit method is of a lower order, and each digit costs it more.
+/// The default for the implicit method. It is looser because that method has a lower order, so each digit costs more.
 const STIFF_RTOL: f64 = 1e-7;
 const REFERENCE_RTOL: f64 = 1e-10;
 
-/// What a job runs on. The cards are those of a job for the GPU.
+/// The cards that a job runs on. There are none unless the job is for the GPU.
 #[derive(Clone, Default)]
 pub struct Hardware {
     pub cards: Vec<Arc<Card>>,
@@ -35,22 +38,24 @@ pub struct Hardware {
 pub struct Pass {
     pub accuracy: Accuracy,
     pub kind: Kind,
-    /// Its points come from an earlier round in f32.
+    /// Whether the pass redoes in f64 the points that the previous round doubted in f32.
     pub is_redo: bool,
-    /// It has a runner, and a thread of its own, for each card.
+    /// Whether the pass runs on the cards. It then has a runner and a host thread for each card.
     pub is_on_cards: bool,
     pub card_budget: Option<CardBudget>,
-    /// Most jobs never need the later passes' programs, which are written when a point first does.
+    /// The flowchart and its runners. They are built on first use, since most jobs never need those of the later passes.
     pub program: Arc<LazyLock<Program, Box<dyn FnOnce() -> Program + Send>>>,
     round: usize,
 }
 
-/// The passes of one round, in order.
+/// The kinds of pass within one round, in the order in which they run.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
+    /// Runs without host analysis, on the cards or the CPU engine.
     WithoutHost,
-    /// The same flowchart on the CPU engine, from where a card left each point.
+    /// Continues on the CPU engine, in the same flowchart, the points that have spent their budget on a card.
     Continuation,
+    /// Runs on the CPU with host analysis, for the points that need dense linear algebra.
     WithHost,
 }
 
@@ -59,7 +64,7 @@ pub struct Program {
     pub runners: Vec<Box<dyn Runner>>,
 }
 
-/// The number of the pass that takes the points which leave one by an exit.
+/// The index of the pass that takes the points which leave pass `from` by `exit`, if there is one.
 pub fn successor(passes: &[Pass], from: usize, exit: Exit) -> Option<usize> {
     let Pass { round, kind, .. } = passes[from];
     let last_round = passes[passes.len() - 1].round;
@@ -98,6 +103,7 @@ pub fn accuracies(job: &Job) -> Vec<Accuracy> {
     rounds
 }
 
+/// All the passes that a job may need, round by round.
 pub fn plan(
     job: &Job,
     study: &Arc<dyn TiledStudy>,

@@ -17,32 +17,35 @@ use crate::scenario::Grid;
 use crate::study::{self, TiledStudy};
 use crate::threads::{lock, with_threads};
 
-/// A backlog that fills the CPU engine's lanes many times over. At a job's end, idle threads start on less.
+/// A full batch fills the CPU engine's lanes many times over. At the end of a job, idle threads start on fewer points.
 const CPU_BATCH: Batch = Batch { full: 1024, closing: 128 };
-/// One that fills a card. A card has no idle threads, and each further batch would add its longest point's time.
+/// A batch that fills a card. It is no smaller at the end of a job, since each further batch would add the time of its
+/// slowest point.
 const CARD_BATCH: Batch = Batch { full: 32_768, closing: 32_768 };
-/// Long points come from a card together, at the end of its batch.
+/// The batch for points that move from a card to the CPU engine. They arrive together, at the end of the card's batch.
 const LONG_BATCH: Batch = Batch { full: 1024, closing: 1024 };
-/// The end of a run leaves lanes idle for as long as its slowest point takes, so runs are long.
+/// The most points that a host thread takes in one run of a flowchart. It is large because at the end of each run, lanes
+/// are idle until the slowest point finishes.
 const LONGEST_RUN: usize = 32_768;
-/// The cells of unstored tiles that each host thread may have, and each card.
+/// The number of result cells in unstored tiles that is allowed for each host thread, and below for each card.
 const CELLS_PER_THREAD: usize = 2 << 20;
 const CELLS_PER_CARD: usize = 24 << 20;
 
 /// How soon tiles are wanted.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Urgency {
-    /// A tile may wait, so that its doubted points go with those of others.
+    /// A tile may wait, so that its doubted points are redone in one batch with those of other tiles.
     Pooled,
-    /// Each is finished as soon as it can be.
+    /// Each tile is finished as soon as possible.
     TileByTile,
 }
 
-/// Where a job's results go. Both are called from any thread.
+/// Where a job's results go. Both callbacks may be called from any thread.
 pub struct Sink<'a> {
-    /// Takes a whole tile, with its position in the list.
+    /// Receives a complete tile, with its position in the list of tiles.
     pub keep: &'a (dyn Fn(usize, &mut Table) -> Result<()> + Sync),
-    /// Hears of so many finished points, whose tiles may yet wait for others. An error ends the job.
+    /// Receives the number of newly finished points, whose tiles may still be incomplete. It is also polled with zero. An
+    /// error ends the job.
     pub note_finished: &'a (dyn Fn(usize) -> Result<()> + Sync),
 }
 
@@ -50,7 +53,7 @@ pub struct Sink<'a> {
 pub struct Effort {
     /// The time that the threads were at work, summed.
     pub busy: Duration,
-    /// The points that a pass with the host finished.
+    /// The number of points that were finished with host analysis.
     pub reasoned: usize,
     /// The points that moved from a card to the CPU engine.
     pub continued: usize,
@@ -95,7 +98,7 @@ impl Solver {
         Some(if redo.is_on_cards { "in shaders" } else { "on the CPU" })
     }
 
-    /// What the user should know of how the settings were taken.
+    /// A warning for the user, if the job cannot run at the requested tolerance or on the requested device.
     pub fn warning(&self, hardware: &Hardware) -> Option<String> {
         let (first, asked) = (self.passes[0].accuracy, self.job.settings.rtol);
         if asked.is_some_and(|rtol| rtol < first.rtol) {
@@ -120,7 +123,7 @@ impl Solver {
             .then(|| wgsl_of_main_segment(&self.system, &self.passes[0].program.flowchart))
     }
 
-    /// All points of any grid that sweeps the same names as the job's.
+    /// Computes all points of `grid` as one table. The grid must sweep the same names as the job's.
     pub fn table_of(
         &self,
         grid: &Grid,
@@ -137,7 +140,8 @@ impl Solver {
         Ok(std::mem::take(&mut lock(&whole)))
     }
 
-    /// Computes some tiles of such a grid.
+    /// Computes the given tiles of `grid`, which must sweep the same names as the job's, and sends them to `sink`. It uses
+    /// `threads` host threads, and one more for each card in each pass that runs on cards.
     pub fn solve(
         &self,
         grid: &Grid,

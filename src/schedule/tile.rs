@@ -1,7 +1,7 @@
-//! A tile whose rows are still coming in.
+//! A tile whose rows are still arriving.
 //!
-//! They are kept as they come, and put in order only when the tile is whole. That takes half the memory, and
-//! leaves the work to whichever thread is free.
+//! Rows are kept in their order of arrival and in their pass's precision, and are put in place only when the tile is
+//! complete. That takes half the memory, and leaves the work to whichever thread is free.
 
 use std::ops::Range;
 use std::sync::Mutex;
@@ -50,10 +50,11 @@ impl OpenTile {
         Self { points, rows: Mutex::new(rows) }
     }
 
-    /// Adds rows of this tile, whose values `float` holds exactly. Returns all its rows if it is now whole.
+    /// Adds finished rows of this tile, whose values must be exact in `float`. Returns all the tile's rows if it is now
+    /// complete.
     pub fn add(&self, pass: usize, float: Float, finished: &[Finished]) -> Option<TileRows> {
         let mut rows = lock(&self.rows);
-        // The first pass finishes nearly all.
+        // Space is reserved only for the first pass, which finishes nearly all points.
         let expected = if pass == 0 { self.points.len() } else { 0 };
         let known = rows.piles.iter().position(|pile| pile.pass == pass).unwrap_or_else(|| {
             let length = expected * finished[0].row.len();
@@ -78,7 +79,8 @@ impl OpenTile {
 }
 
 impl TileRows {
-    /// Fills the tile's cells, `width` to a row. `write` gets each point's pass, doubts, row and empty cells.
+    /// Fills the tile's cells, `width` to a point. `write` gets each point's pass, doubts and row, and its cells, preset to
+    /// NaN.
     pub fn fill(self, cells: &mut Vec<f64>, width: usize, write: impl Fn(usize, Doubts, &[f64], &mut [f64])) {
         let count: usize = self.piles.iter().map(|pile| pile.heads.len()).sum();
         let mut widened = Vec::new();

@@ -1,4 +1,5 @@
-//! One thread of a job: it feeds one card, or else computes and stores, as the board has need.
+//! A job's worker threads. Each either feeds one pass to one card, or runs CPU passes and stores tiles as the board
+//! directs.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -17,16 +18,18 @@ use crate::record::Doubts;
 use crate::study::TiledStudy;
 use crate::threads::lock;
 
-/// Fewer points than this take one thread no longer than two: the slowest of them sets the time.
+/// The smallest share of the first pass's points for one thread. Splitting fewer gains nothing, since the slowest point
+/// determines the time.
 const MIN_SHARE: usize = 128;
-/// Among points that an earlier pass has left, the slowest are slower still.
+/// The smallest share in a later pass. It is larger because the slowest points there are slower still.
 const MIN_LATER_SHARE: usize = 512;
-/// Long points are all slow, so they are shared as soon as they fill a thread's lanes twice.
+/// The smallest share of the points that moved from a card to the CPU engine. They are all slow, so small shares pay.
 const MIN_LONG_SHARE: usize = 64;
 
-/// Among so many points, some are nearly always doubted.
+/// A job with at least this many points nearly always has some to redo in f64.
 const LIKELY_REDO_POINTS: usize = 4096;
 
+/// The least time between a running pass's polls for whether the job has been cancelled.
 const ASKING_INTERVAL: Duration = Duration::from_millis(50);
 
 pub type Keep<'a> = dyn Fn(usize, &mut Vec<f64>) -> Result<()> + Sync + 'a;
@@ -50,11 +53,11 @@ pub struct Workers<'a> {
     pub longest_run: usize,
     pub keep: &'a Keep<'a>,
     pub note_finished: &'a (dyn Fn(usize) -> Result<()> + Sync),
-    /// The points that a pass with the host has finished.
+    /// The number of points that were finished with host analysis.
     pub reasoned: AtomicUsize,
     /// The points that have moved from a card to the CPU engine.
     pub continued: AtomicUsize,
-    /// Fresh memory costs as much as filling it.
+    /// The cell buffers of stored tiles, kept for reuse. Allocating fresh memory costs as much as filling it.
     pub spare_cells: Mutex<Vec<Vec<f64>>>,
 }
 
@@ -70,7 +73,7 @@ impl Drop for Watch<'_> {
 }
 
 impl Workers<'_> {
-    /// Returns the time that was not spent waiting for something to do.
+    /// Runs the board's tasks in the given role until the job ends. Returns the time that was spent on tasks.
     pub fn work(&self, role: Role) -> Duration {
         let _watch = Watch(self.board);
         let serves = |number: usize| match (role, &self.passes[number]) {
@@ -122,7 +125,8 @@ impl Workers<'_> {
         Ok(())
     }
 
-    /// A fair part of what waits for a pass.
+    /// The number of a pass's waiting points that one of `sharers` threads takes: an equal part, but at least the minimum
+    /// share.
     fn share(&self, pass: usize, sharers: usize) -> usize {
         let least = match self.passes[pass].kind {
             _ if pass == 0 => MIN_SHARE,
@@ -137,7 +141,8 @@ impl Workers<'_> {
         let (runner, share, quota) = match role {
             Role::Card { card, .. } => {
                 let share = self.share(pass, runners.len());
-                // A trickle of newcomers would keep a later pass running, and narrow, all through the job.
+                // A later pass takes only one share in each run. Otherwise a trickle of new points would keep it running,
+                // on a nearly idle card, throughout the job.
                 (card, share, if pass == 0 { usize::MAX } else { share })
             }
             Role::Host => (0, self.share(pass, self.host_threads).min(self.longest_run), self.longest_run),
@@ -162,15 +167,16 @@ impl Workers<'_> {
     }
 }
 
-/// Joins a running flowchart to the board.
+/// The port through which a running flowchart takes points from the board, and returns their rows.
 struct PassPort<'a> {
     workers: &'a Workers<'a>,
     pass: usize,
-    /// The most points to take at once, and in all.
+    /// The most points to take at once.
     share: usize,
+    /// The number of points that this run may still take.
     quota: usize,
     stores: bool,
-    /// When the job was last asked whether it is still wanted.
+    /// When this run last polled for whether the job has been cancelled.
     asked: Instant,
 }
 
@@ -203,7 +209,8 @@ impl Port for PassPort<'_> {
             rows.values.push(0.0);
             inputs.append(point, &mut scratch, &mut rows.values);
             rows.values[doubts] = accuracy.starting_doubts(system, &rows.values[doubts + 1..]).code();
-            // A point that is redone brings the doubts that it is redone for.
+            // A point from an earlier pass carries its doubts first. They choose its budget on a card, and only a redo
+            // takes the values after them.
             let (cause, carried) = carried
                 .split_first()
                 .map_or((Doubts::NONE, carried), |(&code, rest)| (Doubts::of(code), rest));
@@ -216,7 +223,7 @@ impl Port for PassPort<'_> {
         let Workers { board, passes, .. } = *self.workers;
         let (pass, exit) = (&passes[self.pass], Exit::of(stage).expect("a tiled study makes no reports"));
         if let Some(next) = successor(passes, self.pass, exit) {
-            // The implicit method begins anew.
+            // The implicit method starts from the beginning, so a stiff point carries no values.
             let carried = if exit == Exit::Stiff { 0 } else { usize::MAX };
             rows.iter()
                 .for_each(|(point, row)| board.hand_on(next, point, row.iter().copied().take(carried)));

@@ -1,6 +1,8 @@
-//! The stepping code's backend on vector lanes: a block of trajectories, and the tapes that work on it.
+//! The stepping code's backend on SIMD lanes. A *block* integrates one trajectory in each lane, and holds one *row* of
+//! lanes for each element of each field.
 //!
-//! Quiet steps are taken in a wide block. The few lanes in which something happens are gathered into a narrow one.
+//! Step attempts are made in a wide block. Most are *quiet*: they come near no guard and no clock. The few other lanes are
+//! gathered into a narrow block, which handles their events.
 
 use std::hint::black_box;
 
@@ -14,7 +16,7 @@ use crate::engine::Method;
 use crate::engine::stepping::{Backend, Problem, RoutineId, Stepper};
 use crate::expr::Truth;
 
-/// A problem, with a tape for each of its routines.
+/// An integration problem compiled for the CPU engine, with a tape for each of its routines.
 pub struct Kernel {
     pub problem: Problem,
     pub row_sets: RowSets,
@@ -33,7 +35,7 @@ impl Kernel {
     }
 }
 
-/// `N` vectors of lanes.
+/// The backend whose number type is `N` SIMD vectors. A branch or a loop's body runs if any lane needs it.
 pub struct Vectors<'k, S, R, const N: usize> {
     pub simd: S,
     pub kernel: &'k Kernel,
@@ -50,7 +52,8 @@ impl<S: Simd, R: Real, const N: usize> Backend for Vectors<'_, S, R, N> {
 
     #[inline(always)]
     fn blend(&self, lanes: Mask<S, R, N>, new: Self::Real, old: &Self::Real) -> Self::Real {
-        // The compiler would make this a masked store, which AMD's AVX2 takes ten times as long over as a blend.
+        // `black_box` stops the compiler from making this a masked store, which takes ten times as long as a blend with
+        // AVX2 on AMD processors.
         lanes.select(new, if Lanes::<S, R, N>::IS_AVX_512 { *old } else { *black_box(old) })
     }
 
@@ -81,7 +84,7 @@ impl<S: Simd, R: Real, const N: usize> Backend for Vectors<'_, S, R, N> {
     }
 }
 
-/// A trajectory in each lane.
+/// A stepper that integrates one trajectory in each lane of `N` vectors.
 pub type Block<'k, S, R, const N: usize> = Stepper<'k, Vectors<'k, S, R, N>>;
 
 impl<'k, S: Simd, R: Real, const N: usize> Block<'k, S, R, N> {
@@ -105,8 +108,8 @@ impl<'k, S: Simd, R: Real, const N: usize> Block<'k, S, R, N> {
         }
     }
 
-    /// Makes an attempt in each lane, and gives a bit for each that is not quiet. Those repeat the same attempt
-    /// until they are resolved.
+    /// Makes a step attempt in each lane, and completes the quiet ones. Returns a bit mask of the other lanes, which repeat
+    /// the same attempt on every call until they are resolved.
     #[inline(never)]
     pub fn attempt_all(&mut self) -> u128 {
         vectorized!(self.backend.simd, {

@@ -16,7 +16,7 @@ const MAX_LANES: usize = u128::BITS as usize;
 pub struct Feed<'k, S: Simd, R: Real, const NARROW: usize> {
     events: Events<'k, S, R, NARROW>,
     wide: Option<Occupied<'k, S, R, WIDE>>,
-    /// The last few segments go faster in a narrow block than in a wide one that is mostly idle.
+    /// Used for the last few segments, which run faster in a narrow block than in a mostly idle wide one.
     narrow: Occupied<'k, S, R, NARROW>,
 }
 
@@ -27,13 +27,13 @@ struct Occupied<'k, S: Simd, R: Real, const N: usize> {
     busy: u128,
 }
 
-/// A narrow block, into which lanes are gathered for all that is not a quiet step.
+/// The narrow block into which lanes are gathered to handle events and to begin new segments.
 struct Events<'k, S: Simd, R: Real, const NARROW: usize> {
     block: Block<'k, S, R, NARROW>,
     flowchart: &'k Flowchart,
     queue: usize,
     on_stall: StageId,
-    /// Where a slot holds its successor.
+    /// The slot offset of `SUCCESSOR`, the stage that follows the segment.
     successor: usize,
 }
 
@@ -51,7 +51,7 @@ impl<'k, S: Simd, R: Real, const NARROW: usize> Feed<'k, S, R, NARROW> {
         self.narrow.count() + self.wide.as_ref().map_or(0, Occupied::count)
     }
 
-    /// Works until the queue is empty and lanes begin to fall idle.
+    /// Integrates until the queue is empty and lanes begin to fall idle. Uses the narrow block if all segments fit in it.
     pub fn serve(&mut self, slots: &mut Slots<R>, queues: &mut Queues) {
         if self.busy() + queues.waiting[self.events.queue].len() > Lanes::<S, R, NARROW>::COUNT {
             let Vectors { simd, kernel, .. } = self.events.block.backend;
@@ -78,8 +78,8 @@ impl<'k, S: Simd, R: Real, const N: usize> Occupied<'k, S, R, N> {
         self.busy.count_ones() as usize
     }
 
-    /// Unfinished segments keep their first slope. Found anew it could round otherwise, and a result
-    /// would then depend on its neighbours.
+    /// Moves every busy lane to an idle lane of `other`. The first slope is copied too: if it were recomputed it could
+    /// round differently, and a point's result would then depend on its neighbours.
     fn move_to<const M: usize>(&mut self, other: &mut Occupied<S, R, M>) {
         while self.busy != 0 {
             let (from, to) = (self.busy.trailing_zeros() as usize, other.busy.trailing_ones() as usize);
@@ -94,6 +94,8 @@ impl<'k, S: Simd, R: Real, const N: usize> Occupied<'k, S, R, N> {
 }
 
 impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
+    /// Fills the idle lanes from the queue. Then makes step attempts, resolves events and refills lanes, until the number
+    /// of busy lanes has fallen by an eighth.
     fn work<const N: usize>(
         &mut self,
         lanes: &mut Occupied<S, R, N>,
@@ -108,7 +110,7 @@ impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
         let too_few = lanes.count() - lanes.count().div_ceil(WIDE);
         while lanes.count() > too_few {
             let mut eventful = lanes.block.attempt_all() & lanes.busy;
-            // Resolving costs the same for one lane as for all, so a few wait for company.
+            // Resolving costs the same for one lane as for a full narrow block, so lanes wait until enough have an event.
             let enough = (lanes.count() * NARROW / WIDE).max(1);
             while eventful.count_ones() as usize >= enough {
                 let group = LaneGroup::take(Lanes::<S, R, NARROW>::COUNT, &mut eventful);
@@ -123,6 +125,7 @@ impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
         }
     }
 
+    /// Copies the sample of each lane that has just counted a section pulse into the sample area of its slot.
     fn keep_samples(&self, slot_of: &[usize], group: &LaneGroup, slots: &mut Slots<R>) {
         let (block, layout) = (&self.block, self.block.layout);
         for (position, &lane) in group.lanes().iter().enumerate() {
@@ -139,7 +142,7 @@ impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
         }
     }
 
-    /// Returns the group to its lanes, with new segments in place of those that have ended.
+    /// Begins the group's next step and scatters it back to its lanes, with new segments in place of those that have ended.
     fn send_back<const N: usize>(
         &mut self,
         lanes: &mut Occupied<S, R, N>,
@@ -158,7 +161,8 @@ impl<S: Simd, R: Real, const NARROW: usize> Events<'_, S, R, NARROW> {
         group.scatter(self.block.backend.simd, &self.block.rows, &mut lanes.block.rows, rows);
     }
 
-    /// Says whether any new segment was loaded.
+    /// Stores each of the group's ended segments, sends its slot to the next stage, and loads a waiting segment in its
+    /// place. Returns whether any was loaded.
     fn replace_ended<const N: usize>(
         &mut self,
         lanes: &mut Occupied<S, R, N>,

@@ -1,4 +1,5 @@
-//! `N` native vectors that compute as one number. Several at once hide each instruction's latency.
+//! The CPU engine's number type: `N` native SIMD vectors that act as one value. Operating on several independent vectors
+//! hides each instruction's latency.
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
@@ -8,7 +9,7 @@ use crate::expr::{Argument, Truth, Value};
 
 pub use crate::engine::real::Real;
 
-/// Compiles a body for the instruction set of a token, as a function of its own.
+/// Compiles a body as a separate function, for the instruction set that the SIMD token `$simd` stands for.
 ///
 /// Everything that such a body calls must be `#[inline(always)]`, or it falls back to scalar code.
 macro_rules! vectorized {
@@ -21,7 +22,7 @@ macro_rules! vectorized {
 }
 pub(super) use vectorized;
 
-/// Vectors in a wide block. With AVX-512 its rows still fit the first-level cache.
+/// The number of vectors in a wide block. With AVX-512, the block's rows still fit in the first-level cache.
 pub const WIDE: usize = 8;
 
 pub type Native<S, R> = <R as SimdFloatElement>::Native<S>;
@@ -32,7 +33,7 @@ pub struct Lanes<S: Simd, R: Real, const N: usize>(pub [Native<S, R>; N]);
 #[derive(Clone, Copy)]
 pub struct Mask<S: Simd, R: Real, const N: usize>([<Native<S, R> as SimdBase<S>>::Mask; N]);
 
-/// An array with an element for each vector. A closure here might not be inlined.
+/// Builds an array by evaluating an expression for each vector index. It is a macro because a closure might not be inlined.
 macro_rules! each {
     (|$v:ident| $element:expr) => {{
         let $v = 0;
@@ -48,7 +49,8 @@ pub(super) use each;
 impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
     const WIDTH: usize = <Native<S, R> as SimdBase<S>>::LEN;
     pub const COUNT: usize = N * Self::WIDTH;
-    /// Numbers of this size have no fraction, so adding it rounds and leaves the whole part in the low bits.
+    /// The power of two at which floats are spaced 1 apart. Adding it to a small non-negative number rounds that to an
+    /// integer, which is then in the mantissa's low bits.
     pub const WHOLE: f64 = (1u64 << R::MANTISSA_BITS) as f64;
     pub const IS_AVX_512: bool = size_of::<Native<S, R>>() == 64;
 
@@ -128,6 +130,7 @@ impl<S: Simd, R: Real, const N: usize> Value for Lanes<S, R, N> {
         self.times_exponential(x)
     }
 
+    // Approximates x^(−1/10). A float's bits are nearly linear in its logarithm, and 1/16 + 1/32 + 1/128 ≈ 1/10.
     #[inline(always)]
     fn inverse_tenth_root(self) -> Self {
         let one = Self::splat(self.simd(), 1.0).0[0].to_bits();
@@ -174,7 +177,7 @@ impl<S: Simd, R: Real, const N: usize> Truth<Lanes<S, R, N>> for Mask<S, R, N> {
 }
 
 impl<S: Simd, R: Real, const N: usize> Mask<S, R, N> {
-    /// A bit for each lane.
+    /// The mask as an integer, with one bit for each lane.
     #[inline(always)]
     pub fn bits(self) -> u128 {
         let mut bits = 0;

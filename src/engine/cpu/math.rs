@@ -1,4 +1,8 @@
-//! The functions that processors lack on vectors.
+//! The exponential and the logarithm on SIMD vectors, by range reduction and a polynomial.
+//!
+//! exp(x) = 2ⁿ·exp(r), where x = n·ln 2 + r and |r| ≤ ln(2)/2.
+//!
+//! ln(x) = n·ln 2 + 2·artanh((m − 1)/(m + 1)), where x = 2ⁿ·m and 1/√2 < m ≤ √2.
 
 use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 
@@ -7,7 +11,7 @@ use fearless_simd::prelude::*;
 use super::lanes::{Lanes, Real, each};
 use crate::expr::{Float, Truth, Value};
 
-/// ln 2 as a part whose multiples are exact, and the rest.
+/// The Cody-Waite splitting of ln 2: a leading part whose small integer multiples are exact, and the remainder.
 const LN_2_LEADING: f64 = 0.693_145_751_953_125;
 const LN_2_REST: f64 = 1.428_606_820_309_417_3e-6;
 const INVERSE_FACTORIALS: [f64; 14] = {
@@ -20,8 +24,8 @@ const INVERSE_FACTORIALS: [f64; 14] = {
     table
 };
 
-/// The series to the seventh power, with its last two terms folded into the others by Chebyshev's
-/// economisation on ±ln(2)/2. The constant term stays 1. It errs by less than 2e-7.
+/// The coefficients of exp(r) for f32: the Taylor series of degree 7, reduced to degree 5 by Chebyshev economisation on |r|
+/// ≤ ln(2)/2. The constant term stays 1. The error is less than 2e-7.
 const ECONOMISED: [f64; 6] = {
     let (t, a) = (INVERSE_FACTORIALS, LN_2 * LN_2 / 4.0);
     let (sixth, seventh) = (t[6], t[7] / 64.0);
@@ -36,7 +40,7 @@ const ECONOMISED: [f64; 6] = {
 };
 
 impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
-    /// By Horner's rule, with every `stride`th of the coefficients, from the first.
+    /// Evaluates a polynomial by Horner's rule. Its coefficients, lowest degree first, are every `stride`th element.
     #[inline(always)]
     fn polynomial(self, coefficients: &[f64], stride: usize) -> Self {
         let degree = (coefficients.len() - 1) / stride;
@@ -47,20 +51,21 @@ impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
         sum
     }
 
-    /// `self * exp(x)`, which is zero below the format's range and stays finite above it.
+    /// `self * exp(x)`. The exponential is zero where it would underflow, and is capped where it would overflow.
     #[inline(always)]
     pub fn times_exponential(self, x: Self) -> Self {
         let x = x.max(-R::EXPONENT_BIAS * LN_2).min(R::FLOAT.max_exponent());
         let biased = x.mul_add(LOG2_E, 1.5 * Self::WHOLE + R::EXPONENT_BIAS);
         let doublings = biased - (1.5 * Self::WHOLE + R::EXPONENT_BIAS);
-        // In f32 one piece of ln 2 errs by less than the rounding of `x` itself.
+        // In f32, ln 2 needs no splitting: the error of one product is less than the rounding of `x` itself.
         let rest = match R::FLOAT {
             Float::F32 => doublings.mul_add(-LN_2, x),
             Float::F64 => doublings.mul_add(-LN_2_REST, doublings.mul_add(-LN_2_LEADING, x)),
         };
         let series = match R::FLOAT {
             Float::F32 => rest.polynomial(&ECONOMISED, 1),
-            // Two short chains of dependent operations, since f64 mostly serves a few slow points.
+            // The even and odd terms form two independent chains, which shortens the latency. That matters because f64
+            // mostly serves a few slow points.
             Float::F64 => {
                 let [even, odd] = [&INVERSE_FACTORIALS[2..], &INVERSE_FACTORIALS[1..]];
                 let square = rest * rest;
@@ -99,7 +104,7 @@ impl<S: Simd, R: Real, const N: usize> Lanes<S, R, N> {
         (self.gt(0.0) & self.is_finite()).select(value, outside)
     }
 
-    /// The leading twelve bits of an f32.
+    /// Keeps the leading twelve significant bits of an f32, so that the product of two such parts is exact.
     #[inline(always)]
     pub fn upper(self) -> Self {
         Self(each!(|v| SimdFloat::from_bits((self.0[v].to_bits() >> 12) << 12)))

@@ -1,4 +1,4 @@
-//! The CPU engine: runs a flowchart on one thread, with a trajectory in each lane of its vectors.
+//! The CPU engine: runs a flowchart on one thread, with a trajectory in each lane of its SIMD vectors.
 
 mod block;
 mod feed;
@@ -27,7 +27,7 @@ pub struct Cpu {
 }
 
 impl Cpu {
-    /// With the widest vector instructions that this processor has and `PULSEMAP_SIMD` allows.
+    /// Uses the widest vector instructions that this processor has and `PULSEMAP_SIMD` allows.
     pub fn new() -> Result<Self> {
         Self::limited_to(&std::env::var("PULSEMAP_SIMD").unwrap_or_default())
     }

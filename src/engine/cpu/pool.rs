@@ -1,4 +1,4 @@
-//! Runs a flowchart on one thread: takes points in, serves each stage's queue, and lets points out.
+//! Runs a flowchart on one thread: admits points to slots, serves each stage's queue, and returns the finished rows.
 
 use std::sync::{Arc, OnceLock};
 
@@ -15,19 +15,21 @@ use crate::engine::{Flowchart, Port, Rows, Stage, StageId};
 use crate::error::Result;
 use crate::expr::Var;
 
-/// Enough that every busy stage finds a wide block's worth waiting, and few enough to stay in the cache.
+/// The most slots in a pool: enough for every busy stage to fill a wide block, and few enough to stay in the cache.
 const MAX_SLOTS: usize = 1024;
-/// Where slots are large there are fewer, but always enough for one wide block.
+/// The memory for a pool's slots. Large slots reduce their number, but not below `MIN_SLOTS`, which fills a wide block.
 const MAX_BYTES: usize = 16 << 20;
 const MIN_SLOTS: usize = 128;
 
-/// A flowchart's tapes, each made when a point first needs it.
+/// A flowchart with its stages' tapes, each compiled when a point first needs it.
 pub struct Compiled {
     system: Arc<System>,
     pub flowchart: Arc<Flowchart>,
     kernels: Vec<OnceLock<Kernel>>,
     rules: Vec<OnceLock<CompiledRule>>,
+    /// The slot offsets of the values that a point arrives with.
     entry: Vec<usize>,
+    /// For each stage, the slot offsets of the values that it sends to the port.
     exits: Vec<Vec<usize>>,
 }
 
@@ -51,7 +53,8 @@ impl Compiled {
 }
 
 pub fn run<S: Simd, R: Real>(simd: S, compiled: &Compiled, port: &mut dyn Port) -> Result<()> {
-    // An event is a long chain of dependent operations, which a second short vector goes through nearly free.
+    // Handling an event is a long chain of dependent operations. With short vectors, a second vector in the narrow block
+    // therefore costs almost no extra time.
     if const { Lanes::<S, R, 1>::IS_AVX_512 } {
         run_with::<S, R, 1>(simd, compiled, port)
     } else {
@@ -59,7 +62,8 @@ pub fn run<S: Simd, R: Real>(simd: S, compiled: &Compiled, port: &mut dyn Port) 
     }
 }
 
-/// `NARROW` is the number of vectors in a narrow block.
+/// Runs until no point is left. All other stages are served first, so that the segments' queues fill up, and then the
+/// segment stage with the most points. `NARROW` is the number of vectors in a narrow block.
 fn run_with<S: Simd, R: Real, const NARROW: usize>(
     simd: S,
     compiled: &Compiled,
@@ -123,8 +127,9 @@ struct Pool<'c, R> {
     slots: Slots<R>,
     queues: Queues,
     capacity: usize,
-    /// The point in each slot that has been made, and the slots that are free again.
+    /// The point in each allocated slot.
     points: Vec<usize>,
+    /// The allocated slots whose points have left.
     free: Vec<usize>,
     rows: Rows,
 }
@@ -145,7 +150,7 @@ impl<'c, R: Real> Pool<'c, R> {
 
     fn admit(&mut self, port: &mut dyn Port) {
         let room = self.capacity - self.points.len() + self.free.len();
-        // Points that come in together go through their first rules together.
+        // Points are admitted in large groups, so that they fill the lanes of their first rules.
         if room < self.capacity / 4 {
             return;
         }
@@ -175,7 +180,7 @@ impl<'c, R: Real> Pool<'c, R> {
         port.receive(StageId(stage), &self.rows)
     }
 
-    /// Works on each slot that waits for a stage, and sends it on.
+    /// Applies `work` to each slot that waits for `stage`, and sends the slot to the stage `then`.
     fn apply(&mut self, stage: usize, then: StageId, work: impl Fn(&mut [R])) {
         while let Some(slot) = self.queues.waiting[stage].pop_front() {
             work(self.slots.get_mut(slot));

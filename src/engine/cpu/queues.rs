@@ -1,4 +1,4 @@
-//! The slots of the points in hand, and the stage that each waits for.
+//! The slots of the points in progress, and each stage's queue of slots.
 
 use std::collections::VecDeque;
 

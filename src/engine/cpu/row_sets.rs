@@ -1,14 +1,17 @@
-//! Which of a block's rows move between records, lanes and the vector that resolves events.
+//! The sets of rows that are copied between records and blocks, and between wide and narrow blocks.
 
 use crate::record::{Field, Layout, MAX_SLOPES, Mode};
 
 pub struct RowSets {
-    /// The rows that a record fills, and those that go back into it.
+    /// The rows that are loaded from a record.
     pub loaded: Vec<usize>,
+    /// The rows that are written back to a record.
     pub stored: Vec<usize>,
-    /// The rows of a trajectory between steps: those that change, and all. Then those with its attempt too.
+    /// The rows that carry over from one step to the next and may change, including the first slope.
     pub changing: Vec<usize>,
+    /// The whole state of a trajectory between steps: `changing`, and the record's constant fields.
     pub between_steps: Vec<usize>,
+    /// `between_steps`, and the results of a step attempt that are needed to resolve it.
     pub in_step: Vec<usize>,
 }
 

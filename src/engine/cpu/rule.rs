@@ -12,12 +12,14 @@ use crate::engine::flowchart::slot_offset;
 use crate::expr::{Float, Routine, Var};
 use crate::record::{Field, Layout};
 
-/// The rows hold what the rule reads, then its route, then what it assigns.
+/// A rule compiled to a tape. Its rows hold the variables that it reads, then its route (the next stage), then the values
+/// that it assigns.
 pub struct CompiledRule {
     tape: Tape,
     rows: Rows,
-    /// Places in a slot.
+    /// The slot offsets of the variables that the rule reads.
     read: Vec<usize>,
+    /// The slot offsets of the variables that the rule assigns.
     assigned: Vec<usize>,
 }
 
@@ -27,7 +29,7 @@ impl CompiledRule {
         let read: Vec<Var> = program.variables().collect();
         let route = Field::Route.var(0);
         let assigned: Vec<Var> = routine.targets.iter().copied().filter(|&target| target != route).collect();
-        // A result has a row of its own, since the rule may go on to read what it replaces.
+        // Each result has a row of its own, since the rule may still read the old value of its target.
         let positions = |vars: &[Var]| -> HashMap<Var, usize> { vars.iter().copied().zip(0..).collect() };
         let (read_at, assigned_at) = (positions(&read), positions(&assigned));
         let result =
@@ -40,7 +42,7 @@ impl CompiledRule {
         Self { tape, rows, read: offsets(&read), assigned: offsets(&assigned) }
     }
 
-    /// Takes as many slots from the queue as the rows have lanes.
+    /// Applies the rule to as many waiting slots as the rows have lanes, and sends each to the stage that the rule names.
     fn apply<S: Simd, R: Real, const N: usize>(
         &self,
         simd: S,
@@ -72,6 +74,7 @@ impl CompiledRule {
     }
 }
 
+/// One thread's working rows for one rule, in both block widths. Each set is allocated on first use.
 pub struct RuleRows<S: Simd, R: Real, const NARROW: usize> {
     narrow: Vec<Lanes<S, R, NARROW>>,
     wide: Vec<Lanes<S, R, WIDE>>,

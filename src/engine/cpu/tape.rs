@@ -1,11 +1,14 @@
-//! A routine as instructions on a block's rows. Decoding one costs little beside a row of 128 lanes.
+//! The CPU engine's interpreter. A *tape* is a routine compiled to a list of instructions on a block's rows.
+//!
+//! An instruction works on a whole row, of up to 128 lanes, so the cost of decoding it is small in comparison.
 
 use fearless_simd::Simd;
 
 use super::lanes::{Lanes, Mask, Real, vectorized};
 use crate::expr::{Binary, Node, Routine, Truth, Unary, Value, Var};
 
-/// The vectors that a transcendental function takes at once: enough to hide latency, within sixteen registers.
+/// The number of vectors that a transcendental function processes at once: enough to hide instruction latency, and few
+/// enough to fit in sixteen registers.
 const PART: usize = 4;
 
 #[derive(Clone, Copy)]
@@ -36,8 +39,8 @@ enum Op {
     MulAdd,
     MulSub,
     SubMul,
-    /// The same with their operands turned round, so that the last result can come first:
-    /// `b - a`, `b / a`, `a + b*c`, `b*c - a` and `a - b*c`.
+    /// Variants with reordered operands, so that the previous result can be the first operand `a`: `b - a`, `b / a`, `a +
+    /// b*c`, `b*c - a` and `a - b*c`.
     SubFrom,
     DivInto,
     AddProduct,
@@ -46,7 +49,8 @@ enum Op {
 }
 
 impl Op {
-    /// It needs so many registers that it works from row to row, a few vectors at a time.
+    /// Whether this is an exponential or a logarithm. These need so many registers that they read and write rows in memory,
+    /// `PART` vectors at a time.
     fn is_transcendental(self) -> bool {
         matches!(self, Self::Exp | Self::Ln | Self::SignedExp)
     }
@@ -64,7 +68,8 @@ impl Op {
         }
     }
 
-    /// Inlined, its constants would be kept in registers all through a tape, and crowd out the last result.
+    /// Applies a transcendental function to rows `x` and `y`, `PART` vectors at a time. If this were inlined, its constants
+    /// would occupy registers throughout a tape, and force the previous result out of them.
     #[inline(never)]
     fn apply_in_parts<S: Simd, R: Real, const N: usize>(
         self,
@@ -80,7 +85,8 @@ impl Op {
         })
     }
 
-    /// An operation that gives the same, and the order of its operands, with operand `first` leading.
+    /// An equivalent operation that takes operand number `first` as its first, with the new order of the operands. `None`
+    /// if there is no such operation.
     fn leading_with(self, first: usize) -> Option<(Self, [usize; 3])> {
         use Op::*;
         Some(match (self, first) {
@@ -97,12 +103,13 @@ impl Op {
     }
 }
 
-/// The last result stays in registers. An instruction that takes it as its first operand saves a
-/// load, and if nothing else needs it, a store too.
+/// One operation on rows. The previous instruction's result stays in registers, as an accumulator.
 #[derive(Clone, Copy)]
 struct Instruction {
     op: Op,
+    /// The first operand is the previous result, so it need not be loaded.
     is_chained: bool,
+    /// The result is written to the row `output`. This is false if only the next instruction uses it, from the registers.
     is_stored: bool,
     output: u32,
     inputs: [u32; 3],
@@ -110,11 +117,11 @@ struct Instruction {
 
 pub struct Tape {
     instructions: Vec<Instruction>,
-    /// Results that wait in one row until the end, and the row they go to.
+    /// The (source, target) rows of the masked assignments that `run_for` makes after the last instruction.
     assignments: Vec<(usize, usize)>,
 }
 
-/// The rows that a kernel's tapes share beyond its fields.
+/// Allocates the rows for constants and temporaries. They follow the fields' rows, and all of a kernel's tapes share them.
 pub struct Rows {
     count: usize,
     constants: Vec<(usize, f64)>,
@@ -126,7 +133,7 @@ impl Rows {
         Self { count: fields, constants: Vec::new(), free: Vec::new() }
     }
 
-    /// All the rows, with the constants in theirs.
+    /// Creates all the rows. Those of constants hold their values, and the others hold zero.
     pub fn filled<S: Simd, R: Real, const N: usize>(&self, simd: S) -> Vec<Lanes<S, R, N>> {
         let mut rows = vec![Lanes::splat(simd, 0.0); self.count];
         for &(row, value) in &self.constants {
@@ -155,7 +162,8 @@ impl Rows {
     }
 }
 
-/// Each node's instruction, with products folded into the sums that alone use them.
+/// Chooses each node's operation and operands. A product that is used only by one sum or difference is fused into it. Fused
+/// products, constants and variables get `None`.
 fn select_instructions(routine: &Routine) -> Vec<Option<(Op, Vec<usize>)>> {
     let nodes = &routine.program.nodes;
     let mut uses = vec![0; nodes.len()];
@@ -223,8 +231,11 @@ fn op_of(node: Node<usize>) -> Option<Op> {
 }
 
 impl Tape {
-    /// With `in_place`, results go straight to their targets, which the routine must then not read.
-    /// Without, they are assigned at the end, to the lanes that `run_for` is given.
+    /// Compiles a routine: selects instructions, gives each result a row that is reused after its last use, and chains each
+    /// instruction to the previous result where it can.
+    ///
+    /// With `in_place`, results are written directly to their targets, which the routine must then not read. Otherwise they
+    /// are assigned at the end, and only in the lanes that `run_for` is given.
     pub fn new(routine: &Routine, row_of: impl Fn(Var) -> usize, rows: &mut Rows, in_place: bool) -> Self {
         let routine =
             &Routine { program: routine.program.without_opaque(), targets: routine.targets.clone() };
@@ -277,7 +288,7 @@ impl Tape {
         }
         for (&output, &target) in outputs.iter().zip(&routine.targets) {
             if !in_place {
-                // A copy, since the result may be a variable that an earlier assignment changes.
+                // A result that is itself a variable is copied first, since an earlier assignment may overwrite it.
                 let is_variable = matches!(nodes[output], Node::Var(_));
                 let waiting = if is_variable { rows.temporary() } else { homes[output] };
                 if is_variable {
@@ -323,7 +334,8 @@ impl Tape {
                 if !is_chained {
                     a = rows[inputs[0] as usize];
                 }
-                // Both bounds are checked before either row is loaded, or the first would wait in registers.
+                // References let both bounds be checked before either row is loaded. Otherwise the first row would occupy
+                // registers during the second check.
                 let (b, c) = (&rows[inputs[1] as usize], &rows[inputs[2] as usize]);
                 a = match op {
                     Op::Copy | Op::Exp | Op::Ln | Op::SignedExp => a,
@@ -363,6 +375,7 @@ impl Tape {
         })
     }
 
+    /// Runs a tape that is not in place, and assigns its results only in the given `lanes`.
     #[inline(always)]
     pub fn run_for<S: Simd, R: Real, const N: usize>(
         &self,

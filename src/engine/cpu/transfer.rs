@@ -1,4 +1,4 @@
-//! Moves some lanes of a wide block into a narrow one, and back.
+//! Gathers selected lanes of a wide block into a narrow block, and scatters them back.
 
 use fearless_simd::prelude::*;
 
@@ -6,7 +6,7 @@ use super::lanes::{Lanes, Native, Real, vectorized};
 
 const MAX_LANES: usize = 16;
 
-/// As many lanes as a narrow block holds. They keep their order in it.
+/// A selection of lanes, at most as many as a narrow block holds. A lane's *position* in the list is its lane there.
 pub struct LaneGroup {
     lanes: [usize; MAX_LANES],
     count: usize,
@@ -24,7 +24,7 @@ fn byte_indices<S: Simd, R: Real>(simd: S, sources: &[usize]) -> <Native<S, R> a
 }
 
 impl LaneGroup {
-    /// Removes the group's lanes from a set.
+    /// Forms a group from the lowest lanes of the bit mask `set`, at most `most` of them, and removes them from the mask.
     #[inline(always)]
     pub fn take(most: usize, set: &mut u128) -> Self {
         let mut group = Self { lanes: [0; MAX_LANES], count: 0 };
@@ -40,7 +40,7 @@ impl LaneGroup {
         &self.lanes[..self.count]
     }
 
-    /// Visits each position with its lane. A full group, which most are, gets a loop of known length.
+    /// Calls `visit(position, lane)` for each member. Most groups have `full` members, and get a loop of constant length.
     #[inline(always)]
     fn for_each(&self, full: usize, mut visit: impl FnMut(usize, usize)) {
         if self.count == full {
@@ -62,7 +62,7 @@ impl LaneGroup {
         narrow: &mut [Lanes<S, R, NARROW>],
         rows: &[usize],
     ) {
-        // Only with AVX-512, whose narrow block is one vector, is a permutation faster than moving lanes singly.
+        // A permutation beats copying single lanes only with AVX-512, where the narrow block is one vector.
         if const { !Lanes::<S, R, N>::IS_AVX_512 } {
             for &row in rows {
                 let (from, to) = (&wide[row], &mut narrow[row]);

@@ -1,4 +1,4 @@
-//! What this host offers wgpu, and what cards it holds.
+//! Lists the adapters that wgpu offers on this host, and the graphics cards that are installed in it.
 
 use std::path::Path;
 
@@ -12,7 +12,7 @@ pub struct Adapter {
     pub index: usize,
     pub info: wgpu::AdapterInfo,
     has_f64: bool,
-    /// Opening takes it: DX12 gives no new device while an old adapter is held.
+    /// Consumed when the device is opened, because DX12 gives no new device while an old adapter is held.
     pub(super) handle: Option<wgpu::Adapter>,
     /// Keeps the driver loaded while a device that has failed is replaced.
     _instance: wgpu::Instance,
@@ -31,7 +31,8 @@ impl Adapter {
         self.has_f64
     }
 
-    /// After a reset the adapters may come in another order.
+    /// Whether both describe the same card. The index counts only if there is no PCI address, since a reset may reorder the
+    /// adapters.
     pub(super) fn is_same_card(&self, other: &Self) -> bool {
         let (own, others) = (&self.info, &other.info);
         (&own.name, own.backend, &own.device_pci_bus_id)
@@ -74,7 +75,8 @@ pub fn adapters() -> Vec<Adapter> {
     shown.enumerate().map(describe).collect()
 }
 
-/// The adapters that a scheduler's variables leave out. Each back end lists a vendor's cards anew.
+/// The positions in `infos` of the adapters that a cluster scheduler's environment variables exclude. Each back end lists
+/// the same cards again, so they are numbered separately for each.
 fn hidden(
     infos: &[wgpu::AdapterInfo],
     environment: &dyn Fn(&str) -> Option<String>,

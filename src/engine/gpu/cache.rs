@@ -1,6 +1,6 @@
-//! The driver's compiled pipelines, kept from one run to the next. wgpu offers this on Vulkan only.
+//! The driver's compiled pipelines, kept on disk from one run to the next. wgpu offers this on Vulkan only.
 //!
-//! The file is the cache's data, then its CRC-32C. Any trouble with it costs only the time to compile.
+//! The file holds the cache's data, then its CRC-32C. A missing or damaged file costs only the time to compile again.
 
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -8,7 +8,7 @@ use std::sync::Mutex;
 use crate::files::write_atomically;
 use crate::threads::lock;
 
-/// A cache cannot drop entries, so one that has outgrown this is begun anew.
+/// A cache file larger than this is discarded, since single entries cannot be evicted.
 const MAX_BYTES: u64 = 64 << 20;
 
 pub struct DiskCache {
@@ -18,7 +18,7 @@ pub struct DiskCache {
     stored: Mutex<Option<u32>>,
 }
 
-/// Where the user's system keeps caches.
+/// pulsemap's folder in the user's cache directory.
 pub fn usual_folder() -> Option<PathBuf> {
     Some(dirs::cache_dir()?.join("pulsemap"))
 }

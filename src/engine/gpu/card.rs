@@ -1,4 +1,4 @@
-//! An adapter in use: its device, which is opened again if it is lost.
+//! An adapter in use. It owns the connection to the device, and reopens it if the device is lost.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Once, Weak};
@@ -13,14 +13,14 @@ use crate::error::{Error, Result, refuse};
 use crate::expr::Float;
 use crate::threads::lock;
 
-/// How often in a row a device may fail before that is reported.
+/// The number of consecutive device failures at which the run ends with an error.
 pub(super) const TRIES: usize = 3;
 const KEPT: &str = "Finished tiles are kept, and the same command goes on from them.";
 
 /// Where warnings go, from any thread.
 pub type Warn = Arc<dyn Fn(&str) + Send + Sync>;
 
-/// Something that keeps buffers of a device between runs.
+/// Something that keeps a device's buffers between runs, and must release them when that device fails.
 pub(super) trait Keeper: Send + Sync {
     fn let_go(&self);
 }
@@ -44,10 +44,12 @@ pub struct Card {
 /// Totals over a card's submissions.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Usage {
-    /// Step attempts made, and those that groups of 32 threads in lockstep had room for.
+    /// The step attempts made.
     pub attempts: u64,
+    /// The step attempts that would have been made if no thread were idle: the most that any thread of a lockstep group
+    /// made, times the group's 32 threads, summed over the groups.
     pub offered_attempts: u64,
-    /// The step attempts of each dispatch's longest thread: what a device of any width takes one after another.
+    /// The critical path: the step attempts of each dispatch's longest thread, summed. No number of cores shortens it.
     pub chain: u64,
 
     pub bytes_read: u64,
@@ -110,7 +112,7 @@ impl Card {
         self.has_f64.store(false, Ordering::Relaxed);
     }
 
-    /// What its arithmetic in a format gets wrong, if anything.
+    /// Runs the self-check in one format, and names the operation that the card computes wrongly, if any.
     pub fn arithmetic_fault(&self, float: Float) -> Result<Option<&'static str>> {
         let mut cause = String::new();
         for _ in 0..TRIES {
@@ -144,6 +146,7 @@ impl Card {
         *lock(&self.usage) += more;
     }
 
+    /// The open connection. If the last one was abandoned, this reopens the device, with retries for about a minute.
     pub(super) fn connection(&self) -> Result<Arc<Connection>> {
         let mut connection = lock(&self.connection);
         if let Some(open) = &*connection {

@@ -1,4 +1,5 @@
-//! What the host and the kernels tell each other. These are the structs of queues.wgsl and orders.wgsl.
+//! The structs that the host and the kernels exchange. They mirror those of queues.wgsl and orders.wgsl, which document the
+//! fields.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -7,11 +8,13 @@ use crate::engine::MAX_STAGES;
 pub const GROUP_SIZE: usize = 64;
 pub const MAX_SLOTS: usize = 1 << 18;
 
-/// What a submission adds to the slots' numbers in its rows. It is never zero, and the sum is exact in f32.
+/// The *stamp* that a submission adds to the slot number in each row that it returns, so that the host can detect stale
+/// rows. It is never zero, and the sum is exact in f32.
 pub fn stamp_of(submission: u32) -> u32 {
     (submission % 63 + 1) * MAX_SLOTS as u32
 }
 
+/// The struct `Stage` of queues.wgsl.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct StageFacts {

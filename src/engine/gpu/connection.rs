@@ -1,4 +1,4 @@
-//! One opening of a device, and the first trouble that it has reported.
+//! An open wgpu device, with its queue, its pipelines and the first error that it has reported.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -11,9 +11,11 @@ use super::pipelines::Pipelines;
 use super::variant::Variant;
 use crate::threads::lock;
 
-/// A device that has not answered in this time has hung. Software drivers compile on first use.
+/// A device that has not answered in this time is taken to have hung. It is long because software drivers compile a kernel
+/// on first use.
 pub const TIME_OUT: Duration = Duration::from_secs(600);
-/// wgpu reports this as an error of its own kind, or in these words as the reason for a lost device.
+/// The text that marks an out-of-memory failure. wgpu reports one either as a distinct kind of error, or in these words as
+/// the reason for a lost device.
 const OUT_OF_MEMORY: &str = "Out of memory";
 
 pub struct Connection {
@@ -47,13 +49,13 @@ impl Connection {
         Ok(Self { pipelines: Pipelines::new(device.clone(), cache, variant), device, queue, trouble })
     }
 
-    /// With no submission given, for all of them.
+    /// Waits until the given submission has ended, or with `None` until all have.
     pub fn wait_for(&self, submission_index: Option<wgpu::SubmissionIndex>) -> Result<(), String> {
         self.check()?;
         if let Err(cause) =
             self.device.poll(wgpu::PollType::Wait { submission_index, timeout: Some(TIME_OUT) })
         {
-            // So that no other thread waits as long again.
+            // The failure is recorded so that other threads do not wait for the time-out too.
             lock(&self.trouble).get_or_insert(cause.to_string());
         }
         self.check()

@@ -1,6 +1,7 @@
 //! A test mode: rewrites a kernel to use the worst arithmetic that WGSL allows, which software drivers never do.
 //!
-//! Each operation on reals becomes a call of its twin in shaders/inexact, and each sum with a product is fused.
+//! Each inexact operation on reals becomes a call of its *twin*, a less accurate function in shaders/inexact. Each sum with
+//! a product becomes a fused multiply-add.
 
 use naga::{
     Arena, BinaryOperator, Block, Expression, Function, Handle, MathFunction, Module, Scalar, Span,
@@ -12,7 +13,7 @@ use crate::error::Result;
 
 const DIRECTIVE: &str = "enable wgpu_f64;";
 
-/// Needs a device with f64, in which products of f32 are exact.
+/// The kernel as a rewritten naga module. It needs a device with f64, where the f32 twins form their exact products.
 pub fn module(kernel: &Kernel) -> Result<Module> {
     let of_format = kernel.float.pick(
         include_str!("../../../shaders/inexact/f32.wgsl"),
@@ -91,7 +92,7 @@ impl Rewriter<'_> {
         Statement::Call { function, arguments, result: Some(expression) }
     }
 
-    /// The function that stands for an operation, and its arguments; none for one that is exact.
+    /// The name and arguments of the function that replaces an operation, or `None` if the operation is exact.
     fn twin(&self, expression: Handle<Expression>) -> Option<(&'static str, Vec<Handle<Expression>>)> {
         use BinaryOperator::{Add, Divide, Multiply, Subtract};
         use MathFunction::{Abs, Clamp, Exp, Floor, Max, Min, Round, Sqrt};

@@ -10,7 +10,8 @@ use crate::engine::{Flowchart, Method};
 use crate::expr::{Flag, Float, Graph, Real, Truth, Value, Var};
 use crate::record::{Field, Mode, Status};
 
-/// The private variables that hold the record, `load` and `store`, which move them, and `advance`.
+/// The WGSL of the private variables that hold the record; of `load` and `store`, which copy them from and to the slot; and
+/// of `advance`, which makes a step attempt.
 pub fn functions(system: &System, flowchart: &Flowchart, method: Method, target: Target) -> String {
     let (graph, problem, layout) = (Graph::default(), Problem::new(system, method), &system.layout);
     let name = |var: Var| format!("{}_{}", var.family, var.index);
@@ -50,16 +51,19 @@ pub fn functions(system: &System, flowchart: &Flowchart, method: Method, target:
     emitter.text
 }
 
-/// Lavapipe runs every branch whether or not a thread takes it, so it gains by handling events half as often.
-/// That doubles the time to compile, so only the smallest kernels do it.
+/// Whether `advance` makes a second step attempt after a quiet first one, before it handles events. Lavapipe executes every
+/// branch whether or not a thread takes it, so it gains by reaching the event code half as often. That doubles the time to
+/// compile, so only the smallest kernels do it.
 fn takes_two_attempts(problem: &Problem, target: Target) -> bool {
     let Method { mode, float, .. } = problem.method;
     let is_small = matches!(mode, Mode::Plain | Mode::Sampling) && problem.layout.states <= 4;
     target == Target::Lavapipe && float == Float::F32 && is_small
 }
 
-/// The first slope is found anew for every attempt. That costs nothing in a group of threads that has an event at
-/// most attempts, and makes a resumed trajectory repeat an unbroken one bit for bit.
+/// Traces the body of `advance`: a step attempt, any event, and the storing of any sample.
+///
+/// The first slope is recomputed on every call, so that a resumed trajectory matches an uninterrupted one bit for bit. That
+/// costs nothing extra where, in most calls, some thread of a lockstep group has had an event and needs it anyway.
 fn trace_advance<'g>(stepper: &mut Stepper<'g, Tracer<'g>>, flowchart: &Flowchart, takes_two_attempts: bool) {
     stepper.begin_step();
     when(stepper, stepper.has(Status::Running), |stepper| {

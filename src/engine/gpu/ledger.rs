@@ -1,4 +1,4 @@
-//! The host's account of the points that a device holds. From it they can be begun again after a fault.
+//! The host's list of the points that a device holds, with their inputs, so that they can be restarted after a fault.
 
 use crate::engine::real::Real;
 use crate::engine::{Port, Rows};
@@ -7,13 +7,14 @@ use crate::engine::{Port, Rows};
 const NO_POINT: u32 = u32::MAX;
 
 pub struct Ledger<R> {
-    /// The values that a point comes with.
+    /// The number of values that a point arrives with.
     width: usize,
-    /// For each slot that has been used, its point while it has one, and that point's values.
+    /// The point in each slot that has been used, or `NO_POINT` if the slot is free.
     points: Vec<u32>,
+    /// The values that each slot's point arrived with, `width` to a slot.
     values: Vec<R>,
     held: usize,
-    /// Points that a device has lost.
+    /// The points that a failed device lost, which wait to be admitted again.
     returned: Rows,
     supplied: Rows,
 }
@@ -24,7 +25,7 @@ impl<R: Real> Ledger<R> {
         Self { width, points: Vec::new(), values: Vec::new(), held: 0, returned, supplied }
     }
 
-    /// Slots that are in use.
+    /// The number of slots in use.
     pub fn held(&self) -> usize {
         self.held
     }
@@ -33,7 +34,8 @@ impl<R: Real> Ledger<R> {
         self.returned.points.len()
     }
 
-    /// Gives up to `room` points a slot each, and appends a row for each: its slot, then its values.
+    /// Assigns slots to at most `room` points, lost ones first, and returns their number. Appends a row for each: its slot
+    /// number, then its values.
     pub fn admit(&mut self, port: &mut dyn Port, room: usize, rows: &mut Vec<R>) -> usize {
         self.supplied.clear();
         let kept = self.lost().saturating_sub(room);
@@ -46,7 +48,7 @@ impl<R: Real> Ledger<R> {
         self.points.resize(self.points.len().max(self.held), NO_POINT);
         self.values.resize(self.points.len() * self.width, R::default());
 
-        // Slots are filled in order, so that neighbours in a queue are neighbours in memory, here and there.
+        // Slots are filled in order, so that neighbours in a queue are neighbours in memory, on both host and device.
         let slots = self.points.iter_mut().zip(self.values.chunks_exact_mut(self.width)).enumerate();
         let free = slots.filter(|(_, (point, _))| **point == NO_POINT);
         for ((point, values), (slot, (holder, kept))) in self.supplied.iter().zip(free) {
@@ -60,8 +62,8 @@ impl<R: Real> Ledger<R> {
         self.supplied.points.len()
     }
 
-    /// Frees the slots of rows that have come back, and appends those rows under their points. If one lacks
-    /// the stamp, or is from a slot that holds no point, none is taken.
+    /// Frees the slots of the rows that the device has returned, and appends those rows to `rows` with their points. Fails,
+    /// and takes no row, if any has the wrong stamp or comes from a free slot.
     pub fn release(
         &mut self,
         values: &[R],
@@ -82,7 +84,7 @@ impl<R: Real> Ledger<R> {
         Ok(())
     }
 
-    /// The device has lost all that it held.
+    /// Frees all slots after a device failure, and queues their points to be admitted again.
     pub fn take_back(&mut self) {
         for (point, values) in self.points.drain(..).zip(self.values.chunks_exact(self.width)) {
             if point != NO_POINT {

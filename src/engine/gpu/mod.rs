@@ -1,4 +1,4 @@
-//! The WGSL engine: the files in shaders/, joined to a model's routines and run through wgpu.
+//! The GPU engine: joins the WGSL files in shaders/ to a model's generated routines, and runs them through wgpu.
 
 mod adapters;
 mod cache;

@@ -1,68 +1,84 @@
-//! How much work a submission may hold, learnt from those so far.
+//! Sizes each submission from the measured speed of earlier ones, so that no dispatch trips the driver's watchdog.
+//!
+//! Work is counted in step attempts of one thread. A *round* dispatches each stage once, and a submission holds several
+//! rounds.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use crate::expr::Float;
 
-/// Windows and AMD reset a GPU after two seconds, and macOS may kill a dispatch sooner. This is as the host
-/// measures it, with the wait behind the submission before; so a round's dispatches take about half of it.
+/// The target time of a round. Windows and AMD reset a GPU after two seconds, and macOS may kill a dispatch sooner. The
+/// host's measurement includes the wait behind the previous submission, so the dispatches take about half of this.
 const ROUND_TIME: Duration = Duration::from_millis(100);
 const SUBMISSION_TIME: Duration = Duration::from_millis(400);
-/// The device counts step attempts in 32 bits. Half of that range is left for the idle threads of partly filled groups.
+/// The most step attempts in a submission. The device counts them in 32 bits, and half of that range is left for the idle
+/// threads of partly filled groups.
 const MAX_SUBMISSION_ATTEMPTS: u32 = 1 << 31;
-/// Loading and storing a slot costs a few step attempts, so a thread may take at least this many.
+/// The fewest step attempts that a thread is allowed in a dispatch, since loading and storing a slot costs as much as a
+/// few.
 pub const MIN_ATTEMPTS: usize = 8;
-/// Points are let in only while each could still take this many in a round.
+/// Points are admitted only as long as each could still make this many step attempts in a round.
 const USUAL_ATTEMPTS: f64 = 48.0;
-/// Between rounds the threads that are still running close ranks, which pays where segments differ in length.
-/// A few threads gain little by that, and are mostly in long segments, so they may share the second figure.
-/// But each waits for the slowest of every other stage, which the third limits.
+/// The most step attempts for each thread of a wide dispatch, if the flowchart has several segment stages. The running
+/// threads are compacted between rounds, so short rounds pay where segments differ in length.
 const MAX_MIXED_ATTEMPTS: usize = 128;
+/// A round with few threads may divide this many step attempts among them, if that gives each more than the usual limit.
+/// Few threads gain little from compaction, and are mostly in long segments.
 pub const SPARSE_ATTEMPTS: usize = 1 << 17;
+/// The cap on a thread's share of `SPARSE_ATTEMPTS`, since each point waits for the slowest thread of every other stage.
 const MAX_SPARSE_ATTEMPTS: usize = 320;
-/// A step attempt in f64 takes up to sixteen times as long, so a round's fixed cost is repaid by fewer of them.
+/// Replaces `MAX_MIXED_ATTEMPTS` and `MAX_SPARSE_ATTEMPTS` in f64. A step attempt takes up to sixteen times as long there,
+/// so fewer of them amortise a round's fixed cost.
 const MAX_MIXED_F64_ATTEMPTS: usize = 64;
-/// A final segment's queue of this length is always served. A shorter one may wait, but not in one round of so many.
+/// The queue length from which a final segment (one that follows a verdict) is always served. A shorter queue may wait.
 pub const WIDE_QUEUE: usize = 4096;
+/// In one round out of this many, no final segment is deferred.
 pub const FULL_ROUND_INTERVAL: usize = 16;
-/// One thread on a card takes some tens of milliseconds over so many operations, however few others there are.
+/// The most operations of one thread in a dispatch. They take some tens of milliseconds, even on an otherwise idle card.
 const MAX_SERIAL_OPERATIONS: usize = 2_000_000;
-/// Points come in only between submissions, and a short-lived one lasts some twenty rounds.
+/// The most rounds in a submission while points still arrive. They are admitted only between submissions, and a short-lived
+/// point lasts about twenty rounds.
 const MAX_ROUNDS_WHILE_ADMITTING: usize = 4;
-/// A run's last submissions are mostly empty rounds, so they grow only with the rounds that went before them.
+/// Once no more points arrive, a submission's rounds are limited to 1 / `WASTED_FRACTION` of those run since then, clamped
+/// to this range. That limits the empty rounds after the last point has finished.
 const CLOSING_ROUNDS: RangeInclusive<usize> = 8..=64;
 const WASTED_FRACTION: usize = 8;
-/// A dispatch costs the host as much when it is empty. So a rule that few points need is left out of
-/// some rounds: of as many as delay the points by this fraction of their time, and of no more than so many.
+/// The fraction of their time by which points may be delayed when a rarely needed rule is left out of some rounds. Leaving
+/// it out pays because an empty dispatch costs the host as much as a full one.
 const DELAY: f64 = 0.02;
+/// Every rule is dispatched at least once in this many rounds.
 const LONGEST_INTERVAL: u32 = 8;
-/// Even the slowest adapter gets through so many threads in time, and so many operations.
+/// A dispatch may always serve this many slots. Even the slowest adapter finishes them in time.
 const MIN_WIDTH: usize = 64;
+/// The operations allowed in a round before any speed is measured. Even the slowest adapter finishes them in time.
 const FIRST_OPERATIONS: f64 = 2e8;
-/// A submission with little to do shows little, so an estimate fades only by this factor.
+/// The estimates normally fall by at most this factor in a submission, since one with little work understates the speed.
 const MEMORY: f64 = 0.9;
-/// A late one cuts the pace at once, but by no more than this: it may have waited for a driver's compiler.
+/// After a very slow submission, the work estimate may fall by this factor. It falls no further because the delay may have
+/// been the driver's compiler.
 const MAX_FALL: f64 = 0.25;
 
-/// The step attempts that a thread may take in one dispatch, in a flowchart with so many segments: among many
-/// threads, and among few.
+/// The most step attempts that a thread may make in one dispatch: first for a round with many threads, then for one with
+/// few. `segments` is the number of segment stages in the flowchart.
 pub fn max_attempts(operations_per_attempt: usize, segments: usize, float: Float) -> [usize; 2] {
     let in_time = (MAX_SERIAL_OPERATIONS / operations_per_attempt).max(MIN_ATTEMPTS);
     let mixed = float.pick([MAX_MIXED_ATTEMPTS, MAX_SPARSE_ATTEMPTS], [MAX_MIXED_F64_ATTEMPTS; 2]);
     mixed.map(|most| if segments > 1 { in_time.min(most) } else { in_time })
 }
 
-/// The rounds from one dispatch of a rule to the next, if so large a fraction of the points needs it in a round.
+/// The number of rounds from one dispatch of a rule to the next. `demand` is the fraction of the points that need the rule
+/// in each round.
 pub fn interval(demand: f64) -> u32 {
     ((2.0 * DELAY / demand) as u32).clamp(1, LONGEST_INTERVAL)
 }
 
+/// Running estimates of a device's speed on one flowchart.
 #[derive(Clone, Copy)]
 pub struct Pace {
     /// The work that fits in one round, in step attempts of one thread.
     work: f64,
-    /// What a point makes in a round, if it is allowed the usual step attempts.
+    /// The work of one point in a round, overhead included, if it is allowed `USUAL_ATTEMPTS` step attempts.
     work_per_point: f64,
     round_time: Duration,
 }
@@ -70,7 +86,7 @@ pub struct Pace {
 /// What one submission did.
 pub struct Observation {
     pub attempts: f64,
-    /// All else, as so many step attempts.
+    /// The cost of everything but the step attempts, in units of a step attempt.
     pub overhead: f64,
     /// The step attempts that a thread was allowed.
     pub budget: f64,
@@ -86,8 +102,8 @@ impl Pace {
         Self { work, work_per_point: USUAL_ATTEMPTS, round_time: SUBMISSION_TIME }
     }
 
-    /// Only work that was done counts, not work that was allowed. So a few stragglers can only make the
-    /// device seem slower than it is.
+    /// Updates the estimates from one submission. It counts the work that was done, and not the work that was allowed, so a
+    /// few stragglers can only make the device seem slower than it is.
     pub fn observe(&mut self, seen: &Observation) {
         self.round_time = seen.elapsed.max(Duration::from_micros(1)) / seen.rounds as u32;
         let per_round = |work: f64| work / seen.rounds as f64;
@@ -105,12 +121,12 @@ impl Pace {
         self.work *= MAX_FALL;
     }
 
-    /// The most entries that a dispatch may serve, if each costs as much as so many step attempts.
+    /// The most slots that a dispatch may serve, if each costs as much as `cost` step attempts.
     pub fn width(self, cost: f64) -> usize {
         ((self.work / cost) as usize).max(MIN_WIDTH)
     }
 
-    /// The step attempts that the threads of one round may take together, in a submission of so many rounds.
+    /// The total step attempts allowed in one round, in a submission of `rounds` rounds.
     pub fn attempts(self, rounds: usize) -> u32 {
         (self.work as u32).min(MAX_SUBMISSION_ATTEMPTS / rounds as u32)
     }
@@ -119,7 +135,8 @@ impl Pace {
         self.width(self.work_per_point)
     }
 
-    /// `closing` counts the rounds since points ceased to come in; none while they do.
+    /// The number of rounds for the next submission. `closing` counts the rounds since points stopped arriving, and is
+    /// `None` while they still arrive.
     pub fn rounds(self, closing: Option<usize>) -> usize {
         let most = closing.map_or(MAX_ROUNDS_WHILE_ADMITTING, |rounds| {
             (rounds / WASTED_FRACTION).clamp(*CLOSING_ROUNDS.start(), *CLOSING_ROUNDS.end())

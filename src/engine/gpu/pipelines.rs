@@ -19,7 +19,7 @@ pub struct Pipelines {
     device: wgpu::Device,
     cache: Option<DiskCache>,
     variant: Variant,
-    /// By source and entry point.
+    /// The pipelines, keyed by source and entry point.
     known: Mutex<HashMap<(String, &'static str), Pipeline>>,
 }
 
@@ -28,13 +28,13 @@ impl Pipelines {
         Self { device, cache, variant, known: Mutex::default() }
     }
 
-    /// Compiles those that are new, on all cores.
+    /// Compiles the kernels that are not yet compiled, on all cores, and saves the disk cache.
     pub fn prepare<'k>(&self, kernels: impl Iterator<Item = &'k Kernel>) -> Result<(), String> {
         let mut missing: Vec<&Kernel> = kernels.filter(|kernel| self.entry(kernel).get().is_none()).collect();
         if missing.is_empty() {
             return Ok(());
         }
-        // The largest go first, so that the threads end together.
+        // The largest kernels go first, so that the threads finish at about the same time.
         missing.sort_by_key(|kernel| std::cmp::Reverse(kernel.source.len()));
         let compile = |kernel: &&Kernel| on_device(|| Ok(self.get(kernel))).map(drop);
         let threads = all_cores().min(missing.len());
@@ -44,7 +44,8 @@ impl Pipelines {
         Ok(())
     }
 
-    /// If the driver refuses the kernel, the device reports that, and the pipeline is invalid.
+    /// A kernel's pipeline, compiled on first use. If the driver rejects the kernel, the device reports an error and the
+    /// pipeline is invalid.
     pub fn get(&self, kernel: &Kernel) -> wgpu::ComputePipeline {
         self.entry(kernel).get_or_init(|| self.compile(kernel)).clone()
     }
@@ -63,8 +64,8 @@ impl Pipelines {
         let checks =
             wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
         let described = wgpu::ShaderModuleDescriptor { label: None, source };
-        // SAFETY: every loop of a kernel counts up to a bound, which a test checks.
-        // The guard against endless ones cost 5% on lavapipe, and a pair of registers on a card.
+        // SAFETY: every loop of a kernel counts up to a bound, which a test checks. So wgpu's guard against endless loops
+        // can be off. It costs 5% on lavapipe, and two registers on a card.
         let module = unsafe { self.device.create_shader_module_trusted(described, checks) };
         self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label: None,

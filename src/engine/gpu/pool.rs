@@ -17,21 +17,24 @@ use crate::record::Layout;
 
 /// Every device can bind a range that begins at a multiple of this.
 const ALIGNMENT: usize = 256;
-/// Rows follow the orders in the buffer that goes up, and the control block in the one that comes back.
+/// The bytes before the rows in a transfer buffer. They hold the orders in an upload, and the control block in a download.
 const HEADER: usize = size_of::<Orders>().next_multiple_of(ALIGNMENT);
 const _: () = assert!(size_of::<Control>() <= HEADER);
-/// The most values that go one way in a submission, unless a single row has more.
+/// The most values that a submission uploads, or downloads, unless a single row has more.
 const MAX_TRANSFERRED: usize = 1 << 20;
-/// While the device works on one submission, the host reads the last and writes the next.
+/// The number of submissions in flight. While the device works on one, the host reads the previous one and writes the next.
 pub const FRAMES: usize = 2;
+/// The number of threads that are assumed to run in lockstep (a warp), as in integrate.wgsl.
 const LOCKSTEP: usize = 32;
+/// The size in bytes of one indirect dispatch's arguments.
 const WORKGROUP_COUNTS: u64 = 3 * size_of::<u32>() as u64;
 
 pub struct Pool {
     pub connection: Arc<Connection>,
     pub capacity: usize,
-    /// The values that fit in the rows that go up, and in those that come back.
+    /// The number of row values that fit in one upload.
     pub room_up: usize,
+    /// The number of row values that fit in one download.
     pub room_down: usize,
     incoming: wgpu::Buffer,
     outgoing: wgpu::Buffer,
@@ -39,11 +42,12 @@ pub struct Pool {
     workgroups: wgpu::Buffer,
     frames: [Frame; FRAMES],
     admit: Dispatch,
-    /// Before the stages that are not segments, and before those that are.
+    /// The scheduling kernel for each half of a round: before the stages that are not segments, and before the segments.
     schedule: [Dispatch; 2],
     stages: Vec<Dispatch>,
 }
 
+/// The staging buffers of one submission in flight.
 struct Frame {
     upload: wgpu::Buffer,
     download: wgpu::Buffer,
@@ -54,14 +58,15 @@ struct Dispatch {
     group: wgpu::BindGroup,
 }
 
-/// One submission, but for its orders.
+/// What the host needs, besides the orders, to encode one submission.
 pub struct Work<'a> {
     pub rows: &'a [u8],
-    /// The threads that move rows in, and those that move each exit's out.
+    /// The number of threads that copy the uploaded rows into slots.
     pub admitting: usize,
+    /// Each exit's stage, with the number of threads that copy its rows out.
     pub releasing: Vec<(usize, usize)>,
     pub bytes_leaving: usize,
-    /// The stages that are not segments, and those that are.
+    /// The stages of each half of a round: first those that are not segments, then the segments.
     pub halves: &'a [Vec<usize>; 2],
     pub rounds: usize,
     #[cfg(test)]
@@ -71,7 +76,7 @@ pub struct Work<'a> {
 pub struct Submitted {
     frame: usize,
     bytes: u64,
-    /// How long the driver held the thread, which one that works at once does.
+    /// How long the call to submit blocked. Some drivers do the work within that call.
     blocked: Duration,
     index: Option<wgpu::SubmissionIndex>,
     mapped: Receiver<Result<(), wgpu::BufferAsyncError>>,
@@ -177,6 +182,7 @@ impl Pool {
         })
     }
 
+    /// Uploads the orders and rows, queues the work and the download of its answer, and returns without waiting for that.
     pub fn submit(&self, orders: &Orders, work: &Work) -> Result<Submitted, String> {
         let frame = orders.submission as usize % FRAMES;
         let Frame { upload, download } = &self.frames[frame];
@@ -206,6 +212,7 @@ impl Pool {
         Ok(Submitted { frame, bytes: down, blocked, index, mapped })
     }
 
+    /// Records a submission's dispatches: the release of finished points, the admission of new ones, and then the rounds.
     fn encode(&self, encoder: &mut wgpu::CommandEncoder, orders: &Orders, work: &Work) {
         encoder.clear_buffer(&self.group_attempts, 0, None);
         let mut pass = encoder.begin_compute_pass(&Default::default());
@@ -224,7 +231,7 @@ impl Pool {
         }
     }
 
-    /// Returns how long the submission has kept this thread waiting.
+    /// Waits until a submission has ended and its buffers are mapped. Returns the total time that it blocked this thread.
     pub fn wait_for(&self, submitted: &Submitted) -> Result<Duration, String> {
         let begun = Instant::now();
         self.connection.wait_for(submitted.index.clone())?;
@@ -235,13 +242,14 @@ impl Pool {
         Ok(submitted.blocked + begun.elapsed())
     }
 
-    /// A lost device shows first as a buffer that is not mapped, and says so itself only when it is polled.
+    /// The device's own error if it has one, or else `symptom`. A lost device first shows as a failure to map a buffer, and
+    /// reports its loss only when it is polled.
     fn explain(&self, symptom: impl ToString) -> String {
         self.connection.wait_for(None).ok();
         self.connection.check().err().unwrap_or_else(|| symptom.to_string())
     }
 
-    /// Of a submission that has ended.
+    /// The answer of a submission for which `wait_for` has returned.
     pub fn read(&self, submitted: &Submitted) -> Result<Answer, String> {
         let buffer = self.frames[submitted.frame].download.clone();
         let view = buffer.get_mapped_range(..submitted.bytes).map_err(|cause| self.explain(cause))?;
@@ -287,7 +295,8 @@ impl Dispatch {
     }
 }
 
-/// The facts of each stage, of admission and of the two schedules; and the columns that they refer to.
+/// The `StageFacts` of each stage, then of admission and of the two scheduling dispatches. Also returns the `columns` table
+/// that they index, which holds the slot offset of each transferred value.
 fn describe_stages(
     flowchart: &Flowchart,
     layout: &Layout,

@@ -1,4 +1,4 @@
-//! What it takes to get past a device that has failed: no panic, no endless wait, and time for its reset.
+//! Helpers for surviving a device failure: catching wgpu's panics, waiting out a reset, and dropping a hung device.
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
@@ -6,7 +6,8 @@ use std::sync::{Arc, Once};
 use std::thread;
 use std::time::Duration;
 
-/// A reset takes seconds. The pauses double from the first to the longest, and come to about a minute.
+/// The pauses between attempts to reopen a device double from the first to the longest. They total about a minute, since a
+/// reset takes seconds.
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(4);
 const PAUSES: u32 = 20;
@@ -15,7 +16,7 @@ thread_local! {
     static IS_ON_DEVICE: Cell<bool> = const { Cell::new(false) };
 }
 
-/// wgpu may panic, and not only report, when a device is lost. That is told as any other failure is.
+/// Runs a call into wgpu, and converts a panic to an error without printing it. wgpu may panic when a device is lost.
 pub fn on_device<T>(call: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
@@ -37,7 +38,7 @@ pub fn on_device<T>(call: impl FnOnce() -> Result<T, String>) -> Result<T, Strin
     })
 }
 
-/// Tries after each pause, and gives the last failure if none succeeds.
+/// Retries `attempt` with exponential back-off, pausing before each try. Returns the last error if none succeeds.
 pub fn with_back_off<T>(mut attempt: impl FnMut() -> Result<T, String>) -> Result<T, String> {
     let mut outcome = Err(String::new());
     for pause in 0..PAUSES {
@@ -50,7 +51,8 @@ pub fn with_back_off<T>(mut attempt: impl FnMut() -> Result<T, String>) -> Resul
     outcome
 }
 
-/// Lets a thread of its own be the last to hold something, since dropping a device that hangs waits for ever.
+/// Drops a shared value on a background thread, once all other holders have released it. Dropping a hung device may block
+/// for ever.
 pub fn drop_aside<T: Send + Sync + 'static>(shared: Arc<T>) {
     thread::spawn(move || {
         while Arc::strong_count(&shared) > 1 {

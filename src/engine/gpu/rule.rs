@@ -1,7 +1,7 @@
-//! A rule as a WGSL function on a slot.
+//! Translates a rule to a WGSL function on a slot.
 //!
-//! It reads and writes four values at a time: lavapipe's time to compile a kernel grows faster than the
-//! number of its accesses to a buffer.
+//! The function reads and writes four values at a time, because lavapipe's time to compile a kernel grows faster than
+//! linearly in the number of buffer accesses.
 
 use std::collections::BTreeSet;
 

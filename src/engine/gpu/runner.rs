@@ -1,4 +1,4 @@
-//! Runs a flowchart on a card, and begins its points again if the card fails.
+//! Runs a flowchart on a card, and restarts its unfinished points if the card fails.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::expr::Float;
 use crate::threads::lock;
 
-/// A pool that did not fit in the device's memory is followed by one that is so many times smaller.
+/// The factor by which a pool's capacity is reduced after the device runs out of memory.
 const SHRINKING: usize = 4;
 
 #[derive(Clone)]
@@ -47,7 +47,7 @@ struct GpuRunner<R> {
     system: Arc<System>,
     flowchart: Arc<Flowchart>,
     kernels: OnceLock<Kernels>,
-    /// Falls each time that the device runs out of memory.
+    /// The limit on a pool's capacity. It falls each time that the device runs out of memory.
     max_slots: AtomicUsize,
     /// Sessions that hold no point, for the next run to use.
     idle: Arc<Mutex<Vec<Session<R>>>>,
@@ -131,7 +131,8 @@ impl<R: Real> GpuRunner<R> {
         self.kernels.get_or_init(|| Kernels::new(&self.system, &self.flowchart, self.gpu.target))
     }
 
-    /// The slots for so many points: a few for each thread that the device can hold, if memory allows.
+    /// The number of slots to allocate for `points` points. It is limited by memory, and to a few slots for each thread
+    /// that this kind of device can run at once.
     fn capacity(&self, limits: &wgpu::Limits, points: usize) -> usize {
         let adapter = &self.gpu.card.adapter;
         let (max_slots, max_bytes) = match () {

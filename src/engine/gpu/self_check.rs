@@ -1,7 +1,7 @@
-//! A moment's trial of a device's arithmetic, in one number format.
+//! A quick test of a device's arithmetic, in one number format.
 //!
-//! Fast-math may reorder the sums that keep late times exact, and drop the tests for NaN and infinity.
-//! Vulkan promises f64 only the accuracy of f32.
+//! Fast-math may reorder the double-float sums that keep late times accurate, and remove the tests for NaN and infinity.
+//! Also, Vulkan guarantees for f64 only the accuracy of f32.
 
 use wgpu::BufferUsages as Usages;
 use wgpu::util::{BufferInitDescriptor, DeviceExt};
@@ -14,10 +14,10 @@ use crate::engine::real::Real;
 use crate::expr::{Float, Var};
 use crate::record::Field;
 
-/// A reordered sum may come out right at one value by luck.
+/// The number of sets of inputs. One is not enough, since a reordered sum may be right by luck.
 const TRIALS: usize = 64;
 const FREQUENCY: f64 = 1.0 / 3.0;
-/// In units of the format's epsilon. WGSL allows 11 for the exponentials that are tried.
+/// The bound on each error, in units of the format's epsilon. WGSL allows 11 for the exponentials that are tested.
 const TOLERANCE: f64 = 16.0;
 const GIVEN: usize = 6;
 const TRIED: [&str; 9] = [
@@ -33,21 +33,21 @@ const TRIED: [&str; 9] = [
 ];
 const TRIAL_LENGTH: usize = GIVEN + TRIED.len();
 
-/// The given values of the shader's `Trial`.
+/// The inputs of one trial, in the order of the fields of the shader's `Trial`.
 fn given(trial: usize, float: Float) -> [f64; GIVEN] {
     let (time, angle) = (100_000.3 + 37.7 * trial as f64, 250.7 - 1.9 * trial as f64);
     let exponent = -angle * float.pick(1.0 / 64.0, 2.5);
     [0.0, time, 1e4 * float.epsilon(), angle, exponent, angle * float.pick(1e30, 1e300)]
 }
 
-/// Each answer's error, on the scale of its rounding.
+/// The error of each of a trial's answers, scaled so that correct arithmetic gives a few epsilons.
 fn errors(trial: &[f64], float: Float) -> [f64; TRIED.len()] {
     let (&[_, time, rest, angle, exponent, huge], answers) =
         trial.split_first_chunk().expect("it is a trial");
     let (turns, relative) = (FREQUENCY * (time + rest), |k: usize, exact: f64| answers[k] / exact - 1.0);
     let phase_error = answers[0] - turns - (answers[0] - turns).round();
     [
-        // Only in f32 is the product of frequency and time exact.
+        // The product of frequency and time is exact only in f32. In f64 the error is taken relative to that product.
         phase_error / float.pick(1.0, turns),
         answers[1] - angle.sin(),
         relative(2, rest),
@@ -76,7 +76,7 @@ pub fn kernel(float: Float) -> Kernel {
     Kernel::new(parts.join("\n"), float, vec![Binding::RowsOut])
 }
 
-/// What the device computes wrongly, if anything.
+/// Runs the check, and names the first operation that the device computes wrongly, if any.
 pub fn fault(connection: &Connection, kernel: &Kernel) -> Result<Option<&'static str>, String> {
     let float = kernel.float;
     let trials = float.pick(run::<f32> as fn(_, _) -> _, run::<f64>)(connection, kernel)?;
@@ -86,7 +86,7 @@ pub fn fault(connection: &Connection, kernel: &Kernel) -> Result<Option<&'static
     Ok((0..TRIED.len()).find(|&k| !is_right(k)).map(|k| TRIED[k]))
 }
 
-/// The trials, with their answers.
+/// Runs the kernel, and returns each trial's inputs followed by its answers.
 fn run<R: Real>(connection: &Connection, kernel: &Kernel) -> Result<Vec<f64>, String> {
     let unanswered = |trial| given(trial, R::FLOAT).into_iter().chain([0.0; TRIED.len()]);
     let trials: Vec<R> = (0..TRIALS).flat_map(unanswered).map(R::of).collect();

@@ -1,4 +1,4 @@
-//! Keeps a card fed: each submission lets finished points out, lets new ones in, and runs some rounds.
+//! The host's submission loop. Each submission releases finished points, admits new ones, and runs some rounds.
 
 use std::collections::VecDeque;
 use std::time::Instant;
@@ -17,10 +17,10 @@ use crate::engine::{Flowchart, MAX_STAGES, Port, Rows, Stage, StageId};
 use crate::error::{Error, Result};
 use crate::record::Mode;
 
-/// Every device can dispatch so many threads.
+/// The largest dispatch that every device supports, in threads.
 const MAX_THREADS: usize = 65_535 * GROUP_SIZE;
 
-/// The values that go to the port at once: few enough to stay in the cache.
+/// The number of values that are passed to the port at once: few enough to stay in the cache.
 const PASSED_AT_ONCE: usize = 16_384;
 
 pub enum Failure {
@@ -44,40 +44,46 @@ pub struct Run<'a, R> {
 /// A pool, and what the host knows of its queues.
 pub struct Session<R> {
     pub pool: Pool,
-    /// The values in a row that goes up, with the slot's number.
+    /// The number of values in an uploaded row, including the slot number.
     entry_length: usize,
     pace: Pace,
+    /// The stages of each half of a round: first those that are neither segments nor exits, then the segments.
     halves: [Vec<usize>; 2],
     exits: Vec<Exit>,
+    /// For each stage, whether it is a segment that follows a verdict, to take statistics or samples.
     is_final: Vec<bool>,
-    /// As of the last submission that has been read.
+    /// The control block of the last submission that has been read.
     control: Control,
+    /// For each stage, the number of rounds from one dispatch to the next.
     intervals: [u32; MAX_STAGES],
     submissions: u32,
-    /// The rounds since a point last came in.
+    /// The number of rounds since the port ran out of points to supply.
     closing_rounds: usize,
-    /// Points that have been let in, and those of them that are known to have reached an exit.
+    /// The number of points admitted so far, modulo 2³².
     admitted: u32,
+    /// The number of admitted points that are known to have reached an exit, modulo 2³².
     arrived: u32,
-    /// Kept from one submission to the next, so that their memory is too.
+    /// Buffers for the rows in each direction, reused to avoid allocation.
     rows_up: Vec<R>,
     rows_down: Rows,
 }
 
 struct Exit {
     stage: usize,
-    /// With the slot's number.
+    /// The number of values in a downloaded row, including the slot number.
     row_length: usize,
-    /// Entries of its queue that have been asked for.
+    /// The number of entries of the exit's queue whose rows have been requested.
     asked: u32,
 }
 
+/// A submission whose answer has not yet been read.
 struct Pending {
     submitted: Submitted,
     orders: Orders,
     rounds: usize,
-    /// The points that were thought to be at work, and the total of those let in.
+    /// The number of points that the host believed to be in progress.
     points: usize,
+    /// The session's count of admitted points, including this submission's.
     admitted: u32,
     begun: Instant,
 }
@@ -117,6 +123,7 @@ impl<R: Real> Session<R> {
         }
     }
 
+    /// Keeps up to `FRAMES` submissions in flight, until the device holds no point and the port supplies none.
     pub fn serve(&mut self, run: &mut Run<R>) -> Result<(), Failure> {
         let mut pending = VecDeque::new();
         self.intervals.fill(1);
@@ -134,7 +141,8 @@ impl<R: Real> Session<R> {
         }
     }
 
-    /// None if, for all that the host knows, there is nothing to do.
+    /// Queues the next submission, which admits the points that fit and requests the rows known to wait at the exits.
+    /// Returns `None` if, as far as the host knows, there is nothing to do.
     fn submit(&mut self, run: &mut Run<R>) -> Result<Option<Pending>, Failure> {
         let at_work = self.admitted.wrapping_sub(self.arrived) as usize;
         let room = (self.pool.capacity - run.ledger.held())
@@ -146,7 +154,7 @@ impl<R: Real> Session<R> {
 
         let closing = (admitted == 0 && room > 0).then_some(self.closing_rounds);
         if closing.is_some() {
-            // The slowest point now sets the time, so it must wait for no rule.
+            // The slowest point now determines the run's time, so every rule is dispatched in every round.
             self.intervals.fill(1);
         }
         let rounds = if at_work + admitted == 0 { 1 } else { self.pace.rounds(closing) };
@@ -219,6 +227,7 @@ impl<R: Real> Session<R> {
         orders
     }
 
+    /// Waits for a submission and checks its answer. Then updates the usage and the pace, and passes the rows to the port.
     fn collect(&mut self, submission: &Pending, run: &mut Run<R>) -> Result<(), Failure> {
         let waiting = on_device(|| self.pool.wait_for(&submission.submitted))?;
         let elapsed = submission.begun.elapsed();
@@ -264,7 +273,8 @@ impl<R: Real> Session<R> {
         Ok(())
     }
 
-    /// From the entries that each queue has had since the last answer, out of so many that all could have had.
+    /// Sets how often each rule is dispatched, from the entries that its queue has had since the last answer. `possible` is
+    /// the number that it would have had if every point needed it in every round.
     fn set_intervals(&mut self, control: &Control, possible: usize) {
         for &rule in &self.halves[0] {
             let entries = control.queues[rule].tail.wrapping_sub(self.control.queues[rule].end);

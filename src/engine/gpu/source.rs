@@ -1,4 +1,4 @@
-//! Assembles the WGSL of a flowchart's kernels. No name or text of the user's enters it.
+//! Assembles the WGSL of a flowchart's kernels. No name or other text from the user's model appears in it.
 
 use super::commands::GROUP_SIZE;
 use super::integrator;
@@ -20,10 +20,10 @@ macro_rules! shaders {
     };
 }
 
-/// An access to a slot takes as long as so many operations.
+/// The estimated cost of reading or writing one value of a slot, in arithmetic operations.
 const ACCESS_COST: usize = 10;
 
-/// What a kernel is given. The shaders declare each under its number.
+/// A buffer that is bound to a kernel. The shaders declare each at the binding index that `number` gives.
 #[derive(Clone, Copy)]
 pub enum Binding {
     Stage { is_uniform: bool },
@@ -66,8 +66,9 @@ pub struct Kernel {
     pub float: Float,
     pub entry_point: &'static str,
     pub bindings: Vec<Binding>,
-    /// The threads that serve one slot, and what they cost together, in step attempts, beside any that they take.
+    /// The number of threads that serve one slot.
     pub threads: usize,
+    /// The estimated cost of serving one slot, in units of a step attempt. It excludes the step attempts themselves.
     pub cost: f64,
 }
 
@@ -143,7 +144,7 @@ impl Kernels {
     }
 }
 
-/// The kernel that does most of a flowchart's work on a card.
+/// The WGSL of the kernel that does most of a flowchart's work on a card.
 pub fn wgsl_of_main_segment(system: &System, flowchart: &Flowchart) -> String {
     let writer = Writer { system, flowchart, target: Target::Card };
     writer.kernel(&writer.integrator(flowchart.main_method()), &[]).source
@@ -156,11 +157,12 @@ struct Writer<'a> {
 }
 
 impl Writer<'_> {
-    /// What all kernels share, and then a body.
+    /// A kernel made of the prelude that all kernels share, followed by `body`. `bindings` are added to the shared ones.
     fn kernel(&self, body: &str, bindings: &[Binding]) -> Kernel {
         self.kernel_on("real", body, bindings)
     }
 
+    /// Like `kernel`, but the slot buffer is declared as an array of the WGSL type `element`.
     fn kernel_on(&self, element: &str, body: &str, bindings: &[Binding]) -> Kernel {
         let (layout, flowchart) = (&self.system.layout, self.flowchart);
         let counts = [
@@ -224,7 +226,7 @@ impl Writer<'_> {
     }
 }
 
-/// What every kernel begins with: its number format, and the functions of that.
+/// The WGSL that every kernel begins with: the type `real`, and the elementary functions in that format.
 pub fn arithmetic(float: Float) -> String {
     float.pick(shaders!("f32"), shaders!("f64")).into()
 }

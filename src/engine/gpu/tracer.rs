@@ -1,7 +1,7 @@
-//! The stepping code's backend for shaders: it runs that code on expressions, and records statements.
+//! The stepping code's backend for shaders: it runs that code on symbolic expressions, and records statements.
 //!
-//! Each row holds the expression of its field's present value, so straight-line code is in static single assignment
-//! form. Only where control flow joins does a row become a variable of the function.
+//! Each row holds the expression of its field's present value, so straight-line code is in static single assignment form.
+//! Only where control flow joins does a row become a local variable of the WGSL function.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -10,33 +10,34 @@ use super::wgsl::Emitter;
 use crate::engine::stepping::{Backend, Problem, RoutineId};
 use crate::expr::{Expr, Flag, Graph, Real, Truth, Var};
 
-/// The family of the function's own variables.
+/// The `Var` family of the generated function's local variables.
 const LOCAL: &str = "local";
 
 enum Statement<'g> {
-    /// Computes the nodes that were made in this range of positions, if anything uses them.
+    /// Computes the live nodes in this range of positions in the graph.
     Compute(Range<usize>),
     /// Assigns to local variables, all at once.
     Assign(Vec<(Var, Expr<'g>)>),
-    /// Reads a local variable from a place, and writes a value to one.
+    /// Reads a local variable from a *place*: a WGSL expression for storage outside the function.
     Load(Var, String),
+    /// Writes values to places outside the function.
     Store(Vec<(String, Expr<'g>)>),
     If(Expr<'g>, Vec<Self>),
-    /// Repeats a body at most so many times, while a variable that it assigns is not zero.
+    /// Runs the body up to the given number of times, and stops once the body has set the variable to zero.
     Loop(usize, Var, Vec<Self>),
 }
 
 /// An open branch or loop.
 struct Frame<'g> {
     condition: Option<Expr<'g>>,
-    /// The rows and the statements from before it.
+    /// The rows and the statements from before the branch or loop was opened.
     rows: Vec<Real<'g>>,
     statements: Vec<Statement<'g>>,
-    /// A loop's variable for each row.
+    /// For a loop, the local variable that carries each row from one iteration to the next.
     carried: Vec<Var>,
 }
 
-/// A row that stays in memory, and takes a register only within a branch that uses it.
+/// A row that stays in the slot, and occupies a register only within a branch that uses it.
 pub struct MemoryRow {
     pub row: usize,
     pub place: String,
@@ -50,7 +51,7 @@ pub struct Tracer<'g> {
     /// The position of the first node that no `Compute` covers.
     computed: usize,
     locals: usize,
-    /// Each with the value that was last loaded.
+    /// The rows that stay in memory, each with the expression of its last loaded value.
     in_memory: Vec<(MemoryRow, Expr<'g>)>,
 }
 
@@ -75,7 +76,7 @@ impl<'g> Tracer<'g> {
         self.statements.extend([Statement::Compute(made), Statement::Store(values)]);
     }
 
-    /// Writes the function's body. The emitter must call a local variable by its family and index.
+    /// Writes the function's body, without dead code. The emitter must name each local variable `<family>_<index>`.
     pub fn emit(mut self, rows: &[Real<'g>], emitter: &mut Emitter<'_, 'g>) {
         self.flush(rows);
         let mut live = HashSet::new();
@@ -101,6 +102,7 @@ impl<'g> Tracer<'g> {
         self.store(changed.map(|(each, _)| (each.place.clone(), rows[each.row].0)).collect());
     }
 
+    /// Loads each row in memory into a new local variable. Loads that nothing uses are dropped by `emit`.
     fn reload(&mut self, rows: &mut [Real<'g>]) {
         for k in 0..self.in_memory.len() {
             let local = self.local();
@@ -116,7 +118,7 @@ impl<'g> Tracer<'g> {
         self.frames.push(Frame { condition, rows: rows.to_vec(), statements, carried });
     }
 
-    /// Returns the innermost frame, with its body as its statements.
+    /// Closes the innermost frame and returns it, with its body as its `statements`.
     fn close(&mut self, rows: &[Real<'g>]) -> Frame<'g> {
         self.flush(rows);
         let mut frame = self.frames.pop().expect("a branch or a loop is open");
@@ -128,7 +130,8 @@ impl<'g> Tracer<'g> {
         self.in_memory.iter().any(|(each, _)| each.row == row)
     }
 
-    /// Adds the nodes that these statements need, and says whether any was new.
+    /// One backward pass of liveness analysis: adds the nodes that `statements` need to `live`. Returns whether any was
+    /// new, since loops need the pass repeated up to a fixed point.
     fn mark_live(&self, statements: &[Statement<'g>], live: &mut HashSet<Expr<'g>>) -> bool {
         let known = live.len();
         for statement in statements.iter().rev() {
@@ -154,7 +157,7 @@ impl<'g> Tracer<'g> {
         live.len() > known
     }
 
-    /// `live` is in the order of the nodes' positions.
+    /// Writes the live parts of `statements`. `live` must be sorted by the nodes' positions.
     fn emit_all(&self, statements: &[Statement<'g>], live: &[Expr<'g>], emitter: &mut Emitter<'_, 'g>) {
         let from = |position: usize| live.partition_point(|expr| expr.position() < position);
         let is_live =

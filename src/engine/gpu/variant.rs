@@ -6,9 +6,9 @@ use crate::error::{Result, refuse};
 pub enum Variant {
     /// Tuned for the adapter.
     Usual,
-    /// As a real card gets them, on a software adapter too.
+    /// The kernels that a real card gets, even on a software adapter.
     Card,
-    /// The same, with the [worst arithmetic](super::inexact) that a card may have.
+    /// A real card's kernels, with the [worst arithmetic](super::inexact) that a card may have.
     Inexact,
 }
 
@@ -27,6 +27,7 @@ impl Variant {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Target {
     Card,
-    /// It runs every branch on every step attempt, and reads memory one thread at a time.
+    /// Mesa's software Vulkan driver. It executes every branch whether or not a thread takes it, and reads memory one
+    /// thread at a time.
     Lavapipe,
 }

@@ -1,4 +1,4 @@
-//! The cards that a scheduler has given this task. Vulkan itself pays no heed to these variables.
+//! The cards that a cluster scheduler has assigned to this task through environment variables, which Vulkan itself ignores.
 
 use std::fs;
 use std::path::Path;
@@ -6,9 +6,10 @@ use std::path::Path;
 /// Each variable, and the PCI vendor whose cards it picks among.
 pub const VARIABLES: [(&str, u32); 2] = [("CUDA_VISIBLE_DEVICES", 0x10de), ("ROCR_VISIBLE_DEVICES", 0x1002)];
 
-/// Which of a vendor's cards a list names. They are given by their PCI addresses, in the order that the list counts in.
+/// The indices in `addresses` of the cards that `list` names. `addresses` holds the PCI addresses of one vendor's cards, in
+/// the order in which the list numbers them.
 ///
-/// As in CUDA, an entry is an index or the start of a UUID, and the list ends at the first that names no card.
+/// As in CUDA, an entry is an index or the start of a UUID, and the list ends at the first entry that names no card.
 pub fn listed(list: &str, addresses: &[&str], root: &Path) -> Vec<usize> {
     let uuids: Vec<String> =
         addresses.iter().map(|address| uuid(address, root).unwrap_or_default()).collect();
@@ -22,7 +23,7 @@ pub fn listed(list: &str, addresses: &[&str], root: &Path) -> Vec<usize> {
     list.split(',').map_while(named).collect()
 }
 
-/// As Linux's drivers for NVIDIA and for AMD give it, in lower case.
+/// The UUID of the card at a PCI address, in lower case, as NVIDIA's or AMD's Linux driver reports it.
 fn uuid(address: &str, root: &Path) -> Option<String> {
     let read = |folder: &str, file: &str| fs::read_to_string(root.join(folder).join(address).join(file)).ok();
     let of_nvidia = read("proc/driver/nvidia/gpus", "information")

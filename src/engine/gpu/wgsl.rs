@@ -1,10 +1,11 @@
-//! Expressions as WGSL statements.
+//! Translates expression graphs to WGSL statements.
 
 use std::collections::HashMap;
 
 use crate::expr::{Binary, Expr, Float, Graph, Node, Routine, Unary, Var};
 
-/// `place` names what a variable is read from and assigned to.
+/// Writes a routine as a WGSL function without parameters. `place` gives the WGSL expression through which each variable is
+/// read and assigned.
 pub fn function(name: &str, routine: &Routine, float: Float, place: &dyn Fn(Var) -> String) -> String {
     let graph = Graph::default();
     let mut emitter = Emitter::new(float, place);
@@ -16,14 +17,14 @@ pub fn function(name: &str, routine: &Routine, float: Float, place: &dyn Fn(Var)
     emitter.text
 }
 
-/// The name of a value that has been computed.
+/// The WGSL text of a computed value, with its type.
 #[derive(Clone)]
 enum Term {
     Real(String),
     Bool(String),
 }
 
-/// Writes each node once, as a `let`, and again only where that is out of scope.
+/// Writes WGSL text. Each node is computed once, in a `let`, and again only where that `let` is out of scope.
 pub struct Emitter<'a, 'g> {
     pub text: String,
     float: Float,
@@ -58,7 +59,7 @@ impl<'a, 'g> Emitter<'a, 'g> {
         self.line("}");
     }
 
-    /// All values are computed before any is assigned.
+    /// Writes a simultaneous assignment: all values are computed before any target is assigned.
     pub fn assign(&mut self, assignments: Vec<(String, Expr<'g>)>) {
         self.compute(&assignments.iter().map(|&(_, value)| value).collect::<Vec<_>>());
         for (target, value) in assignments {
@@ -66,6 +67,7 @@ impl<'a, 'g> Emitter<'a, 'g> {
         }
     }
 
+    /// Writes a `let` for each node that `roots` need and that is not yet in scope. Constants stay literals.
     pub fn compute(&mut self, roots: &[Expr<'g>]) {
         let Some(first) = roots.first() else { return };
         for expr in first.graph.reachable_until(roots, |expr| self.term(expr).is_some()) {
@@ -101,12 +103,14 @@ impl<'a, 'g> Emitter<'a, 'g> {
         }
     }
 
-    /// naga cannot convert an f64 constant to an integer.
+    /// A value as an `i32`. A constant becomes an integer literal, because naga cannot convert an f64 constant to an
+    /// integer.
     fn bits(&self, expr: Expr<'g>) -> String {
         expr.value().map_or_else(|| format!("i32({})", self.real(expr)), |value| format!("{value}i"))
     }
 
-    /// The graph does logic in reals. Comparisons, and the logic of those, become booleans again.
+    /// The WGSL for one node whose operands are computed. The graph represents truth values as the reals 0 and 1; here
+    /// comparisons, and logical operations on them, become booleans again.
     fn expression(&self, expr: Expr<'g>) -> Term {
         let is_bool = |operand: Expr<'g>| matches!(self.term(operand), Some(Term::Bool(_)));
         match expr.node() {
@@ -167,7 +171,7 @@ fn binary(op: Binary, a: &str, b: &str) -> Term {
     })
 }
 
-/// WGSL refuses a literal that its type cannot hold.
+/// A constant as WGSL. Infinities and NaN become calls, because WGSL rejects a literal that its type cannot hold.
 fn literal(value: f64, float: Float) -> String {
     match float.pick(f64::from(value as f32), value) {
         rounded if rounded.is_finite() => format!("real({rounded:?})"),
