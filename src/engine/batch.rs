@@ -3,16 +3,17 @@
 use super::flowchart::{Exit, Port, Rows, Runner, StageId};
 use crate::error::Result;
 
-/// What came of one point.
+/// The outcome of one point: the exit that it took, and its row there.
 #[derive(Clone)]
 pub struct Completion {
     pub exit: Exit,
     pub row: Vec<f64>,
-    /// The rows that it reported on its way.
+    /// The rows that the point sent from `Report` stages before its exit.
     pub reports: Vec<Vec<f64>>,
 }
 
-/// `entries` has each point's values of the flowchart's entry. `go_on` is asked often, and an error ends the run.
+/// Runs all points to an exit, and returns their outcomes in order. `entries` holds each point's values for the flowchart's
+/// entry variables. `go_on` is polled often, and cancels the run by returning an error.
 pub fn run_to_completion(
     runner: &dyn Runner,
     entries: Vec<Vec<f64>>,

@@ -1,7 +1,7 @@
-//! All that happens to a point on a device, from its inputs to its row.
+//! A flowchart: the state machine that takes a parameter point from its inputs to its row of results on a device.
 //!
-//! A point has a slot: its trajectory's record, followed by the flowchart's own variables. Each stage
-//! has a queue of slots, does one thing to all that wait there, and sends each on to another queue.
+//! Each point occupies a *slot*: its trajectory's record, followed by the flowchart's own variables. Each *stage* has a
+//! queue of slots, applies one operation to all of them, and sends each on to another stage's queue.
 
 use std::sync::Arc;
 
@@ -16,53 +16,54 @@ use crate::record::{Field, Layout, Mode, Trajectory};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct StageId(pub usize);
 
-/// The stage that a point goes to when its segment ends. All segments of one method thus share a stage and a queue.
+/// The slot variable that holds the stage to go to when the current segment ends. Since each point carries its own
+/// successor, all segments of one method can share a stage and a queue.
 pub const SUCCESSOR: Var = Field::Memory.var(0);
-/// The stage of the segment that a point is in, for it to go on after an interruption.
+/// The slot variable that holds the stage of the current segment, so that the point can resume it after an interruption.
 pub const SEGMENT: Var = Field::Memory.var(1);
 
-/// A card's control block has room for so many queues.
+/// The most stages in a flowchart on a GPU, whose control block has a fixed number of queues.
 pub const MAX_STAGES: usize = 48;
 
 #[derive(Clone)]
 pub enum Stage {
-    /// Assigns to the slot, and to `Route` the stage that comes next.
+    /// Branch-free code that assigns to the slot, and sets `Route` to the next stage.
     Rule(Routine),
     Integrate(Segment),
     /// Counts the last segment's samples into the histograms.
     Count {
         then: StageId,
     },
-    /// The point leaves the device, with these variables.
+    /// The point leaves the device, with these variables as its row.
     Exit(Vec<Var>),
-    /// A card has neither of the last two.
+    /// Calls a function on the host. Not available on a GPU.
     Host(HostCall),
-    /// Sends these variables to the port, while the point goes on.
+    /// Sends the variables in `row` to the port, and goes on. Not available on a GPU.
     Report {
         row: Vec<Var>,
         then: StageId,
     },
 }
 
-/// The ways out of every flowchart. Each row begins with the point's doubts.
+/// The exits that every flowchart has. The row of each begins with the point's doubts.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Exit {
-    /// With the study's row.
+    /// The point is complete, and leaves with the study's row.
     Finished,
-    /// The point needs dense linear algebra. It takes along what it would to a redo.
+    /// The point needs the host's dense linear algebra. It leaves with the same variables as for `InDoubt`.
     NeedsHost,
-    /// It is to be redone in f64. It takes along what that can start from.
+    /// The point is to be redone in f64. It leaves with the variables from which that pass can start.
     InDoubt,
-    /// It is to be redone by the implicit method.
+    /// The point is to be redone by the implicit method.
     Stiff,
-    /// It has spent its [budget on a card](super::handover), and takes its whole slot along.
+    /// The point has spent its [step budget on the GPU](super::handover), and leaves with its whole slot.
     Long,
 }
 
 impl Exit {
     pub const ALL: [Self; 5] = [Self::Finished, Self::NeedsHost, Self::InDoubt, Self::Stiff, Self::Long];
 
-    /// The exits follow the first stage.
+    /// The stage of this exit. The exits are numbered directly after the start stage.
     pub fn stage(self) -> StageId {
         StageId(Flowchart::START.0 + 1 + self as usize)
     }
@@ -72,7 +73,7 @@ impl Exit {
     }
 }
 
-/// From a point's record and some arguments to some results, in f64.
+/// A function that runs on the host in f64. It maps a point's record and a list of arguments to a list of results.
 pub type HostFunction = Arc<dyn Fn(&System, &Trajectory, &[f64]) -> Vec<f64> + Send + Sync>;
 
 #[derive(Clone)]
@@ -102,11 +103,11 @@ impl Stage {
     }
 }
 
-/// Integrates until the trajectory's goal is met or it fails, and then goes to its [`SUCCESSOR`].
+/// A stage that integrates until the trajectory meets its goal or fails, and then sends the point to its [`SUCCESSOR`].
 #[derive(Clone, Copy)]
 pub struct Segment {
     pub method: Method,
-    /// Where it goes instead if its steps run out.
+    /// The stage that the point goes to instead if its step budget runs out.
     pub on_stall: StageId,
 }
 
@@ -116,7 +117,7 @@ pub struct SampleArea {
     pub first_sample: usize,
     /// The most samples that a segment may take.
     pub capacity: usize,
-    /// There is one for each state.
+    /// The start of the histograms. There is one for each state and each output.
     pub first_histogram: usize,
 }
 
@@ -124,25 +125,25 @@ pub struct SampleArea {
 pub struct Flowchart {
     pub float: Float,
     pub stages: Vec<Stage>,
-    /// The variables that a point comes with.
+    /// The variables whose initial values the host supplies for each point.
     pub entry: Vec<Var>,
     /// The length of `Memory`.
     pub memory: usize,
     pub samples: SampleArea,
-    /// Points come with a [budget of steps on a card](super::handover).
+    /// Whether each point has a [step budget on the GPU](super::handover).
     pub has_card_budget: bool,
 }
 
 impl Flowchart {
     pub const START: StageId = StageId(0);
 
-    /// The costliest of its segments' methods, which is the one that most of its steps are taken by.
+    /// The method that is taken to dominate the cost: the first that integrates a tangent, or else the first of all.
     pub fn main_method(&self) -> Method {
         let methods = self.stages.iter().filter_map(Stage::method);
         methods.min_by_key(|method| method.mode != Mode::Tangent).expect("a flowchart has a segment")
     }
 
-    /// A card moves values in fours.
+    /// The number of values in a slot, rounded up to a multiple of four because a GPU moves them in vectors of four.
     pub fn slot_length(&self, layout: &Layout) -> usize {
         (layout.record_length() + self.memory).next_multiple_of(4)
     }
@@ -175,7 +176,7 @@ impl SampleArea {
     }
 }
 
-/// Points, each with a number of the host's choosing and a row of values.
+/// A batch of points. Each has an identifier that the host chose, and one row of the row-major table `values`.
 #[derive(Default)]
 pub struct Rows {
     pub points: Vec<usize>,
@@ -208,16 +209,16 @@ impl Rows {
 
 /// The host's end of a running flowchart.
 pub trait Port {
-    /// The most points that are yet to come, to size buffers by.
+    /// An upper bound on the number of points still to be supplied, for sizing buffers.
     fn expected(&self) -> usize;
 
-    /// Adds up to `room` points, with the values of the flowchart's `entry`.
+    /// Appends up to `room` new points to `rows`, each with its values for the flowchart's `entry` variables.
     fn supply(&mut self, room: usize, rows: &mut Rows);
 
     /// Takes the rows of an exit, or of a report.
     fn receive(&mut self, stage: StageId, rows: &Rows) -> Result<()>;
 
-    /// Asked often, however slow the points are. An error ends the run.
+    /// Polled often, however slow the points are. Returning an error cancels the run.
     fn go_on(&mut self) -> Result<()> {
         Ok(())
     }
@@ -225,10 +226,10 @@ pub trait Port {
 
 /// A device that runs one flowchart.
 pub trait Runner: Send + Sync {
-    /// Compiles what a run will need. Any fault is left for that run to meet.
+    /// Compiles in advance what a run will need. Any error is left for that run to report.
     fn prepare(&self) {}
 
-    /// Returns once it holds no point, and the port has none to supply.
+    /// Runs the port's points through the flowchart. Returns when none is in progress and the port has no more to supply.
     fn run(&self, port: &mut dyn Port) -> Result<()>;
 }
 

@@ -1,16 +1,17 @@
-//! Moves a long point from a card to the CPU engine, in the middle of a segment if need be.
+//! Moves a long-running point from the GPU to the CPU engine, in the middle of a segment if necessary.
 //!
-//! A lone thread of a card takes a step in f64 several times as slowly as the CPU engine, and a job ends no
-//! sooner than its longest point. So a point may come with a budget of steps. When that is spent it leaves the card
-//! with its whole slot. The count depends on nothing but the point, so neither does the result.
+//! A single GPU thread steps in f64 several times more slowly than the CPU engine, and a job lasts as long as its slowest
+//! point. So a point may be given a budget of steps on the GPU. When that is spent, the point leaves with its whole slot.
+//! The step count depends only on the point itself, so results stay reproducible.
 
 use super::flowchart::{Flowchart, SEGMENT, Stage};
 use crate::expr::{Graph, Routine, Var};
 use crate::record::{Field, Layout};
 
-/// The step attempts that a point has left on a card. The CPU engine ignores it.
+/// The slot variable that holds the step attempts that a point has left on the GPU. The CPU engine ignores it.
 pub const CARD_BUDGET: Var = Field::Memory.var(SEGMENT.index + 1);
-/// The end of a segment is charged as so many steps: its rules take some rounds, in which the other points step.
+/// The steps charged to the budget at the end of each segment. They stand for the dispatch rounds that the following rules
+/// take, during which the other points keep stepping.
 pub const SEGMENT_CHARGE: usize = 128;
 
 /// All the variables of a slot, the doubts first.
@@ -21,7 +22,7 @@ pub fn whole_slot(layout: &Layout, memory: usize) -> Vec<Var> {
     lengths.flat_map(|(field, length)| (0..length).map(move |index| field.var(index))).collect()
 }
 
-/// The same flowchart, for points that come with their whole slot and go on with the segment that they were in.
+/// A copy of `flowchart` for points that were handed over: they enter with their whole slot and resume their segment.
 pub fn continuation(layout: &Layout, flowchart: &Flowchart) -> Flowchart {
     let mut continued = Flowchart { entry: whole_slot(layout, flowchart.memory), ..flowchart.clone() };
     let graph = Graph::default();

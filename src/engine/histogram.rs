@@ -1,17 +1,18 @@
-//! The density of one state's samples, in a space that does not grow with their number.
+//! Fixed-size histograms of a bifurcation diagram's samples, whose range doubles as needed to cover new samples.
 //!
-//! A histogram is its range's two ends, then the count in each bin. shaders/histogram.wgsl is the twin.
+//! A histogram is stored as the two ends of its range, followed by the count in each bin. `shaders/histogram.wgsl`
+//! implements the same algorithm for the GPU.
 
 pub const BINS: usize = 512;
 pub const HISTOGRAM_CELLS: usize = 2 + BINS;
-/// The ends of a histogram that has counted nothing. Its bins may hold anything.
+/// The range that marks an empty histogram. The bins of such a histogram need not be initialised.
 pub const NO_RANGE: [f64; 2] = [1.0, -1.0];
 /// Samples are counted in groups of this many, and the first group sets the range.
 pub const SAMPLE_GROUP: usize = 1024;
-/// So many doublings take the least positive f64 past the greatest.
+/// A bound on the doublings of a range: enough to take the smallest positive f64 past the largest.
 pub const MAX_DOUBLINGS: usize = 2100;
 
-/// Adds the finite ones of some samples to a histogram.
+/// Adds samples to a histogram, widening its range as needed. Samples that are not finite are ignored.
 pub fn count_samples(histogram: &mut [f64], samples: impl Iterator<Item = f64> + Clone) {
     let samples = samples.filter(|sample| sample.is_finite());
     let (ends, bins) = histogram.split_first_chunk_mut().expect("a histogram has its ends");
@@ -30,7 +31,7 @@ fn bin_of([low, high]: [f64; 2], value: f64) -> usize {
     ((fraction * BINS as f64) as usize).min(BINS - 1)
 }
 
-/// Moves the counts to a range that also holds `least` and `greatest`, and returns its ends.
+/// Extends the range to cover `least` and `greatest`, rebins the counts, and returns the new ends.
 fn cover([low, high]: [f64; 2], bins: &mut [f64], [least, greatest]: [f64; 2]) -> [f64; 2] {
     if low > high {
         bins.fill(0.0);
@@ -45,9 +46,10 @@ fn cover([low, high]: [f64; 2], bins: &mut [f64], [least, greatest]: [f64; 2]) -
     }
 }
 
-/// Doubles the range away from its `fixed` end until `sample` is within a bin of it, and returns the other end.
+/// Doubles the range away from its `fixed` end until it covers `sample`, merges the bins to match, and returns the new
+/// `moving` end. A sample that lies at most one bin width outside leaves the range unchanged.
 fn widen(bins: &mut [f64], fixed: f64, moving: f64, sample: f64) -> f64 {
-    // The width doubles, and not the end, which rounding can hold in place.
+    // The width is doubled rather than the end moved, because rounding could leave the end unchanged for ever.
     let (direction, mut width) = ((moving - fixed).signum(), (moving - fixed).abs());
     if direction * (sample - moving) <= width / BINS as f64 {
         return moving;
@@ -57,7 +59,7 @@ fn widen(bins: &mut [f64], fixed: f64, moving: f64, sample: f64) -> f64 {
         width *= 2.0;
         doublings += 1;
     }
-    // Counted from the fixed end, each bin moves to a lower one.
+    // With the bins numbered from the fixed end, each count moves to a lower bin, so the merge can be done in place.
     let flip = if direction < 0.0 { BINS - 1 } else { 0 };
     for bin in 1..BINS {
         let counted = std::mem::take(&mut bins[bin ^ flip]);

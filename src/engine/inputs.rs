@@ -1,4 +1,6 @@
-//! A system's inputs over a grid, in f64. One that follows a single axis is computed once for each value.
+//! Evaluates a system's inputs, the values that depend only on the parameter point, over a grid in f64.
+//!
+//! An input that depends on a single axis is tabulated once for each value on that axis.
 
 use crate::compiler::System;
 use crate::expr::Program;
@@ -13,7 +15,7 @@ pub struct Inputs<'a> {
 }
 
 enum Source<'a> {
-    /// Each value holds for `stride` points in a row.
+    /// Tabulated values, repeated cyclically. Each applies to `stride` consecutive points.
     Table {
         stride: u32,
         values: Vec<f64>,
@@ -39,7 +41,7 @@ impl<'a> Inputs<'a> {
         Self { sources: system.inputs.iter().map(source).collect(), swept }
     }
 
-    /// Appends a point's inputs. `scratch` is the caller's so that a loop need not allocate.
+    /// Appends a point's inputs to `row`. The caller provides `scratch`, so that a loop over points need not allocate.
     #[inline]
     pub fn append(&self, point: usize, scratch: &mut Vec<f64>, row: &mut Vec<f64>) {
         for source in &self.sources {

@@ -17,24 +17,24 @@ impl Scheme {
     }
 }
 
-/// What the user may set of the step control.
+/// The user's settings for step-size control.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tuning {
     pub rtol: f64,
-    /// Adds to the tolerance of the states that are not integrated as logarithms.
+    /// The absolute tolerance. It applies only to states that are not integrated as logarithms.
     pub atol: f64,
     pub max_step: Option<f64>,
-    /// Turns error control off.
+    /// A fixed step size, which turns error control off.
     pub fixed_step: Option<f64>,
 }
 
-/// All that sets one integrating kernel of a system apart from another.
+/// All the settings that distinguish one integration kernel of a system from another.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Method {
     pub scheme: Scheme,
     pub mode: Mode,
     pub float: Float,
     pub tuning: Tuning,
-    /// A logarithm may sink below the range of its exponential, and earn no doubt.
+    /// Whether a logarithmic coordinate may fall so low that its exponential underflows, without raising the `Range` doubt.
     pub allows_depth: bool,
 }

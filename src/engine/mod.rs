@@ -1,4 +1,4 @@
-//! Integrates trajectories, and runs flowcharts of such segments and of the rules between them.
+//! The engines (GPU, CPU and reference), which integrate segments of trajectories and run the flowcharts that link them.
 
 mod batch;
 mod cpu;

@@ -8,13 +8,13 @@ pub const VARIABLE: &str = "variable";
 
 pub type BlockId = usize;
 
-/// An expression reads only temporaries, which one statement each assigns. The one exception is the statement that
-/// copies a variable to a temporary.
+/// A basic block: a list of assignments, and a terminator. Expressions read only inputs and *temporaries*, which are each
+/// assigned by one statement. The exception is a statement that copies a mutable variable to a temporary.
 pub struct Block<'g> {
     pub statements: Vec<(Var, Expr<'g>)>,
     pub end: End<'g>,
     pub is_reachable: bool,
-    /// It is one of several ways on, so many points that come near it will not need it.
+    /// Whether the block is reached conditionally, so that many points in the preceding block will skip it.
     pub is_optional: bool,
 }
 
@@ -42,7 +42,7 @@ impl Block<'_> {
         Self { statements: Vec::new(), end: End::Exit(Exit::Finished), is_reachable: false, is_optional }
     }
 
-    /// The blocks that may follow it within one rule.
+    /// The blocks that may follow this one without a suspension.
     pub fn successors(&self) -> &[BlockId] {
         match &self.end {
             End::Jump(next) => std::slice::from_ref(next),
@@ -51,7 +51,7 @@ impl Block<'_> {
         }
     }
 
-    /// The block that it leads to, if it does nothing else.
+    /// The target of this block's jump, if the block consists of nothing else.
     pub fn forwards_to(&self) -> Option<BlockId> {
         match self.end {
             End::Jump(next) if self.statements.is_empty() => Some(next),

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use crate::expr::{Expr, Flag, Graph, Real, Truth, Value};
 
-/// A value that is made of reals.
+/// A structured value that can be flattened to a list of scalar expressions.
 pub trait Bundle<'g>: Sized {
     /// A value of the same shape, with each real replaced, in order.
     fn map(&self, replace: &mut dyn FnMut(Expr<'g>) -> Expr<'g>) -> Self;
@@ -31,13 +31,13 @@ macro_rules! bundle {
 }
 pub(crate) use bundle;
 
-/// `yes` where a flag is set, else `no`.
+/// Selects, component by component, `yes` where `test` is set and `no` elsewhere.
 pub fn choose<'g, T: Bundle<'g>>(test: Flag<'g>, yes: T, no: T) -> T {
     let mut others = no.parts().into_iter();
     yes.map(&mut |part| test.0.select(part, others.next().expect("both have one shape")))
 }
 
-/// One variant of an enum.
+/// A run-time value of the enum `E`, stored as its numeric code.
 #[derive(Clone, Copy)]
 pub struct Choice<'g, E>(Real<'g>, PhantomData<E>);
 
@@ -50,6 +50,7 @@ impl<'g, E: Into<f64>> Choice<'g, E> {
         self.0.eq(variant.into())
     }
 
+    /// Returns `variant` where `test` is set, and `self` elsewhere.
     pub fn or_if(self, test: Flag<'g>, variant: E) -> Self {
         Self(test.select(variant.into(), self.0), PhantomData)
     }

@@ -1,4 +1,4 @@
-//! Records a program: its variables, its statements, and the points at which it is suspended.
+//! Records a program: its variables, its statements, and the places at which it is suspended.
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
@@ -9,23 +9,26 @@ use crate::engine::{CARD_BUDGET, Exit, HostFunction, Method, SEGMENT, SUCCESSOR}
 use crate::expr::{Argument, Expr, Flag, Graph, Node, Real, Truth, Value, Var};
 use crate::record::Field;
 
+/// The builder that records a program as a control-flow graph of basic blocks.
 pub struct Code<'g> {
     pub graph: &'g Graph,
     pub(super) blocks: RefCell<Vec<Block<'g>>>,
     current: Cell<BlockId>,
-    /// The temporaries that hold variables' present values, within the current block.
+    /// For each variable that has been read in the current block, the temporary that holds its present value.
     copies: RefCell<HashMap<Var, Expr<'g>>>,
     pub(super) variables: Cell<usize>,
-    /// The part of `Memory` that has fixed places. The variables follow it.
+    /// The length of the leading part of `Memory`, which has fixed places. The program's variables are allocated after it.
     pub(super) reserved: Cell<usize>,
     pub(super) on_stall: Cell<Option<BlockId>>,
-    /// What a point comes with, what it takes to a later pass, and its row.
+    /// The variables whose initial values the host supplies for each point.
     pub(super) entry: RefCell<Vec<Var>>,
+    /// The variables that a point takes along when it leaves for a later pass.
     pub(super) carried: RefCell<Vec<Var>>,
+    /// The variables that make up a finished point's row of results.
     pub(super) row: RefCell<Vec<Var>>,
 }
 
-/// A value that can be assigned to. All others keep the value that they had when they were read.
+/// A mutable variable of the program. Every other value is immutable: `get` returns a snapshot that a later `set` leaves alone.
 #[derive(Clone, Copy)]
 pub struct Variable<'g, T> {
     code: &'g Code<'g>,
@@ -59,7 +62,7 @@ fn var_of(cell: Expr) -> Var {
     var
 }
 
-/// Values.
+/// Values and variables.
 impl<'g> Code<'g> {
     pub fn new(graph: &'g Graph) -> Self {
         Self {
@@ -111,7 +114,7 @@ impl<'g> Code<'g> {
         entries.fold(self.real(0.0), |others, (k, entry)| position.eq(k as f64).select(entry, others))
     }
 
-    /// An element of the record, as it is now.
+    /// Reads an element of the slot. Later assignments to the element do not affect the returned value.
     pub fn get(&self, var: impl Into<Var>) -> Real<'g> {
         let var = var.into();
         if Field::Input.contains(var) {
@@ -141,17 +144,17 @@ impl<'g> Code<'g> {
         variable
     }
 
-    /// A variable of the same shape as an example, which holds anything until it is set.
+    /// Declares a variable with the same shape as `example`. Its value is undefined until it is set.
     pub fn declare<T: Bundle<'g>>(&'g self, example: &T) -> Variable<'g, T> {
         Variable { code: self, cells: example.map(&mut |_| self.graph.var(self.fresh())) }
     }
 
-    /// The same value, computed here. Any other is computed anew in each rule that uses it.
+    /// Evaluates `value` here and stores it. Otherwise an expression is evaluated again in each rule that uses it.
     pub fn keep<T: Bundle<'g>>(&self, value: T) -> T {
         value.map(&mut |part| if part.value().is_some() { part } else { self.temporary(part) })
     }
 
-    /// Makes room for so many consecutive values in each slot.
+    /// Reserves `length` consecutive places in each slot.
     pub fn reserve(&self, length: usize) -> Vec<Var> {
         let first = self.reserved.replace(self.reserved.get() + length);
         (first..first + length).map(|index| Field::Memory.var(index)).collect()
@@ -172,21 +175,21 @@ impl<'g> Code<'g> {
     }
 }
 
-/// What a point comes with and leaves with, and the stages that it waits for.
+/// A point's entry and exit, and the operations that suspend it.
 impl<'g> Code<'g> {
-    /// Adds places of the slot to what a point comes with.
+    /// Adds `vars` to the entry variables, whose initial values the host supplies.
     pub fn receive(&self, vars: impl IntoIterator<Item = Var>) {
         self.entry.borrow_mut().extend(vars);
     }
 
-    /// A value that a point comes with, of the same shape as an example.
+    /// Declares a value that the host supplies for each point, with the same shape as `example`.
     pub fn argument<T: Bundle<'g>>(&'g self, example: &T) -> T {
         let variable = self.declare(example);
         self.receive(variable.vars());
         variable.get()
     }
 
-    /// Has a point take a variable along if it leaves for a later pass. With `is_received`, it also comes with it.
+    /// Includes `variable` in the row of a point that leaves for a later pass. With `is_received`, it is an entry variable too.
     pub fn carry<T: Bundle<'g>>(&self, variable: &Variable<'g, T>, is_received: bool) {
         self.carried.borrow_mut().extend(variable.vars());
         self.receive(variable.vars().into_iter().filter(|_| is_received));
@@ -202,7 +205,7 @@ impl<'g> Code<'g> {
         self.suspend(Action::CountSamples);
     }
 
-    /// Calls a function on the host, which no card can do.
+    /// Calls a function on the host, and returns its `results` values. A program that does this cannot run on a GPU.
     pub fn call_host(
         &self,
         function: HostFunction,
@@ -218,7 +221,7 @@ impl<'g> Code<'g> {
         results.into_iter().map(|result| self.get(result)).collect()
     }
 
-    /// Sends values and places of the slot to the host, and goes on. No card can do this.
+    /// Sends `values` and the slot's `places` to the host, and goes on. A program that does this cannot run on a GPU.
     pub fn report(&self, values: &impl Bundle<'g>, places: &[Var]) {
         self.suspend(Action::Report([&self.cells_for(values), places].concat()));
     }
@@ -227,13 +230,14 @@ impl<'g> Code<'g> {
         self.end_with(End::Exit(exit));
     }
 
-    /// Ends the program. Its row is some values, and then some places of the slot.
+    /// Ends the program. The point's row of results is `values`, followed by the slot's `places`.
     pub fn finish(&self, values: &impl Bundle<'g>, places: &[Var]) {
         *self.row.borrow_mut() = [&self.cells_for(values), places].concat();
         self.leave(Exit::Finished);
     }
 
-    /// Defines what happens whenever a segment runs out of steps. After that the segment goes on, unless it is ended.
+    /// Defines the handler for a *stall*, in which a segment spends its step budget. After the handler the segment resumes,
+    /// unless the handler has called `end_segment` or left the program.
     pub fn on_stall(&self, handler: impl FnOnce()) {
         let entry = self.new_block(false);
         self.on_stall.set(Some(entry));
@@ -259,7 +263,7 @@ impl<'g> Code<'g> {
     }
 }
 
-/// Blocks.
+/// The construction of basic blocks.
 impl<'g> Code<'g> {
     pub(super) fn new_block(&self, is_optional: bool) -> BlockId {
         let mut blocks = self.blocks.borrow_mut();
@@ -295,7 +299,7 @@ impl<'g> Code<'g> {
         self.switch_to(self.new_block(false));
     }
 
-    /// Writes code that begins at another block, and then returns to the current one.
+    /// Records `write` starting at the block `entry`, and then goes back to recording the current block.
     pub(super) fn write_apart<T>(&self, entry: BlockId, write: impl FnOnce() -> T) -> T {
         let interrupted = self.current.get();
         self.blocks.borrow_mut()[entry].is_reachable = true;

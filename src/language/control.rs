@@ -7,7 +7,7 @@ use super::bundle::Bundle;
 use super::code::{Code, Variable};
 use crate::expr::{Argument, Expr, Flag, Real, Value};
 
-/// The end of a block or a loop, which gives a value of type `T`.
+/// A handle on an enclosing block or loop, for `break` and `continue`. The block or loop evaluates to a `T`.
 pub struct Label<'g, T = ()> {
     code: &'g Code<'g>,
     start: BlockId,
@@ -53,7 +53,7 @@ impl<'g> Label<'g> {
     }
 }
 
-/// A value that means nothing unless a flag is set.
+/// A run-time `Option`: `value` is meaningful only where `is_found` is set.
 #[derive(Clone, Copy)]
 pub struct Maybe<'g, T> {
     pub is_found: Flag<'g>,
@@ -96,14 +96,14 @@ impl<'g> Code<'g> {
         })
     }
 
-    /// A body that may be left early.
+    /// A labelled block, whose body may leave early with a value.
     pub fn block<T: Bundle<'g>>(&'g self, body: impl FnOnce(&Label<'g, T>) -> T) -> T {
         let label = self.label(false);
         label.give(body(&label));
         label.close()
     }
 
-    /// A body that may fail, by leaving its label.
+    /// Runs a body that signals failure by leaving its label. The result is found only if the body reaches its end.
     pub fn attempt<T: Bundle<'g>>(&'g self, body: impl FnOnce(&Label<'g>) -> T) -> Maybe<'g, T> {
         let (is_found, mut value) = (self.variable(self.flag(false)), None);
         self.block(|failure| {
@@ -121,7 +121,7 @@ impl<'g> Code<'g> {
         label.close()
     }
 
-    /// A `for` over the whole numbers from zero to below `end`.
+    /// A `for` loop over `0..end`.
     pub fn for_each(&'g self, end: impl Argument<Real<'g>>, body: impl FnOnce(Real<'g>, &Label<'g>)) {
         let next = self.variable(self.real(0.0));
         self.repeat(|label| {
@@ -140,17 +140,18 @@ impl<'g> Code<'g> {
     }
 }
 
-/// Code that is written once, however many places call it. Each suspension within it is thus one stage.
+/// A subroutine whose body is recorded once and shared by all its callers, so that its stages are not duplicated.
 pub struct Procedure<'g, Arguments, Results>(OnceCell<Definition<'g, Arguments, Results>>);
 
 struct Definition<'g, Arguments, Results> {
     entry: BlockId,
     arguments: Variable<'g, Arguments>,
     results: Variable<'g, Results>,
-    /// The number of the call that is in progress, and of the calls so far.
+    /// The index of the call site to return to, at run time.
     caller: Variable<'g, Real<'g>>,
+    /// The number of call sites recorded so far.
     calls: Cell<usize>,
-    /// The block that returns to the latest call, once the earlier ones have been ruled out.
+    /// The last block in the chain of tests on `caller`. It returns to the most recently recorded call site.
     last_return: Cell<BlockId>,
 }
 
@@ -161,7 +162,7 @@ impl<Arguments, Results> Default for Procedure<'_, Arguments, Results> {
 }
 
 impl<'g, Arguments: Bundle<'g>, Results: Bundle<'g>> Procedure<'g, Arguments, Results> {
-    /// Only the first call's `body` is used. It must read nothing of its caller's but its arguments.
+    /// Records a call. Only the first call's `body` is recorded, so it must depend on its caller only through the arguments.
     pub fn call(
         &self,
         code: &'g Code<'g>,
@@ -188,6 +189,7 @@ impl<'g, Arguments: Bundle<'g>, Results: Bundle<'g>> Procedure<'g, Arguments, Re
 }
 
 impl<'g, Arguments, Results> Definition<'g, Arguments, Results> {
+    /// Records a jump to the procedure, and extends the chain of tests on `caller` with a return to this call site.
     fn enter(&self, code: &'g Code<'g>) {
         let (number, resumed) = (self.calls.replace(self.calls.get() + 1), code.new_block(true));
         self.caller.set(code.real(number as f64));

@@ -6,7 +6,7 @@ use super::blocks::{Action, Block, BlockId, End, VARIABLE};
 use crate::engine::Exit;
 use crate::expr::{Expr, Var};
 
-/// A program's variables, by index. The record's fields are always live, and are in no set.
+/// A set of live variables, by index. The record's fields always count as live, and are not listed.
 pub type Live = BTreeSet<usize>;
 
 pub fn is_live(live: &Live, var: Var) -> bool {
@@ -18,13 +18,15 @@ fn indices(vars: impl IntoIterator<Item = Var>) -> Vec<usize> {
 }
 
 pub struct Liveness {
-    /// At the start of each block, and at its end.
+    /// The variables that are live at the start of each block.
     pub before: Vec<Live>,
+    /// The variables that are live at the end of each block.
     pub after: Vec<Live>,
 }
 
 impl Liveness {
-    /// Also removes the statements whose values nothing reads.
+    /// Computes liveness by backward data-flow iteration, and removes dead assignments from `blocks`. `leaving` gives the
+    /// variables that each exit reads.
     pub fn of(blocks: &mut [Block], on_stall: BlockId, leaving: &dyn Fn(Exit) -> Vec<Var>) -> Self {
         let reachable: Vec<BlockId> = (0..blocks.len()).rev().filter(|&id| blocks[id].is_reachable).collect();
         let reads = |value: Expr| indices(value.variables());
@@ -80,7 +82,7 @@ impl Liveness {
                 }
                 live
             }
-            // The handler of a stall assigns only the record, and variables that it reads again itself.
+            // This ends the stall handler, which assigns only the record and variables that it reads at its next run.
             End::Route(_) => self.before[on_stall].clone(),
             End::Exit(exit) => indices(leaving(*exit)).into_iter().collect(),
         }

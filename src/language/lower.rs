@@ -17,6 +17,8 @@ use crate::expr::{Expr, Float, Graph, Node, Routine, Var};
 use crate::record::{Field, Layout};
 
 impl Code<'_> {
+    /// Lowers the recorded program to a flowchart. If it could run on a GPU, its partition into rules is coarsened until there
+    /// are at most `MAX_STAGES` stages.
     pub fn lower(
         &self,
         layout: &Layout,
@@ -65,7 +67,7 @@ impl Code<'_> {
     }
 }
 
-/// Gives each variable that some stage reads or writes a place in `Memory`, and returns the length of that.
+/// Gives each variable that some stage reads or writes a place in `Memory`, and returns the total length of `Memory`.
 fn allocate(stages: &mut [Stage], entry: &mut [Var], reserved: usize) -> usize {
     let mut vars: Vec<&mut Var> = entry.iter_mut().collect();
     for stage in stages {
@@ -90,11 +92,12 @@ fn allocate(stages: &mut [Stage], entry: &mut [Var], reserved: usize) -> usize {
     reserved + used.len()
 }
 
+/// The symbolic state along a route through a rule: the branch conditions taken, and the values assigned so far.
 #[derive(Clone, Default)]
 struct Path<'g> {
     conditions: Vec<Expr<'g>>,
     values: BTreeMap<Var, Expr<'g>>,
-    /// Any other variable may be given any value.
+    /// The variables that are live on this path. A join may give the others any value.
     live: Live,
 }
 
@@ -105,7 +108,7 @@ struct Lowering<'a, 'g> {
     entries: BTreeSet<BlockId>,
     order: Vec<BlockId>,
     on_stall: BlockId,
-    /// A rule is none until it has been lowered.
+    /// The stages so far. A rule's entry is `None` until that rule has been lowered.
     stages: Vec<Option<Stage>>,
     rules: BTreeMap<BlockId, StageId>,
 }
@@ -128,6 +131,7 @@ impl<'g> Lowering<'_, 'g> {
         StageId(self.stages.len() - 1)
     }
 
+    /// The stage of the rule that begins at the block `entry`. A new one is numbered now, and lowered later.
     fn rule_at(&mut self, entry: BlockId) -> StageId {
         if let Some(next) = self.blocks[entry].forwards_to().filter(|next| self.entries.contains(next)) {
             return self.rule_at(next);
@@ -137,6 +141,7 @@ impl<'g> Lowering<'_, 'g> {
         stage
     }
 
+    /// If-converts the blocks from `entry` up to the next suspensions, exits and rule entries into one routine.
     fn rule(&mut self, entry: BlockId) -> Routine {
         let (blocks, graph) = (self.blocks, self.graph);
         let mut arriving: HashMap<BlockId, Vec<Path>> = HashMap::from([(entry, vec![Path::default()])]);
@@ -208,7 +213,7 @@ impl<'g> Lowering<'_, 'g> {
     }
 }
 
-/// All segments of one method share a stage, and so do the copies of any other suspension.
+/// Whether two stages can be merged: segments with the same method, or copies of one suspension in different rules.
 fn is_same(a: &Stage, b: &Stage) -> bool {
     match (a, b) {
         (Stage::Integrate(a), Stage::Integrate(b)) => a.method == b.method,
@@ -221,7 +226,7 @@ fn is_same(a: &Stage, b: &Stage) -> bool {
     }
 }
 
-/// Runs a block's statements on a path, and gives the test of the branch that it ends with.
+/// Executes a block's statements symbolically on `path`. If the block ends in a branch, returns that branch's condition.
 fn execute<'g>(graph: &'g Graph, block: &Block<'g>, path: &mut Path<'g>) -> Option<Expr<'g>> {
     // Operations read only temporaries, which do not change within a block.
     let mut known: HashMap<Expr, Expr> = HashMap::new();
@@ -245,7 +250,7 @@ fn execute<'g>(graph: &'g Graph, block: &Block<'g>, path: &mut Path<'g>) -> Opti
     if let End::Branch(test, _) = block.end { Some(evaluate(test, path)) } else { None }
 }
 
-/// Paths that parted last are joined first, so that their conditions cancel.
+/// Merges paths into one. Those that diverged most recently are merged first, so that their complementary conditions cancel.
 fn join<'g>(graph: &'g Graph, mut paths: Vec<Path<'g>>) -> Path<'g> {
     while paths.len() > 1 {
         let pairs = (1..paths.len()).flat_map(|later| (0..later).map(move |earlier| (earlier, later)));
@@ -267,12 +272,12 @@ impl<'g> Path<'g> {
         self.live = live.clone();
     }
 
-    /// How many conditions both begin with.
+    /// The length of the common prefix of the two paths' conditions.
     fn shared_with(&self, other: &Self) -> usize {
         self.conditions.iter().zip(&other.conditions).take_while(|(a, b)| a == b).count()
     }
 
-    /// No point takes both paths.
+    /// Merges two mutually exclusive paths. A variable that is live on both becomes a select on their conditions.
     fn joined(&self, graph: &'g Graph, other: &Self) -> Self {
         let shared = self.shared_with(other);
         let [own, others] = [self, other].map(|path| graph.all(path.conditions[shared..].iter().copied()));

@@ -1,7 +1,8 @@
-//! The language that studies are written in: structured programs that are lowered to flowcharts.
+//! The embedded language that studies are written in: structured programs that are lowered to flowcharts.
 //!
-//! A program is ordinary Rust that calls [`Code`]. It runs once for a job, and records what will happen at each point.
-//! Rust's own `if` and `for` depend on the model, and [`Code::when`] and [`Code::repeat`] on the point.
+//! A program is ordinary Rust that calls [`Code`]. It runs once for a job, and records what will happen at each parameter
+//! point. Rust's own `if` and `for` are resolved during recording, so they can depend only on the model and the job.
+//! [`Code::when`] and [`Code::repeat`] are recorded, and can depend on the point.
 //!
 //! ```text
 //! let halvings = code.variable(code.real(0.0));
@@ -14,8 +15,8 @@
 //! ```
 //!
 //! A point is suspended at each `integrate`, and waits in a queue with others. Lowering cuts the program there, and turns
-//! the code between two cuts into one branch-free rule. Any value that is used across a cut, as `before` is, gets a
-//! place in the point's slot.
+//! the code between two cuts into branch-free routines called *rules*. Any value that is used across a cut, as `before` is,
+//! gets a place in the point's *slot*, its storage on the device.
 
 mod blocks;
 mod bundle;

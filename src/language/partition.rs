@@ -8,10 +8,11 @@ use std::collections::{BTreeSet, HashSet};
 use super::blocks::{Block, BlockId, End, VARIABLE};
 use crate::expr::{Expr, Graph, Node};
 
-/// In operations: the most that a rule spends on a block which many of its points skip, and the most that is copied.
+/// The most operations that a rule spends on conditional code, which many of its points do not need.
 const MAX_OPTIONAL_COST: usize = 200;
+/// The most operations in shared code that is copied into several rules.
 const MAX_COPIED_COST: usize = 500;
-/// An assignment is a load, a select and a store.
+/// The cost of an assignment in operations, for its load, select and store.
 const ASSIGNMENT_COST: usize = 4;
 
 /// The blocks at which a rule must begin: the roots, those that follow a suspension, and one on each loop that
@@ -27,7 +28,7 @@ pub fn required_entries(blocks: &mut Vec<Block>, roots: &[BlockId]) -> BTreeSet<
             entries.insert(resumed);
         }
     }
-    // A new block on the back edge, so that a loop's first iteration can share the rule before it.
+    // Each loop is cut at a new block on its back edge, so that its first iteration can share the preceding rule.
     for (from, to) in depth_first(blocks, &entries).back_edges {
         let cut = blocks.len();
         blocks.push(Block { end: End::Jump(to), is_reachable: true, ..Block::new(false) });
@@ -40,7 +41,8 @@ pub fn required_entries(blocks: &mut Vec<Block>, roots: &[BlockId]) -> BTreeSet<
     entries
 }
 
-/// Adds the entries that pay. A greater `coarseness` gives fewer.
+/// Adds entries at conditional or shared blocks that cost too much to inline. `coarseness` multiplies both cost limits, so a
+/// greater value gives fewer rules.
 pub fn with_optional_entries<'g>(
     graph: &'g Graph,
     blocks: &[Block<'g>],
@@ -53,7 +55,7 @@ pub fn with_optional_entries<'g>(
     for &id in &order {
         blocks[id].successors().iter().for_each(|&next| predecessors[next].push(id));
     }
-    // The cost of a block and of what follows it in a rule; with `only_own`, of what cannot be reached otherwise.
+    // The cost of a block and of all that follows it within a rule. With `only_own`, only the blocks that it dominates count.
     let cost_from = |position: usize, entries: &BTreeSet<BlockId>, only_own: bool| {
         let mut members = BTreeSet::from([order[position]]);
         for &id in order[position + 1..].iter().filter(|id| !entries.contains(id)) {
@@ -82,7 +84,7 @@ pub fn with_optional_entries<'g>(
     entries
 }
 
-/// Each block comes after those that lead to it within a rule.
+/// Orders the blocks so that each comes after its predecessors within a rule.
 pub fn topological_order(blocks: &[Block], entries: &BTreeSet<BlockId>) -> Vec<BlockId> {
     depth_first(blocks, entries).finished.into_iter().rev().collect()
 }
@@ -93,7 +95,7 @@ struct Search {
     back_edges: Vec<(BlockId, BlockId)>,
 }
 
-/// From each entry, as far as the next ones.
+/// A depth-first search from each entry, which stops at other entries. It finds the postorder and the back edges.
 fn depth_first(blocks: &[Block], entries: &BTreeSet<BlockId>) -> Search {
     let (mut search, mut seen) = (Search::default(), entries.clone());
     for &entry in entries {
@@ -113,7 +115,7 @@ fn depth_first(blocks: &[Block], entries: &BTreeSet<BlockId>) -> Search {
     search
 }
 
-/// Each operation counts for the first block that uses it.
+/// Estimates the cost of each block in operations. A shared subexpression is charged to the first block that uses it.
 fn costs<'g>(graph: &'g Graph, blocks: &[Block<'g>], order: &[BlockId]) -> Vec<usize> {
     let (mut costs, mut counted) = (vec![0; blocks.len()], HashSet::new());
     for &id in order {

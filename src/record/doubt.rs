@@ -1,20 +1,21 @@
 //! Why a result may be wrong at the precision that it was computed in.
 
-/// The gravest is last.
+/// A reason to distrust a result. The variants are in order of increasing severity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Doubt {
     /// A state or a divisor came near the end of the format's range.
     Range,
-    /// Rounding made a cycle, or could accumulate over very many steps.
+    /// Rounding error may have created a cycle, or could have accumulated over very many steps.
     Rounding,
     /// A multiplier is near the unit circle, or no verdict was reached.
     Marginal,
+    /// A guard touched zero within the tolerance, so an event may be missing or spurious.
     Grazing,
-    /// A pulse turned another's condition true, and the file does not say whether that one then fires.
+    /// A pulse made another pulse's condition true, and the model file does not say whether the second then fires.
     Cascade,
     /// The trajectory ended after its verdict, before its extremes and means were taken.
     Unmeasured,
-    /// The tangent shrank by more than the implicit method follows, so the exponent is only known to be very negative.
+    /// The tangent decayed faster than the implicit method resolves, so the exponent is only an upper bound.
     Unresolved,
 }
 

@@ -30,12 +30,12 @@ impl Layout {
         Self { counts, starts }
     }
 
-    /// How many elements of a field a kernel uses.
+    /// The number of elements of a field that a kernel uses in the given mode.
     pub fn used(&self, field: Field, mode: Mode) -> usize {
         if field.is_outside_kernels() { 0 } else { field.length(self, mode.into()) }
     }
 
-    /// Each element that a vector kernel uses of the fields that `wanted` picks.
+    /// The variables of all elements that a kernel uses in the given mode, from the fields that satisfy `wanted`.
     pub fn elements(&self, mode: Mode, wanted: impl Fn(Field) -> bool) -> Vec<Var> {
         let fields = Field::ALL.iter().filter(|field| wanted(**field));
         fields.flat_map(|&field| (0..self.used(field, mode)).map(move |index| field.var(index))).collect()
@@ -51,11 +51,12 @@ impl Layout {
         self.start(field)..self.starts[field as usize + 1]
     }
 
-    /// Where a variable lies in a block of the CPU engine, and in a record if it is recorded.
+    /// The index of a variable among all fields. For a recorded field, this is also its index in the record.
     pub fn offset(&self, var: Var) -> usize {
         self.start(Field::of(var)) + var.index
     }
 
+    /// The total length of the recorded fields, which precede `Epoch`.
     pub fn record_length(&self) -> usize {
         self.start(Field::Epoch)
     }

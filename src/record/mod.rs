@@ -1,4 +1,5 @@
-//! The record of a trajectory: the variables that the model compiler, the engines and the studies all call by name.
+//! The record of a trajectory: all that is needed to go on integrating it, as named fields that the model compiler, the
+//! engines and the studies share.
 
 mod doubt;
 mod field;

@@ -1,26 +1,31 @@
-//! How a segment ended, and why the switches are being settled.
+//! The status of a trajectory, and the reasons for settling its switches.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
-    /// At a start or just after a pulse: the guards' sides are yet to be found.
+    /// The trajectory is at its start or just after an event, and the guards' sides are yet to be found.
     AtEvent,
     Running,
+    /// The segment has reached its goal.
     Done,
+    /// A pulse that stops the trajectory has fired.
     Stopped,
-    /// The segment has used the steps that it was allowed, and can go on.
+    /// The segment has spent its step budget, and can be resumed.
     OutOfSteps,
+    /// Events accumulate in finite time, or a cascade of pulses does not end.
     Zeno,
+    /// A state overflowed or is not finite, or the step size fell below its minimum.
     Diverged,
+    /// A divisor in the model has underflowed.
     Underflow,
     /// A switch flips ever faster, and the state does not slide on it.
     Chatter,
-    /// The remaining statuses are judgements of a segment that ran out of steps. Here no pulse came within the step budget,
+    /// No pulse came within the step budget. This and the later statuses are diagnoses of a segment that was `OutOfSteps`.
     NoPulse,
-    /// none will come, since the state is at a stable equilibrium,
+    /// No pulse will come, because the state is at a stable equilibrium.
     AtEquilibrium,
-    /// the segment's end is more steps away than the budget allows,
+    /// Reaching the segment's end would take more steps than the budget allows.
     Stiff,
-    /// or it was one start of a search, and was given up. That says nothing of what it would have done.
+    /// The segment belonged to one start of a search, and was given up. This says nothing about the trajectory's fate.
     Abandoned,
 }
 
@@ -46,7 +51,7 @@ impl Status {
         Self::ALL[code as usize]
     }
 
-    /// As users are told of it.
+    /// The status that is shown to users, for whom `AtEquilibrium` is a case of `NoPulse`.
     pub fn reported(self) -> Self {
         if self == Self::AtEquilibrium { Self::NoPulse } else { self }
     }
@@ -56,11 +61,14 @@ impl Status {
     }
 }
 
-/// Why the switches are being settled. It decides what becomes of a trigger that turns true by that.
+/// Why the switches are being settled. This decides whether a pulse fires if settling makes its trigger true.
 #[derive(Clone, Copy, Debug)]
 pub enum Cause {
+    /// A step is about to begin, at a segment's start or after an event. No pulse fires.
     Start,
+    /// An event has been reached, and none of its pulses has been applied yet. The pulse fires.
     Switch,
+    /// A round of pulses has been applied. The pulse fires only if the model lets it cascade.
     Pulse,
 }
 

@@ -1,4 +1,6 @@
-//! Finds where a step meets a guard, by taking the step again at other lengths.
+//! Event location in the reference engine, by a safeguarded Newton iteration on the step size.
+//!
+//! No interpolant is used: each iterate takes the step again from its start.
 
 use super::extrapolation::Point;
 use super::stepper::Stepper;
@@ -6,9 +8,11 @@ use crate::expr::Dual;
 use crate::record::Field::{Reach, Side};
 
 const NOISE: f64 = 8.0 * f64::EPSILON;
-/// A switch's guard that starts back from zero at this fraction of its later rise has not left it.
+/// A switch's guard that starts at zero is met at once, even if its slope there is negative by up to this fraction of its
+/// rise over the step.
 const SLIGHT_RETREAT: f64 = 1e-6;
 
+/// A guard at one point: its value, its rate along the flow, and the magnitude of its terms, which sets its rounding level.
 #[derive(Clone, Copy)]
 pub struct Reading {
     pub value: f64,
@@ -22,11 +26,12 @@ impl Reading {
     }
 }
 
-/// An accepted step, as far as its first pulse.
+/// An accepted step, truncated at the first guard that fires.
 pub struct Passage {
     pub end: Point,
+    /// The step size after truncation.
     pub taken: f64,
-    /// The guards that it ends on.
+    /// The guards that fire at `end`.
     pub met: Vec<usize>,
 }
 
@@ -51,10 +56,13 @@ impl Stepper<'_> {
         guards
     }
 
+    /// Whether a crossing would fire the guard: its condition is false now, or it fires in both directions.
     pub fn is_armed(&self, guard: usize) -> bool {
         self.trajectory[Side][guard] < 0.0 || self.system.guard_traits[guard].both_ways
     }
 
+    /// Sets `Side` for each guard. A pulse's guard that is at zero takes the side towards which it is moving, and a switch's
+    /// guard always gets −1.
     pub fn find_sides(&mut self, start: &Point) {
         for (j, guard) in self.read_guards(start).into_iter().enumerate() {
             let on_surface = self.trajectory[Side][j] == 0.0 || guard.value.abs() <= guard.noise();
@@ -64,7 +72,8 @@ impl Stepper<'_> {
         }
     }
 
-    /// None if some guard is neither monotone over the step nor well clear of zero.
+    /// Tests a step against the guards, and truncates it at the first one that fires. Returns `None` if the step must be
+    /// halved, because some guard is neither monotone over it nor well clear of zero.
     pub fn cross(&mut self, start: &Point, end: Point, h: f64) -> Option<Passage> {
         let ends: Vec<(Reading, Reading)> =
             self.approaches(start).into_iter().zip(self.approaches(&end)).collect();
@@ -104,7 +113,8 @@ impl Stepper<'_> {
         Some(self.first_root(start, Passage { end, taken: h, met: firing }))
     }
 
-    /// Newton's method on the step's length, kept within a bracket by bisection.
+    /// Truncates the step `past` at the first root of its firing guards, by Newton's method on the step size, safeguarded by
+    /// bisection. The root stays bracketed between `short` and `past.taken`.
     fn first_root(&mut self, start: &Point, mut past: Passage) -> Passage {
         let (h, firing) = (past.taken, past.met.clone());
         let (mut short, mut length, mut point) = (0.0, h, past.end.clone());

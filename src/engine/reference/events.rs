@@ -1,4 +1,4 @@
-//! What happens where a step ends on a guard or a clock.
+//! Event handling in the reference engine, when a step ends on a guard or at a clock's due time.
 
 use std::f64::consts::TAU;
 
@@ -14,7 +14,8 @@ use crate::record::Field::{
 use crate::record::{Doubt, Mode, Status};
 
 impl Stepper<'_> {
-    /// Says whether the passage ends on a guard or a clock, and if so does what is due.
+    /// Handles any event at the end of `passage`: applies its switches and pulses, counts a section pulse, and sets the
+    /// status. Returns whether there was an event. `h` is the attempted step size.
     pub fn handle_event(&mut self, passage: &Passage, h: f64) -> bool {
         let (end, system) = (&passage.end, self.system);
         let window = self.tuning.rtol * h;
@@ -76,7 +77,8 @@ impl Stepper<'_> {
         true
     }
 
-    /// Time has stopped advancing between crossings, or the guard's excursions have sunk into rounding.
+    /// Detects Zeno behaviour at guard `j`: time has stopped advancing between its crossings, or they are close together and
+    /// its excursions between them are at rounding level.
     fn piles_up(&self, j: usize, guard: Reading, time: f64) -> bool {
         let interval = time - self.trajectory[LastCrossing][j];
         let is_lost =
@@ -84,7 +86,9 @@ impl Stepper<'_> {
         interval < time.abs() * if is_lost { 1e-6 } else { 1e-15 }
     }
 
-    /// A neighbouring trajectory meets the guard later, and moves on in that time. The delay goes to `Shift`.
+    /// Applies the first part of the saltation matrix. A trajectory perturbed by v meets the guard after the delay
+    /// τ = −∇g·v / (dg/dt), so v becomes v + f τ. If the system is not autonomous, τ is kept in `Shift`. This also records the
+    /// state before the pulse in `Before` and `SignBefore`.
     fn slide_tangent(&mut self, end: &Point, crossed: &[usize], guards: &[Reading]) {
         let (layout, traits) = (self.trajectory.layout, &self.system.guard_traits);
         let mut before = end.y[..layout.states].to_vec();
@@ -113,6 +117,7 @@ impl Stepper<'_> {
         }
     }
 
+    /// Reduces each angle to within π of its `Centre`, except while statistics are taken.
     fn wrap_angles(&mut self) {
         for i in (0..self.trajectory[Field::Centre].len()).filter(|_| self.mode != Mode::Statistics) {
             if self.system.coordinates[i].is_angle {
@@ -122,13 +127,14 @@ impl Stepper<'_> {
         }
     }
 
+    /// For each switch, a number that changes whenever its mode does.
     fn positions(&mut self) -> Vec<f64> {
         self.model.load(self.trajectory.record());
         self.model.assign(Field::Epoch.var(0), Dual::from(self.trajectory.time()));
         self.model.evaluate(&self.model.programs.positions).iter().map(|position| position.value).collect()
     }
 
-    /// Notes which pulses have fired and which switches have changed, and says whether any of those has.
+    /// Updates `Tally` and `Fired`, given the switches' `positions` before the event. Returns whether any switch has changed.
     fn tally(&mut self, positions: &[f64], fired: &[bool]) -> bool {
         let changed: Vec<bool> =
             self.positions().iter().zip(positions).map(|(now, then)| now != then).collect();
@@ -153,6 +159,7 @@ impl Stepper<'_> {
         }
     }
 
+    /// Counts a section pulse, renews the step budget, and updates the closest return to the reference point.
     fn count(&mut self) {
         let trajectory = &mut self.trajectory;
         trajectory[Count][0] += 1.0;

@@ -1,10 +1,13 @@
-//! Gragg's midpoint rule with its smoothing step, extrapolated to a step of zero (Bulirsch and Stoer 1966).
+//! The Gragg-Bulirsch-Stoer method (Bulirsch and Stoer 1966).
+//!
+//! The explicit midpoint rule yₖ₊₁ = yₖ₋₁ + 2δ f(yₖ), with Gragg's smoothing step, crosses the step with several substep sizes
+//! δ. The results are extrapolated to δ = 0, as a polynomial in δ².
 
 use super::functions::Functions;
 
-/// The rule's error has only even powers of the step, so five runs give order 10.
+/// The number of substeps in each run. The rule's error expansion has only even powers of δ, so five runs give order 10.
 const SUBSTEPS: [usize; 5] = [2, 4, 6, 8, 10];
-/// The estimate is the error of the best result of order 8, and so scales with this power of the step.
+/// The power of the step size with which the error estimate scales. The estimate is the local error of a result of order 8.
 pub const ERROR_POWER: f64 = 9.0;
 
 /// A state with its time and its slope.
@@ -22,9 +25,9 @@ impl Point {
         Self { time, y, slope }
     }
 
-    /// The point `h` later, and an estimate of each element's error.
+    /// Takes a step of size `h`. Returns its end, and an estimate of each element's local error.
     pub fn step(&self, model: &mut Functions, h: f64) -> (Self, Vec<f64>) {
-        // Neville's scheme: after each run, `table[k]` is the extrapolation of the runs from k on.
+        // The Aitken-Neville algorithm: after each run, `table[k]` is extrapolated from run k and all later runs.
         let mut table: Vec<Vec<f64>> = Vec::new();
         for (run, &substeps) in SUBSTEPS.iter().enumerate() {
             table.push(self.midpoint_change(model, h, substeps));
@@ -42,7 +45,7 @@ impl Point {
         (Self::new(model, self.time + h, y), error)
     }
 
-    /// Works with changes from the start, which keep their digits when the step is short.
+    /// The increment of y over `h` by the smoothed midpoint rule. Working with increments avoids cancellation in a short step.
     fn midpoint_change(&self, model: &mut Functions, h: f64, substeps: usize) -> Vec<f64> {
         let (width, small) = (self.y.len(), h / substeps as f64);
         let mut previous = vec![0.0; width];

@@ -5,7 +5,7 @@ use crate::expr::{Binary, Dual, Node, Program, Rounded, Routine, Var};
 use crate::record::{Field, Layout, Mode};
 use crate::scenario::TIME;
 
-/// The system's exact programs, with each variable turned into a position in one array.
+/// The system's exact programs, with each variable resolved to an index into `Functions::variables`.
 pub struct Bound {
     pub flow: Program,
     pub stage_flow: Program,
@@ -61,6 +61,7 @@ impl Bound {
     }
 }
 
+/// An evaluator of the bound programs, which holds the current value of every field as a dual number.
 pub struct Functions<'a> {
     pub programs: &'a Bound,
     pub layout: &'a Layout,
@@ -75,7 +76,7 @@ impl<'a> Functions<'a> {
         Self { programs, layout, mode, variables, scratch: Vec::new() }
     }
 
-    /// Takes all that a trajectory's record holds.
+    /// Loads all recorded fields from a trajectory's record, with zero derivatives.
     pub fn load(&mut self, record: &[f64]) {
         for (variable, &value) in self.variables.iter_mut().zip(record) {
             *variable = value.into();
@@ -97,7 +98,7 @@ impl<'a> Functions<'a> {
             .for_each(|(variable, &value)| *variable = value.into());
     }
 
-    /// Puts the model at a time and a state. `direction` gives the rates that derivatives are taken along.
+    /// Sets the time and the state for later evaluations. Derivatives are taken along `direction`, which is padded with zeros.
     pub fn place(&mut self, time: Dual, state: &[f64], direction: &[f64]) {
         self.variables[self.layout.start(Field::Epoch)] = time;
         let first = self.layout.start(Field::Z);
@@ -110,7 +111,8 @@ impl<'a> Functions<'a> {
         program.evaluate(&mut self.scratch, |var| self.variables[var.index]).collect()
     }
 
-    /// The rates of the tracked values, and of the tangent or the integrals that follow them.
+    /// Evaluates the right-hand side of the whole integrated vector: the states, the auxiliary states, and the tangent or
+    /// the integrals.
     pub fn slope(&mut self, flow: &Program, time: f64, y: &[f64], slope: &mut [f64]) {
         let (tracked, states) = (self.layout.tracked, self.layout.states);
         self.place(time.into(), y, if self.mode == Mode::Tangent { &y[tracked..] } else { &[] });
@@ -128,7 +130,7 @@ impl<'a> Functions<'a> {
         }
     }
 
-    /// Sets the slopes that are the outputs, their rates, and how large their terms are.
+    /// Fills the last three blocks of `slope`: the outputs, their time derivatives, and the magnitudes of their terms.
     fn follow_outputs(&mut self, time: f64, y: &[f64], slope: &mut [f64]) {
         let (count, first) = (self.layout.outputs, self.layout.tracked + self.layout.states);
         let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
@@ -141,13 +143,14 @@ impl<'a> Functions<'a> {
         }
     }
 
-    /// How far rounding may have put out each tracked value's rate.
+    /// An estimate of the rounding error in the rate of each state and auxiliary state.
     pub fn rounding_of_rates(&mut self, time: f64, y: &[f64]) -> Vec<f64> {
         self.place(time.into(), y, &[]);
         let rates = self.programs.flow.values(|var| Rounded::from(self.variables[var.index].value));
         rates.iter().map(|rate| if rate.error.is_finite() { rate.error } else { 0.0 }).collect()
     }
 
+    /// Converts the value `held` of a coordinate to its state, by undoing any logarithm.
     pub fn state_from_coordinate(&self, coordinate: usize, held: f64) -> f64 {
         let signs = &self.variables[self.layout.range(Field::Sign)];
         signs.get(coordinate).map_or(held, |sign| Binary::SignedExp.apply(sign.value, held))

@@ -1,4 +1,7 @@
-//! The linearly implicit Euler rule, extrapolated to a step of zero (Deuflhard 1985).
+//! The extrapolated linearly implicit Euler method (Deuflhard 1985), for stiff points.
+//!
+//! A substep of size δ solves (I − δJ) (yₖ₊₁ − yₖ) = δ f(yₖ) + δ² ∂f/∂t, with the derivatives taken at the step's start. The
+//! results for several δ are extrapolated to δ = 0.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -7,13 +10,15 @@ use super::functions::Functions;
 use crate::expr::Dual;
 use crate::record::Mode;
 
-/// The rule's error has every power of the step, so seven runs give order 7. The last are far apart, which keeps rounding small.
+/// The number of substeps in each run. The error expansion has every power of δ, so seven runs give order 7. The last counts
+/// are widely spaced, which limits the amplification of rounding errors.
 const SUBSTEPS: [usize; 7] = [1, 2, 3, 4, 6, 8, 12];
+/// The power of the step size with which the error estimate scales.
 pub const ERROR_POWER: f64 = 7.0;
-/// The fraction by which a state is moved to see how a tangent's or an integral's rate changes.
+/// The relative perturbation of a state in the finite differences for the Jacobian's rows of the tangent or the integrals.
 const NUDGE: f64 = 1e-7;
 
-/// The flow near a point. The method keeps its order if this is not exact, but not its long steps.
+/// The flow and its derivatives at a point. Inexact derivatives do not lower the method's order, but do shorten its steps.
 struct Linearised {
     rates: DVector<f64>,
     jacobian: DMatrix<f64>,
@@ -23,7 +28,7 @@ struct Linearised {
 pub struct ImplicitStep {
     pub end: Point,
     pub error: Vec<f64>,
-    /// In place of the start's own.
+    /// The slope at the step's start with its stiff components filtered, to be used in place of the start's own slope.
     pub first_slope: Vec<f64>,
 }
 
@@ -36,7 +41,7 @@ pub fn step(start: &Point, model: &mut Functions, h: f64) -> ImplicitStep {
             first_slope: start.slope.clone(),
         };
     }
-    // Neville's scheme, on the change and on the slopes of the first and the last substep.
+    // The Aitken-Neville algorithm, applied to the increment and to the slopes of the first and the last substep.
     let mut table: Vec<DMatrix<f64>> = Vec::new();
     for (run, &substeps) in SUBSTEPS.iter().enumerate() {
         table.push(flow.euler(start, model, h, substeps));
@@ -47,8 +52,8 @@ pub fn step(start: &Point, model: &mut Functions, h: f64) -> ImplicitStep {
     }
     let y = start.y.iter().zip(table[0].column(0)).map(|(y, change)| y + change).collect();
     let mut end = Point::new(model, start.time + h, y);
-    // A fast mode turns the least error in a state into a large one in its rate. So those modes get the
-    // slopes of the substeps, and the slow ones keep the rate.
+    // A fast mode turns a tiny error in a state into a large one in its rate. Filtering through (I − hJ)⁻¹ gives the fast
+    // modes the substeps' extrapolated slope, while the slow modes keep the rate.
     let damping = (DMatrix::identity(width, width) - &flow.jacobian * h).lu();
     let filtered = |rates: &[f64], column: usize| -> Vec<f64> {
         let smooth = table[1].column(column);
@@ -84,12 +89,13 @@ impl Linearised {
             let own = jacobian.view((0, 0), (states, states)).into_owned();
             jacobian.view_mut((tracked, tracked), (states, states)).copy_from(&own);
         }
-        // An infinite slope, as a root has at zero, counts as none.
+        // An infinite derivative, as √x has at zero, is replaced by zero.
         let finite = |entry: f64| if entry.is_finite() { entry } else { 0.0 };
         Self { rates, jacobian: jacobian.map(finite), by_time: by_time.map(finite) }
     }
 
-    /// The columns are the change, and the slopes of the first and the last substep.
+    /// Crosses a step of size `h` in `substeps` substeps. The result's columns are the increment of y, and the slopes of the
+    /// first and the last substep.
     fn euler(&self, start: &Point, model: &mut Functions, h: f64, substeps: usize) -> DMatrix<f64> {
         let (width, small) = (start.y.len(), h / substeps as f64);
         let factors = (DMatrix::identity(width, width) - &self.jacobian * small).lu();

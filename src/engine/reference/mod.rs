@@ -1,7 +1,8 @@
-//! The engine that the others are checked against: scalar f64, written to be read.
+//! The reference engine, against which the others are checked: scalar f64, written for clarity rather than speed.
 //!
-//! It shares the model's expressions with them, those of its switches included. It has other methods, the standard
-//! library's functions, dual numbers in place of symbolic derivatives, and its own search for roots.
+//! It shares the model's expressions with the other engines, including those of the switches. It differs in using
+//! extrapolation methods, the standard library's elementary functions, dual numbers in place of symbolic derivatives, and
+//! its own event location.
 
 mod crossing;
 mod events;

@@ -9,7 +9,7 @@ use crate::record::Field::{self, Firing, Shift, Side, Sign, Slides, Y};
 use crate::record::{Cause, Doubt, Mode, Status};
 
 impl Stepper<'_> {
-    /// A program at the record's state and time, with its rates along the tangent.
+    /// Evaluates a program at the record's state and time, with its directional derivative along the tangent and `Shift`.
     fn evaluate(&mut self, program: &Program) -> Vec<Dual> {
         let (shift, tangent) = match self.mode {
             Mode::Tangent => (self.trajectory.get(Shift), self.trajectory.tangent()),
@@ -24,6 +24,7 @@ impl Stepper<'_> {
         self.model.evaluate(program)
     }
 
+    /// Sets a coordinate to the value of a dual number, and its tangent component to the derivative.
     fn move_to(&mut self, coordinate: usize, value: Dual) {
         self.trajectory[Y][coordinate] = value.value;
         if self.mode == Mode::Tangent {
@@ -41,7 +42,8 @@ impl Stepper<'_> {
         }
     }
 
-    /// Returns the status that ends the trajectory, if its switches chatter.
+    /// Updates the switches for the `crossed` guards and the `due` clocks. If they chatter, returns the status that ends the
+    /// trajectory.
     pub fn meet_switches(
         &mut self,
         crossed: &[usize],
@@ -67,6 +69,7 @@ impl Stepper<'_> {
         self.model.set(Firing, &firing.iter().map(|&fires| fires.into()).collect::<Vec<f64>>());
     }
 
+    /// Recomputes every switch's mode from the state. Zeroes the tangent if sliding leaves it only the flow's own direction.
     pub fn settle(&mut self, cause: Cause) {
         self.model.set(Field::Cause, &[cause.code()]);
         self.run(&self.model.programs.settle);
@@ -78,7 +81,8 @@ impl Stepper<'_> {
         }
     }
 
-    /// Fires the pulses that are due, and then those that they set off. Says which did, and whether that ended.
+    /// Fires the pulses in `firing` and then, round by round, those that they trigger. Returns which pulses fired, and whether
+    /// the cascade ended within `MAX_ROUNDS`.
     pub fn fire_in_rounds(&mut self, mut firing: Vec<bool>) -> (Vec<bool>, bool) {
         let system = self.system;
         let is_past =
@@ -103,13 +107,14 @@ impl Stepper<'_> {
         (fired, false)
     }
 
-    /// One round. `holds` is kept up for each pulse's guard. Returns the pulses that this round sets off.
+    /// Applies one round of pulses in order, and marks them in `fired`. `holds` tracks whether each pulse guard's condition is
+    /// true. Returns the pulses that this round triggers.
     fn fire(&mut self, firing: &[bool], holds: &mut [bool], fired: &mut [bool]) -> Vec<bool> {
         let (system, programs) = (self.system, self.model.programs);
         let conditions = self.evaluate(&programs.conditions);
         let mut has_turned = vec![false; holds.len()];
         for pulse in (0..firing.len()).filter(|&pulse| firing[pulse]) {
-            // No pulse sets off itself.
+            // Marking the pulse's trigger as already true keeps the pulse from triggering itself.
             if let Some(holds) = self.trajectory[Field::Holds].get_mut(pulse) {
                 *holds = 1.0;
             }

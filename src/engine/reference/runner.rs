@@ -13,7 +13,7 @@ use crate::record::{Field, Status, Trajectory};
 
 #[derive(Clone, Copy, Default)]
 pub struct Reference {
-    /// The tolerance of a trajectory that has switched to implicit steps, if that is not its segment's.
+    /// If set, replaces the segment's relative tolerance for a trajectory that takes implicit steps.
     pub implicit_rtol: Option<f64>,
 }
 
@@ -52,6 +52,7 @@ impl Runner for ScalarRunner {
 }
 
 impl ScalarRunner {
+    /// Takes one point through the flowchart, from its start to an exit.
     fn follow(&self, point: usize, slot: &mut [f64], port: &mut dyn Port) -> Result<()> {
         let layout = &self.system.layout;
         let rows = |vars: &[Var], slot: &[f64]| Rows {
@@ -86,6 +87,7 @@ impl ScalarRunner {
         }
     }
 
+    /// Applies a rule to the slot, and returns the next stage.
     fn apply(&self, rule: &Routine, slot: &mut [f64]) -> StageId {
         let (layout, mut route) = (&self.system.layout, 0.0);
         let values = rule.program.values(|var| slot[slot_offset(layout, var)]);

@@ -1,11 +1,12 @@
-//! What a section pulse leaves for a bifurcation diagram.
+//! The samples that are taken at section pulses for a bifurcation diagram.
 
 use super::stepper::Stepper;
 use crate::compiler::Sampling;
 use crate::record::{Field, Trajectory, double_float};
 
 impl Stepper<'_> {
-    /// Stores the sample of the event that has just been handled, and says whether it has one.
+    /// Stores the sample of the event that has just been handled. Returns false, and stores nothing, if only a state's maxima
+    /// are sampled and this event is not one.
     pub fn take_sample(&mut self, sampling: Sampling) -> bool {
         let system = self.system;
         let (before, after) = (
@@ -33,7 +34,7 @@ impl Stepper<'_> {
         true
     }
 
-    /// Whether a coordinate's maximum at this event lies before the pulse or after it; none if it has none here.
+    /// Whether coordinate `i` has a local maximum just before the pulse (true) or just after it (false). `None` if neither.
     fn peaks_before(&self, [before, after]: [&Trajectory; 2], i: usize) -> Option<bool> {
         let rises = |side: &Trajectory| {
             side.evaluate(&self.system.exact.rates)[i] * side.signs().get(i).unwrap_or(&1.0) > 0.0

@@ -1,4 +1,4 @@
-//! One segment of a trajectory, step by step.
+//! The reference engine's adaptive integrator: step-size control, error measurement and the bookkeeping of accepted steps.
 
 use super::crossing::Passage;
 use super::extrapolation::{self, Point};
@@ -24,6 +24,7 @@ pub struct Stepper<'a> {
 }
 
 impl Stepper<'_> {
+    /// Integrates one segment: takes steps until it reaches its goal, fails or spends its step budget.
     pub fn integrate(mut self) {
         while matches!(self.trajectory.status(), Status::AtEvent | Status::Running) {
             if self.trajectory.status() == Status::AtEvent {
@@ -48,6 +49,8 @@ impl Stepper<'_> {
         Point::new(&mut self.model, self.trajectory.time(), self.trajectory[Y][..width].to_vec())
     }
 
+    /// Prepares the first step after an event. Converts the tangent's time component `Shift` into a displacement along the
+    /// flow, finds the guards' sides, and chooses or limits the step size. Returns the updated start.
     fn resume_after_event(&mut self, mut start: Point) -> Point {
         if self.mode == Mode::Tangent {
             let shift = std::mem::take(&mut self.trajectory[Shift][0]);
@@ -65,14 +68,14 @@ impl Stepper<'_> {
         if planned == 0.0 {
             self.trajectory.set(Step, self.tuning.fixed_step.unwrap_or(0.01 / pace.max(1.0)));
         } else if self.trajectory.is_implicit() && self.tuning.fixed_step.is_none() {
-            // A long implicit step would damp what the event has set off, and never show it.
+            // A long implicit step would damp out the fast transient after an event, unnoticed by the error estimate.
             self.trajectory.set(Step, planned.min((0.01 / pace).max(1e-18 * start.time.abs())));
         }
         self.trajectory.set_status(Status::Running);
         start
     }
 
-    /// Where a step of this length ends.
+    /// The end of a step of size `h` from `start`, without error control.
     pub fn end_of(&mut self, start: &Point, h: f64) -> Point {
         match self.trajectory.is_implicit() {
             true => implicit::step(start, &mut self.model, h).end,
@@ -80,6 +83,7 @@ impl Stepper<'_> {
         }
     }
 
+    /// Attempts one step, accepts it as far as its first event or rejects it, and sets the next step size.
     fn attempt(&mut self, mut start: Point) {
         let is_implicit = self.trajectory.is_implicit();
         let planned = self.trajectory.get(Step);
@@ -98,7 +102,7 @@ impl Stepper<'_> {
         };
         let start = &start;
         let mut error = self.measure(&errors, start, &end);
-        // No step, however short, has less error than its rates have rounding.
+        // Discount the error that rounding in the rates explains, since shorter steps cannot remove it.
         if error > 1.0 && error.is_finite() && !is_implicit {
             for (error, rounding) in errors.iter_mut().zip(self.model.rounding_of_rates(start.time, &start.y))
             {
@@ -128,7 +132,8 @@ impl Stepper<'_> {
         }
     }
 
-    /// What the error of a tracked value is measured against.
+    /// The error scale of state or auxiliary state `i`: 1 for a logarithm, and otherwise its largest magnitude at the step's
+    /// ends or a hundredth of its peak, plus atol / rtol.
     fn scale(&self, i: usize, start: &Point, end: &Point) -> f64 {
         let Some(plain) = i.checked_sub(self.trajectory.layout.logs) else { return 1.0 };
         let floor = match self.trajectory[Peak][plain] {
@@ -140,7 +145,8 @@ impl Stepper<'_> {
             + Float::F64.tiny()
     }
 
-    /// The largest error, in tolerances; infinite if anything is not a finite number.
+    /// The weighted maximum norm of `error`, scaled so that 1 is the tolerance, or the step's `coarseness` if that is larger.
+    /// It is infinite if any value is not finite.
     fn measure(&mut self, error: &[f64], start: &Point, end: &Point) -> f64 {
         let guards_hold = self.read_guards(end).iter().all(|guard| guard.value.is_finite());
         if !guards_hold || !end.y.iter().chain(&end.slope).chain(error).all(|value| value.is_finite()) {
@@ -158,7 +164,8 @@ impl Stepper<'_> {
             (Some(k), _) if k >= layout.reported() => f64::INFINITY,
             (Some(k), _) if k >= layout.states => {
                 let [first, last] = [start, end].map(|point| point.slope[i + 2 * layout.outputs]);
-                // One that rises from nothing looks the same on every scale, so a short first step must do.
+                // An output that grows from zero like a root of t has the same relative error at every step size, so a very
+                // short first step is exempt.
                 let is_short = end.time - start.time < 1e-9 * start.time.abs();
                 let unknown = if is_short { NEVER } else { 1e-3 };
                 let size = last.max(if first == 0.0 { unknown } else { first });
@@ -178,7 +185,7 @@ impl Stepper<'_> {
         (largest / self.tuning.rtol).max(self.coarseness(start, end))
     }
 
-    /// Above 1, the step is too long for some narrow term.
+    /// How far the step moves the arguments of the narrow terms. Above 1, it could skip over such a term and is rejected.
     fn coarseness(&mut self, start: &Point, end: &Point) -> f64 {
         let guards = self.trajectory.layout.guards;
         for (point, [value, rate]) in
@@ -196,6 +203,7 @@ impl Stepper<'_> {
         self.model.evaluate(&self.model.programs.coarseness)[0].value
     }
 
+    /// Advances the trajectory to the end of `passage`, and handles any event there. `h` is the attempted step size.
     fn accept(&mut self, start: &Point, passage: Passage, h: f64) {
         let end = &passage.end;
         if self.mode == Mode::Statistics {
@@ -213,7 +221,7 @@ impl Stepper<'_> {
         let failure = self.check_range(end);
         if !self.handle_event(&passage, h) && self.mode == Mode::Tangent {
             self.project_tangent(&end.slope);
-            // An implicit step must not follow a tangent's fast decay for ever.
+            // The implicit method lets a decaying tangent stay small, so that it stops limiting the step size.
             if !self.trajectory.is_implicit()
                 || self.trajectory.tangent().iter().any(|value| value.abs() > 1.0)
             {
@@ -225,7 +233,7 @@ impl Stepper<'_> {
         }
     }
 
-    /// Compensated addition, so that a million steps do not blur the time.
+    /// Adds `term` to a double-float by compensated summation, so that rounding does not accumulate in the time or a clock.
     pub fn add_in_two(&mut self, [leading, rest]: [Field; 2], index: usize, term: f64) {
         let before = self.trajectory[leading][index];
         let (large, small) = if before.abs() >= term.abs() { (before, term) } else { (term, before) };
@@ -233,6 +241,8 @@ impl Stepper<'_> {
         self.trajectory[rest][index] += small - ((large + small) - large);
     }
 
+    /// Raises the `Range` doubt if a vanishing state nears underflow. Returns the status that ends the trajectory if a
+    /// population overflows or a divisor underflows.
     fn check_range(&mut self, end: &Point) -> Option<Status> {
         let is_tiny = |value: f64| value != 0.0 && value.abs() < Float::F64.tiny();
         let mut vanishing = self
@@ -257,7 +267,7 @@ impl Stepper<'_> {
             .then_some(Status::Underflow)
     }
 
-    /// In an autonomous system only the tangent's part across the flow matters.
+    /// Projects the flow's direction out of the tangent in an autonomous system, where only the transverse component matters.
     fn project_tangent(&mut self, slope: &[f64]) {
         let flow = &slope[..self.trajectory.layout.states];
         let dot = |other: &[f64]| flow.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
@@ -271,6 +281,7 @@ impl Stepper<'_> {
         }
     }
 
+    /// Normalises the tangent, including `Shift`, to unit 1-norm, and adds the logarithm of the old norm to `LogNorm`.
     pub fn rescale_tangent(&mut self) {
         let size = self.trajectory.tangent().iter().map(|value| value.abs()).sum::<f64>()
             + self.trajectory.get(Shift).abs();
@@ -280,6 +291,7 @@ impl Stepper<'_> {
         self.trajectory[LogNorm][0] += size.ln();
     }
 
+    /// Updates the extremes of each state and measured output over a step of size `taken`.
     fn update_extremes(&mut self, start: &Point, end: &Point, taken: f64) {
         let layout = self.trajectory.layout;
         for i in 0..layout.states + layout.measured_outputs() {
@@ -289,7 +301,7 @@ impl Stepper<'_> {
                 false => (point.slope[layout.tracked + i], point.slope[layout.tracked + i + layout.outputs]),
             };
             let mut seen = vec![of(start).0, of(end).0];
-            // Where it turns round, close in on the turn by false position.
+            // If the rate changes sign within the step, locate the extremum by false position on the rate.
             let (mut early, mut late) = ((0.0, of(start).1), (taken, of(end).1));
             while early.1 * late.1 < 0.0 && seen.len() < 8 {
                 let offset = early.0 + (late.0 - early.0) * early.1 / (early.1 - late.1);

@@ -1,7 +1,7 @@
-//! One step attempt and all that follows from it: `begin_step`, `attempt`, and `resolve`.
+//! One step attempt, in three phases: `begin_step`, `attempt` and `resolve`.
 //!
-//! Most attempts are quiet: they come near no guard and no clock. `finish_quiet_step` is a short cut for those, after
-//! which the next attempt can follow at once.
+//! Most attempts are *quiet*: they come near no guard and no clock, and need no other special handling. For those,
+//! `finish_quiet_step` replaces `resolve` and the next `begin_step`, so the next attempt can follow at once.
 
 use super::backend::{Backend, Flag, Real, branch};
 use super::stepper::Stepper;
@@ -13,7 +13,8 @@ use crate::record::Field::{
 use crate::record::{Cause, Status};
 
 impl<B: Backend> Stepper<'_, B> {
-    /// Finds the first slope, and after an event the switches' modes and the guards' sides.
+    /// Evaluates the slope and the guards at the start of a step, and checks the step budget. After an event, it also settles
+    /// the switches, finds the guards' sides and restarts the step size.
     #[inline(always)]
     pub fn begin_step(&mut self) {
         let calls = &self.problem.calls;
@@ -54,7 +55,7 @@ impl<B: Backend> Stepper<'_, B> {
         self[Error] = self.squared_error_norm();
     }
 
-    /// Accepts or rejects the quiet attempts. Gives the other lanes, which it leaves untouched for `resolve`.
+    /// Accepts or rejects the quiet attempts. Returns the other lanes, which it leaves untouched for `resolve`.
     #[inline(always)]
     pub fn finish_quiet_step(&mut self) -> Flag<B> {
         let (accepted, next) = (self[Error].le(1.0), self.next_step());
@@ -94,7 +95,7 @@ impl<B: Backend> Stepper<'_, B> {
             let is_located = self.locate(meets_guard, &crossings);
             self.assign(meets_guard, Accepted, is_located.real());
             self.assign(meets_guard, Step, self.step_after_crossing(crossings.theta));
-            // The step's end, which was assessed, lies beyond the event and is never reached.
+            // These were assessed at the full step's end, which lies beyond the event and is never reached.
             self.assign(meets_guard, StepDoubts, 0.0);
             self.assign(meets_guard, Failure, 0.0);
         });
@@ -128,7 +129,7 @@ impl<B: Backend> Stepper<'_, B> {
         self.assign(lanes, Steps, self[Steps] + 1.0);
     }
 
-    /// Moves everything but the state on by `Dt`.
+    /// Advances the time and the clocks by `Dt`, and updates the extremes, doubts, peaks and `Reach`. `Y` is left unchanged.
     #[inline(always)]
     fn commit(&mut self, lanes: Flag<B>) {
         self.update_extremes(lanes);

@@ -1,4 +1,4 @@
-//! What the stepping code needs of the machine that it is compiled for.
+//! The interface between the stepping code and its two targets: SIMD vectors on the CPU, and generated WGSL.
 
 use super::problem::RoutineId;
 use crate::expr::Value;
@@ -6,18 +6,19 @@ use crate::expr::Value;
 pub type Real<B> = <B as Backend>::Real;
 pub type Flag<B> = <Real<B> as Value>::Flag;
 
-/// `rows` holds one value for each element of each field.
+/// A target's number type and control flow. In every method, `rows` holds one value for each element of each field.
 pub trait Backend {
     type Real: Value;
 
     fn context(&self) -> <Self::Real as Value>::Context;
 
-    /// The new value in some lanes, and the old one in the others.
+    /// Selects `new` in the given `lanes`, and `old` in the others.
     fn blend(&self, lanes: Flag<Self>, new: Self::Real, old: &Self::Real) -> Self::Real;
 
+    /// Runs a routine in all lanes.
     fn run(&mut self, rows: &mut [Self::Real], routine: RoutineId);
 
-    /// Runs a [masked](super::problem::Subroutine::is_masked) routine.
+    /// Runs a [masked](super::problem::Subroutine::is_masked) routine, and assigns its results only in the given `lanes`.
     fn run_for(&mut self, rows: &mut [Self::Real], routine: RoutineId, lanes: Flag<Self>);
 
     /// Says whether the body of a branch is to be run. If so, [`Self::end_branch`] follows it.
@@ -27,11 +28,11 @@ pub trait Backend {
 
     fn begin_loop(&mut self, rows: &mut [Self::Real]);
 
-    /// Ends a loop's body, and says whether that is to be run again.
+    /// Ends a loop's body, and returns whether the caller must run that body again. The loop goes on while any lane is set.
     fn repeats(&mut self, rows: &mut [Self::Real], lanes: Flag<Self>, max_iterations: usize) -> bool;
 }
 
-/// Skips a body that no lane needs. The body must assign only to those lanes, and hand on its results in fields.
+/// Runs a body unless no lane is set. The body must assign only to the set lanes, and must pass its results out in fields.
 macro_rules! branch {
     ($stepper:ident, $lanes:expr, $body:block) => {
         let lanes = $lanes;
@@ -42,7 +43,7 @@ macro_rules! branch {
     };
 }
 
-/// Repeats a body, at most so many times, while it gives a flag that is set in any lane.
+/// Repeats a body, up to `max_iterations` times, while the flag that it evaluates to is set in any lane.
 macro_rules! repeat {
     ($stepper:ident, $max_iterations:expr, $body:block) => {
         $stepper.backend.begin_loop(&mut $stepper.rows);

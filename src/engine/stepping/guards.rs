@@ -1,9 +1,9 @@
-//! Event location: finds where a step crosses a guard.
+//! Event location by cubic Hermite interpolation of the guards.
 //!
-//! Each guard is followed by the cubic Hermite polynomial that matches its value and rate at both ends of the step.
-//! That cubic lies within the convex hull of its four Bézier control points, so a crossing that is left again within
-//! the step shows there. Such a step is halved until each guard is crossed once or not at all. The cubic's root is
-//! then corrected by one Newton step on the guard itself.
+//! Over a step, each guard is approximated by the cubic that matches its value and rate at both ends. That cubic lies
+//! within the convex hull of its four Bézier control points, which therefore reveal a guard that may cross zero and return
+//! within the step. Such a step is halved until each guard is crossed once or not at all. The cubic's root is then
+//! corrected by one Newton step on the guard itself.
 
 use super::backend::{Backend, Flag, Real, branch};
 use super::control::FAILED;
@@ -16,20 +16,22 @@ use crate::record::Field::{
     Trial, Z,
 };
 
+/// The outcome of testing an attempted step against all guards.
 pub struct Crossings<B: Backend> {
-    /// Unset where the step must be halved.
+    /// No guard's cubic could hide further roots. Where this is false, the step must be halved.
     pub is_clear: Flag<B>,
-    /// The fraction of the step at which the first pulse falls; above 1 if there is none.
+    /// The fraction θ of the step at which the first guard fires, or a value above 1 if none does.
     pub theta: Real<B>,
-    /// A guard changes by more than its rates explain, as `floor` and `mod` can.
+    /// A firing guard changes by more than its rates explain, so it is taken to be discontinuous, like `floor` or `mod`.
     jumps: Flag<B>,
+    /// A guard has an extremum within the grazing band around zero.
     grazes: Flag<B>,
-    /// A switch must change where the step begins.
+    /// A switch must change its mode at the very start of the step.
     is_immediate: Flag<B>,
 }
 
 impl<B: Backend> Stepper<'_, B> {
-    /// The lanes in which some guard's hull comes near zero. The others need no closer look.
+    /// The lanes in which some guard's Bézier control points come near zero or pass it. The others contain no crossing.
     #[inline(always)]
     pub(super) fn nears_guard(&self) -> Flag<B> {
         let mut nears = self.flag(false);
@@ -42,7 +44,7 @@ impl<B: Backend> Stepper<'_, B> {
                 .max(g1)
                 .max((-third).mul_add(self[(GuardRate, j)], g1));
             let mut is_near = top.ge(self.extent(j) * -(self.grazing_band(j) + self.constants.noise));
-            // A state may rest on a switch for long.
+            // A state may rest on a switching surface for many steps, which need not count as near a crossing.
             if self.traits(j).is_switch {
                 is_near = is_near & (top.gt(0.0) | !g0.eq(g1) | self[(GuardRate, j)].is_nonzero());
             }
@@ -51,6 +53,7 @@ impl<B: Backend> Stepper<'_, B> {
         nears
     }
 
+    /// The scale of guard `j`: the magnitude of its terms, plus the largest magnitude that the guard itself has had.
     #[inline(always)]
     pub(super) fn extent(&self, j: usize) -> Real<B> {
         self[(GuardSize, j)] + self[(Reach, j)]
@@ -70,19 +73,22 @@ impl<B: Backend> Stepper<'_, B> {
         }
     }
 
-    /// Two switches may lie closer together than the rounding of their reach, and must still be told apart.
+    /// The rounding level below which guard `j` counts as zero at a root. For a switch this omits `Reach`, because two
+    /// surfaces may lie closer together than the rounding error of that value and must still be told apart.
     #[inline(always)]
     fn noise_at_root(&self, j: usize) -> Real<B> {
         (if self.traits(j).is_switch { self[(GuardSize, j)] } else { self.extent(j) }) * self.constants.noise
     }
 
-    /// A condition that holds must first fail; only `==` fires both ways.
+    /// Whether a crossing of guard `j` would fire it. Its condition must be false now, unless it is an `==`, which fires in
+    /// both directions.
     #[inline(always)]
     pub(super) fn is_armed(&self, j: usize) -> Flag<B> {
         self[(Side, j)].lt(0.0) | self.flag(self.traits(j).both_ways)
     }
 
-    /// On its surface, a guard is on the side that it is heading for.
+    /// Sets `Side` for each guard after an event. A pulse's guard that is at zero takes the side towards which it is moving.
+    /// A switch's guard always gets −1, so it is always armed.
     #[inline(always)]
     pub(super) fn find_sides(&mut self, lanes: Flag<B>) {
         let thresholds = self.problem.thresholds;
@@ -98,7 +104,8 @@ impl<B: Backend> Stepper<'_, B> {
         }
     }
 
-    /// Leaves in `Crossed` a 1 for each guard that fires, a 2 if at once, and a -1 if it is only armed again.
+    /// Tests the attempted step against every guard. Sets `Crossed` to 1 for a guard that fires within the step, 2 for one
+    /// that fires at its very start, −1 for one that crosses zero without firing and is thereby rearmed, and otherwise 0.
     #[inline(always)]
     pub(super) fn find_crossings(&mut self) -> Crossings<B> {
         let mut crossings = Crossings::<B> {
@@ -110,7 +117,8 @@ impl<B: Backend> Stepper<'_, B> {
         };
         self[Theta] = crossings.theta;
         for j in 0..self.layout.guards {
-            // Signed so that the guard starts at or below zero, and crosses upwards.
+            // The guard is signed and offset so that it starts at or below zero and crosses upwards. Then g0 and g1 are
+            // its values at the step's ends, and d0 and d1 its derivatives with respect to θ.
             let towards = -self[(Side, j)];
             let overlap = (towards * self[(FromValue, j)]).max(0.0);
             let (g0, g1) =
@@ -128,16 +136,18 @@ impl<B: Backend> Stepper<'_, B> {
                     is_overdue | (crosses & g0.eq(0.0) & d0.ge(g1 * -self.constants.slight_retreat));
                 crossings.is_immediate = crossings.is_immediate | is_immediate;
             }
+            // The two inner Bézier control points.
             let (second, third) = (d0.mul_add(1.0 / 3.0, g0), d1.mul_add(-1.0 / 3.0, g1));
             let is_ambiguous =
                 (crosses & second.gt(noise) & third.lt(-noise)) | (!crosses & second.max(third).gt(noise));
             let fires = crosses & self.is_armed(j);
-            // The parabola through the step's end turns round within a blur of zero.
+            // Grazing: the parabola with the end's value and slope, and the step's mean curvature, has its extremum
+            // g1 − d1² / (2 bend) within the grazing band around zero.
             let bend = d1 - d0;
             let grazes = (g1 * bend * 2.0 - d1 * d1)
                 .abs()
                 .lt(self.extent(j) * bend.abs() * (2.0 * self.grazing_band(j)));
-            // One that only starts from rest, as after sliding, has not turned.
+            // The guard has a maximum within the step. A switch's guard that starts from rest, as after sliding, has none.
             let turns =
                 d1.lt(0.0) & d0.gt(d1 * if traits.is_switch { -self.constants.slight_retreat } else { 0.0 });
 
@@ -163,6 +173,8 @@ impl<B: Backend> Stepper<'_, B> {
         crossings
     }
 
+    /// The root θ of the Hermite cubic with end values `g0`, `g1` and end slopes `d0`, `d1`: the secant estimate, refined by
+    /// two Newton steps and clamped to the step.
     #[inline(always)]
     fn cubic_root(&self, [g0, g1, d0, d1]: [Real<B>; 4]) -> Real<B> {
         let (c2, c3) = ((g1 - g0) * 3.0 - d0 * 2.0 - d1, d0 + d1 - (g1 - g0) * 2.0);
@@ -174,8 +186,9 @@ impl<B: Backend> Stepper<'_, B> {
         s
     }
 
-    /// Moves the step's end to the first root, and leaves in `Crossed` the guards that are met there.
-    /// Gives the lanes in which the cubic's root was near enough to the guard's own.
+    /// Moves the step's end back to the first root, by interpolation and one Newton step on the guard. `Crossed` keeps only
+    /// the guards that are met there. Returns the lanes in which the event is located: the Newton correction was small, the
+    /// step is too short to halve again, or the event is at the step's start.
     #[inline(always)]
     pub(super) fn locate(&mut self, lanes: Flag<B>, crossings: &Crossings<B>) -> Flag<B> {
         let is_bisected = !crossings.is_immediate
@@ -217,7 +230,8 @@ impl<B: Backend> Stepper<'_, B> {
         found | (lanes & (is_bisected | crossings.is_immediate))
     }
 
-    /// Takes note of what an accepted step saw. After an event the sides are found afresh.
+    /// After an accepted step, raises the grazing doubt if due, and flips `Side` for the guards that were crossed without
+    /// firing. The sides of lanes that meet a guard are left to `find_sides`.
     #[inline(always)]
     pub(super) fn note_crossings(
         &mut self,

@@ -1,17 +1,19 @@
 //! Adaptive time stepping with event location, written once for the shaders and for the CPU engine.
 //!
-//! The code is generic over a [`Backend`]. With vector lanes it is compiled into the CPU engine. With expressions it
-//! runs once for each kernel, and leaves the statements of a WGSL function. Loops over states and guards are plain
-//! Rust, and so are unrolled in a shader. A choice that depends on a trajectory is a select, or a `branch!`.
+//! The code is generic over a [`Backend`]. With SIMD vectors as its numbers, it is compiled into the CPU engine. With
+//! symbolic expressions, it runs once for each kernel and emits the statements of a WGSL function. Loops over states and
+//! guards are plain Rust, and so are unrolled in a shader. A choice that depends on a trajectory is a select or a `branch!`.
+//!
+//! A *lane* holds one trajectory, and an argument named `lanes` is a mask of the trajectories to act on.
 //!
 //! | File | Job |
 //! |---|---|
-//! | advance | one step attempt and all that follows from it |
+//! | advance | attempts a step, and accepts or rejects it |
 //! | scheme | the Runge-Kutta and Rosenbrock methods, and their interpolant |
 //! | control | the error norm and the step-size controller |
 //! | guards | finds where a step crosses a guard |
-//! | pulses | what happens at an event |
-//! | tangent, statistics | what is integrated beside the states |
+//! | pulses | applies the pulses and switches at an event |
+//! | tangent, statistics | the tangent vector, integrals and extremes that accompany the states |
 //!
 //! Everything here must be `#[inline(always)]`, or the CPU engine would fall back to scalar code.
 

@@ -6,7 +6,7 @@ use crate::engine::method::{Method, Scheme};
 use crate::expr::{Routine, Var};
 use crate::record::{Field, Layout, MAX_SLOPES, Mode};
 
-/// The operations in a step attempt that are not the model's: for each integrated value, and besides.
+/// The estimated operations in a step attempt outside the model's routines: per integrated value, and a fixed overhead.
 const OPERATIONS_PER_VALUE: usize = 60;
 const OPERATIONS_BESIDES: usize = 200;
 
@@ -16,14 +16,14 @@ pub struct RoutineId(pub usize);
 
 pub struct Subroutine {
     pub routine: Routine,
-    /// It runs for some lanes only, and may read what it assigns.
+    /// Whether the routine assigns only in selected lanes. Such a routine may also read the fields that it assigns.
     pub is_masked: bool,
 }
 
-/// The compiler's [routines](crate::compiler::Routines), and those that the scheme makes of them.
+/// The ids of the compiler's [routines](crate::compiler::Routines), and of those that the scheme builds from them.
 pub(super) struct Calls {
     pub read_clock: RoutineId,
-    /// The flow, into the first stage.
+    /// Evaluates the flow into the first row of `Stages`.
     pub first_slope: RoutineId,
     pub evaluate_guards: RoutineId,
     pub jump: RoutineId,
@@ -40,18 +40,23 @@ pub struct Problem {
     pub routines: Vec<Subroutine>,
     pub(super) calls: Calls,
     pub(super) constants: Constants,
-    /// The length of `Y`, and how much of it is a tangent, integrals of states, and integrals of outputs.
+    /// The length of the integrated vector `Y`.
     pub width: usize,
+    /// The numbers of tangent components, integrals of states and integrals of outputs in `Y`. Each is zero if unused.
     pub(super) tangents: usize,
     pub(super) integrals: usize,
     pub(super) outputs: usize,
-    /// The pulses' guards. The switches' follow them.
+    /// The number of guards that belong to pulses. The switches' guards are numbered after them.
     pub(super) thresholds: usize,
     pub(super) guard_traits: Vec<GuardTraits>,
+    /// The factor by which each coordinate's remembered peak decays in one step.
     pub(super) peak_memory: Vec<f64>,
     pub(super) reads_time: bool,
+    /// Whether some switch changes at known times, and so has a clock.
     pub(super) switches_in_time: bool,
+    /// Whether clock 0 ends the trajectory.
     pub(super) has_deadline: bool,
+    /// Whether the flow's direction may be projected out of the tangent.
     pub(super) projects_tangent: bool,
 }
 
@@ -107,7 +112,7 @@ impl Problem {
         self.method.scheme
     }
 
-    /// Roughly.
+    /// A rough count of the arithmetic operations in one step attempt.
     pub fn operations_per_attempt(&self) -> usize {
         let size = |id: &RoutineId| self.routines[id.0].routine.program.nodes.len();
         self.calls.scheme.iter().map(size).sum::<usize>().max(MAX_SLOPES * size(&self.calls.first_slope))
@@ -116,7 +121,7 @@ impl Problem {
     }
 }
 
-/// A flow that assigns to a row of `Stages` in place of `Slope`.
+/// A copy of the routine `flow` that assigns to row `stage` of `Stages` instead of to `Slope`.
 pub(super) fn into_stage(flow: &Routine, stage: usize, width: usize) -> Routine {
     let targets = flow.targets.iter().map(|slope| Field::Stages.var(stage * width + slope.index));
     Routine { program: flow.program.clone(), targets: targets.collect() }

@@ -1,4 +1,4 @@
-//! What happens where a step ends on a guard or a clock.
+//! Event handling: applies the pulses and switches when a step ends on a guard or at a clock's due time.
 
 use super::backend::{Backend, Flag, Real, branch, repeat};
 use super::constants::MAX_ROUNDS;
@@ -11,7 +11,7 @@ use crate::record::Field::{
 use crate::record::{Cause, NEVER, Status};
 
 impl<B: Backend> Stepper<'_, B> {
-    /// How near its time a clock is due, at a step that may be off by `fraction` of its length.
+    /// The remaining wait below which a clock counts as due, if the step's end is uncertain by `fraction` of its length.
     #[inline(always)]
     fn slack(&self, fraction: Real<B>) -> Real<B> {
         fraction.mul_add(self[Trial], self[Time].abs() * self.constants.simultaneous)
@@ -27,12 +27,13 @@ impl<B: Backend> Stepper<'_, B> {
         nears
     }
 
-    /// Marks the clocks that are due, and gives the lanes in which any is.
+    /// Sets `Due` for each clock, and returns the lanes in which any clock is due.
     #[inline(always)]
     pub(super) fn mark_due_clocks(&mut self, accepted: Flag<B>, meets_guard: Flag<B>) -> Flag<B> {
         let rounding = 4.0 * self.constants.epsilon;
         let mut fraction = meets_guard.select(rounding.max(self.constants.rtol), rounding);
-        // A window may be shorter than the step's rounding. So time goes to the first clock, and no farther.
+        // Two timed switches may be closer together than the step's rounding error. So time is moved exactly to the first
+        // clock, and the slack then allows nothing for the step.
         if self.problem.switches_in_time {
             let mut first = self.real(NEVER);
             for c in 0..self.layout.clocks {
@@ -51,12 +52,14 @@ impl<B: Backend> Stepper<'_, B> {
         any_due
     }
 
+    /// Applies the pulses and switches of the crossed guards and the due clocks, and restarts those clocks. Sets the status
+    /// to `AtEvent`, or to `Zeno` if firings accumulate.
     #[inline(always)]
     pub(super) fn apply_pulses(&mut self, lanes: Flag<B>) {
         let constants = self.constants;
         let mut piles_up = self.flag(false);
         for j in 0..self.layout.guards {
-            // A guard that is about to be met fires now: another pulse might move it out of reach.
+            // A guard that is within tolerance of firing fires now, because another pulse might move the state away from it.
             let rise = -self[(Side, j)] * self[(GuardRate, j)];
             let window =
                 self[(GuardSize, j)].mul_add(2.0 * constants.noise, self[Trial] * rise * constants.rtol);
@@ -90,7 +93,8 @@ impl<B: Backend> Stepper<'_, B> {
         self.assign(lanes, Field::Status, piles_up.select(Status::Zeno.code(), Status::AtEvent.code()));
     }
 
-    /// Fires the pulses that are due, and then those that they set off. Gives the lanes in which that does not end.
+    /// Fires the pulses that are due and then, round by round, those that they trigger, settling the switches before each
+    /// round. Returns the lanes in which pulses are still pending after `MAX_ROUNDS`.
     #[inline(always)]
     fn fire_in_rounds(&mut self, lanes: Flag<B>) -> Flag<B> {
         self.read_clock();
@@ -110,7 +114,8 @@ impl<B: Backend> Stepper<'_, B> {
         self[Pending].is_nonzero()
     }
 
-    /// Ends the trajectories for which this event is the last.
+    /// Counts a section pulse and renews the step budget. Ends the segment if it has reached its goal or its deadline, a pulse
+    /// has stopped it, or the state is not finite.
     #[inline(always)]
     pub(super) fn count_pulse(&mut self, lanes: Flag<B>) {
         let counted = lanes & self[Counted].is_nonzero();

@@ -1,4 +1,6 @@
-//! The extremes of each state and output, and the error of its integral, which follows the tracked values in `Y`.
+//! The statistics of each state and output: its extremes, and error control for the time integral that gives its mean.
+//!
+//! In `Y`, the integrals come after the states and the auxiliary states.
 
 use super::backend::{Backend, Flag, Real};
 use super::stepper::Stepper;
@@ -7,6 +9,8 @@ use crate::record::Field::{Dt, Max, Min, MinLog, Peak, Sign, Slope, Time, Trial,
 use crate::record::NEVER;
 
 impl<B: Backend> Stepper<'_, B> {
+    /// The integrals' contribution to the squared error norm. Each error is scaled by the integral's magnitude so far, plus
+    /// the step size times a typical magnitude of the integrand.
     #[inline(always)]
     pub(super) fn integral_error(&self) -> Real<B> {
         let mut sum = self.real(0.0);
@@ -19,12 +23,12 @@ impl<B: Backend> Stepper<'_, B> {
                 let unknown = is_short.select(self.real(NEVER), self.constants.unknown_scale);
                 typical = first.eq(0.0).select(unknown, first).max(self[(Slope, size)]);
             } else if let Some(plain) = i.checked_sub(self.layout.logs) {
-                // A state may begin at a section through zero, where it has shown nothing of its size yet.
+                // A state may start the segment at zero, so that its extremes say nothing yet about its magnitude.
                 typical = typical.max(self[(Peak, plain)] * self.constants.peak_fraction);
             }
             let scale = self[Trial].mul_add(
                 typical.eq(0.0).select(self.constants.unknown_scale, typical),
-                // Not the step's end, which may lie far beyond a pulse and never be reached.
+                // The integral is taken at the step's start, since the end may lie far beyond a pulse and never be reached.
                 self[(Y, integral)].abs(),
             );
             let relative =
@@ -34,7 +38,8 @@ impl<B: Backend> Stepper<'_, B> {
         sum
     }
 
-    /// The value at which the cubic through a step's ends turns round; its end value if it does not.
+    /// Estimates a quantity's extremum within the step, by evaluating its Hermite cubic where the linearly interpolated slope
+    /// vanishes. Returns `y1` if the slope keeps its sign. `rate` is the index of the quantity's derivative in the slopes.
     #[inline(always)]
     fn turning_value(&self, [y0, y1]: [Real<B>; 2], rate: usize) -> Real<B> {
         let (d0, d1) = (self[Dt] * self.stage(0, rate), self[Dt] * self[(Slope, rate)]);
@@ -43,6 +48,7 @@ impl<B: Backend> Stepper<'_, B> {
         (d0 * d1).lt(0.0).select(inside, y1)
     }
 
+    /// Updates `Min`, `Max` and `MinLog` from the step's two ends and any extremum between them.
     #[inline(always)]
     pub(super) fn update_extremes(&mut self, lanes: Flag<B>) {
         for i in 0..self.problem.integrals {
@@ -54,7 +60,7 @@ impl<B: Backend> Stepper<'_, B> {
                 self.assign(lanes, (MinLog, i), self[(MinLog, i)].min(lowest));
                 (turning, ending) = (self[(Sign, i)].signed_exp(turning), self[(Sign, i)].signed_exp(ending));
             }
-            // An integral's slope is the state itself.
+            // The slope of a state's integral is the state's value, with any logarithm undone.
             let starting = self.stage(0, self.layout.tracked + i);
             self.assign(lanes, (Min, i), self[(Min, i)].min(starting).min(turning).min(ending));
             self.assign(lanes, (Max, i), self[(Max, i)].max(starting).max(turning).max(ending));

@@ -8,13 +8,13 @@ use super::problem::{Problem, RoutineId};
 use crate::expr::{Argument, Truth, Value};
 use crate::record::{Doubt, Field, Layout, MAX_SLOPES, Status};
 
-/// Each lane is one trajectory. A thread of a shader has a single lane.
+/// The working state of the integrator, indexed by `Field`. Each lane is one trajectory; a shader's thread has one lane.
 pub struct Stepper<'p, B: Backend> {
     pub backend: B,
     pub problem: &'p Problem,
     pub layout: &'p Layout,
     pub(super) constants: &'p Constants,
-    /// One for each element of each field, and then any that the backend needs.
+    /// One value for each element of each field, followed by any scratch values that the backend needs.
     pub rows: Box<[Real<B>]>,
 }
 
@@ -33,7 +33,7 @@ impl<'p, B: Backend> Stepper<'p, B> {
         Truth::constant(self.backend.context(), value)
     }
 
-    /// Element `i` of the slope at a stage. The last stage's is `Slope`.
+    /// Element `i` of the slope at a Runge-Kutta stage. The last stage is stored in `Slope`, and the others in `Stages`.
     #[inline(always)]
     pub(super) fn stage(&self, stage: usize, i: usize) -> Real<B> {
         if stage == MAX_SLOPES {
@@ -61,6 +61,7 @@ impl<'p, B: Backend> Stepper<'p, B> {
         self.backend.run_for(&mut self.rows, routine, lanes);
     }
 
+    /// Updates the time-dependent values at the start of the step (`Epoch`, `Phase`, `Elapsed`, `Longest`), if any is used.
     #[inline(always)]
     pub fn read_clock(&mut self) {
         if self.problem.reads_time {
@@ -68,7 +69,7 @@ impl<'p, B: Backend> Stepper<'p, B> {
         }
     }
 
-    /// Evaluates the guards at `Z`, which is the start of a step.
+    /// Evaluates the guards and the narrow terms into `FromValue` and `FromRate`. `Z` must hold the state at the step's start.
     #[inline(always)]
     pub(super) fn evaluate_guards_at_start(&mut self) {
         self.run(self.problem.calls.evaluate_guards);
@@ -78,6 +79,7 @@ impl<'p, B: Backend> Stepper<'p, B> {
         }
     }
 
+    /// Advances the time by `span` and counts the clocks down, in double-float arithmetic.
     #[inline(always)]
     pub(super) fn pass_time(&mut self, lanes: Flag<B>, span: Real<B>) {
         let [time, lo] = self[Field::Time].double_float_sum(self[Field::TimeLo], span);

@@ -1,6 +1,7 @@
-//! The tangent vector, which follows the tracked values in `Y`, and the search for a close return.
+//! The tangent vector, which solves the variational equation v′ = Jv, and the search for a close return.
 //!
-//! The tangent is renormalised as in Benettin's method, and `LogNorm` sums the logarithms of the factors.
+//! In `Y`, the tangent comes after the states and the auxiliary states. It is renormalised as in Benettin's method, and
+//! `LogNorm` sums the logarithms of the factors.
 
 use super::backend::{Backend, Flag, Real, branch};
 use super::stepper::Stepper;
@@ -11,14 +12,20 @@ use crate::record::Field::{
     ReturnLag, Shift, Slope, Time, TimeLo, Weight, Z,
 };
 
+/// How the tangent v compares with the flow f at the step's end.
 pub struct Alignment<B: Backend> {
+    /// The tangent is nearly parallel to the flow, whose direction should be projected out.
     pub is_aligned: Flag<B>,
+    /// The tangent's norm is out of range, and should be renormalised.
     pub is_extreme: Flag<B>,
+    /// The inner product v·f.
     along: Real<B>,
+    /// The squared speed f·f.
     speed: Real<B>,
 }
 
 impl<B: Backend> Stepper<'_, B> {
+    /// The 1-norm of the tangent in `Z`.
     #[inline(always)]
     fn tangent_size(&self) -> Real<B> {
         let mut size = self.real(0.0);
@@ -28,7 +35,8 @@ impl<B: Backend> Stepper<'_, B> {
         size
     }
 
-    /// Where the state hardly moves, as at an equilibrium, only this keeps the tangent right.
+    /// The tangent's contribution to the squared error norm. Where the state hardly moves, as at an equilibrium, only this
+    /// term keeps the step short enough for the tangent.
     #[inline(always)]
     pub(super) fn tangent_error(&self) -> Real<B> {
         let mut missed = self.real(0.0);
@@ -54,7 +62,7 @@ impl<B: Backend> Stepper<'_, B> {
         }
         let (constants, range) = (self.constants, self.constants.tangent_range.powi(2));
         let is_aligned = (along * along).gt((speed * square).mul_add(constants.aligned, constants.tiny));
-        // Sliding can leave nothing of a tangent.
+        // Sliding can collapse the tangent to exactly zero, and it then cannot be renormalised.
         let is_gone = square.eq(0.0) & self.flag(self.layout.is_settled());
         let least = if self.problem.scheme().is_implicit() { 0.0 } else { 1.0 / range };
         let is_extreme = square.gt(range) | (square.lt(least) & !is_gone);
@@ -66,7 +74,8 @@ impl<B: Backend> Stepper<'_, B> {
         }
     }
 
-    /// Keeps the tangent's size in range, and keeps its part across the flow from drowning in its part along it.
+    /// Renormalises the tangent at an event, or when its norm is out of range. Between events, a tangent that is nearly
+    /// parallel to the flow is first projected across it, so that rounding does not swamp its transverse component.
     #[inline(always)]
     pub(super) fn normalise_tangent(&mut self, accepted: Flag<B>, is_event: Flag<B>) {
         if self.problem.tangents == 0 {
@@ -92,7 +101,8 @@ impl<B: Backend> Stepper<'_, B> {
         });
     }
 
-    /// Keeps the closest return to the reference point so far.
+    /// At a section pulse, updates the closest return to the reference point. The distance is a weighted maximum norm, which
+    /// includes the forcing's phase if that can vary. A later return must be at least 30% closer to replace an earlier one.
     #[inline(always)]
     pub(super) fn note_return(&mut self, counted: Flag<B>) {
         if self.problem.tangents == 0 || !self.layout.recurrence {

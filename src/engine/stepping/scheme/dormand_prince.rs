@@ -1,6 +1,7 @@
 //! The explicit Runge-Kutta pair of orders 5 and 4 by Dormand and Prince (1980), with its interpolant of order 4.
 //!
-//! kᵢ = f(t + cᵢh, y + h Σ aᵢⱼkⱼ). The last stage is at the step's end, and so is the next step's first.
+//! The stages are kᵢ = f(t + cᵢh, y + h Σ aᵢⱼkⱼ), with cᵢ in `NODES` and aᵢⱼ in `WEIGHTS`. The last stage is evaluated at
+//! the step's end, so it also serves as the next step's first (first same as last).
 
 use crate::compiler::Routines;
 use crate::engine::stepping::backend::{Backend, Real};
@@ -32,7 +33,7 @@ const DENSE_WEIGHTS: [f64; STAGES] = [
     69997945.0 / 29380423.0,
 ];
 
-/// One for each stage after the first.
+/// The routines that evaluate the flow, one for each stage after the first. The last also assesses the step's end.
 pub fn routines(model: &Routines, width: usize) -> Vec<Routine> {
     let inner = (1..STAGES - 1).map(|stage| into_stage(&model.stage_flow, stage, width));
     inner.chain([model.flow.joined(&model.assess)]).collect()
@@ -58,7 +59,7 @@ pub fn dense_term<B: Backend>(stepper: &Stepper<B>, i: usize) -> Real<B> {
     combine(stepper, &DENSE_WEIGHTS, i)
 }
 
-/// The stage is a constant, so that its weights are too.
+/// Computes one stage. Its index is a const parameter, so that its weights are known at compile time.
 #[inline(always)]
 fn take_stage<const STAGE: usize, B: Backend>(stepper: &mut Stepper<B>) {
     for i in 0..stepper.problem.width {
@@ -70,6 +71,7 @@ fn take_stage<const STAGE: usize, B: Backend>(stepper: &mut Stepper<B>) {
     stepper.run(stepper.problem.calls.scheme[STAGE - 1]);
 }
 
+/// Element `i` of the weighted sum of the stages' slopes.
 #[inline(always)]
 fn combine<B: Backend>(stepper: &Stepper<B>, weights: &[f64], i: usize) -> Real<B> {
     let mut sum = stepper.stage(0, i) * weights[0];

@@ -16,7 +16,7 @@ use crate::expr::{Routine, Truth, Value};
 use crate::record::Field::{Dt, Slope, Trial, Y, Z};
 
 impl Method {
-    /// The routines that its scheme calls. `model` has been lowered for this method.
+    /// The routines that this method's scheme calls. `model` must already be lowered for this method.
     pub(super) fn scheme_routines(self, system: &System, model: &Routines) -> Vec<Routine> {
         match self.scheme {
             Scheme::DormandPrince => dormand_prince::routines(model, system.layout.used(Y, self.mode)),
@@ -26,7 +26,7 @@ impl Method {
 }
 
 impl<B: Backend> Stepper<'_, B> {
-    /// From `Y`, its slope and `Trial`, sets `Z` and `Slope` at the step's end, and assesses that state.
+    /// Takes a step of size `Trial` from `Y`. Sets `Z` and `Slope` at its end, and `StepDoubts` and `Failure` for that state.
     #[inline(always)]
     pub(super) fn take_stages(&mut self) {
         match self.problem.scheme() {
@@ -35,7 +35,7 @@ impl<B: Backend> Stepper<'_, B> {
         }
     }
 
-    /// The estimate of one element's error.
+    /// The local error estimate for element `i` of the integrated vector.
     #[inline(always)]
     pub(super) fn local_error(&self, i: usize) -> Real<B> {
         match self.problem.scheme() {
@@ -61,7 +61,7 @@ impl<B: Backend> Stepper<'_, B> {
         }
     }
 
-    /// Moves `Z`, `Slope` and `Dt` from the step's end back to the fraction θ of the step, where that is below 1.
+    /// Moves `Z`, `Slope` and `Dt` from the step's end back to the fraction θ of the step, in the lanes where θ < 1.
     #[inline(always)]
     pub(super) fn interpolate(&mut self, theta: Real<B>) {
         let (s, moves) = (theta, theta.lt(1.0));

@@ -8,7 +8,7 @@ use crate::engine::stepping::stepper::Stepper;
 use crate::expr::{Routine, Value};
 use crate::record::Field::{Dt, Error, Slope, Stiffness, Trial, Y, Z};
 
-/// The step, and the assessment of its end.
+/// Two routines: the whole step, and the check of its end state that sets `StepDoubts` and `Failure`.
 pub fn routines(system: &System, model: &Routines, method: Method) -> Vec<Routine> {
     // The Jacobian is derived from the flow as written, and only then lowered.
     let step = rosenbrock_step::step(system.routines(method.mode), &system.layout, method.mode);
@@ -19,7 +19,7 @@ pub fn routines(system: &System, model: &Routines, method: Method) -> Vec<Routin
 pub fn take_stages<B: Backend>(stepper: &mut Stepper<B>) {
     let (calls, width) = (&stepper.problem.calls.scheme, stepper.problem.width);
     stepper.run(calls[0]);
-    // The step has filtered the first slope, so the guards' rates there are taken anew.
+    // The step has replaced the initial slope by a filtered one, so the guards' initial rates are evaluated again.
     for i in 0..width {
         stepper[(Z, i)] = stepper[(Y, i)];
         stepper[(Slope, i)] = stepper.stage(StepRow::FirstSlope as usize, i);
@@ -39,8 +39,9 @@ pub fn local_error<B: Backend>(stepper: &Stepper<B>, i: usize) -> Real<B> {
     stepper.stage(StepRow::Error as usize, i)
 }
 
-/// The rates at the end of a long stiff step are mostly noise, and an event needs them. So an event is approached
-/// until the step that meets it is short, or is far within its tolerance and has an end near it.
+/// Whether a stiff step must be shortened before it can locate an event at the fraction θ. Location needs the rates at the
+/// step's ends, which are mostly noise after a long stiff step. So the step is retried until it is no longer stiff, cannot
+/// shrink further, or is far within tolerance and has the event near one of its ends.
 #[inline(always)]
 pub fn is_too_coarse<B: Backend>(stepper: &Stepper<B>, theta: Real<B>) -> Flag<B> {
     let near = stepper.constants.near_end;

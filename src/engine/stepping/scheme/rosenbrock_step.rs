@@ -1,19 +1,27 @@
-//! A whole step of Rodas, the linearly implicit method of order 4 (Hairer and Wanner, Solving ODEs II, VI.4), as one routine.
+//! One step of Rodas, the Rosenbrock method of order 4 (Hairer and Wanner, Solving ODEs II, VI.4), generated as one routine.
 //!
-//! Auxiliary states, tangents and integrals do not act on the states. So the Jacobian is block triangular, and one
-//! factorisation of the states' block serves all.
+//! With the Jacobian J at the step's start, each stage solves for an increment kᵢ:
+//!
+//! ```text
+//! (I/(γh) − J) kᵢ = f(t + αᵢh, y + Σ aᵢⱼ kⱼ) + Σ cᵢⱼ kⱼ/h + γᵢ h ∂f/∂t
+//! ```
+//!
+//! The last increment is the error estimate. Auxiliary states, tangents and integrals do not act on the states. So J is
+//! block triangular, and one factorisation of the states' block serves for all of them.
 
 use super::sparse::Factors;
 use crate::compiler::Routines;
 use crate::expr::{Expr, Graph, Routine, Var};
 use crate::record::{Field, Layout, Mode, NEVER};
 
+/// A lower bound on h where the step divides by it.
 const SHORTEST: f64 = 1e-120;
 const GAMMA: f64 = 0.25;
+/// The nodes αᵢ.
 const NODES: [f64; 6] = [0.0, 0.386, 0.21, 0.63, 1.0, 1.0];
-/// Of the rate's change with time.
+/// The coefficients γᵢ of ∂f/∂t.
 const TIME_WEIGHTS: [f64; 6] = [0.25, -0.1043, 0.1035, -0.0362, 0.0, 0.0];
-/// Each stage's state and then the step's end, from the increments before it.
+/// The coefficients aᵢⱼ of the earlier increments in each stage's state. The last row gives the step's end.
 const WEIGHTS: [&[f64]; 7] = {
     const LAST: [f64; 6] =
         [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895, 1.0, 1.0];
@@ -27,6 +35,7 @@ const WEIGHTS: [&[f64]; 7] = {
         &LAST,
     ]
 };
+/// The coefficients cᵢⱼ.
 const COUPLINGS: [&[f64]; 6] = [
     &[],
     &[-5.6688],
@@ -35,7 +44,7 @@ const COUPLINGS: [&[f64]; 6] = [
     &[7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616],
     &[8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
 ];
-/// The interpolant departs from the chord by s (1 - s) (a + s b). These give a and b.
+/// The weights of the increments in a and b, where the interpolant is the chord plus θ (1 − θ) (a + θ b).
 const DENSE_WEIGHTS: [[f64; 5]; 2] = [
     [10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662],
     [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872],
@@ -52,7 +61,7 @@ pub enum StepRow {
 
 type Vector<'g> = Vec<Expr<'g>>;
 
-/// From `Y` and `Trial`, sets the rows of [`StepRow`] and `Stiffness`.
+/// Generates the routine that takes a step of size `Trial` from `Y`, and sets the rows of [`StepRow`] and `Stiffness`.
 pub fn step(routines: &Routines, layout: &Layout, mode: Mode) -> Routine {
     let graph = Graph::default();
     let step = Step::new(&graph, routines, layout, mode);
@@ -81,6 +90,7 @@ pub fn step(routines: &Routines, layout: &Layout, mode: Mode) -> Routine {
         increments.push(increment);
     }
     let end = state(NODES.len(), &increments);
+    // The interpolant's slopes at the step's start and end.
     let (mut leaving, mut arriving) = (Vec::new(), Vec::new());
     for i in 0..width {
         let ([a, b], chord) = (
@@ -106,12 +116,14 @@ struct Step<'g> {
     stage_flow: Vector<'g>,
     start: Vector<'g>,
     h: Expr<'g>,
+    /// The reciprocal 1/h.
     per_time: Expr<'g>,
     states: usize,
-    /// Where a tangent begins; the end, if there is none.
+    /// The index at which the tangent begins, or the vector's length if there is no tangent.
     tangent: usize,
-    /// Each rate's derivative by each state, at the start.
+    /// The derivative of each rate (row) with respect to each state (column), at the step's start.
     jacobian: Vec<Vector<'g>>,
+    /// The LU factors of the states' block of I/(γh) − J.
     factors: Factors<'g>,
 }
 
@@ -127,7 +139,7 @@ impl<'g> Step<'g> {
             flow,
             stage_flow,
             h,
-            // A step of no length, to a clock that is due, has increments of zero.
+            // A clock that is already due gives h = 0. The bound keeps 1/h finite, so that the increments are negligible.
             per_time: 1.0 / h.max(SHORTEST),
             states,
             jacobian: Vec::new(),
@@ -146,11 +158,12 @@ impl<'g> Step<'g> {
         step
     }
 
+    /// The diagonal shift 1/(γh).
     fn shift(&self) -> Expr<'g> {
         self.per_time * GAMMA.recip()
     }
 
-    /// At a state, and a fraction of the way through the step.
+    /// The expressions `roots`, evaluated at `state` and at the fraction θ of the step.
     fn at(&self, roots: &[Expr<'g>], state: &[Expr<'g>], theta: f64) -> Vector<'g> {
         self.graph.substitute(roots, |var| match var.family {
             family if family == Field::Z.name() => Some(state[var.index]),
@@ -159,7 +172,8 @@ impl<'g> Step<'g> {
         })
     }
 
-    /// An infinite slope, as a root has at zero, counts as none. The error control then shortens the step.
+    /// The partial derivative of the flow with respect to `wanted`, at the step's start. An infinite entry, as √x has at zero,
+    /// is replaced by zero, and error control then shortens the step.
     fn by(&self, wanted: Var) -> Vector<'g> {
         let rates = self.graph.derive(&self.flow, |var| (var == wanted).then(|| self.graph.constant(1.0)));
         self.at(&rates, &self.start, 0.0)
@@ -172,7 +186,7 @@ impl<'g> Step<'g> {
         self.by(Field::Dt.var(0))
     }
 
-    /// With the matrix I/(γh) - J.
+    /// Solves (I/(γh) − J) k = `right` by block forward substitution.
     fn solve(&self, right: &[Expr<'g>]) -> Vector<'g> {
         let mut solution = self.factors.solve(&right[..self.states]);
         let coupled = |row: usize| {
@@ -187,8 +201,8 @@ impl<'g> Step<'g> {
         solution
     }
 
-    /// A fast mode turns the least error in a state into a large one in its rate. So those modes get the
-    /// interpolant's slope, and the slow ones keep the rate.
+    /// Filters the stiff components out of `rates`: returns p + (I − γhJ)⁻¹ (`rates` − p), where p is the interpolant's slope.
+    /// A fast mode turns a tiny error in a state into a large one in its rate, so fast modes get p and slow ones keep the rate.
     fn filtered(&self, mut rates: Vector<'g>, interpolated: &[Expr<'g>]) -> Vector<'g> {
         for block in [0..self.states, self.tangent..rates.len()].into_iter().filter(|block| !block.is_empty())
         {
@@ -200,7 +214,7 @@ impl<'g> Step<'g> {
         rates
     }
 
-    /// Roughly the step times the fastest rate, whatever the states' units.
+    /// Estimates h times the spectral radius of J, as h √(Σ |Jᵢⱼ Jⱼᵢ|) over j ≤ i. This is independent of the states' units.
     fn stiffness(&self) -> Expr<'g> {
         let pairs = (0..self.states).flat_map(|i| (0..=i).map(move |j| (i, j)));
         let squares = pairs.map(|(i, j)| (self.jacobian[i][j] * self.jacobian[j][i]).abs());
