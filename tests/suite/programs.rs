@@ -236,3 +236,27 @@ fn a_redo_keeps_the_zeno_ending_of_a_chaotic_transient() {
     let confirmed = pairs.iter().filter(|(_, row)| (&*row["regime"], &*row["doubt"]) == ("zeno", "")).count();
     assert!(confirmed as f64 > 0.92 * pairs.len() as f64, "{confirmed} of {}", pairs.len());
 }
+
+/// Welander's ocean model. On this plane the state slides along the switch to a stable equilibrium.
+#[test]
+fn an_equilibrium_of_the_sliding_flow_is_no_cycle() {
+    let sandbox = Sandbox::with(
+        "parameters = { beta = 0.5, level = 0.02 }\ninitial = { T = 0.6, S = 0.3 }\n\
+         definitions = { k = 'step(S - 0.8*T - level)' }\nequations = { T = '1 - T - k*T', S = 'beta*(1 - S) - k*S' }",
+    );
+    let rows = sandbox.rows("map m.toml --sweep level=0.004:0.03:16 --sweep beta=0.4:0.6:16 --device cpu");
+    assert_eq!(rows.iter().filter(|row| row["regime"] == "equilibrium").count(), 256);
+}
+
+/// Goodwin's oscillator with 12 states has a stable equilibrium here. Its last maxima graze their guard.
+#[test]
+fn a_spiral_to_an_equilibrium_leaves_no_orbit() {
+    let lines = |line: &dyn Fn(usize) -> String| (2..=12).map(line).collect::<String>();
+    let sandbox = Sandbox::with(format!(
+        "parameters = {{ n = 4, b = 1 }}\n[initial]\nx1 = 0.1\n{}[equations]\nx1 = '1/(1 + x12^n) - b*x1'\n{}",
+        lines(&|i| format!("x{i} = 0.1\n")),
+        lines(&|i| format!("x{i} = 'b*(x{} - x{i})'\n", i - 1)),
+    ));
+    let rows = sandbox.rows("existence m.toml --sweep n=1:2:8 --sweep b=0.9:1.2:8 --device cpu");
+    assert_eq!(rows.iter().filter(|row| row["orbits"] == "0" && row["doubt"].is_empty()).count(), 64);
+}

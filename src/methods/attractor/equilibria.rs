@@ -46,7 +46,7 @@ impl<'a, 'g> Equilibria<'a, 'g> {
     /// Whether a window ended slowly enough for [`Self::conclude_spiral`].
     pub fn may_be_near(&self, window: Window<'g>, history: &History<'g>) -> Flag<'g> {
         let p = self.p;
-        let (rates, interval) = (p.evaluate(&p.system.exact.rates), window.elapsed / window.pulses);
+        let (rates, interval) = (p.evaluate(&p.system.exact.flow), window.elapsed / window.pulses);
         let limit = if flow::can_factorise(p) { SLOW } else { VERY_SLOW };
         let is_slow = |i: usize| {
             !p.is_free(i) | history.is_fading(p, i) | (rates[i] * interval).abs().lt(limit * p.scale(i))

@@ -47,7 +47,7 @@ pub fn is_equilibrium<'g>(p: &Point<'g>, cycle: Cycle<'g>) -> Flag<'g> {
     let widest =
         |i: usize| if p.is_log(i) { p.scale(i) } else { p.scale(i).max(p.initial_coordinate(i).abs()) };
     let largest = p.max_norm(p.per_state(|i| p.is_free(i).real() * widest(i)));
-    let rates = p.evaluate(&system.exact.rates);
+    let rates = p.evaluate(&system.exact.flow);
     p.all(system.active_coordinates().map(|i| {
         let scale = if p.kind(i) == Kind::Vanishing { largest } else { p.scale(i) };
         p.is_pinned(i) | (rates[i] * cycle.period).abs().lt(MIN_AMPLITUDE * p.accuracy.tolerance() * scale)

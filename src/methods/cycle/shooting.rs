@@ -181,6 +181,7 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
         });
 
         failure.leave_if(search.must_attract & !search.lets_drift & !have_died_out(p, &falls.get(), &image));
+        failure.leave_if(is_open_arc(p, &image, residual_size));
         // The last two guesses show how fast the multiplier changes.
         let noise = size.max(NOISES * p.accuracy.noise());
         let log_error = (multiplier.log - previous.log).abs() * noise / previous.step.max(noise);
@@ -190,6 +191,17 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
         );
         accept(size.max(noisy_error));
     })
+}
+
+/// Whether the segment only went a short way straight on, from just before its guard. Where it grazes that guard, M is so
+/// large that Newton's step is small although the residual is not.
+fn is_open_arc<'g>(p: &Point<'g>, image: &Image<'g>, residual: Real<'g>) -> Flag<'g> {
+    if !p.system.can_pulse_at_equilibrium() {
+        return p.flag(false);
+    }
+    let rates = p.evaluate(&p.system.exact.flow);
+    let speed = p.max_norm(p.per_state(|i| p.is_free(i).select(rates[i] / p.scale(i), 0.0)));
+    residual.gt(p.accuracy.tolerance()) & (2.0 * residual).gt(speed * image.elapsed)
 }
 
 /// One column of M, as a direction and the logarithm of its length.

@@ -51,6 +51,9 @@ impl<'g> Point<'g> {
         // Bounces that pile up all graze, and the status has said so.
         self.excuse_if(piles_up & !self.is_f32(), Doubt::Grazing);
         self.raise_if(piles_up & self.is_f32(), Doubt::Rounding);
+        // The maxima of a spiral graze their guard as they die out.
+        let has_ceased = self.has(Status::AtEquilibrium) | self.has(Status::NoPulse);
+        self.excuse_if(has_ceased & self.flag(self.system.counts_maxima()), Doubt::Grazing);
         // What a trajectory met on its way out of range says nothing more.
         let is_out_of_range = self.is_f32() & (self.has(Status::Diverged) | self.has(Status::Underflow));
         self.set_doubts(is_out_of_range.select(Doubt::Range.code(), self.doubts()));
