@@ -18,9 +18,8 @@ const RECORDED: usize = 128;
 pub const PULSES: usize = ROUNDS * ROUND_PULSES;
 pub const MAX_ORDER: usize = RECORDED / 2;
 pub const RTOL: f64 = 1e-9;
-/// Recorded states repeat if they agree to this fraction of their size, and are distinct if they differ by the second.
+/// Recorded states repeat if they agree to this fraction of their size, and of their difference at each shorter lag.
 const REPEATS: f64 = 1e-6;
-const DISTINCT: f64 = 1e-4;
 /// In half the rounds, chaos raises the tangent's log norm by more than this, and shear by far less.
 const CHAOTIC_GROWTH: f64 = 20.0;
 const NEUTRAL_GROWTH: f64 = 4.0;
@@ -121,12 +120,16 @@ fn record_round(integrator: &Integrator, trajectory: &mut Trajectory) -> Result<
     Ok(goes_on.then_some(record))
 }
 
-/// The least lag at which the record comes near itself, if it repeats at that lag. A slowly damped alternation
-/// repeats at twice its order first, and so has no order yet.
+/// The least lag at which the record repeats. A slowly damped alternation nearly repeats at twice its true order, so the
+/// mismatch must also be far below that of every shorter lag.
 fn order_of(system: &System, record: &[Pulse], sizes: &[f64]) -> Option<usize> {
-    let mut mismatches = (1..=MAX_ORDER).map(|lag| (lag, mismatch(system, record, sizes, lag)));
-    let (lag, mismatch) = mismatches.find(|&(_, mismatch)| mismatch < DISTINCT)?;
-    (mismatch < REPEATS).then_some(lag)
+    let mut at_shorter_lags = 1.0;
+    (1..=MAX_ORDER).find(|&lag| {
+        let mismatch = mismatch(system, record, sizes, lag);
+        let repeats = mismatch < REPEATS * at_shorter_lags;
+        at_shorter_lags = mismatch.min(at_shorter_lags);
+        repeats
+    })
 }
 
 /// The greatest relative difference between pulses that are a lag apart.

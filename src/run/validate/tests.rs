@@ -178,6 +178,8 @@ fn naive_checks(words: &str, model: &str, shift: usize) -> Vec<Check> {
 #[test]
 fn the_naive_classifier_confirms_true_verdicts_and_contradicts_others() {
     let circle_map = "parameters.w = 0\ninitial.x = 0.1\nequations.x = 0\npulse = [{ every = 1, set.x = 'mod(x + w + 0.05*sin(2*pi*x), 1)' }]";
+    // The multiplier is −0.997, so the alternation dies out slowly.
+    assert_ne!(naive_checks("map MODEL --sweep r=2.997,3.1", LOGISTIC, 0)[0], Check::Contradicted);
     // Orders 1, 2, 4 and 3, chaos and divergence; a locked cycle and a torus; cycles and chaos in a flow.
     for (words, model, count) in [
         ("map MODEL --sweep r=2.5,3.2,3.5,3.835,3.9,4.5", LOGISTIC, 6),

@@ -1,5 +1,7 @@
 //! Compares stored verdicts with those of the [naive classifier](super::naive).
 
+use std::ops::RangeInclusive;
+
 use rayon::prelude::*;
 
 use super::compare::{Comparison, Finding};
@@ -9,8 +11,9 @@ use crate::analysis::ReferenceSolver;
 use crate::error::Result;
 use crate::job::{Command, Job, Key, Milestones, Settings, Setup, Table};
 
-/// Each takes thousands of pulses, so at most so many of the random points are classified.
-const MAX_POINTS: usize = 64;
+/// The naive classifier is slow, so it takes one random point in this many, within the limits of `POINTS`.
+const THINNING: usize = 8;
+const POINTS: RangeInclusive<usize> = 8..=64;
 /// A stored exponent that comes to so many e-folds in the naive classifier's time would have shown there.
 const EVIDENT_GROWTH: f64 = 30.0;
 /// A verdict that is contradicted is tried again from starts that are moved by these fractions.
@@ -42,7 +45,8 @@ pub fn check_verdicts(
     };
     let (solver, perturbed) =
         (solver_with(0.0)?, PERTURBATIONS.into_iter().map(solver_with).collect::<Result<Vec<_>>>()?);
-    let stride = comparisons.len().div_ceil(MAX_POINTS).max(1);
+    let wanted = (comparisons.len() / THINNING).clamp(*POINTS.start(), *POINTS.end());
+    let stride = comparisons.len().div_ceil(wanted).max(1);
     let chosen: Vec<_> = comparisons
         .iter_mut()
         .enumerate()
