@@ -159,12 +159,16 @@ fn override_words(
         }
         _ => Ok(None),
     };
-    for (flag, id) in given(matches).filter(|(flag, _)| Settings::applies(flag, command)) {
+    let flags: Vec<_> = given(matches).filter(|(flag, _)| Settings::applies(flag, command)).collect();
+    // The study's words that a flag replaces go first, so that none from the command line is removed with them.
+    for (flag, _) in &flags {
+        words.retain(|(other, _)| {
+            !(matches!(&**flag, "start" | "states") && other == flag || flag == "points" && other == "sweep")
+        });
+    }
+    for (flag, id) in flags {
         let takes_value =
             parser.get_arguments().any(|arg| arg.get_id() == id && arg.get_action().takes_values());
-        words.retain(|(other, _)| {
-            !(matches!(&*flag, "start" | "states") && *other == flag || flag == "points" && other == "sweep")
-        });
         for value in matches.get_raw(id).into_iter().flatten() {
             let word = (flag.clone(), takes_value.then(|| value.to_owned()));
             let name = target(&word)?;

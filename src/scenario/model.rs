@@ -133,7 +133,8 @@ impl Model {
             Ok(formula) => formula,
             Err(error) => refuse!("in {name}={text}: {}; {}", error.message, error.help),
         };
-        let is_known = |used: &str| used == "pi" || self.parameter_names().any(|known| known == used);
+        let is_known =
+            |used: &str| matches!(used, "pi" | "π") || self.parameter_names().any(|known| known == used);
         if let Some((used, _)) = formula.names().find(|(used, _)| !is_known(used)) {
             refuse!(
                 "in {name}={text}: `{used}` is not a parameter; {}",

@@ -219,3 +219,18 @@ fn an_orbit_comes_with_its_return_map() {
     assert!(sandbox.read("r/return-map.svg").contains("unstable fixed point"));
     sandbox.fails("orbit m.toml --set r=2.5 --order 2", 1, &["no orbit of order 2"]);
 }
+
+#[test]
+fn a_sweep_and_a_table_of_points_are_crossed_in_either_order() {
+    let sandbox = Sandbox::with(
+        "parameters = { a = 1, k = 1 }\ninitial.x = 'a'\nequations.x = '-k*x'\n[study.end]\nrun = 'ensemble'\nuntil = 1",
+    );
+    sandbox.write("p.csv", "k\n1\n2\n");
+    for (folder, flags) in [("r", "--sweep a=1,2,π --points p.csv"), ("s", "--points p.csv --sweep a=1,2,π")]
+    {
+        assert_eq!(
+            sandbox.rows(&format!("run m.toml end {flags} --set x=π --device cpu -o {folder}")).len(),
+            6
+        );
+    }
+}
