@@ -38,8 +38,8 @@ pub fn write_raw(stored: &Stored, framing: &Framing, folder: &Path) -> Result<Ra
         refuse!("--raw draws the cells of a swept map or diagram, and this result has none")
     };
     let (selection, mut raw) = (&selection.snapped(), RawPictures::default());
-    let is_state = |column: &String| subject.model.state_position(column).is_some();
-    if command == Command::Bifurcation && framing.column.as_ref().is_none_or(is_state) {
+    let is_drawn = |column: &String| subject.model.reported_position(column).is_some();
+    if command == Command::Bifurcation && framing.column.as_ref().is_none_or(is_drawn) {
         let diagram = Diagram { subject, selection, cells };
         let state = diagram.states()?.states[0];
         let (density, size) = (diagram.density(state)?, [selection.across.len(), 2 * BINS]);

@@ -53,3 +53,11 @@ fn faults_in_functions_are_named() {
     let text = "parameters.p = \"f(1)\"\ninitial.x = 1\nequations.x = \"p\"\n[functions]\nf(a) = \"a*x\"";
     Sandbox::with(text).fails("check m.toml", 2, &["may use only parameters"]);
 }
+
+#[test]
+fn an_outputs_raw_diagram_is_its_density() {
+    let sandbox = Sandbox::with(format!("{DECAY}outputs.effect = \"x^2\""));
+    sandbox.ok("bifurcation m.toml --sweep k=1:2:8 --record 4 --device cpu --no-plot -o r");
+    let run = sandbox.ok("plot r --raw --column effect");
+    assert!((run.out + &run.err).contains("effect runs from"));
+}
