@@ -184,7 +184,10 @@ mod tests {
             let rounds = pace.rounds(closing);
             let budget = (pace.attempts(rounds) as usize / width).clamp(MIN_ATTEMPTS, most);
             let offered = rounds * (width + MAX_STAGES * GROUP_SIZE / 2) * (budget + 1);
-            assert!(u32::try_from(offered).is_ok(), "{offered} turns in {rounds} rounds of {width} threads");
+            assert!(
+                u32::try_from(offered).is_ok(),
+                "{offered} attempts in {rounds} rounds of {width} threads"
+            );
         }
     }
 }

@@ -133,7 +133,7 @@ fn the_self_check_sees_fast_math_and_single_precision_in_gpu_f64() {
         ["x * f64(bitcast<f32>(hidden_zero))", "x", "the test for infinity"],
         ["trial.time / trial.angle", "trial.time * f64(1.0 / f32(trial.angle))", "a quotient"],
         ["sqrt(x)", "f64(sqrt(f32(x)))", "a square root"],
-        ["scale *= scale", "scale = f64(f32(scale * scale))", "an exponential"],
+        ["exp_series(rest)", "f64(f32(exp_series(rest)))", "an exponential"],
     ];
     assert_self_check_sees(Float::F64, &changes);
 }
