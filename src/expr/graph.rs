@@ -3,9 +3,11 @@
 //! A node comes after its operands, so every pass is a loop and no model is too deep for the stack.
 
 use std::cell::RefCell;
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::BTreeSet;
 use std::hash::{Hash, Hasher};
 use std::ops::{Add, Div, Mul, Neg, Not, Sub};
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Binary, Unary};
 
@@ -52,7 +54,7 @@ impl<T: Copy> Node<T> {
 #[derive(Default)]
 pub struct Graph {
     nodes: RefCell<Vec<Node<usize>>>,
-    known: RefCell<HashMap<Node<usize>, usize>>,
+    known: RefCell<FxHashMap<Node<usize>, usize>>,
 }
 
 /// A node of a [`Graph`], with the arithmetic operators.
@@ -149,7 +151,7 @@ impl Graph {
         is_known: impl Fn(Expr<'g>) -> bool,
     ) -> Vec<Expr<'g>> {
         let nodes = self.nodes.borrow();
-        let mut seen = HashSet::new();
+        let mut seen = FxHashSet::default();
         let mut pending: Vec<usize> = roots.iter().map(|root| root.id).collect();
         while let Some(id) = pending.pop() {
             if !is_known(Expr { graph: self, id }) && seen.insert(id) {
@@ -168,7 +170,7 @@ impl Graph {
         roots: &[Expr<'g>],
         mut visit: impl FnMut(Expr<'g>, Node<T>) -> T,
     ) -> Vec<T> {
-        let mut values: HashMap<usize, T> = HashMap::new();
+        let mut values: FxHashMap<usize, T> = FxHashMap::default();
         for expr in self.reachable(roots) {
             let value = visit(expr, expr.node().map(|operand| values[&operand.id]));
             values.insert(expr.id, value);

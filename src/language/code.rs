@@ -1,7 +1,8 @@
 //! Records a program: its variables, its statements, and the places at which it is suspended.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+
+use rustc_hash::FxHashMap;
 
 use super::blocks::{Action, Block, BlockId, End, VARIABLE};
 use super::bundle::Bundle;
@@ -15,7 +16,7 @@ pub struct Code<'g> {
     pub(super) blocks: RefCell<Vec<Block<'g>>>,
     current: Cell<BlockId>,
     /// For each variable that has been read in the current block, the temporary that holds its present value.
-    copies: RefCell<HashMap<Var, Expr<'g>>>,
+    copies: RefCell<FxHashMap<Var, Expr<'g>>>,
     pub(super) variables: Cell<usize>,
     /// The length of the leading part of `Memory`, which has fixed places. The program's variables are allocated after it.
     pub(super) reserved: Cell<usize>,

@@ -3,7 +3,9 @@
 //! Each rule executes its blocks symbolically, in topological order. A path holds the conditions under which a point
 //! takes it, and the values that it has assigned. Where paths join, their values become selects.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashMap;
 
 use super::blocks::{Action, Block, BlockId, End, VARIABLE};
 use super::code::Code;
@@ -144,7 +146,8 @@ impl<'g> Lowering<'_, 'g> {
     /// If-converts the blocks from `entry` up to the next suspensions, exits and rule entries into one routine.
     fn rule(&mut self, entry: BlockId) -> Routine {
         let (blocks, graph) = (self.blocks, self.graph);
-        let mut arriving: HashMap<BlockId, Vec<Path>> = HashMap::from([(entry, vec![Path::default()])]);
+        let mut arriving: FxHashMap<BlockId, Vec<Path>> =
+            FxHashMap::from_iter([(entry, vec![Path::default()])]);
         let mut departures = Vec::new();
         for id in self.order.clone() {
             let Some(paths) = arriving.remove(&id) else { continue };
@@ -218,7 +221,7 @@ fn is_same(a: &Stage, b: &Stage) -> bool {
     match (a, b) {
         (Stage::Integrate(a), Stage::Integrate(b)) => a.method == b.method,
         (Stage::Count { then: a }, Stage::Count { then: b }) => a == b,
-        (Stage::Host(a), Stage::Host(b)) => a.results == b.results,
+        (Stage::Host(a), Stage::Host(b)) => a.results == b.results && a.then == b.then,
         (Stage::Report { row: a, then: first }, Stage::Report { row: b, then: second }) => {
             a == b && first == second
         }
@@ -229,7 +232,7 @@ fn is_same(a: &Stage, b: &Stage) -> bool {
 /// Executes a block's statements symbolically on `path`. If the block ends in a branch, returns that branch's condition.
 fn execute<'g>(graph: &'g Graph, block: &Block<'g>, path: &mut Path<'g>) -> Option<Expr<'g>> {
     // Operations read only temporaries, which do not change within a block.
-    let mut known: HashMap<Expr, Expr> = HashMap::new();
+    let mut known: FxHashMap<Expr, Expr> = FxHashMap::default();
     let mut evaluate = |root: Expr<'g>, path: &Path<'g>| {
         if let Node::Var(var) = root.node() {
             return path.value(graph, var);

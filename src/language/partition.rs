@@ -3,7 +3,9 @@
 //! A rule has no branches, so every point that enters it pays for all of it. But each further rule costs the point a
 //! wait in a queue. So small blocks are copied into every rule that reaches them, and large ones begin a rule.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashSet;
 
 use super::blocks::{Block, BlockId, End, VARIABLE};
 use crate::expr::{Expr, Graph, Node};
@@ -117,7 +119,7 @@ fn depth_first(blocks: &[Block], entries: &BTreeSet<BlockId>) -> Search {
 
 /// Estimates the cost of each block in operations. A shared subexpression is charged to the first block that uses it.
 fn costs<'g>(graph: &'g Graph, blocks: &[Block<'g>], order: &[BlockId]) -> Vec<usize> {
-    let (mut costs, mut counted) = (vec![0; blocks.len()], HashSet::new());
+    let (mut costs, mut counted) = (vec![0; blocks.len()], FxHashSet::default());
     for &id in order {
         let Block { statements, end, .. } = &blocks[id];
         let mut roots: Vec<Expr> = statements.iter().map(|&(_, value)| value).collect();

@@ -19,22 +19,13 @@ pub struct Switch<'g> {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Place<'g> {
     /// At known times. The mode `side` is computed from the clocks, and changes when `clock` is due.
-    Timed {
-        side: Expr<'g>,
-        clock: usize,
-    },
+    Timed { side: Expr<'g>, clock: usize },
     /// Where one state equals a fixed level.
-    Level {
-        state: usize,
-        level: Expr<'g>,
-    },
+    Level { state: usize, level: Expr<'g> },
     /// Where an expression is zero.
     Zero(Expr<'g>),
     /// Where `argument` is a whole number. Element `whole` of `Whole` holds the nearest one at the last event.
-    Floor {
-        argument: Expr<'g>,
-        whole: usize,
-    },
+    Floor { argument: Expr<'g>, whole: usize },
 }
 
 /// What users are told of a switch.

@@ -1,7 +1,7 @@
 //! Loop-invariant code motion. A subexpression is *fixed* if it depends only on constants and swept values, and so is
 //! constant along a trajectory. The host evaluates it once per grid point, in f64, and the kernels read it as an input.
 
-use std::collections::{HashMap, HashSet};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::expr::{Binary, Expr, Graph, Node, Program, Unary};
 use crate::record::Field;
@@ -22,7 +22,7 @@ pub fn double_float(value: Expr<'_>) -> [Expr<'_>; 2] {
 /// multiplication is several times cheaper. A quotient that is a direct operand of `floor`, `mod` or a comparison is
 /// left alone, because the extra rounding error could move it across a discontinuity.
 pub fn with_reciprocals<'g>(graph: &'g Graph, roots: &[Expr<'g>]) -> Vec<Expr<'g>> {
-    let (mut divisors, mut exact) = (HashMap::new(), HashSet::new());
+    let (mut divisors, mut exact) = (FxHashMap::default(), FxHashSet::default());
     for expr in graph.reachable(roots) {
         match expr.node() {
             Node::Binary(Binary::Div, _, divisor) => *divisors.entry(divisor).or_insert(0) += 1,

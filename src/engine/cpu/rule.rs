@@ -1,8 +1,8 @@
 //! Applies a rule to the slots that wait for it, a block at a time.
 
-use std::collections::HashMap;
-
 use fearless_simd::Simd;
+
+use rustc_hash::FxHashMap;
 
 use super::lanes::{Lanes, Real, WIDE};
 use super::queues::{Queues, Slots};
@@ -30,7 +30,7 @@ impl CompiledRule {
         let route = Field::Route.var(0);
         let assigned: Vec<Var> = routine.targets.iter().copied().filter(|&target| target != route).collect();
         // Each result has a row of its own, since the rule may still read the old value of its target.
-        let positions = |vars: &[Var]| -> HashMap<Var, usize> { vars.iter().copied().zip(0..).collect() };
+        let positions = |vars: &[Var]| -> FxHashMap<Var, usize> { vars.iter().copied().zip(0..).collect() };
         let (read_at, assigned_at) = (positions(&read), positions(&assigned));
         let result =
             |target: &Var| Field::Route.var(assigned_at.get(target).map_or(0, |position| 1 + position));

@@ -3,8 +3,9 @@
 //! Each row holds the expression of its field's present value, so straight-line code is in static single assignment form.
 //! Only where control flow joins does a row become a local variable of the WGSL function.
 
-use std::collections::HashSet;
 use std::ops::Range;
+
+use rustc_hash::FxHashSet;
 
 use super::wgsl::Emitter;
 use crate::engine::stepping::{Backend, Problem, RoutineId};
@@ -79,7 +80,7 @@ impl<'g> Tracer<'g> {
     /// Writes the function's body, without dead code. The emitter must name each local variable `<family>_<index>`.
     pub fn emit(mut self, rows: &[Real<'g>], emitter: &mut Emitter<'_, 'g>) {
         self.flush(rows);
-        let mut live = HashSet::new();
+        let mut live = FxHashSet::default();
         while self.mark_live(&self.statements, &mut live) {}
         for index in
             (0..self.locals).filter(|&index| live.contains(&self.graph.var(Var { family: LOCAL, index })))
@@ -132,7 +133,7 @@ impl<'g> Tracer<'g> {
 
     /// One backward pass of liveness analysis: adds the nodes that `statements` need to `live`. Returns whether any was
     /// new, since loops need the pass repeated up to a fixed point.
-    fn mark_live(&self, statements: &[Statement<'g>], live: &mut HashSet<Expr<'g>>) -> bool {
+    fn mark_live(&self, statements: &[Statement<'g>], live: &mut FxHashSet<Expr<'g>>) -> bool {
         let known = live.len();
         for statement in statements.iter().rev() {
             let roots: Vec<Expr> = match statement {

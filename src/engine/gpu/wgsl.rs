@@ -1,6 +1,6 @@
 //! Translates expression graphs to WGSL statements.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use crate::expr::{Binary, Expr, Float, Graph, Node, Routine, Unary, Var};
 
@@ -30,7 +30,7 @@ pub struct Emitter<'a, 'g> {
     float: Float,
     place: &'a dyn Fn(Var) -> String,
     /// The nodes that each open block has named, the innermost last.
-    scopes: Vec<HashMap<Expr<'g>, Term>>,
+    scopes: Vec<FxHashMap<Expr<'g>, Term>>,
     names: usize,
 }
 
@@ -45,7 +45,7 @@ impl<'a, 'g> Emitter<'a, 'g> {
 
     pub fn open(&mut self, header: &str) {
         self.line(&format!("{header} {{"));
-        self.scopes.push(HashMap::new());
+        self.scopes.push(FxHashMap::default());
     }
 
     pub fn open_if(&mut self, condition: Expr<'g>) {
