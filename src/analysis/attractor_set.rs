@@ -3,14 +3,15 @@
 use crate::job::{Command, Measure, Outcome, Outcomes, Table};
 
 const MAX_ATTRACTORS: usize = 16;
-/// Two attractors are one if they agree to this fraction of a state's range. Chaotic statistics scatter widely.
+/// Two cycles are the same attractor if each state's statistics agree to this fraction of its range.
 const CYCLE_TOLERANCE: f64 = 0.01;
+/// The corresponding fraction for all other attractors. It is loose because the statistics of chaos vary widely.
 const CHAOS_TOLERANCE: f64 = 0.25;
-/// A difference below this fraction of a state's greatest size is the integration's error.
+/// A difference below this fraction of a state's largest magnitude in the table is attributed to integration error.
 const NEGLIGIBLE: f64 = 1e-4;
 
 pub struct Attractor {
-    /// The regime's name, and then the rest of the outcome.
+    /// The regime's name. It is owned here, and `outcome.name` is left empty.
     pub regime: String,
     pub outcome: Outcome<'static>,
     /// Each state's minimum, maximum and mean.
@@ -19,8 +20,9 @@ pub struct Attractor {
 
 pub struct AttractorSet {
     pub attractors: Vec<Attractor>,
-    /// For each state: where its statistics lie in a row, and the least difference that counts.
+    /// For each state, the positions of its minimum, maximum and mean in a row.
     offsets: Vec<[usize; 3]>,
+    /// For each state, the absolute tolerance of the comparison.
     floors: Vec<f64>,
 }
 
@@ -56,7 +58,7 @@ impl AttractorSet {
         set
     }
 
-    /// Of the attractor in a row, whose table has the columns that the set was made from.
+    /// The index of the attractor that matches a row, if any. The row must have the same columns as the set's own table.
     pub fn position(&self, outcome: Outcome, row: &[f64]) -> Option<usize> {
         let tolerance = if outcome.order > 0 { CYCLE_TOLERANCE } else { CHAOS_TOLERANCE };
         let is_alike = |((a, offsets), floor): ((&[f64; 3], &[usize; 3]), &f64)| {

@@ -10,11 +10,11 @@ use crate::language::Bundle;
 use crate::methods::{Accuracy, Point, Specification, begin_from_record, record, write_program};
 use crate::record::Trajectory;
 
-/// A program, which is written when it is first called.
+/// A cached program, which is generated on its first call.
 #[derive(Default)]
 pub struct Callable(OnceLock<Box<dyn Runner>>);
 
-/// What programs are written for, and run on.
+/// The system, settings and accuracy for which programs are generated, and the processor that runs them.
 pub struct Caller<'j> {
     pub job: &'j Job,
     pub system: Arc<System>,
@@ -26,14 +26,15 @@ pub struct Caller<'j> {
 
 /// What a call gives back for one trajectory.
 pub struct Reply<'s> {
-    /// None if it has proved stiff, and the program leaves that to another.
+    /// The final trajectory, or `None` if it proved stiff and must be run again with the implicit method.
     pub end: Option<Trajectory<'s>>,
     pub values: Vec<f64>,
     pub reports: Vec<(Vec<f64>, Trajectory<'s>)>,
 }
 
 impl Caller<'_> {
-    /// `write` begins at a trajectory's record, and must end with [`reply`]. Each trajectory has the same arguments.
+    /// Runs a program from each of `starts`, with the same `arguments`. On the first call, `write` generates the program,
+    /// which begins from a trajectory's record and must end with [`reply`].
     pub fn call_all(
         &self,
         program: &Callable,
@@ -81,12 +82,12 @@ impl Caller<'_> {
     }
 }
 
-/// Ends a program with some values and the record.
+/// Ends a program, returning `values` and the trajectory's record to the caller.
 pub fn reply<'g>(p: &Point<'g>, values: &impl Bundle<'g>) {
     p.finish(values, &record(&p.system.layout));
 }
 
-/// Sends some values and the record, and goes on.
+/// Sends `values` and the trajectory's current record to the caller, without ending the program.
 pub fn report<'g>(p: &Point<'g>, values: &impl Bundle<'g>) {
     p.report(values, &record(&p.system.layout));
 }

@@ -1,4 +1,7 @@
-//! Corrects a guess to a cycle or an equilibrium on the reference, and finds all its multipliers or eigenvalues.
+//! Newton correctors on the reference engine.
+//!
+//! A guess is corrected to a cycle, Pᵏ(x) = x, by single shooting, or to an equilibrium, f(x) = 0. All the Floquet
+//! multipliers or eigenvalues of the solution are then computed.
 
 use nalgebra::{Complex, ComplexField, DMatrix};
 
@@ -13,34 +16,36 @@ use crate::methods::cycle::{self, Search};
 use crate::methods::{LOG_OF_ZERO, Point, dense, equilibrium, flow};
 use crate::record::{Field, NEVER, Trajectory};
 
-/// The cycle of a lower order, which one repeats at, is sought within this distance.
+/// The search radius for the lower-order cycle, when a cycle appears to repeat sooner than its order.
 const NEAR_ITSELF: f64 = 0.01;
-/// A step along a branch may move its cycle this far.
+/// The search radius in a continuation step: how far the new cycle may lie from the previous one.
 const STEP_RADIUS: f64 = 0.3;
 
+/// Which cycles the corrector may converge to.
 #[derive(Clone, Copy)]
 pub enum Correction {
-    /// To any cycle of this very order.
+    /// Any cycle of the requested order, however far from the guess.
     Global,
-    /// To the one nearby on a branch, whose last cycle needed this step budget. A stable one is given at its lowest order.
+    /// Only a nearby cycle, as in continuation. `step_budget` is the budget that the previous cycle on the branch needed.
+    /// A stable cycle is reduced to its lowest order.
     AlongBranch { step_budget: f64 },
 }
 
 #[derive(Clone)]
 pub struct Equilibrium<'s> {
     pub trajectory: Trajectory<'s>,
-    /// Within the free coordinates, by falling real part. One that is only rounding is exactly zero.
+    /// The Jacobian's eigenvalues in the unpinned coordinates, by decreasing real part. Those at rounding level are set to 0.
     pub eigenvalues: Vec<Complex<f64>>,
-    /// Each pinned population's rate of growth from nothing.
+    /// Each pinned population's coordinate and invasion rate: its per-capita growth rate at zero.
     pub invasions: Vec<(usize, f64)>,
-    /// The size of the flow's Jacobian.
+    /// The size of the flow's Jacobian, as a measure of the fastest rate.
     pub fastest: f64,
-    /// Each guard's value, as a fraction of its extent.
+    /// Each guard's value, relative to the guard's scale.
     pub guard_values: Vec<f64>,
 }
 
 impl Integrator<'_> {
-    /// By single shooting. None if that fails, or finds only an equilibrium.
+    /// Corrects `start` to a cycle by single shooting. Returns `None` if that fails or converges to an equilibrium.
     pub fn cycle_near(
         &self,
         start: &Trajectory,
@@ -55,7 +60,7 @@ impl Integrator<'_> {
         Ok(read_cycle(self.system(), trajectory, &reply.values))
     }
 
-    /// Whether a cycle does not repeat sooner than its order says.
+    /// Whether the cycle's order is minimal, so that it does not repeat after fewer pulses.
     pub fn has_its_order(&self, cycle: &Cycle) -> Result<bool> {
         let write = |p: &Point| {
             let order = p.argument(&p.real(0.0));
@@ -65,7 +70,8 @@ impl Integrator<'_> {
             != 0.0)
     }
 
-    /// By Newton's method, with the negligible populations at zero. None if it lies beyond a switch.
+    /// Corrects `start` to an equilibrium by Newton's method, with negligible populations pinned at zero.
+    /// Returns `None` if that fails, or if the root lies on the other side of a switch.
     pub fn equilibrium_near(&self, start: &Trajectory) -> Result<Option<Equilibrium<'_>>> {
         let write = |p: &Point| {
             let located = p.attempt(|failure| {
@@ -97,6 +103,7 @@ impl Integrator<'_> {
     }
 }
 
+/// Writes the program behind `cycle_near`. Its arguments are the order, the step budget and a flag for `AlongBranch`.
 fn write_correction<'g>(p: &Point<'g>) {
     let [order, step_budget, is_along_branch] = p.argument(&[p.real(0.0); 3]);
     let (is_along_branch, shooting) = (is_along_branch.is_nonzero(), Procedure::default());
@@ -107,7 +114,8 @@ fn write_correction<'g>(p: &Point<'g>) {
         let radius = is_along_branch.select(STEP_RADIUS, global.radius);
         let first = shoot(Search { radius, lets_drift: is_along_branch, ..global });
         failure.leave_if(!first.is_found | cycle::is_equilibrium(p, first.root.within_free));
-        // The cycles of a cascade lie too close together to be told apart by distance, but only the true one is stable.
+        // Reduce a stable cycle to its lowest order. In a period-doubling cascade the cycles are too close to tell apart
+        // by distance, so the lower order is accepted only if its cycle is stable too.
         let root = p.variable(first.root);
         p.repeat(|lowest| {
             let (known, state, doubts) = (root.get(), p.save(), p.doubts());
@@ -131,12 +139,14 @@ fn write_correction<'g>(p: &Point<'g>) {
     reply(p, &corrected);
 }
 
+/// Decodes the reply of [`write_correction`]. The multipliers are the eigenvalues of the monodromy matrix, without any
+/// trivial one, together with the growth factors of the pinned populations.
 fn read_cycle<'s>(system: &System, trajectory: Trajectory<'s>, values: &[f64]) -> Option<Cycle<'s>> {
     let (&[_, order, period], values) = values.split_first_chunk::<3>().filter(|(head, _)| head[0] != 0.0)?;
     let (is_extinct, values) = values.split_at(system.layout.states);
     let (invasions, monodromy) = values.split_at(system.layout.logs);
     let (&log_size, monodromy) = monodromy.split_first().expect("shooting gives the monodromy matrix");
-    // A flag for each unknown, and then the square matrix.
+    // There is a flag for each unknown, set if it was solved for, followed by the matrix divided by e^`log_size`.
     let unknowns = monodromy.len().isqrt();
     let live: Vec<usize> = (0..unknowns).filter(|&k| monodromy[k] != 0.0).collect();
     let shape = DMatrix::from_row_slice(unknowns, unknowns, &monodromy[unknowns..])

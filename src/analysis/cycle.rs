@@ -4,23 +4,25 @@ use nalgebra::Complex;
 
 use crate::record::Trajectory;
 
-/// A multiplier within this angle of the axis is real.
+/// A multiplier within this angle of the real axis is treated as real.
 const REAL_ANGLE: f64 = 1e-6;
 
+/// A Floquet multiplier μ in polar form.
 #[derive(Clone, Copy, Debug)]
 pub struct Multiplier {
-    /// The logarithm of the modulus, which keeps its meaning where the modulus would underflow.
+    /// ln |μ|, which stays representable where |μ| would underflow.
     pub log: f64,
-    /// On the unit circle.
+    /// μ / |μ|.
     pub direction: Complex<f64>,
-    /// The pinned coordinate whose growth this is, if any.
+    /// If μ is the growth factor of a population that is pinned at zero, that population's coordinate.
     pub transverse: Option<usize>,
 }
 
 impl Multiplier {
-    /// What a map of no dimensions has in place of a multiplier.
+    /// The multiplier zero. It also stands in for the leading multiplier of a cycle that has none.
     pub const NONE: Self = Self::growth(f64::NEG_INFINITY, None);
 
+    /// The positive real multiplier e^`log`.
     pub const fn growth(log: f64, transverse: Option<usize>) -> Self {
         Self { log, direction: Complex::new(1.0, 0.0), transverse }
     }
@@ -36,13 +38,13 @@ impl Multiplier {
 
 #[derive(Clone)]
 pub struct Cycle<'s> {
-    /// On the orbit, just after a section pulse.
+    /// A state on the orbit, just after a section pulse.
     pub trajectory: Trajectory<'s>,
     pub order: usize,
     pub period: f64,
-    /// The largest first; of a complex pair, the one above the axis first.
+    /// Sorted by decreasing modulus. In a complex pair, the one with positive imaginary part comes first.
     pub multipliers: Vec<Multiplier>,
-    /// The coordinates that are zero all round it.
+    /// The coordinates whose states are zero over the whole cycle.
     pub extinct: Vec<usize>,
 }
 

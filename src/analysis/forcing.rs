@@ -1,18 +1,19 @@
-//! Carries a state to another point, at the same phase of the forcing.
+//! Transfers a state to another parameter point, preserving the phase of the periodic forcing.
 
 use crate::compiler::System;
 use crate::record::{NEVER, Status, Trajectory};
 
-/// A clock that is due this fraction of its interval after a time counts as having been due at it.
+/// A clock that is due within this fraction of its interval after a given time is treated as having already fired.
 const DUE_SLACK: f64 = 1e-9;
 
-/// Where in the forcing's period a trajectory is, as a fraction of that.
+/// The trajectory's phase, as a fraction of the forcing period. It is zero if there is no periodic forcing.
 pub fn phase_of(system: &System, trajectory: &Trajectory) -> f64 {
     period(system, trajectory)
         .map_or(0.0, |period| ((trajectory.time() - origin(system, trajectory)) / period).rem_euclid(1.0))
 }
 
-/// Puts a trajectory that is at time zero at the state of another, which may have other values or needs.
+/// Gives `start`, a trajectory at time zero, the state of `from`, and moves its time and clocks to the forcing `phase`.
+/// `from` may have other parameter values, or belong to a system compiled with other `Needs`.
 pub fn start_from<'s>(
     system: &System,
     mut start: Trajectory<'s>,
@@ -22,7 +23,7 @@ pub fn start_from<'s>(
     start.copy_state_from(from);
     if let Some(period) = period(system, &start).filter(|_| start.status() == Status::AtEvent) {
         let (origin, elapsed, mut probe) = (origin(system, &start), (1.0 + phase) * period, start.clone());
-        // A timed section must stay on one of its pulses, however rounding has moved the phase.
+        // If the section is timed, round the time to that of a section pulse, since the phase carries rounding error.
         set_clocks_to(system, &mut probe, origin);
         let interval = system.section_clock().filter(|_| system.is_timed).map(|clock| probe.wait(clock));
         set_clocks_to(
@@ -38,7 +39,7 @@ fn period(system: &System, trajectory: &Trajectory) -> Option<f64> {
     Some(trajectory.evaluate(system.forcing_period()?)[0]).filter(|&period| period > 0.0)
 }
 
-/// When the section is first due, if it is timed; else zero.
+/// The origin of phase: the time of the first section pulse if the section is timed, and zero otherwise.
 fn origin(system: &System, trajectory: &Trajectory) -> f64 {
     system.section_clock().map_or(0.0, |clock| system.start(trajectory.inputs()).wait(clock)) % NEVER
 }

@@ -1,6 +1,6 @@
-//! What only the host can do: continuation, and single trajectories with all their multipliers or samples.
+//! Analyses that run only on the host: continuation, and single trajectories with all their multipliers or samples.
 //!
-//! It finds cycles, equilibria and attractors by calling small programs of the [methods](crate::methods).
+//! Cycles, equilibria and attractors are found by calling small programs built from the [methods](crate::methods).
 
 pub mod attractor_set;
 mod call;

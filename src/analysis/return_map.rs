@@ -1,4 +1,4 @@
-//! The return map round a cycle, where the section is a line.
+//! The graph and fixed points of the return map s ↦ Pᵏ(s) near a cycle, for a one-dimensional Poincaré section.
 
 use super::call::{reply, report};
 use super::cycle::Cycle;
@@ -11,19 +11,20 @@ use crate::methods::orbits::{Line, line_of, scan};
 use crate::record::{Field, state_from_coordinate};
 
 const PROBES: usize = 480;
-/// It is drawn beyond its fixed points by this fraction of their size or spread.
+/// The graph extends beyond the fixed points by this fraction of their magnitude or their spread, whichever is larger.
 const MARGIN: f64 = 0.4;
 
-/// In the user's units, just before the pulses.
+/// A sampled return map. Its values are states just before a section pulse, in the user's units.
 pub struct ReturnMap {
     /// The state that varies along the line, by its position in the file.
     pub state: usize,
-    /// A value and its image, which is NaN if it does not return.
+    /// Pairs of a value and its image. The image is NaN if the trajectory does not return to the section.
     pub graph: Vec<[f64; 2]>,
-    /// Each with whether it is stable.
+    /// Each fixed point's value, and whether it is stable.
     pub fixed_points: Vec<(f64, bool)>,
 }
 
+/// Samples the return map around `cycle`. Returns `None` if the section is not one-dimensional.
 pub fn return_map(integrator: &Integrator, cycle: &Cycle) -> Result<Option<ReturnMap>> {
     let (system, on_orbit) = (integrator.system(), &cycle.trajectory);
     let Some(shape) = line_of(system) else { return Ok(None) };

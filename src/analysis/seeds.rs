@@ -1,4 +1,4 @@
-//! Attractors and orbits as `map` and `existence` find them, for the host to go on from.
+//! Finds seeds: attractors and orbits, computed as in `map` and `existence`, that serve as initial guesses on the host.
 
 use std::sync::Arc;
 
@@ -13,10 +13,11 @@ use crate::methods::attractor::{classify, read_verdict};
 use crate::methods::{Accuracy, Point, Stepping, orbits};
 use crate::record::Trajectory;
 
-/// Seeds need not be exact, and the CPU engine finds many at once.
+/// The relative tolerance of a seed search. It can be loose, since seeds are corrected on the reference afterwards.
 const RTOL: f64 = 1e-9;
 
-/// One program on the CPU engine: by the method that the user has chosen, and by the implicit one for stiff points.
+/// Runs one program on the CPU engine, first with the user's chosen method and then implicitly for any stiff points.
+/// The program is cached, so an instance must be used for only one of [`Self::attractors`] and [`Self::orbits`].
 pub struct SeedSearch<'j> {
     passes: [(Caller<'j>, Callable); 2],
 }
@@ -48,7 +49,7 @@ impl<'j> SeedSearch<'j> {
         self.system().start(&self.system().inputs_at(swept))
     }
 
-    /// Each start's verdict, and its trajectory on the attractor. A search serves either this or [`Self::orbits`].
+    /// Classifies the attractor reached from each start. Returns its verdict and the trajectory's final state.
     pub fn attractors(&self, starts: &[Trajectory]) -> Result<Vec<(Verdict, Trajectory<'_>)>> {
         let replies = self.call(|p| reply(p, &classify(p).verdict), starts)?;
         Ok(replies
@@ -57,7 +58,7 @@ impl<'j> SeedSearch<'j> {
             .collect())
     }
 
-    /// For each start, a trajectory on each orbit of the order that the settings give.
+    /// For each start, searches for the orbits of the order in the settings, and returns a state on each.
     pub fn orbits(&self, starts: &[Trajectory]) -> Result<Vec<Vec<Trajectory<'_>>>> {
         Ok(self.call(write_orbit_search, starts)?.into_iter().map(reported).collect())
     }
@@ -78,7 +79,7 @@ impl<'j> SeedSearch<'j> {
 }
 
 impl Integrator<'_> {
-    /// A trajectory on each orbit of the job's order, from a start at time zero.
+    /// Searches for the orbits of the job's order, and returns a state on each. `start` must be at time zero.
     pub fn orbits(&self, start: &Trajectory) -> Result<Vec<Trajectory<'_>>> {
         Ok(reported(self.call(&self.programs.orbits, write_orbit_search, start, &[])?.1))
     }

@@ -1,4 +1,4 @@
-//! The reference engine, for work that is one trajectory long.
+//! An interface to the reference engine, for integrating one trajectory at a time.
 
 use std::sync::Arc;
 
@@ -12,16 +12,17 @@ use crate::methods::{Accuracy, Point, Stepping};
 use crate::record::{Field, Mode, NEVER, Status, Trajectory, double_float};
 
 const RTOL: f64 = 1e-12;
-/// Stiffness lowers the implicit method's order, and beyond this it takes a great many steps.
+/// The implicit method's default tolerance. Stiffness causes order reduction, so a tighter one would take very many steps.
 const IMPLICIT_RTOL: f64 = 1e-9;
-/// A trajectory may be at an equilibrium until its first pulse, and show stiffness only after that.
+/// The number of section pulses over which stiffness is tested. A trajectory may rest at an equilibrium until its first
+/// pulse, and show stiffness only after that.
 const PROBING_PULSES: usize = 3;
 
 pub struct ReferenceSolver<'j> {
     pub job: &'j Job,
     pub system: Arc<System>,
     pub milestones: &'j Milestones,
-    /// By the method that the user has chosen, and by the implicit one.
+    /// The integrator with the user's chosen method, followed by the implicit one.
     integrators: [Integrator<'j>; 2],
     is_implicit: bool,
 }
@@ -49,12 +50,13 @@ impl<'j> ReferenceSolver<'j> {
         &self.integrators[usize::from(self.is_implicit)]
     }
 
-    /// For Newton's method, which must know beforehand how accurate the steps will be.
+    /// The implicit integrator if the point is stiff, and the user's choice otherwise. Newton's method needs this decided in
+    /// advance, since its tolerances depend on the integrator's.
     pub fn integrator_at(&self, point: &[f64]) -> Result<&Integrator<'j>> {
         Ok(&self.integrators[usize::from(self.is_stiff_at(point)?)])
     }
 
-    /// The same for work that goes from point to point. It is implicit throughout if one of these is stiff.
+    /// Makes [`Self::integrator`] the implicit one if any of `points` is stiff, for work that moves between points.
     pub fn suited_to(mut self, points: impl IntoIterator<Item = Vec<f64>>) -> Result<Self> {
         for point in points {
             self.is_implicit = self.is_stiff_at(&point)?;
@@ -72,7 +74,7 @@ impl<'j> ReferenceSolver<'j> {
     }
 }
 
-/// The reference, with one choice of method.
+/// The reference engine with a fixed choice of method and tolerance.
 pub struct Integrator<'j> {
     pub(super) caller: Caller<'j>,
     pub(super) programs: Programs,
@@ -108,12 +110,12 @@ impl Integrator<'_> {
         start
     }
 
-    /// Goes on for so many section pulses, and says whether the trajectory got there.
+    /// Integrates for `pulses` section pulses, and returns whether the trajectory completed them.
     pub fn advance(&self, trajectory: &mut Trajectory, pulses: usize) -> Result<bool> {
         self.advance_in(Mode::Plain, &self.programs.pulses, trajectory, pulses)
     }
 
-    /// The same with the record's tangent.
+    /// Like [`Self::advance`], but also propagates the trajectory's tangent.
     pub fn advance_with_tangent(&self, trajectory: &mut Trajectory, pulses: usize) -> Result<bool> {
         self.advance_in(Mode::Tangent, &self.programs.pulses_with_tangent, trajectory, pulses)
     }
@@ -138,7 +140,7 @@ impl Integrator<'_> {
         Ok(trajectory.status() == Status::Done)
     }
 
-    /// Goes on to the next section pulse, or to a time if that is sooner.
+    /// Integrates to the next section pulse, or to the time `until` if that is sooner.
     pub fn advance_until(&self, trajectory: &mut Trajectory, until: f64) -> Result<()> {
         let span = double_float(until - trajectory.time());
         self.update(
@@ -149,7 +151,7 @@ impl Integrator<'_> {
         )
     }
 
-    /// Makes so many step attempts, unless so many section pulses come sooner.
+    /// Integrates for `steps` step attempts or `pulses` section pulses, whichever comes first.
     pub fn advance_steps(&self, trajectory: &mut Trajectory, pulses: f64, steps: f64) -> Result<()> {
         let write = |p: &Point| {
             let [pulses, steps] = p.argument(&[p.real(0.0); 2]);
@@ -174,7 +176,7 @@ impl Integrator<'_> {
         Ok(())
     }
 
-    /// The record that a program ends with, and the rest of its reply.
+    /// Runs a program from `start`, and returns the final trajectory and the rest of the reply.
     pub(super) fn call(
         &self,
         program: &Callable,

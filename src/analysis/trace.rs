@@ -1,4 +1,4 @@
-//! One trajectory, sampled evenly, at each switching and on both sides of each pulse.
+//! Samples one trajectory on a uniform time grid, at each change of a switch, and just before and after each pulse.
 
 use super::solver::Integrator;
 use crate::compiler::{Needs, Outputs};
@@ -6,13 +6,13 @@ use crate::error::Result;
 use crate::job::Setup;
 use crate::record::{Doubts, NEVER, Status, Trajectory};
 
-/// The span of a trajectory that never pulses, when the user has given none.
+/// The default length of time to show of a trajectory without pulses.
 const QUIET_SPAN: f64 = 100.0;
 
-/// The fraction of a span by which its last pulse may come later when the steps are different.
+/// The fraction of a span by which its last pulse may be late when the span is integrated again with different steps.
 const LATENESS: f64 = 1e-6;
 
-/// Every pulse and every switching ends a segment, so that each is seen.
+/// The system features needed for tracing. Every pulse and every change of a switch ends a segment, so it can be sampled.
 pub fn needs(setup: &Setup) -> Needs {
     let others = (0..setup.model.pulses.len()).filter(|pulse| !setup.section.contains(pulse));
     Needs {
@@ -26,9 +26,10 @@ pub fn needs(setup: &Setup) -> Needs {
     }
 }
 
+/// Where a sample is taken. `Before` and `After` are the two sides of a pulse.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Moment {
-    /// On the even grid, or at an end.
+    /// On the uniform grid, or at either end of the trajectory.
     Even,
     Before,
     After,
@@ -38,22 +39,23 @@ pub enum Moment {
 
 pub struct Sample {
     pub time: f64,
-    /// In the file's order.
+    /// The states, in the order of the model file.
     pub states: Vec<f64>,
     pub outputs: Vec<f64>,
     pub moment: Moment,
     pub fired: Vec<usize>,
-    /// The switches that change here, and those that the state slides on from here.
+    /// The switches whose modes change at this sample.
     pub switched: Vec<usize>,
+    /// The switches on whose surfaces the state slides from this sample on.
     pub sliding: Vec<usize>,
     pub doubts: Doubts,
 }
 
-/// The part of a trajectory that is wanted.
+/// The extent of the part of a trajectory to be sampled: its end time and, optionally, a count of section pulses.
 pub struct Span {
     pub until: f64,
     pub pulses: Option<usize>,
-    /// Roughly the steps it takes.
+    /// The approximate number of steps needed to integrate the span.
     pub steps: f64,
 }
 
@@ -66,8 +68,8 @@ impl Integrator<'_> {
         self.has_pulsed(trajectory) && trajectory.has_fired(self.system().needs.section[0])
     }
 
-    /// Integrates to the next pulse or switching, or to `until`. Says whether the trajectory can go on, and
-    /// which switches changed.
+    /// Integrates to the next pulse or change of a switch, or to the time `until` if that is sooner. Returns whether the
+    /// trajectory can continue, and which switches changed.
     fn advance_to_event(
         &self,
         trajectory: &mut Trajectory,
@@ -106,7 +108,8 @@ impl Integrator<'_> {
         }
     }
 
-    /// Integrates over so many section pulses or to a time, whichever is first, and tells how far that was.
+    /// Integrates, without sampling, for `pulses` section pulses or to the time `until`, whichever comes first.
+    /// Returns the span that was covered.
     pub fn skip(
         &self,
         trajectory: &mut Trajectory,
@@ -143,7 +146,8 @@ impl Integrator<'_> {
         })
     }
 
-    /// Drops the transient that the settings ask for, and finds the span that follows it.
+    /// Discards the transient and measures the span to be sampled after it. `transient` and `record` are the default counts
+    /// of pulses. Returns the state at the start of the span, the span, and the trajectory's status at its end.
     pub fn window<'s>(
         &self,
         mut start: Trajectory<'s>,
@@ -178,10 +182,10 @@ impl Integrator<'_> {
         Ok((start, span, if end.status() == Status::AtEvent { Status::Done } else { end.status() }))
     }
 
-    /// Samples at the ends of so many even intervals of the span, and at each pulse within it.
+    /// Samples the span at the ends of `intervals` equal intervals, and at each pulse and change of a switch within it.
     pub fn trace(&self, mut trajectory: Trajectory, span: &Span, intervals: usize) -> Result<Vec<Sample>> {
         let begun = trajectory.time();
-        // A segment of no steps finds whether the state starts by sliding.
+        // A segment of zero steps settles the switches, which shows whether the state starts out sliding.
         let mut settled = trajectory.clone();
         self.advance_steps(&mut settled, NEVER, 0.0)?;
         let mut samples = vec![self.sample(&settled, begun, Moment::Even, &[])];
@@ -195,7 +199,7 @@ impl Integrator<'_> {
             } else {
                 begun + (span.until - begun) * next as f64 / intervals as f64
             };
-            // The last pulse was timed with other steps, and may now come a hair later.
+            // `skip` timed the last pulse with different steps, so it may now come slightly later.
             let grace = if is_last && span.pulses.is_some() && self.settings().until != Some(due) {
                 LATENESS * (due - begun)
             } else {

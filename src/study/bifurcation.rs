@@ -1,4 +1,4 @@
-//! `bifurcation`: samples of each point's attractor, as densities and, if wanted, one by one.
+//! `bifurcation`: samples of each point's attractor, as histograms and optionally as individual values.
 
 use super::tiled::TiledStudy;
 use crate::compiler::{Needs, Outputs, Sampling, System};
@@ -11,9 +11,9 @@ use crate::record::{Doubt, Field, Mode, Status};
 use crate::scenario::Model;
 
 pub const SAMPLES: usize = 1000;
-/// A diagram with at most this many samples keeps them unasked.
+/// A diagram with at most this many samples in total stores them individually, even if that was not requested.
 const ALWAYS_KEPT: usize = 500_000;
-/// On a card, the samples that are kept must all fit in one thread's loop.
+/// The most samples per point that a GPU can keep, since one thread loops over them all. More need the host.
 const MAX_KEPT_ON_CARD: usize = 16_384;
 
 pub struct Bifurcation {
@@ -33,7 +33,7 @@ impl Bifurcation {
         Self { wanted, sampling }
     }
 
-    /// The histograms and samples of an equilibrium, which stands for every sample. `values` has the states in the
+    /// The histograms and samples of an equilibrium, for which all samples are equal. `values` has the states in the
     /// file's order, and then the outputs.
     fn of_equilibrium(&self, system: &System, values: &[f64]) -> [Vec<f64>; 2] {
         let principal = |(k, &value): (usize, &f64)| {
@@ -52,7 +52,8 @@ impl Bifurcation {
         [histograms, [&drawn[..], &values, &values, &[f64::NAN]].concat().repeat(kept)]
     }
 
-    /// The samples are as [`Sampling`] describes them.
+    /// Writes a point's histograms and samples to its row. `reported` is the number of states and outputs. A kept sample
+    /// holds their plotted values, their values before the pulse and after it, and then the time since the last sample.
     fn write_samples(&self, reported: usize, histograms: &[f64], samples: &[f64], row: &mut Row) {
         let write_series = |cells: &mut [f64], place: usize| {
             let series = samples.chunks(self.sampling.width(reported)).map(|sample| sample[place]);
@@ -109,15 +110,15 @@ impl TiledStudy for Bifurcation {
             done.leave_if(verdict.is(Found::EquilibriumOnSection));
             match settings.transient {
                 None => done.leave_if(verdict.is(Found::Ended) | verdict.is_equilibrium()),
-                // A transient that the user has chosen is taken to the letter.
+                // If the user gave `--transient`, restart and discard exactly that many pulses.
                 Some(pulses) => {
                     p.restart();
                     p.when(p.flag(pulses > 0), || p.integrate(Mode::Plain, pulses as f64));
                 }
             }
-            // A sample in the user's units underflows with its population.
+            // Samples in the user's units would underflow with the population, so only logarithmic histograms allow underflow.
             p.allows_depth.set(system.tolerates_depth && sampling.is_logarithmic && !sampling.is_kept);
-            // A verdict may leave the trajectory at a pulse that is no maximum, from which the first interval would be too short.
+            // Classification may end between maxima. Skip to the next one, or the first interval would be too short.
             if settings.maxima.is_some() && system.layout.pulses > 1 && settings.transient.is_none() {
                 p.integrate(Mode::Sampling, 1.0);
             }
@@ -127,7 +128,7 @@ impl TiledStudy for Bifurcation {
                 p.integrate(Mode::Sampling, (wanted - taken.get()).min(capacity as f64));
                 p.count_samples();
                 taken.add(p.get(Field::Count));
-                // Chaos that is sampled for long enough always grazes.
+                // A long enough chaotic trajectory always comes close to grazing a guard, so that doubt is dropped.
                 p.excuse_if(verdict.is(Found::Chaotic), Doubt::Grazing);
                 p.doubt_ending();
                 p.add_doubts(doubts);

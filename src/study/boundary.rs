@@ -1,7 +1,8 @@
-//! `boundary`: where the attractor bifurcates.
+//! `boundary`: the parameter values at which the attractor bifurcates, by natural-parameter continuation.
 //!
-//! Stable cycles and equilibria are found on the sweep's points as `map` and `existence` find them. Each is
-//! then followed towards its neighbours, on the reference, until it is lost. In a plane those places seed curves.
+//! Cycles and equilibria are found at the sweep's points, as in `map` and `existence`. Each is then continued towards the
+//! neighbouring points, on the reference, until it is lost. With two swept parameters, this is done along a few scan lines,
+//! and each bifurcation found is then traced as a curve.
 
 use std::collections::BTreeSet;
 
@@ -15,15 +16,19 @@ use crate::error::Result;
 use crate::job::{Command, Job, Key, Milestones, Options, Schema, Setup, Table, doubt_cell};
 use crate::methods::attractor;
 
+/// The default limit on the order of the cycles that are continued, with one swept parameter.
 const HIGHEST_ORDER: usize = 32;
+/// The default limit on that order with two swept parameters.
 const HIGHEST_ORDER_OF_CURVES: usize = 4;
-/// In a plane, cycles are sought along these lines in each direction, at so many points.
+/// The positions of a plane's scan lines, as fractions of each parameter's range. They are used in both directions.
 const SCAN_LINES: [f64; 5] = [0.03, 0.27, 0.5, 0.73, 0.97];
+/// The number of points on each scan line.
 const SCAN_POINTS: usize = 49;
-/// A line gets at most about so many searches for orbits, and each line of a plane so many.
+/// The target number of searches for orbits along a one-parameter sweep.
 const SEARCHES: usize = 48;
+/// The target number of searches for orbits along each scan line of a plane.
 const SEARCHES_IN_PLANE: usize = 12;
-/// Two bifurcations of one kind within this fraction of the sweep are one, found from both sides.
+/// Two bifurcations of the same kind and order are duplicates if they lie within this fraction of the sweep's range.
 const SAME_PLACE: f64 = 1e-7;
 
 pub fn boundary(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {
@@ -88,7 +93,7 @@ fn scan<'s>(
     Ok(events)
 }
 
-/// Each bifurcation once, in ascending order.
+/// Sorts the bifurcations of a one-parameter sweep, removes duplicates, and returns each as a curve of one point.
 fn distinct(mut events: Vec<Event>) -> Vec<Curve> {
     events.sort_by(|a, b| a.place[0].total_cmp(&b.place[0]));
     let mut kept: Vec<Event> = Vec::new();
@@ -103,6 +108,7 @@ fn distinct(mut events: Vec<Event>) -> Vec<Curve> {
     kept.into_iter().map(|event| Curve { events: vec![event], ends: [End::None; 2] }).collect()
 }
 
+/// Traces a curve through each bifurcation that is not already on a traced curve of the same kind and order.
 fn curves<'s>(
     follower: &Follower<'s>,
     mut events: Vec<Event<'s>>,

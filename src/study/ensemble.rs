@@ -9,7 +9,7 @@ use crate::methods::Point;
 use crate::record::{Doubt, Field, Mode, NEVER, Status, double_float, state_from_coordinate};
 use crate::scenario::{Model, TIME};
 
-/// An end within this fraction of `--until` is at it. The clocks' rounding would show in the last digits.
+/// A final time within this fraction of `--until` is reported as exactly that, to hide the clocks' rounding error.
 const ON_TIME: f64 = 1e-6;
 
 pub struct Ensemble {

@@ -22,7 +22,8 @@ impl TiledStudy for Existence {
 
     fn program(&self, p: &Point) -> SampleArea {
         let summary = orbits::search(p, &|| ());
-        // A fast state's rate is mostly noise where it moves slowly, and Newton's method finds false cycles among those maxima.
+        // In a stiff model, a fast state's derivative is mostly noise during slow phases. That gives spurious maxima, among
+        // which Newton's method finds false unstable cycles.
         let has_unstable = summary.orbits.gt(summary.stable);
         p.raise_if(p.is_implicit() & p.flag(p.system.counts_maxima()) & has_unstable, Doubt::Marginal);
         p.conclude(&summary, &[]);

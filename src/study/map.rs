@@ -1,4 +1,4 @@
-//! `map`: each point's regime, and what its control costs.
+//! `map`: each point's regime and pulse rate, and the extremes and means of its states and outputs on the attractor.
 
 use super::tiled::TiledStudy;
 use crate::compiler::{Needs, Outputs, System, whole_turns};
@@ -15,18 +15,18 @@ use crate::scenario::Model;
 
 /// The steps over which a trajectory whose pulses have ceased is measured.
 const STEPS_WITHOUT_PULSES: f64 = 1024.0;
-/// In f32, a population that never rose above this has an integral that may have underflowed.
+/// In f32, a population that stays below this raises the `Range` doubt, since the integral for its mean may underflow.
 const MIN_MEASURABLE: f64 = 1e-25;
 
 pub struct Map;
 
-/// Of one state or output on an attractor.
+/// The statistics of one state or output on an attractor.
 #[derive(Clone, Copy)]
 struct Statistics<'g> {
     min: Real<'g>,
     max: Real<'g>,
     mean: Real<'g>,
-    /// Of a population, which keeps its digits where the population has underflowed.
+    /// For a population, the minimum of ln |x|, which stays accurate where x itself underflows.
     min_log: Real<'g>,
     is_extinct: Flag<'g>,
 }
@@ -99,7 +99,8 @@ fn at_equilibrium<'g>(p: &Point<'g>) -> Vec<Statistics<'g>> {
     states.into_iter().chain(outputs).collect()
 }
 
-/// Over one cycle, or else over a quarter of the record's pulses, or some steps if there are none.
+/// Integrates one more segment to take the statistics. It covers one period of a cycle, a quarter of `--record` on an
+/// aperiodic attractor, or `STEPS_WITHOUT_PULSES` steps if the pulses have ceased.
 fn measure<'g>(p: &Point<'g>, attractor: &Attractor<'g>, failure: &Label<'g>) -> Vec<Statistics<'g>> {
     let (layout, verdict, doubts) = (&p.system.layout, attractor.verdict, p.doubts());
     let (is_periodic, has_ceased) = (verdict.is(Found::Periodic), verdict.is(Found::Ended));
@@ -145,8 +146,8 @@ fn measure<'g>(p: &Point<'g>, attractor: &Attractor<'g>, failure: &Label<'g>) ->
     (0..layout.reported()).map(statistics).collect()
 }
 
-/// The populations that die out on an attractor with no cycle. One that dips deep and comes back can fall for a
-/// long time, so a logarithm must also fail to invade from zero.
+/// Flags the states that die out on an aperiodic attractor. A population can decline for a long time and still recover,
+/// so it is also pinned at zero in a trial run, and counts as dying only if it fails to invade.
 fn dying_populations<'g>(p: &Point<'g>, attractor: &Attractor<'g>) -> Vec<Flag<'g>> {
     let can_die = |i: usize| p.flag(!p.is_log(i)) | p.can_die(i);
     let dying = p.variable(p.per_state(|i| can_die(i) & (p.is_pinned(i) | attractor.history.is_dying(p, i))));
@@ -162,14 +163,14 @@ fn dying_populations<'g>(p: &Point<'g>, attractor: &Attractor<'g>) -> Vec<Flag<'
     dying.get()
 }
 
-/// A coordinate's least, greatest and mean value.
+/// The minimum, maximum and mean of coordinate `i`, as stored. An angle's are shifted by the whole turns of its mean.
 fn as_reported(
     system: &System,
     float: Float,
     i: usize,
     [mut min, mut max, mean, min_log, _]: [f64; 5],
 ) -> [f64; 3] {
-    // The extreme nearer to zero may have underflowed, where its logarithm has not.
+    // If the extreme nearer to zero has underflowed, recover it from its logarithm.
     if i < system.layout.logs && (0.0..float.tiny()).contains(&min) && max > float.tiny() {
         min = min_log.exp();
     } else if i < system.layout.logs && (0.0..float.tiny()).contains(&-max) && min < -float.tiny() {

@@ -1,4 +1,4 @@
-//! The commands, a file each: their columns, and the programs that fill them.
+//! The studies, one file for each command: the program that it runs, and how its rows are filled.
 
 mod bifurcation;
 mod boundary;
@@ -21,7 +21,7 @@ pub use workload::Pulses;
 use crate::error::Result;
 use crate::job::{Command, Job, Milestones, Setup, Table};
 
-/// For a command whose answer is an array over the grid.
+/// The study for a command whose result is an array over the grid, computed tile by tile.
 pub fn tiled(job: &Job, setup: &Setup) -> Box<dyn TiledStudy> {
     match job.command {
         Command::Existence => Box::new(existence::Existence),
@@ -31,8 +31,8 @@ pub fn tiled(job: &Job, setup: &Setup) -> Box<dyn TiledStudy> {
     }
 }
 
-/// The tables that are computed whole and not tile by tile: the answer of a study that follows single
-/// trajectories, which comes first and is called `rows`, and whatever else its figures need.
+/// Computes the tables that are not tiled. For an untiled command, the first is its result, named `rows`, and any others
+/// are for its figures. A tiled command has only `curves`, and only if boundaries were requested.
 pub fn tables(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&'static str, Table)>> {
     Ok(match job.command {
         Command::Simulate => vec![("rows", simulate::simulate(job, setup, milestones)?)],

@@ -1,4 +1,4 @@
-//! `orbit`: one periodic orbit by Newton's method, stable or not, with all its multipliers.
+//! `orbit`: one periodic orbit, stable or not, by single shooting, with all its Floquet multipliers.
 
 use super::simulate::{Paths, intervals_for};
 use crate::analysis::return_map::return_map;
@@ -9,7 +9,7 @@ use crate::job::{Command, Job, Key, Measure, Milestones, Options, Row, Schema, S
 use crate::methods::orbits;
 use crate::record::{Status, Trajectory};
 
-/// Pulses of the trajectory that are tried as starts, before a search of the whole section.
+/// The number of states along the trajectory that are tried as initial guesses, before the whole section is searched.
 const STARTS: usize = 48;
 
 pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&'static str, Table)>> {
@@ -68,7 +68,8 @@ pub fn orbit(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Vec<(&
     Ok(vec![("rows", rows), ("path", paths.table()), ("return_map", return_schema.table(return_cells))])
 }
 
-/// An orbit on which no state is extinct is preferred to one that Newton has slid down to.
+/// Finds a cycle of exactly this order, by shooting from states along the trajectory and then by the search of `existence`.
+/// An unstable cycle from the trajectory in which a population has vanished or changed sign is only a last resort.
 fn find<'s>(integrator: &'s Integrator, start: &Trajectory, order: usize) -> Result<Option<Cycle<'s>>> {
     let cycle_near = |guess: &Trajectory| match integrator.cycle_near(guess, order, Correction::Global)? {
         Some(cycle) if integrator.has_its_order(&cycle)? => Ok::<_, Error>(Some(cycle)),

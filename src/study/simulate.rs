@@ -1,4 +1,4 @@
-//! `simulate`: one trajectory, or a few.
+//! `simulate`: the time series of one trajectory, or of a few.
 
 use crate::analysis::ReferenceSolver;
 use crate::analysis::trace::{self, Moment, Sample, Span};
@@ -27,7 +27,7 @@ pub fn simulate(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
     Ok(paths.table())
 }
 
-/// Enough for smooth lines: the reference's steps are long.
+/// The default number of sampling intervals: about four per step, since the reference's steps are too long to plot smoothly.
 pub fn intervals_for(span: &Span) -> usize {
     (4.0 * span.steps).clamp(1000.0, 200_000.0) as usize / 1000 * 1000
 }
@@ -38,7 +38,7 @@ pub struct Paths<'m> {
     system: &'m System,
     schema: Schema,
     cells: Vec<f64>,
-    /// What each of [`EVENT_COLUMNS`] can say: nothing, or names that came together.
+    /// The labels seen so far in each of [`EVENT_COLUMNS`]. A label is empty, or joins the names that apply to one sample.
     words: [Vec<String>; 3],
 }
 
@@ -56,7 +56,7 @@ impl<'m> Paths<'m> {
         names.join("; ")
     }
 
-    /// The status and the doubt stand in a trajectory's last row.
+    /// Appends a row for each sample of a trajectory. Only the last row holds the status and the doubt.
     pub fn add(&mut self, trajectory: usize, swept: &[f64], samples: &[Sample], status: Status) {
         for (position, sample) in samples.iter().enumerate() {
             let pulses: Vec<&str> =
@@ -91,7 +91,7 @@ impl<'m> Paths<'m> {
     }
 }
 
-/// A word's place among a column's, which gain it if it is new.
+/// The index of `word` among a column's labels. It is appended if it is new.
 fn cell_of(words: &mut Vec<String>, word: &str) -> f64 {
     let place = words.iter().position(|known| known == word).unwrap_or_else(|| {
         words.push(word.into());

@@ -15,7 +15,7 @@ use crate::record::Status;
 const TRANSIENT: usize = 200;
 const RECORD: usize = 1024;
 const SAMPLES: usize = 65_536;
-/// The record is this many segments long. They overlap by half, which makes seven.
+/// The signal's length, in Welch segments. Since the segments overlap by half, there are seven of them.
 const SEGMENT_LENGTHS: usize = 4;
 
 pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Table> {
@@ -59,7 +59,7 @@ pub fn spectrum(job: &Job, setup: &Setup, milestones: &Milestones) -> Result<Tab
     Ok(schema.table(cells))
 }
 
-/// One sample for each time of the even grid. Where a pulse falls on one, it is the state after.
+/// Selects one sample for each time of the uniform grid. If a pulse falls on a grid time, the state after it is used.
 fn on_grid(samples: &[Sample], begun: f64, interval: f64) -> Vec<&Sample> {
     let mut even: Vec<&Sample> = Vec::new();
     for sample in samples.iter().filter(|sample| sample.moment != Moment::Before) {
@@ -70,7 +70,8 @@ fn on_grid(samples: &[Sample], begun: f64, interval: f64) -> Vec<&Sample> {
     even
 }
 
-/// Power per unit of frequency, so that the area under it is the signal's variance.
+/// Welch's estimate of the one-sided power spectral density, scaled so that its integral is the signal's variance.
+/// `interval` is the time between samples.
 fn welch(signal: &[f64], interval: f64) -> Vec<f64> {
     let length = (signal.len() / SEGMENT_LENGTHS).max(2);
     let transform = RealFftPlanner::<f64>::new().plan_fft_forward(length);

@@ -14,15 +14,15 @@ pub trait TiledStudy: Send + Sync {
         Options::default()
     }
 
-    /// Whether every point needs the host, so that no card can run the program.
+    /// Whether every point needs the host, so that the program cannot run on a GPU.
     fn needs_host(&self, _system: &System, _settings: &Settings) -> bool {
         false
     }
 
-    /// Takes a point from its initial state to the values of its row. Returns where it keeps any samples.
+    /// Writes the program that takes a point from its initial state to its row's values. Returns where any samples are stored.
     fn program(&self, p: &Point) -> SampleArea;
 
-    /// Turns what the program gave into the cells of a row, which are empty at first.
+    /// Converts the program's `values` into the cells of `row`, which are initially empty.
     fn write_row(&self, system: &System, float: Float, values: &[f64], row: &mut Row);
 }
 

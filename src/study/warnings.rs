@@ -6,11 +6,11 @@ use crate::job::{Command, Job, Setup};
 use crate::record::{Trajectory, state_from_coordinate};
 use crate::scenario::{Grid, Model};
 
-/// Points of a grid at which the start is compared with the thresholds.
+/// The number of grid points, besides the last, at which the initial state is checked against the pulses' thresholds.
 const STARTS_CHECKED: usize = 64;
-/// A prime, so that no grid's shape divides it.
+/// The stride between the checked points, modulo the grid's size. It is prime, so that it does not alias with an axis.
 const CHECKED_STRIDE: usize = 2_654_435_761;
-/// A guard within this fraction of its terms' size is at zero, not beyond it.
+/// A guard whose value is below this fraction of the size of its terms is treated as on its threshold, not beyond it.
 const ON_THRESHOLD: f64 = 1e-14;
 
 pub fn warnings(job: &Job, setup: &Setup) -> Result<Vec<String>> {
@@ -48,8 +48,8 @@ fn starts_beyond_thresholds(system: &System, grid: &Grid, model: &Model) -> Vec<
     warnings
 }
 
-/// Of two pulses that turn something on and off, one's condition may always hold. That does no harm if
-/// the start has it turned that way.
+/// Whether `pulse` would leave unchanged some state that another pulse also sets. This recognises an on/off pair of pulses
+/// whose start is already in the position that `pulse` sets, so that starting beyond its threshold is harmless.
 fn is_done_already(system: &System, model: &Model, pulse: usize, start: &Trajectory) -> bool {
     let sets = |pulse: usize, state: usize| model.pulses[pulse].set.iter().any(|(known, _)| *known == state);
     let is_shared =

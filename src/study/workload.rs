@@ -6,17 +6,18 @@ use crate::job::{Command, Job};
 use crate::methods::attractor::{LONGEST_WINDOW, RECORD, TRANSIENT};
 use crate::methods::orbits::line_of;
 
-/// What the bundled models' orbit searches take, at order 1: along a line, and from scattered starts in each state.
+/// The typical pulse count of an order-1 orbit search by bracketing, in the bundled models.
 const LINE_PULSES: f64 = 20.0;
+/// The typical pulse count, per state variable, of an order-1 orbit search by multistart.
 const MULTISTART_PULSES: f64 = 200.0;
 
 #[derive(Clone, Copy)]
 pub struct Pulses {
-    /// Up to a usual point's answer. Infinite for an ensemble that runs to a time.
+    /// The pulses that a typical point needs for its result. It is infinite for an ensemble that has only a time limit.
     pub usual: f64,
-    /// What a point takes beyond that if it does not settle.
+    /// The additional pulses for a point whose trajectory does not settle.
     pub unsettled: f64,
-    /// A diagram's samples, which follow the answer.
+    /// The pulses that a bifurcation diagram samples after the verdict.
     pub sampled: f64,
 }
 

@@ -1,4 +1,7 @@
-//! Continues a bifurcation through a plane: a step along the curve, then a search across it.
+//! Predictor-corrector continuation of a bifurcation curve in a plane of two parameters.
+//!
+//! The predictor steps along the secant through the last two points. The corrector continues the stable cycle along the
+//! normal until it meets the same bifurcation. Lengths are measured in the unit box of swept parameters.
 
 use super::event::{Event, Kind};
 use super::follow::NEAR_CIRCLE;
@@ -10,40 +13,45 @@ const LONGEST_STEP: f64 = 1.0 / 64.0;
 const FIRST_STEP: f64 = 1e-3;
 const SHORTEST_STEP: f64 = 2e-5;
 const MAX_POINTS: usize = 2000;
-/// The step's factor after a failure; and after a success, by whether the cosine of the bend was above this.
+/// The factor applied to the step length after a failed step.
 const RETREAT: f64 = 0.4;
+/// The factors applied to the step length after a successful step: `LONGER` if the curve is straight, else `SHORTER`.
 const LONGER: f64 = 1.6;
 const SHORTER: f64 = 0.8;
+/// The curve counts as straight if the cosine of the angle between successive secants exceeds this.
 const STRAIGHT: f64 = 0.995;
-/// How far the search across goes, in steps: at first, when the curve's direction is unknown, and later.
+/// The half-width of the corrector's search, in step lengths, on the first step, when the tangent is still unknown.
 const FIRST_REACH: f64 = 16.0;
+/// The half-width of the corrector's search, in step lengths, on later steps.
 const REACH: f64 = 0.3;
-/// A wall this many steps away is stepped to, so that no sliver of a step is left.
+/// If the edge of the box is within this many step lengths, the step goes exactly to it, to avoid a tiny final step.
 const WALL_REACH: f64 = 1.2;
-/// A curve of more points than this has closed when it comes within this fraction of a step of its start.
+/// A curve must have more points than this before it can close.
 const MIN_LOOP: usize = 8;
+/// A curve closes when it returns to within this fraction of a step of its start.
 const CLOSING_FRACTION: f64 = 0.7;
-/// A place is on a curve if it is within this fraction of a chord's length, and this much more, of the chord.
+/// A place lies on a curve if its distance from some chord is below `CHORD_FRACTION` × the chord's length + `ON_CURVE`.
 const CHORD_FRACTION: f64 = 0.1;
 const ON_CURVE: f64 = 1e-4;
 
-/// A period that has grown to this many times the least on its curve, and still grows, has no bound.
+/// If the period at a curve's end exceeds this multiple of its minimum along the curve, it is taken to be diverging.
 const UNBOUNDED_PERIOD: f64 = 2.0;
-/// A pair of multipliers within this angle of the axis is about to meet there.
+/// A torus curve that ends with its multipliers within this angle of the real axis is at a 1:1 or 1:2 resonance.
 const RESONANT_ANGLE: f64 = 0.1;
 
-/// Why a curve goes no farther, in the order of the words of the column `end`.
+/// Why a curve ends. The variants are in the order of the labels of the column `end`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum End {
     None,
     Edge,
     Closed,
-    /// Beyond here the cycle is stable on both sides.
+    /// A fold curve ends, and beyond it the cycle is stable on both sides.
     Cusp,
     /// The period grows without bound.
     Unbounded,
+    /// The continuation failed for no identified reason, or reached `MAX_POINTS`.
     Lost,
-    /// Beyond here another bifurcation comes first.
+    /// The curve meets a bifurcation of this kind, which from there on occurs first.
     Meets(Kind),
 }
 
@@ -87,10 +95,10 @@ impl Curve<'_> {
     }
 }
 
-/// The curve through an event, from one end to the other.
+/// Traces the bifurcation curve through `start` in both directions, to its ends.
 pub fn trace<'s>(follower: &Follower<'s>, start: &Event<'s>) -> Result<Curve<'s>> {
     let curve = both_halves(follower, start)?;
-    // The line on which it was found may run almost along it.
+    // If no step succeeded, the scan line may be nearly tangent to the curve. Find a new start at right angles to it.
     for hand in [1.0, -1.0].into_iter().filter(|_| curve.events.len() == 1) {
         let way = follower.follow(&start.inner, turned(start.heading, hand), LONGEST_STEP)?;
         if let Some(across) =
@@ -102,7 +110,7 @@ pub fn trace<'s>(follower: &Follower<'s>, start: &Event<'s>) -> Result<Curve<'s>
     Ok(curve)
 }
 
-/// By a right angle, to the left or to the right.
+/// Rotates a vector by a right angle: to the left if `hand` is 1, and to the right if it is −1.
 fn turned([x, y]: Place, hand: f64) -> Place {
     [-y * hand, x * hand]
 }
@@ -123,7 +131,7 @@ fn both_halves<'s>(follower: &Follower<'s>, start: &Event<'s>) -> Result<Curve<'
     Ok(Curve { events, ends })
 }
 
-/// The curve from its start in one of its two directions. The stable side stays on the same hand.
+/// Traces the curve from `start` in the direction chosen by `hand`, ±1. The stable region stays on the same side throughout.
 fn half<'s>(follower: &Follower<'s>, start: &Event<'s>, hand: f64) -> Result<(Vec<Event<'s>>, End)> {
     let mut curve = vec![start.clone()];
     let (mut tangent, mut step) = (turned(start.heading, hand), FIRST_STEP);
@@ -153,7 +161,7 @@ fn half<'s>(follower: &Follower<'s>, start: &Event<'s>, hand: f64) -> Result<(Ve
                 continue;
             }
         };
-        // What a long step ran into may have been only the curve's own bend.
+        // After a long step succeeds, forget earlier obstacles: they may have been due only to the curve's curvature.
         obstacle = if step > FIRST_STEP { End::Lost } else { obstacle };
         let (heading, length) = heading_to(last.place, next.place);
         let closes =
@@ -170,7 +178,8 @@ fn half<'s>(follower: &Follower<'s>, start: &Event<'s>, hand: f64) -> Result<(Ve
     Ok((curve, end))
 }
 
-/// The bifurcation of the same kind across the curve's expected way, or what is there instead.
+/// The corrector: searches along `normal`, within `reach` of `guess`, for a bifurcation of the same class as `last`.
+/// If there is none, the inner error says what was met instead.
 fn search_across<'s>(
     follower: &Follower<'s>,
     last: &Event<'s>,
@@ -179,7 +188,7 @@ fn search_across<'s>(
     reach: f64,
 ) -> Result<Result<Event<'s>, End>> {
     let inside = along(guess, normal, -reach);
-    // Not from the curve itself: at a fold Newton could as well fall to the unstable twin.
+    // Start from the stable side, not from the curve itself: at a fold, Newton's method could converge to the unstable branch.
     let approach = follower.towards(&last.inner, inside)?;
     let Some(seed) = approach.arrival.filter(|seed| seed.cycle.order == last.last.cycle.order) else {
         let other = approach.events.iter().find(|event| event.class() != last.class());
@@ -191,12 +200,13 @@ fn search_across<'s>(
     Ok(events.into_iter().find(|event| event.class() == last.class()).ok_or(instead))
 }
 
-/// Why a curve could not be taken further. `obstacle` is what its last steps ran into.
+/// Diagnoses why a curve could not be continued. `obstacle` is what its last failed steps met.
 fn explain<'s>(follower: &Follower<'s>, curve: &[Event<'s>], tangent: Place, obstacle: End) -> Result<End> {
     let last = &curve[curve.len() - 1];
     let (cycle, leading) = (&last.last.cycle, last.last.cycle.leading());
     let min_period = curve.iter().map(|event| event.last.cycle.period).fold(f64::INFINITY, f64::min);
     let is_slowing = cycle.period > UNBOUNDED_PERIOD * min_period;
+    // The number of multipliers that this bifurcation itself puts on the unit circle.
     let own = match last.kind {
         Kind::Grazing | Kind::Homoclinic => 0,
         Kind::Torus | Kind::Hopf => 2,

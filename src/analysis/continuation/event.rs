@@ -4,10 +4,10 @@ use super::plane::{Place, heading_to};
 use super::seed::Seed;
 use crate::analysis::cycle::Multiplier;
 
-/// Within this fraction of the box, a branch cannot be told from the one that it splits from.
+/// Within this distance of a branch point, in the unit box, the new branch cannot be distinguished from its parent.
 const AT_BIRTH: f64 = 1e-5;
 
-/// In the order of the words of the column `kind`.
+/// The type of a bifurcation. The variants are in the order of the labels of the column `kind`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     Transcritical,
@@ -20,7 +20,8 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// What a multiplier does by reaching the unit circle. At +1, what becomes of the cycle decides.
+    /// The bifurcation that occurs if `multiplier` reaches the unit circle. Order 0 denotes an equilibrium. A `Fold` is
+    /// provisional: it is reclassified as transcritical if the branch turns out to continue past it.
     pub fn of(multiplier: Multiplier, order: usize) -> Self {
         match () {
             () if !multiplier.is_real() && order == 0 => Self::Hopf,
@@ -32,19 +33,21 @@ impl Kind {
     }
 }
 
+/// A located bifurcation.
 #[derive(Clone)]
 pub struct Event<'s> {
     pub place: Place,
     pub kind: Kind,
-    /// The cycle that loses stability, as near the place as it was found.
+    /// The cycle that is lost, at the closest place to the bifurcation at which it was computed.
     pub last: Seed<'s>,
-    /// The same cycle where its following began, and a unit vector from there towards the place.
+    /// The same branch where its continuation began, on the stable side.
     pub(super) inner: Seed<'s>,
+    /// The unit vector from `inner` towards the bifurcation.
     pub(super) heading: Place,
 }
 
 impl Event<'_> {
-    /// Whether this is only the end of the cycle that another bifurcation gives birth to.
+    /// Whether this event is just the bifurcation `parent`, reached along the new branch that is born there.
     pub fn is_born_at(&self, parent: &Self) -> bool {
         let (order, parents_order) = (self.last.cycle.order, parent.last.cycle.order);
         let is_child = match parent.kind {
@@ -59,7 +62,7 @@ impl Event<'_> {
         is_child && heading_to(self.place, parent.place).1 < AT_BIRTH
     }
 
-    /// What the bifurcations of one curve have in common.
+    /// The cycle's order and the kind of bifurcation, which are constant along a bifurcation curve.
     pub fn class(&self) -> (usize, u8) {
         (self.last.cycle.order, self.kind as u8)
     }

@@ -1,4 +1,8 @@
-//! Follows a stable cycle or equilibrium along a straight line of parameters, to where it is lost.
+//! Natural-parameter continuation of a stable cycle or equilibrium along a straight line, up to its first bifurcation.
+//!
+//! The margin, ln |μ| for the leading multiplier μ, is negative while the cycle is stable. Its zero is bracketed and located
+//! by the Illinois variant of false position. Where the cycle ceases to exist, bisection is used instead, or
+//! extrapolation towards a fold. Distances are measured in the unit box of swept parameters.
 
 use std::f64::consts::TAU;
 
@@ -8,47 +12,51 @@ use super::seed::{Follower, ON_GUARD, Seed};
 use crate::error::Result;
 use crate::record::{Doubt, Status};
 
-/// A bifurcation is located to this fraction of the box.
+/// The distance to within which a bifurcation is located.
 const TOLERANCE: f64 = 1e-11;
-/// A multiplier whose logarithm is this small is on the unit circle.
+/// The search stops when |margin| is below this, since the multiplier is then on the unit circle.
 const ON_CIRCLE: f64 = 2e-11;
-/// A cycle that is lost with no multiplier this near the circle has run into a guard.
+/// A cycle that is lost while its margin is below −`AT_CIRCLE` is classified as grazing, unless it is nearing a fold.
 const AT_CIRCLE: f64 = 1e-4;
-/// Towards a fold a multiplier goes as a square root, so it may stop this far off, if it has come most of its way.
+/// The looser bound on |margin| at a fold, where the margin vanishes only as the square root of the distance.
 pub(super) const NEAR_CIRCLE: f64 = 0.02;
+/// For `NEAR_CIRCLE` to apply, |margin| must also have fallen to this fraction of its value where the continuation began.
 const MOST_OF_THE_WAY: f64 = 0.3;
-/// An equilibrium within this fraction of a guard's extent has run into it.
+/// An equilibrium has reached a guard's surface if the guard's relative value is smaller than this.
 const AT_GUARD: f64 = 1e-6;
-/// A cycle shrinks into an equilibrium whose own period is the same to this fraction, and whose margin is this small.
+/// At a Hopf point, the cycle's period must match that of the equilibrium's leading eigenvalues to this fraction.
 const SAME_PERIOD: f64 = 0.02;
+/// At a Hopf point, the equilibrium's margin may be negative by at most this much.
 const NEARLY_NEUTRAL: f64 = 1e-6;
-/// How far past the end of such a cycle the equilibrium is taken up, to find its Hopf point from the stable side.
+/// The distances past a suspected Hopf point at which a stable equilibrium is sought, to be continued back to that point.
 const PAST_HOPF: [f64; 3] = [1e-4, 1e-3, 1e-2];
 const MAX_SOLVES: usize = 400;
-/// A place where Newton's method failed is tried again from this fraction of the distance.
+/// A place where Newton's method failed is retried once the distance to it is below this fraction of the failed step.
 const RETRY_FRACTION: f64 = 0.2;
-/// A step towards a fold that the multiplier foretells stops short of it by this fraction.
+/// A step towards an extrapolated fold stops short of it by this fraction of the distance.
 const SHORT_OF_FOLD: f64 = 0.03;
-/// A smooth flow's cycle is lost in a canard if its period was this fraction shorter, so far back.
+/// A smooth flow's cycle ends in a canard explosion if its period is shorter by this fraction `A_LITTLE_BACK` earlier.
 const PERIOD_GROWTH: f64 = 0.01;
+/// The distance back along the branch at which the period is compared, in the test for a canard explosion.
 const A_LITTLE_BACK: f64 = 1e-5;
-/// One whose speed falls to this fraction of its greatest passes an equilibrium.
+/// A cycle whose speed falls below this fraction of its maximum passes close to an equilibrium, and so is nearly homoclinic.
 const STANDSTILL: f64 = 3e-4;
 const MAX_SPEED_SAMPLES: usize = 4096;
-/// A multiplier with a logarithm below this says nothing of where it will reach the circle.
+/// A margin below this is useless for interpolation, so bisection replaces false position.
 const SUPERSTABLE: f64 = -50.0;
-/// False position moves a bracket's end by at least this fraction of it.
+/// False position keeps its next point at least this fraction of the bracket away from either end.
 const MIN_FRACTION: f64 = 1e-3;
-/// How far past a bifurcation the cycle is looked for, to tell a fold from a crossing.
+/// How far past a bifurcation the cycle is sought, to distinguish a fold from a transcritical bifurcation.
 const JUST_BEYOND: f64 = 1e-6;
 
-/// What a cycle met on its way, and what it became if it got to the end.
+/// The result of a continuation: the bifurcations met, and the stable cycle at the target if that was reached.
 pub(super) struct Way<'s> {
     pub events: Vec<Event<'s>>,
     pub arrival: Option<Seed<'s>>,
 }
 
-/// Towards a fold the margin's square falls along a line. This is how far ahead of the later seed it reaches zero.
+/// The estimated distance from `later` to a fold, or `None` if the seeds are not approaching one. Near a fold, (μ − 1)² is
+/// linear in the parameter, so it is extrapolated to zero.
 fn distance_to_fold(earlier: &Seed, later: &Seed) -> Option<f64> {
     let [far, near] = [earlier, later].map(|seed| seed.margin().exp_m1().powi(2));
     let is_nearing = near < far && Kind::of(later.cycle.leading(), later.cycle.order) == Kind::Fold;
@@ -61,11 +69,12 @@ impl<'s> Follower<'s> {
         self.follow(seed, heading, length)
     }
 
-    /// Keeps a bracket: the farthest place where the cycle is stable, and the nearest where it is not.
+    /// Continues `seed` along the unit vector `heading`, for `length` or until it is lost, and classifies any bifurcation.
+    /// The bracket runs from `reached`, the farthest distance at which the cycle is stable, to `bad`.
     pub(super) fn follow(&self, seed: &Seed<'s>, heading: Place, length: f64) -> Result<Way<'s>> {
         let mut events = Vec::new();
         let (mut inner, mut good, mut reached) = (seed.clone(), seed.clone(), 0.0);
-        // With the margin there, if the cycle still exists.
+        // The nearest distance at which the cycle is unstable or was not found, and its margin if it was found.
         let mut bad: Option<(f64, Option<f64>)> = None;
         let (mut good_margin, mut was_good) = (good.margin(), None);
         let (mut to_fold, mut failed_step) = (None::<f64>, length);
@@ -73,11 +82,11 @@ impl<'s> Follower<'s> {
             let distance = match bad {
                 Some((_, None)) if to_fold.is_some_and(|equilibrium| equilibrium < TOLERANCE) => break,
                 None => length,
-                // Newton's method is slow to fail, so this spares it what lies beyond a fold.
+                // Stop short of the extrapolated fold, since Newton's method would be slow to fail beyond it.
                 Some((limit, None)) if to_fold.is_some_and(|equilibrium| reached + equilibrium < limit) => {
                     reached + (1.0 - SHORT_OF_FOLD) * to_fold.unwrap_or_default()
                 }
-                // A failure may only have been too long a step, so it is tried again from nearer by.
+                // The failure may have been due only to a long step, so retry the same place from closer by.
                 Some((limit, margin))
                     if was_good == Some(true)
                         && (margin.is_none() && limit - reached < RETRY_FRACTION * failed_step
@@ -97,7 +106,8 @@ impl<'s> Follower<'s> {
             if let Some(parent) =
                 found.take_if(|found| !found.is_same_cycle(&good)).filter(|parent| parent.cycle.is_stable())
             {
-                // The cycle has merged into a simpler one, which must have lost stability on the way back.
+                // The branch has merged into a parent, of lower order or with a population extinct. Continue the parent
+                // backwards to find where it loses stability.
                 let back = self.follow(&parent, heading.map(|part| -part), distance - reached)?.events;
                 if !back.is_empty() {
                     events.extend(back);
@@ -115,7 +125,7 @@ impl<'s> Follower<'s> {
                         return Ok(Way { events, arrival: Some(stable) });
                     }
                     to_fold = distance_to_fold(&good, &stable).filter(|_| stable.is_same_cycle(&good));
-                    // Illinois: an end that is kept twice counts for half.
+                    // The Illinois rule: halve the margin at an end of the bracket that is retained twice in a row.
                     let kept = if was_good == Some(true) { 0.5 } else { 1.0 };
                     bad = bad
                         .filter(|(limit, _)| *limit > distance)
@@ -145,7 +155,7 @@ impl<'s> Follower<'s> {
             if self.all_but_stops(&good)? {
                 kind = Some(Kind::Homoclinic);
             } else if !system.layout.is_settled() && self.changes_abruptly(&good, heading)? {
-                // Its multiplier would reach 1 only within less than the rounding of the parameter.
+                // In a canard explosion, the multiplier reaches 1 over a parameter interval too narrow to resolve.
                 kind = Some(Kind::Fold);
                 good.cycle.trajectory.raise(Doubt::Marginal);
             }
@@ -154,7 +164,8 @@ impl<'s> Follower<'s> {
         Ok(Way { events, arrival: None })
     }
 
-    /// If a cycle ends by shrinking into an equilibrium, what that does as it is followed back.
+    /// Tests whether the cycle `last` ends by shrinking into an equilibrium, as at a Hopf point. If so, returns the
+    /// bifurcations found by continuing that equilibrium back from its stable side.
     fn hopf_at_end_of(&self, last: &Seed<'s>, heading: Place) -> Result<Option<Vec<Event<'s>>>> {
         let system = &self.solver.system;
         if last.is_equilibrium() || !system.can_pulse_at_equilibrium() {
@@ -186,6 +197,7 @@ impl<'s> Follower<'s> {
         Ok(None)
     }
 
+    /// Whether the speed along the cycle falls almost to zero, which indicates a homoclinic orbit.
     fn all_but_stops(&self, last: &Seed<'s>) -> Result<bool> {
         let (integrator, mut trajectory) = (self.solver.integrator(), last.cycle.trajectory.clone());
         let (mut least, mut greatest) = (f64::MAX, 0.0_f64);
@@ -194,7 +206,7 @@ impl<'s> Follower<'s> {
             integrator.advance_steps(&mut trajectory, pulses_left, 1.0)?;
             pulses_left -= trajectory.pulses();
             let rates = trajectory.evaluate(&system.exact.rates);
-            // In the states' own units, since a population that is far down still changes its logarithm.
+            // Measure speed in the states' own units, since a population near zero can still have a fast-changing logarithm.
             let state_from_coordinate = |i: usize| {
                 if i < trajectory.signs().len() { rates[i] * trajectory.value(i) } else { rates[i] }
             };
@@ -208,12 +220,14 @@ impl<'s> Follower<'s> {
         Ok(least < STANDSTILL * greatest)
     }
 
+    /// Whether the period grows abruptly just before the branch ends, which indicates a canard explosion.
     fn changes_abruptly(&self, last: &Seed<'s>, heading: Place) -> Result<bool> {
         let earlier = self.continued(last, along(last.place, heading, -A_LITTLE_BACK))?;
         Ok(earlier.is_some_and(|earlier| earlier.cycle.period < (1.0 - PERIOD_GROWTH) * last.cycle.period))
     }
 
-    /// None if the cycle was not lost at all, but only Newton's way.
+    /// The kind of bifurcation at `last`, the end of a continuation that began at `inner`. Returns `None` if there is none:
+    /// the stable branch continues and only Newton's method failed, or an equilibrium has reached a pulse's threshold.
     fn classify(&self, last: &Seed<'s>, inner: &Seed<'s>, heading: Place) -> Result<Option<Kind>> {
         let (margin, further) =
             (last.margin(), self.continued(last, along(last.place, heading, JUST_BEYOND))?);
@@ -231,7 +245,7 @@ impl<'s> Follower<'s> {
             let system = &self.solver.system;
             let is_met = |j: usize| last.guard_values[j].abs() < AT_GUARD;
             let is_at_switch = (system.guards.len()..system.layout.guards).any(is_met);
-            // One that reaches a pulse's threshold is not lost by a bifurcation of its own.
+            // An equilibrium that ends on a switch's surface is reported as grazing. Reaching a pulse's threshold is not.
             if is_at_switch && further.is_none() || !is_on_circle {
                 return Ok(is_at_switch.then_some(Kind::Grazing));
             }

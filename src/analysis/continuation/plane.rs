@@ -1,8 +1,8 @@
-//! The box of swept values, with each side running from 0 to 1.
+//! The unit box: coordinates in which each swept parameter's range is mapped to the interval from 0 to 1.
 
 use crate::scenario::{Grid, Swept};
 
-/// A single sweep uses only the first.
+/// A point or a direction in the unit box. With one swept parameter, only the first component is used.
 pub type Place = [f64; 2];
 
 pub struct Plane<'g> {
@@ -36,6 +36,7 @@ impl<'g> Plane<'g> {
         Self { swept: grid.swept() }
     }
 
+    /// The swept parameters' values at a place. A logarithmic sweep is interpolated geometrically.
     pub fn values(&self, place: Place) -> Vec<f64> {
         let value = |(swept, fraction): (&Swept, f64)| match ends(swept) {
             (low, high) if swept.values.is_log() => low * (high / low).powf(fraction),
@@ -44,6 +45,7 @@ impl<'g> Plane<'g> {
         self.swept.iter().zip(place).map(value).collect()
     }
 
+    /// The distinct places of the first sweep's values, in ascending order.
     pub fn places_of_sweep(&self) -> Vec<Place> {
         let (values, (low, high)) = (self.swept[0].values, ends(&self.swept[0]));
         let fraction = |value: f64| {

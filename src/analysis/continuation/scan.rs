@@ -1,4 +1,5 @@
-//! Finds the bifurcations along a line of places: first the seeds, then where each is lost.
+//! Finds the bifurcations along a line in parameter space. Cycles and equilibria (seeds) are found at each place on the
+//! line, and each is continued towards the neighbouring places until it is lost.
 
 use std::sync::Arc;
 
@@ -15,26 +16,28 @@ use crate::job::{Command, Regime, Settings, Setup, Verdict};
 use crate::methods::{general_direction, orbits};
 use crate::record::Trajectory;
 
-/// Two seeds at one place are one if their periods and multipliers, or their states, agree to this.
+/// Two seeds at one place are the same if their periods and leading |μ|, or for equilibria their states, agree to this.
 const SAME_SEED: f64 = 1e-6;
 /// Beyond a flip, the doubled cycle is looked for at these fractions of the way to the next place.
 const BEYOND_FLIP: [f64; 6] = [0.9, 0.3, 0.1, 0.03, 0.01, 0.002];
-/// By so much a start is moved off the cycle that has flipped.
+/// The relative perturbation that moves a start off the unstable cycle beyond a flip.
 const PERTURBATION: f64 = 0.003;
-/// An unstable cycle that its neighbour lacks is followed by so many halvings, in case it is stable before it ends.
+/// The number of bisections with which `stable_window` searches between two places.
 const WINDOW_HALVINGS: usize = 7;
 
-/// Where a multiplier's logarithm is above this and changes by this factor, a step is halved, so many times at most.
+/// A step is checked for a pitchfork if, at either end, the leading multiplier is real and positive with ln μ above this.
 const NEAR_ONE: f64 = -1.0;
+/// Such a step is halved if the margins at its ends and its midpoint differ by this factor or more.
 const UNEVEN: f64 = 1.6;
+/// The maximum depth of that halving in the search for a pitchfork.
 const PITCHFORK_HALVINGS: usize = 7;
 
 pub struct Scanner<'a, 's> {
     follower: &'a Follower<'s>,
     attractors: SeedSearch<'s>,
-    /// A search for the orbits of each of some orders.
+    /// The orders whose orbits are searched for, each with its search.
     orbits: Vec<(usize, SeedSearch<'s>)>,
-    /// Orbits are searched for at one place in so many.
+    /// Orbits are searched for at every `search_stride`-th place.
     search_stride: usize,
 }
 
@@ -83,7 +86,7 @@ impl<'a, 's> Scanner<'a, 's> {
         Ok(seeds)
     }
 
-    /// The cycle that a search has found, on the reference.
+    /// Corrects a cycle from a seed search on the reference. Returns `None` if that fails or the order exceeds the limit.
     fn refined(
         &self,
         search: &SeedSearch,
@@ -97,7 +100,8 @@ impl<'a, 's> Scanner<'a, 's> {
         self.follower.cycle_at(place, on_cycle, order, phase_of(search.system(), on_cycle))
     }
 
-    /// The bifurcations that the seeds at one place meet, in either direction, before other seeds take over.
+    /// Continues each seed at place `k` in both directions, until it is lost or reaches a place that already has it as a
+    /// seed. Returns the bifurcations met.
     pub fn events_round(
         &self,
         k: usize,
@@ -126,6 +130,8 @@ impl<'a, 's> Scanner<'a, 's> {
         Ok(events)
     }
 
+    /// Continues `seed` to the neighbouring place `target`, whose own seeds are `there`. At each flip on the way, the
+    /// period-doubled cycle is continued too.
     fn way_between(&self, seed: &Seed<'s>, target: Place, there: &[Seed<'s>]) -> Result<Way<'s>> {
         let mut way = Way { events: Vec::new(), arrival: None };
         if seed.cycle.is_stable() {
@@ -146,7 +152,8 @@ impl<'a, 's> Scanner<'a, 's> {
         Ok(way)
     }
 
-    /// At a pitchfork a long step lands on the new stable branch, and sees nothing. But the margin dips to zero between.
+    /// Continues a stable seed to `target`, halving the step where it may hide a pitchfork. A long step across a pitchfork
+    /// lands on the new stable branch without any loss of stability, but the margin approaches zero in between.
     fn way_with_pitchforks(&self, seed: &Seed<'s>, target: Place, halvings: usize) -> Result<Way<'s>> {
         let way = self.follower.towards(seed, target)?;
         let is_near_one = |seed: &Seed| {
@@ -166,12 +173,13 @@ impl<'a, 's> Scanner<'a, 's> {
         if let Some(between) = &first.arrival {
             first.events.extend(self.way_with_pitchforks(between, target, halvings - 1)?.events);
         }
-        // The new branch ends at the pitchfork as if at a fold.
+        // The new branch's end at the pitchfork looks like a fold, so discard folds.
         first.events.retain(|event| event.kind != Kind::Fold);
         Ok(Way { events: first.events, arrival: way.arrival })
     }
 
-    /// Between a flip and the fold at which a cycle is born, it may be stable at no place of the line.
+    /// Bisects between an unstable seed and `target`, which lacks that cycle, for a place where the cycle is stable.
+    /// The stable interval between its fold and its flip or torus bifurcation may be narrower than the spacing of the places.
     fn stable_window(&self, seed: &Seed<'s>, target: Place, there: &[Seed<'s>]) -> Result<Option<Seed<'s>>> {
         let kind = |seed: &Seed| Kind::of(seed.cycle.leading(), seed.cycle.order);
         let is_alike = |other: &Seed| {
@@ -192,7 +200,8 @@ impl<'a, 's> Scanner<'a, 's> {
         Ok(None)
     }
 
-    /// The cycle that a flip gives birth to, unless the next place has it or it is not wanted.
+    /// Finds the stable period-doubled cycle between a flip and `target`. Returns `None` if `target` already has one among its
+    /// seeds `there`, if its order exceeds the limit, or if none is found.
     fn beyond_flip(&self, flip: &Event<'s>, target: Place, there: &[Seed<'s>]) -> Result<Option<Seed<'s>>> {
         let (follower, order) = (self.follower, 2 * flip.last.cycle.order);
         let (heading, length) = heading_to(flip.place, target);

@@ -1,4 +1,4 @@
-//! A cycle or an equilibrium at one place, and the same branch of them at the next.
+//! Seeds, which are cycles or equilibria at given parameter values, and single continuation steps between them.
 
 use std::f64::consts::TAU;
 
@@ -12,31 +12,35 @@ use crate::analysis::solver::ReferenceSolver;
 use crate::error::Result;
 use crate::record::{Field, Trajectory};
 
-/// A cycle whose pulse interval has changed by more e-folds in one step is on another branch.
+/// A cycle has jumped to another branch if the logarithm of its mean pulse interval changes by more than this in one step.
 const SAME_BRANCH: f64 = 0.15;
-/// So is an equilibrium that has moved by this fraction of a state's size.
+/// An equilibrium has jumped to another branch if a state changes by more than this fraction of its size in one step.
 const SAME_EQUILIBRIUM_BRANCH: f64 = 0.15;
-/// An equilibrium within this fraction of a guard's extent is on it.
+/// An equilibrium lies on a guard's surface if the guard's relative value is within this of zero.
 pub(super) const ON_GUARD: f64 = 1e-9;
 
-/// An equilibrium is a cycle of order 0. Its multipliers' logarithms are its eigenvalues' real parts, as fractions of `pace`.
+/// A cycle or an equilibrium at one place. An equilibrium is stored as a cycle of order 0, with ln |μ| = Re λ / `pace`
+/// for each eigenvalue λ.
 #[derive(Clone)]
 pub struct Seed<'s> {
     pub place: Place,
     pub cycle: Cycle<'s>,
+    /// The phase of the forcing at the cycle's stored state.
     pub(super) phase: f64,
-    /// Which pulses' guards it crosses, or lies beyond; and for each section pulse, how often it meets each switch and pulse.
+    /// For each pulse's guard, whether the cycle crosses it, or the equilibrium lies beyond it.
     touches: Vec<bool>,
+    /// For a cycle: how often each discontinuous switch in the flow changes, and each pulse fires, per section pulse.
     itinerary: Vec<f64>,
-    /// For an equilibrium: the flow's fastest rate, and each state's size, at their greatest along the branch.
+    /// For an equilibrium: the largest size of the Jacobian so far along the branch.
     pace: f64,
+    /// For an equilibrium: the largest size of each state so far along the branch.
     sizes: Vec<f64>,
-    /// For an equilibrium: each guard's value, as a fraction of its extent.
+    /// For an equilibrium: each guard's value, relative to the guard's scale.
     pub(super) guard_values: Vec<f64>,
 }
 
 impl Seed<'_> {
-    /// ln |μ| of the leading multiplier, which is negative if it is stable.
+    /// ln |μ| for the leading multiplier μ. It is negative if the seed is stable.
     pub(super) fn margin(&self) -> f64 {
         self.cycle.leading().log
     }
@@ -45,12 +49,12 @@ impl Seed<'_> {
         self.cycle.order == 0
     }
 
-    /// A cycle that has merged into one of half its order, or lost a population, is another cycle.
+    /// Whether two seeds have the same order and the same extinct states.
     pub(super) fn is_same_cycle(&self, other: &Self) -> bool {
         self.cycle.order == other.cycle.order && self.cycle.extinct == other.cycle.extinct
     }
 
-    /// Between equilibria, as a fraction of the states' sizes.
+    /// The distance between two equilibria in the maximum norm, with each state relative to its size.
     pub(super) fn distance_to(&self, other: &Self) -> f64 {
         let apart = |(i, size): (usize, &f64)| {
             (self.cycle.trajectory.value(i) - other.cycle.trajectory.value(i)).abs() / size
@@ -58,7 +62,7 @@ impl Seed<'_> {
         self.sizes.iter().enumerate().map(apart).fold(0.0, f64::max)
     }
 
-    /// Whether this could be the other's branch, a step further on.
+    /// Whether this seed is plausibly on the same branch as `from`, one continuation step further on.
     fn continues(&self, from: &Self) -> bool {
         let interval = |seed: &Self| seed.cycle.period / seed.cycle.order as f64;
         self.touches == from.touches
@@ -71,6 +75,7 @@ impl Seed<'_> {
     }
 }
 
+/// Continues seeds through the box of swept parameters, on the reference engine.
 pub struct Follower<'s> {
     pub(super) solver: &'s ReferenceSolver<'s>,
     pub plane: Plane<'s>,
@@ -155,7 +160,7 @@ impl<'s> Follower<'s> {
         }))
     }
 
-    /// The same branch at another place; none if Newton fails there or has hopped to another.
+    /// One continuation step, from `from` to `place`. Returns `None` if Newton's method fails or jumps to another branch.
     pub(super) fn continued(&self, from: &Seed<'s>, place: Place) -> Result<Option<Seed<'s>>> {
         let near = &from.cycle.trajectory;
         if !from.is_equilibrium() {
@@ -169,7 +174,7 @@ impl<'s> Follower<'s> {
         if let Some(to) = on_branch(near)? {
             return Ok(Some(to));
         }
-        // A logarithm cannot follow its population to zero.
+        // In logarithmic coordinates a population cannot reach zero, so try pinning each one at zero in turn.
         for population in (0..self.solver.system.layout.logs).filter(|&i| !near.is_pinned(i)) {
             let mut without = near.clone();
             without.extinguish(population);
@@ -181,7 +186,8 @@ impl<'s> Follower<'s> {
     }
 }
 
-/// Its period is that of its slowest mode, if that oscillates.
+/// Represents an equilibrium as a cycle of order 0. The period is 2π / |Im λ| if the leading eigenvalue λ is complex,
+/// and NaN otherwise.
 fn as_cycle(equilibrium: Equilibrium<'_>, pace: f64) -> Cycle<'_> {
     let of_mode = |value: &Complex<f64>| Multiplier {
         log: value.re / pace,

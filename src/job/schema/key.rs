@@ -63,19 +63,22 @@ impl From<Key> for String {
     }
 }
 
-/// What a column says of one state or output. Its name is that of the state, with a suffix.
+/// The quantity that a column holds for one state or output. The column is named after that state or output, with a suffix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Measure {
     Value,
     Min,
     Max,
     Mean,
-    /// Just before a section pulse, and just after it.
+    /// The value just before a section pulse.
     Before,
+    /// The value just after a section pulse.
     After,
-    /// The ends of a histogram's range, and its counts.
+    /// The lower end of a histogram's range.
     Low,
+    /// The upper end of a histogram's range.
     High,
+    /// A histogram's counts.
     Density,
 }
 

@@ -6,18 +6,17 @@ use super::words::METHODS;
 use crate::job::{Column, Command};
 use crate::scenario::Model;
 
-/// A name that is taken gets underscores until it is free.
+/// Resolves clashes between the user's names and other columns, by appending underscores until a name is free.
 #[derive(Clone, Copy)]
 pub struct Names<'a> {
     pub command: Command,
     pub model: &'a Model,
-    /// Those of the result in hand. Not every result has `locking` or `method`, and in one that lacks them the
-    /// names are free.
+    /// The columns of this particular result. The names `locking` and `method` are reserved only if it has those columns.
     pub columns: &'a [Column],
 }
 
 impl Names<'_> {
-    /// Of a swept parameter, or a state's swept initial value.
+    /// The column name of a swept parameter, or of a state's swept initial value.
     pub fn swept(self, name: &str) -> String {
         match self.model.state_position(name) {
             Some(_) => self.free(format!("{name}_initial"), |_| false),
@@ -25,7 +24,7 @@ impl Names<'_> {
         }
     }
 
-    /// Of a state's or an output's own value.
+    /// The column name for the value of a state, an output or a parameter.
     pub fn value(self, name: &str) -> String {
         let users = || self.model.parameter_names().chain(self.model.reported_names());
         self.free(name.into(), |wanted| {
@@ -40,6 +39,7 @@ impl Names<'_> {
         wanted
     }
 
+    /// Whether `name` is reserved for one of this study's own columns, dimensions or groups.
     fn is_pulsemaps(self, name: &str) -> bool {
         let is_present = |labels: &[&str]| {
             self.columns.iter().any(|column| column.name == name && column.labels() == labels)

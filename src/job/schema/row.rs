@@ -12,17 +12,19 @@ use crate::scenario::{Grid, Model};
 /// What the columns depend on, beside the command and the model.
 #[derive(Clone, Copy, Default)]
 pub struct Options {
-    /// A map's pulses are not timed by its forcing, so it has the column `locking`.
+    /// Whether a map has the column `locking`, which applies if section pulses can fall at different phases of the forcing.
     pub has_locking: bool,
-    /// A diagram's bins, and the samples that it keeps of each point, if it keeps any.
+    /// The number of bins in a bifurcation diagram's histograms.
     pub bins: usize,
+    /// The number of samples that a bifurcation diagram keeps for each point, if it keeps any.
     pub samples: Option<usize>,
 }
 
 pub struct Schema {
     pub columns: Vec<Column>,
-    /// The cells of each key, and of each measure of each state and then each output. An absent column has none.
+    /// The range of cells in a row for each key. It is empty if the column is absent.
     of_keys: [Range<usize>; Key::COUNT],
+    /// The range of cells for each measure of each state, and then of each output.
     of_measures: Vec<[Range<usize>; Measure::COUNT]>,
     swept: Range<usize>,
     lesser_multipliers: Range<usize>,
@@ -30,7 +32,8 @@ pub struct Schema {
 }
 
 impl Schema {
-    /// A tiled study's swept values are its array's coordinates. Any other's come first in each row.
+    /// Builds a study's columns. An untiled study's rows begin with the swept values. A tiled study has no such columns,
+    /// since the swept values are its array's coordinates.
     pub fn new(command: Command, model: &Model, grid: &Grid, options: Options) -> Self {
         let own = |part: &Part| {
             if let Part::Own(key) = *part { own_column(key, command, model, options) } else { None }
@@ -99,7 +102,7 @@ impl Schema {
         }
     }
 
-    /// Its name gives way to any that is there. Returns its cells.
+    /// Appends a column and returns its range of cells. If its name is taken, underscores are appended to it.
     fn add(&mut self, mut column: Column) -> Range<usize> {
         while self.columns.iter().any(|other| other.name == column.name) {
             column.name.push('_');
@@ -110,12 +113,12 @@ impl Schema {
         cells
     }
 
-    /// The cells in a row.
+    /// The number of cells in a row.
     pub fn width(&self) -> usize {
         self.width
     }
 
-    /// For a column whose words are known only once its rows are.
+    /// Sets the labels of a categorical column, for when they are known only after the rows have been computed.
     pub fn set_words(&mut self, key: Key, words: Vec<String>) {
         let mut start = 0;
         for column in &mut self.columns {
@@ -144,7 +147,7 @@ impl Schema {
     }
 }
 
-/// None if this result has no such column.
+/// The column for `key`, or `None` if this result has no such column.
 fn own_column(key: Key, command: Command, model: &Model, options: Options) -> Option<Column> {
     use Key::*;
     let words = |words: &[&str]| ColumnKind::Category(words.iter().map(|&word| word.into()).collect());
@@ -153,7 +156,7 @@ fn own_column(key: Key, command: Command, model: &Model, options: Options) -> Op
         Interval => return series(key.into(), options),
         Stable if command == Command::Orbit => words(&["false", "true"]),
         Order | Orbits | Stable | Pulses | Trajectory | Curve | State => ColumnKind::Count,
-        // Their range and their accuracy over a grid are within f32's.
+        // Over a grid these are stored in f32, which has enough range and accuracy for them.
         Period | Lyapunov | PulseRate | Locking | MultiplierRe | MultiplierIm if command.is_tiled() => {
             ColumnKind::Float(Storage::F32)
         }
@@ -186,7 +189,7 @@ pub struct Row<'a> {
 }
 
 impl Row<'_> {
-    /// The column must exist.
+    /// Sets the cell of the column `key`, which must exist.
     #[inline]
     pub fn set(&mut self, key: Key, value: f64) {
         self.cells_of(key)[0] = value;
@@ -197,13 +200,13 @@ impl Row<'_> {
         &mut self.cells[self.schema.of_keys[key as usize].clone()]
     }
 
-    /// `reported` counts the states in the file's order, and then the outputs.
+    /// The cells of one measure. `reported` indexes the states in the file's order, followed by the outputs.
     #[inline]
     pub fn measure(&mut self, reported: usize, measure: Measure) -> &mut [f64] {
         &mut self.cells[self.schema.of_measures[reported][measure as usize].clone()]
     }
 
-    /// One measure of each state, and then of each output.
+    /// Sets one measure for each state, and then for each output.
     #[inline]
     pub fn set_all(&mut self, measure: Measure, values: impl IntoIterator<Item = f64>) {
         values

@@ -5,11 +5,12 @@ use super::key::Measure::{self, *};
 use crate::job::Command;
 use Part::*;
 
+/// A column, or a group of columns, in a study's list.
 #[derive(Clone, Copy)]
 pub enum Part {
-    /// A swept name, state or output with the same name gives way to it.
+    /// A column that keeps its name. A swept parameter, state or output with the same name is renamed.
     Own(Key),
-    /// It gives way to them.
+    /// A column that is itself renamed if an earlier column, such as a swept parameter or a state, has its name.
     Yielding(Key),
     /// These measures of the first state, then of the second, and so on.
     States(&'static [Measure]),
@@ -51,7 +52,7 @@ pub fn parts(command: Command) -> &'static [Part] {
     }
 }
 
-/// The graph of an orbit's return map.
+/// The columns of the table that holds an orbit's return map.
 pub const RETURN_MAP: [Key; 5] = [Trajectory, State, Now, Next, Fixed];
 
 /// The dimensions and groups of a study's store, which no column may be named after.

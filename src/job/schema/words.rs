@@ -1,4 +1,4 @@
-//! The words that a column of categories can hold. Stored results hold their positions, so new ones go last.
+//! The labels of the categorical columns. Stored results hold their indices, so new labels must go last.
 
 use crate::record::{Doubt, Doubts, Status};
 
@@ -53,12 +53,12 @@ pub fn status_name(status: Status) -> &'static str {
     ENDINGS.iter().find(|(ending, _)| *ending == status.reported()).map_or("", |(_, name)| name)
 }
 
-/// `storage` is no engine's doubt, but that of a value which its stored format cannot hold.
+/// The labels of the column `doubt`. No engine raises `storage`: it marks a value that the stored format cannot hold.
 pub const DOUBTS: [&str; Doubt::ALL.len() + 2] =
     ["", "range", "rounding", "marginal", "grazing", "storage", "cascade", "unmeasured", "unresolved"];
 pub const STORAGE_DOUBT: f64 = 5.0;
 
-/// The column shows the gravest of a point's doubts.
+/// The index in `DOUBTS` of the most serious of a point's doubts, or 0 if there is none.
 #[inline]
 pub fn doubt_cell(doubts: Doubts) -> f64 {
     let position = doubts.gravest().map_or(0.0, |doubt| f64::from(doubt as u8) + 1.0);

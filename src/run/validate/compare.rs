@@ -3,9 +3,9 @@
 use super::quantities::{Quantity, Reader, Row};
 use crate::job::Key;
 
-/// Nearby starts have parted when they end so many times as far apart, in tolerances, as they began.
+/// A point is sensitive if the change in its results, in tolerances, exceeds this multiple of the initial perturbation.
 const PARTED: f64 = 1e5;
-/// The stored row's own errors were a perturbation too, of at most this size.
+/// The largest initial perturbation to which the stored row's integration errors are assumed to be equivalent.
 const MAX_PERTURBATION: f64 = 1e-4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,7 +22,7 @@ pub struct Comparison {
     pub finding: Finding,
     pub differences: Vec<String>,
     pub quantities: Vec<Quantity>,
-    /// The verdicts that differ: each one's column, and both labels.
+    /// The verdicts that differ: each one's column name, with the stored label and the reference's.
     pub labels: Vec<(String, [String; 2])>,
 }
 
@@ -30,7 +30,7 @@ fn is_unanswered(row: Row) -> bool {
     [Key::Regime, Key::Status].iter().any(|name| matches!(&*row.label(name), "undecided" | "stiff"))
 }
 
-/// How many times too far apart a quantity's values are.
+/// A quantity's error divided by the error allowed, so that a ratio above 1 is a disagreement.
 fn error_ratio(quantity: &Quantity) -> f64 {
     match quantity.error() {
         0.0 => 0.0,
@@ -66,7 +66,8 @@ impl Comparison {
         self.quantities.iter().map(error_ratio).fold(0.0, f64::max)
     }
 
-    /// `perturbed` compares the reference from a nearby start with the reference.
+    /// Marks this point as sensitive if a perturbed start changes the reference's verdict, or is amplified enough to explain
+    /// the stored row's error. `perturbed` compares the perturbed reference run with the unperturbed one.
     pub fn excuse_by(&mut self, perturbed: &Self, perturbation: f64) {
         let gain = perturbed.distance() / perturbation.abs();
         let has_parted =

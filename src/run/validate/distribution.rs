@@ -1,7 +1,7 @@
-//! Judges together the values that cannot be compared one by one.
+//! Wilcoxon signed-rank tests for the values that cannot be compared point by point, such as those of chaotic trajectories.
 //!
-//! If the stored values and the reference's come from one distribution, either of a pair is as likely to be
-//! the greater, or the farther from the middle. Wilcoxon's signed ranks test both.
+//! If the stored values and the reference's have the same distribution, each member of a pair is equally likely to be
+//! the greater, and to be the farther from the median. The first property tests location, and the second tests spread.
 
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
@@ -9,22 +9,24 @@ use std::f64::consts::TAU;
 use super::compare::{Comparison, Finding};
 use super::quantities::{Quantity, quantile};
 
-/// The chance that a sound result fails some test.
+/// The family-wise significance level: the probability that a correct result fails any of the tests.
 const FALSE_ALARM: f64 = 0.002;
-/// Fewer pairs than this cannot fail a test, however they fall.
+/// The fewest pairs for which passing a test counts as evidence of agreement.
 pub const MIN_PAIRS: usize = 20;
 
 pub struct Distribution {
     pub name: String,
     pub pairs: usize,
     pub means: [f64; 2],
-    /// In standard deviations: how far the stored values lie above the reference's, and how much wider they spread.
+    /// The z-score of the test of location. It is positive if the stored values tend to exceed the reference's.
     pub shift: f64,
+    /// The z-score of the test of spread. It is positive if the stored values are more widely spread.
     pub widening: f64,
     pub differs: bool,
 }
 
-/// Sensitive points give all their values, and other points those that scatter by their nature.
+/// Pools the pairs of values by quantity, and tests each pool. Sensitive points contribute all their quantities, and
+/// points that agree contribute those that inherently vary between runs.
 pub fn judge(comparisons: &[Comparison]) -> Vec<Distribution> {
     let mut pools: BTreeMap<String, Vec<Quantity>> = BTreeMap::new();
     for comparison in comparisons.iter().filter(|comparison| comparison.finding != Finding::Differs) {
@@ -37,11 +39,12 @@ pub fn judge(comparisons: &[Comparison]) -> Vec<Distribution> {
             pools.entry(quantity.name.clone()).or_default().push(quantity);
         }
     }
+    // The Bonferroni correction, for two two-sided tests on each pool.
     let limit = deviations(FALSE_ALARM / (4 * pools.len().max(1)) as f64);
     pools.into_iter().map(|(name, pool)| test(name, &pool, limit)).collect()
 }
 
-/// For each of two verdicts, whether each side has it.
+/// Converts a pair of differing labels into two indicator quantities, one for each label: 1 on the side that has it, else 0.
 fn as_fractions((column, labels): &(String, [String; 2])) -> [Quantity; 2] {
     [0, 1].map(|side| Quantity {
         name: format!("{column} `{}`", labels[side]),
@@ -75,7 +78,7 @@ fn test(name: String, pool: &[Quantity], limit: f64) -> Distribution {
     }
 }
 
-/// The sum of the signed ranks, in its standard deviations. Equal sizes share a rank.
+/// The z-score of Wilcoxon's signed-rank statistic. Tied magnitudes share their mean rank.
 fn signed_ranks(mut differences: Vec<f64>) -> f64 {
     differences.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
     let (mut sum, mut variance, mut passed) = (0.0, 0.0, 0);
@@ -88,7 +91,7 @@ fn signed_ranks(mut differences: Vec<f64>) -> f64 {
     if variance > 0.0 { sum / variance.sqrt() } else { 0.0 }
 }
 
-/// How far out a normal distribution's tail has this small a fraction, by its asymptotic form.
+/// The z at which the standard normal distribution's upper tail has probability `tail`, by the asymptotic formula.
 fn deviations(tail: f64) -> f64 {
     let square = -2.0 * tail.ln();
     (square - (TAU * square).ln()).sqrt()

@@ -31,10 +31,11 @@ use report::Report;
 use sample::Sample;
 use verdicts::check_verdicts;
 
-/// A point that differs is computed again from starts that are moved by these fractions, to see if it is sensitive.
+/// Relative perturbations of the initial state. A point that differs is recomputed with each, to test if it is sensitive.
 const PERTURBATIONS: [f64; 8] = [1e-6, -1e-6, 3e-6, -3e-6, 1e-5, -1e-5, 3e-5, -3e-5];
-/// Once this many have been tried, a sample of which this fraction still differs is not worth more.
+/// The number of perturbations that are tried before `HOPELESS_FRACTION` applies.
 const FIRST_PERTURBATIONS: usize = 3;
+/// The remaining perturbations are skipped if more than this fraction of the sample still differs.
 const HOPELESS_FRACTION: f64 = 0.2;
 
 #[derive(Args)]
@@ -79,7 +80,7 @@ pub fn validate(stored: &mut Stored, options: &Validation, threads: usize) -> Re
         })?;
         Ok((comparisons, checks))
     })?;
-    // Points on borders were picked by their stored verdicts, so they are no fair sample.
+    // Border points were selected by their stored verdicts, so they are a biased sample and do not count towards passing.
     let (at_random, on_borders) = comparisons.split_at(sample.at_random);
     let distributions = distribution::judge(at_random);
 
@@ -113,7 +114,7 @@ pub fn validate(stored: &mut Stored, options: &Validation, threads: usize) -> Re
         .map_or(Ok(()), |fault| Err(Error::Run(fault)))
 }
 
-/// Why the result does not pass, if it does not.
+/// The reason why validation fails, or `None` if it passes.
 fn fault(
     fraction: Option<f64>,
     threshold: f64,
@@ -138,6 +139,8 @@ fn fault(
     }
 }
 
+/// Recomputes the points at `places` and compares them with the stored rows `found`. Points that differ are then tested
+/// for sensitivity to the initial state.
 fn compare_all(
     job: &Job,
     found: &Table,
@@ -157,7 +160,7 @@ fn compare_all(
     let compared = |row: Row, k: usize| Comparison::new(&reader, [row, Row::of(&reference, k)]);
     let mut comparisons: Vec<Comparison> =
         (0..places.len()).map(|k| compared(Row::of(found, k), k)).collect();
-    // Which orbits exist does not depend on a start.
+    // `existence` is not perturbed, since the set of orbits does not depend on the initial state.
     for (tried, perturbation) in
         PERTURBATIONS.into_iter().enumerate().filter(|_| job.command != Command::Existence)
     {

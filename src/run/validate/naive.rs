@@ -11,32 +11,35 @@ use crate::compiler::{Needs, System};
 use crate::error::Result;
 use crate::record::{Field, Status, Trajectory};
 
-/// The trajectory is followed in rounds of so many section pulses, and the last few of each are recorded.
+/// The trajectory is followed for up to `ROUNDS` rounds, each of `ROUND_PULSES` section pulses.
 const ROUNDS: usize = 8;
 const ROUND_PULSES: usize = 512;
+/// The number of pulses at the end of each round that are recorded and tested for repetition.
 const RECORDED: usize = 128;
 pub const PULSES: usize = ROUNDS * ROUND_PULSES;
 pub const MAX_ORDER: usize = RECORDED / 2;
 pub const RTOL: f64 = 1e-9;
-/// Recorded states repeat if they agree to this fraction of their size, and of their difference at each shorter lag.
+/// The record repeats at a lag if its relative mismatch is below this, and below this fraction of that at each shorter lag.
 const REPEATS: f64 = 1e-6;
-/// In half the rounds, chaos raises the tangent's log norm by more than this, and shear by far less.
+/// The growth of the log tangent norm over the last half of the rounds that indicates chaos. Each of the last two quarters
+/// must show half of it. Shear alone gives far less.
 const CHAOTIC_GROWTH: f64 = 20.0;
+/// A change in the log tangent norm smaller than this is consistent with a zero Lyapunov exponent.
 const NEUTRAL_GROWTH: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum NaiveVerdict {
-    /// `after_chaos` if errors grew as in chaos on the way.
+    /// A cycle. `after_chaos` is set if the tangent grew on the way to it, as in a chaotic transient.
     Periodic {
         order: usize,
         after_chaos: bool,
     },
     Chaotic,
-    /// Errors neither grow nor shrink over so much time, and nothing repeats: a torus, or a very weakly damped cycle.
+    /// Nothing repeats, and the tangent neither grows nor decays over the time `elapsed`: a torus, or a weakly damped cycle.
     Neutral {
         elapsed: f64,
     },
-    /// The pulses cease or pile up, or the state leaves every bound.
+    /// The pulses cease or accumulate (Zeno behaviour), or the state diverges.
     NoOscillation {
         after_chaos: bool,
     },
@@ -83,7 +86,7 @@ pub fn classify(integrator: &Integrator, swept: &[f64]) -> Result<NaiveVerdict> 
         let growth = trajectory.get(Field::LogNorm) - log_norms[log_norms.len() - 1];
         log_norms.push(trajectory.get(Field::LogNorm));
         times.push(trajectory.time());
-        // Rounding can hold a trajectory on an unstable cycle.
+        // Rounding can hold a trajectory on an unstable cycle, so repetition counts only if the tangent has not grown much.
         if let Some(order) = order_of(system, &record, &sizes).filter(|_| growth < NEUTRAL_GROWTH) {
             return Ok(NaiveVerdict::Periodic { order, after_chaos });
         }
@@ -103,11 +106,11 @@ pub fn classify(integrator: &Integrator, swept: &[f64]) -> Result<NaiveVerdict> 
 struct Pulse {
     coordinates: Vec<f64>,
     signs: Vec<f64>,
-    /// Since the pulse before.
+    /// The time since the previous section pulse.
     interval: f64,
 }
 
-/// None if the trajectory ends within the round.
+/// Integrates one round and returns its last `RECORDED` pulses, or `None` if the trajectory ends within the round.
 fn record_round(integrator: &Integrator, trajectory: &mut Trajectory) -> Result<Option<Vec<Pulse>>> {
     let (mut record, mut goes_on) =
         (Vec::new(), integrator.advance_with_tangent(trajectory, ROUND_PULSES - RECORDED)?);

@@ -1,4 +1,4 @@
-//! What a row says, as labels and numbers that another computation of the same point must repeat.
+//! Extracts from a row the labels and numbers that a recomputation must reproduce, with a tolerance for each number.
 
 use std::f64::consts::TAU;
 
@@ -7,18 +7,20 @@ use crate::engine::BINS;
 use crate::job::{Column, ColumnKind, Command, Job, Key, METHODS, Measure, Names, Table};
 use crate::scenario::Model;
 
-/// For times, rates and an ensemble's states; and for what is measured along an attractor.
+/// The relative tolerance for times, rates and an ensemble's states.
 const TOLERANCE: f64 = 1e-3;
+/// The relative tolerance for states measured on an attractor or an orbit, such as extremes and means.
 const STATISTIC_TOLERANCE: f64 = 5e-3;
-/// For a multiplier, of its size or of a tenth; and for an exponent, of its size or of a tenth of an e-fold in a period.
+/// The relative tolerance for Floquet multipliers and Lyapunov exponents.
 const MULTIPLIER_TOLERANCE: f64 = 0.02;
+/// The smallest size against which a multiplier's error is measured. For a cycle's exponent, it is divided by the period.
 const MIN_MULTIPLIER: f64 = 0.1;
-/// Two aperiodic runs' growth a pulse may differ by this over the root of the pulses: about four deviations.
+/// Two aperiodic runs' Lyapunov exponents per pulse may differ by this over √pulses, about four standard deviations.
 const SAMPLING_SPREAD: f64 = 6.0;
 const USUAL_RECORD: usize = 512;
-/// A value is judged against at least this fraction of its state's usual size.
+/// A value's error is measured against at least this fraction of its state's typical size in the sample.
 const MIN_FRACTION: f64 = 0.01;
-/// A state that is this much smaller than another throughout the sample holds nothing but rounding.
+/// A state whose typical size is below this fraction of the largest state's is treated as pure rounding error.
 const ROUNDING: f64 = 1e-12;
 
 #[derive(Clone, Copy)]
@@ -51,20 +53,21 @@ impl<'t> Row<'t> {
     }
 }
 
-/// One number of the found row and of the true one.
+/// One number to be compared. `values` holds the stored value, followed by the reference's.
 #[derive(Clone)]
 pub struct Quantity {
     pub name: String,
     pub values: [f64; 2],
-    /// An error is a fraction of this size, and may be so large a fraction.
+    /// The scale by which the difference is divided to give the relative error.
     pub size: f64,
+    /// The largest relative error that is accepted.
     pub tolerance: f64,
-    /// If it varies from run to run by its nature: how far apart two runs can be, at most.
+    /// For a quantity that inherently varies between runs, the absolute difference that is allowed beyond the tolerance.
     pub scatter: Option<f64>,
 }
 
 impl Quantity {
-    /// Infinite if only one of the two cells is empty.
+    /// The relative error. It is infinite if exactly one of the two cells is empty.
     pub fn error(&self) -> f64 {
         match self.values {
             [found, true_one] if found == true_one || found.is_nan() && true_one.is_nan() => 0.0,
@@ -78,7 +81,7 @@ impl Quantity {
     }
 }
 
-/// For a value that is no state.
+/// The placeholder coordinate for a value that is not a state, such as an output.
 const PLAIN: Coordinate = Coordinate { state: 0, kind: Kind::Plain, is_passive: false, is_angle: false };
 
 struct State {
@@ -87,14 +90,14 @@ struct State {
     min_size: f64,
 }
 
-/// Knows what each column of a job's rows means.
+/// Interprets a job's rows as the labels and quantities to be compared.
 pub struct Reader<'j> {
     job: &'j Job,
     states: Vec<State>,
     min_exponent: f64,
 }
 
-/// The least, the greatest and the mean of some samples, and how many they are.
+/// The minimum, maximum, mean and count of some weighted samples.
 #[derive(Clone, Copy)]
 struct Summary([f64; 4]);
 
@@ -114,6 +117,7 @@ pub fn quantile(values: &mut [f64], fraction: f64) -> f64 {
     values.get((fraction * values.len().saturating_sub(1) as f64).round() as usize).copied().unwrap_or(0.0)
 }
 
+/// The typical size of the values in these columns: the upper quartile of their finite magnitudes.
 fn usual_size(table: &Table, columns: &[String]) -> f64 {
     let values = columns.iter().flat_map(|name| table.values(name));
     quantile(&mut values.filter(|value| value.is_finite()).map(f64::abs).collect::<Vec<_>>(), 0.75)
@@ -154,7 +158,7 @@ impl<'j> Reader<'j> {
         })
     }
 
-    /// Of two rows whose verdicts are equal.
+    /// The numbers to compare between the stored row and the reference's, in that order. Their verdicts must be equal.
     pub fn quantities(&self, rows: [Row; 2]) -> Vec<Quantity> {
         let named = |name: &str| {
             let values = rows.map(|row| row.get(name));
@@ -187,7 +191,7 @@ impl<'j> Reader<'j> {
                     multiplier(Key::MultiplierRe),
                     multiplier(Key::MultiplierIm),
                 ]);
-                // Either may have taken another of the orbit's pulses, or its mirror image.
+                // The two runs may report different pulses of one orbit, or different orbits, such as mirror images.
                 let is_ambiguous = self.job.settings.order.unwrap_or(1) > 1
                     || rows[1].get(Key::Orbits) > 1.0
                     || rows[1].get(Key::MultiplierRe).is_nan();
@@ -212,7 +216,7 @@ impl<'j> Reader<'j> {
                         rows.map(|row| Measure::STATISTICS.map(|measure| row.get(measure.of(&state.name))));
                     let mut own =
                         state.statistics(Measure::STATISTICS.map(Measure::suffix), summaries, is_irregular);
-                    // With no pulses to end it, each engine follows an angle for as far as its own steps go.
+                    // Without pulses the measurement lasts a fixed number of steps, so an angle's range depends on the engine.
                     if state.coordinate.is_angle && is_irregular && regime == "no-pulse" {
                         own.iter_mut().for_each(|quantity| quantity.tolerance = f64::INFINITY);
                     }
@@ -222,7 +226,7 @@ impl<'j> Reader<'j> {
             _ => {
                 quantities.extend([plain(Key::Period), self.exponent(rows, is_irregular)]);
                 quantities.extend(self.diagram(rows, is_irregular));
-                // A density of one value says nothing of the range's other end.
+                // A cycle of order 1 has a single sampled value, so the ends of its histogram's range are compared directly.
                 let is_single = |state: &&State| {
                     regime == "periodic" && rows[1].get(Key::Order) == 1.0 && !state.coordinate.is_passive
                 };
@@ -241,6 +245,7 @@ impl<'j> Reader<'j> {
         quantities
     }
 
+    /// The Lyapunov exponent as a quantity. On an irregular attractor, its sampling error is allowed for.
     fn exponent(&self, rows: [Row; 2], is_irregular: bool) -> Quantity {
         let (values, period) = (rows.map(|row| row.get(Key::Lyapunov)), rows[1].get(Key::Period));
         let least = if period.is_nan() { self.min_exponent } else { MIN_MULTIPLIER / period };
@@ -256,7 +261,8 @@ impl<'j> Reader<'j> {
         own.scattered(is_irregular, if spread.is_nan() { f64::INFINITY } else { spread })
     }
 
-    /// Densities and samples are compared by their summaries, since two runs may start a cycle at different pulses.
+    /// The quantities of a bifurcation diagram. Histograms and samples are compared by their minimum, maximum, mean and count,
+    /// since two runs may start a cycle at different pulses.
     fn diagram(&self, rows: [Row; 2], is_irregular: bool) -> Vec<Quantity> {
         let order = rows[1].get(Key::Order).max(1.0);
         let mut quantities = Vec::new();
@@ -319,7 +325,7 @@ impl<'j> Reader<'j> {
 }
 
 impl State {
-    /// With the found angle taken to the turn of the true one.
+    /// If this state is an angle, shifts the stored value by whole turns to lie nearest the reference's.
     fn turned(&self, mut quantity: Quantity) -> Quantity {
         if self.coordinate.is_angle {
             quantity.values[0] -= whole_turns(quantity.values[0] - quantity.values[1]);
@@ -327,9 +333,9 @@ impl State {
         quantity
     }
 
-    /// The least, the greatest and the mean, from each row's three.
+    /// The quantities for this state's minimum, maximum and mean. `rows` holds the stored three, then the reference's.
     fn statistics(&self, suffixes: [&str; 3], rows: [[f64; 3]; 2], is_irregular: bool) -> Vec<Quantity> {
-        // A running total depends on when it is measured, and only its rise does not.
+        // A running total depends on when the measurement starts, so only its increase is compared.
         let rows = rows.map(|row| {
             if self.coordinate.is_passive && row[0] < row[1] { row.map(|value| value - row[0]) } else { row }
         });
@@ -339,7 +345,8 @@ impl State {
         let widest = range.max(rows[0][1] - rows[0][0]);
         let quantity = |k: usize| {
             let (name, values) = (format!("{}{}", self.name, suffixes[k]), rows.map(|row| row[k]));
-            // A population keeps its relative accuracy: each e-fold of its dip may add an error.
+            // A population keeps its relative accuracy near zero, so a small value is judged against its own size. The
+            // allowance grows with `depth`, the number of e-folds by which it lies below the state's size.
             let depth = (size / values[1].abs()).ln();
             let is_deep = self.coordinate.kind == Kind::Log
                 && depth.is_finite()

@@ -14,7 +14,7 @@ pub struct Report {
     pub text: String,
 }
 
-/// Wilson's 95% interval for a fraction of so many.
+/// The 95% Wilson score interval for a proportion `fraction` observed in `count` trials.
 fn confidence_interval(fraction: f64, count: f64) -> [f64; 2] {
     const Z: f64 = 1.96;
     let centre = fraction + Z * Z / (2.0 * count);
@@ -31,7 +31,7 @@ impl Report {
         self.text += &(line + "\n");
     }
 
-    /// Returns the fraction that agrees, of the points that could be compared.
+    /// Reports how many points agree. Returns their fraction among the points that could be compared, if there are any.
     pub fn agreement(&mut self, label: &str, comparisons: &[Comparison]) -> Option<f64> {
         let count =
             |finding: Finding| comparisons.iter().filter(|comparison| comparison.finding == finding).count();
@@ -72,7 +72,7 @@ impl Report {
         self.line(format!("undecided   {:.3}% of all {total} points", 100.0 * count as f64 / total as f64));
     }
 
-    /// Returns each quantity's errors, in order.
+    /// Reports quantiles of each quantity's relative error. Returns the errors by quantity, in ascending order.
     pub fn errors(&mut self, comparisons: &[Comparison]) -> BTreeMap<String, Vec<f64>> {
         let mut errors: BTreeMap<String, Vec<f64>> = BTreeMap::new();
         let compared = comparisons.iter().filter(|comparison| comparison.finding != Finding::Sensitive);
@@ -118,7 +118,7 @@ impl Report {
     pub fn differing(&mut self, names: &[&str], places: &[Vec<f64>], comparisons: &[Comparison]) {
         let differing =
             places.iter().zip(comparisons).filter(|(_, comparison)| comparison.finding == Finding::Differs);
-        // A point may have been drawn for both halves.
+        // List each point once, although it may be in both the random sample and the border sample.
         let is_first = |place: &Vec<f64>| {
             places.iter().find(|other| *other == place).is_some_and(|first| std::ptr::eq(first, place))
         };

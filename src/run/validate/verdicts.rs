@@ -14,21 +14,22 @@ use crate::job::{Command, Job, Key, Milestones, Settings, Setup, Table};
 /// The naive classifier is slow, so it takes one random point in this many, within the limits of `POINTS`.
 const THINNING: usize = 8;
 const POINTS: RangeInclusive<usize> = 8..=64;
-/// A stored exponent that comes to so many e-folds in the naive classifier's time would have shown there.
+/// A stored Lyapunov exponent λ contradicts a neutral verdict only if |λ| × the observed time is at least this.
 const EVIDENT_GROWTH: f64 = 30.0;
-/// A verdict that is contradicted is tried again from starts that are moved by these fractions.
+/// Relative perturbations of the initial state. A contradiction counts only if it persists under each of them.
 const PERTURBATIONS: [f64; 2] = [1e-5, -1e-5];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Check {
     Confirmed,
     Contradicted,
-    /// The stored chaos was there, and ended later.
+    /// The stored verdict is `chaotic`, and the naive classifier saw chaos that later ended.
     TransientChaos,
     Inconclusive,
 }
 
-/// Checks some of the points whose comparisons have agreed. Those that it contradicts then differ.
+/// Runs the naive classifier on a subsample of the points that agree with the reference. A point whose verdict it
+/// contradicts is marked as differing in `comparisons`.
 pub fn check_verdicts(
     job: &Job,
     stored: &Table,
@@ -93,7 +94,7 @@ pub(super) fn compare(stored: Row, naive: NaiveVerdict) -> Check {
         ("chaotic", _) => confirmed_if(naive == Chaotic),
         ("quasiperiodic", _) => confirmed_if(matches!(naive, Neutral { .. })),
         (_, NoOscillation { .. }) => Check::Confirmed,
-        // A spiral into an equilibrium goes on crossing its section, at first in earnest and then by rounding.
+        // A trajectory that spirals into an equilibrium keeps crossing the section, eventually through rounding error alone.
         _ if !exponent.is_nan() => Check::Inconclusive,
         _ => Check::Contradicted,
     }
