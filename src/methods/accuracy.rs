@@ -1,4 +1,4 @@
-//! How far the numbers of one pass can be trusted.
+//! The precision and the integration method of one pass, and the tolerances that follow from them.
 
 use crate::compiler::System;
 use crate::engine::Scheme;
@@ -10,7 +10,7 @@ use crate::record::{Doubt, Doubts};
 pub struct Accuracy {
     pub float: Float,
     pub rtol: f64,
-    /// Doubted points will be redone in f64, so work on them may stop at once.
+    /// Whether doubted points will be redone in f64, so that work on them may stop at once.
     pub is_redone: bool,
     pub stepping: Stepping,
 }
@@ -19,15 +19,15 @@ pub struct Accuracy {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stepping {
     Explicit,
-    /// Its point is left to an implicit pass.
+    /// The explicit method is used, and a point that proves stiff is left to a later, implicit pass.
     UntilStiff,
-    /// It goes on implicitly.
+    /// The explicit method is used until the trajectory proves stiff, and the implicit method continues from there.
     Switching,
     Implicit,
 }
 
 impl Stepping {
-    /// `auto` is what the user's default comes to here. Fixed steps are taken as they are asked for.
+    /// The stepping that the settings ask for. `MethodChoice::Auto` gives `auto`, or the explicit method if steps are fixed.
     pub fn chosen(settings: &Settings, auto: Self) -> Self {
         match settings.method {
             MethodChoice::Stiff => Self::Implicit,
@@ -42,32 +42,32 @@ impl Stepping {
 }
 
 impl Accuracy {
-    /// How far apart two computations of the same step may be, on the state's own scale.
+    /// The scaled error to expect of one step: `rtol`, or 8 ε of the number format if that is more.
     pub fn noise(self) -> f64 {
         self.rtol.max(8.0 * self.float.epsilon())
     }
 
-    /// The same for the few dozen steps of a cycle. Newton's method can do no better.
+    /// The scaled error to expect of the few dozen steps of a cycle, and so the convergence tolerance of Newton's method.
     pub fn tolerance(self) -> f64 {
         30.0 * self.noise()
     }
 
-    /// A state that returns this near has repeated, though Newton's method may find no cycle there.
+    /// The distance within which a returning state counts as repeating, even if Newton's method finds no cycle there.
     pub fn repetition(self) -> f64 {
         100.0 * self.noise()
     }
 
-    /// Two roots this near each other are one. A double root is known only to the square root of the noise.
+    /// The distance within which two roots count as one. A double root is known only to the square root of the noise.
     pub fn resolution(self) -> f64 {
         0.3 * self.noise().sqrt()
     }
 
-    /// A multiplier whose logarithm is smaller than this might lie on either side of the unit circle.
+    /// The bound on |ln |μ|| below which a multiplier μ might lie on either side of the unit circle.
     pub fn margin(self) -> f64 {
         (3000.0 * self.noise()).min(0.03)
     }
 
-    /// Whether a point is doubted before it has taken a step, for its inputs alone.
+    /// The doubts that a point has before its first step: `Range` if the pass is in f32 and an input is out of its range.
     #[inline]
     pub fn starting_doubts(self, system: &System, inputs: &[f64]) -> Doubts {
         let is_out_of_range = self.float == Float::F32 && system.exceeds_f32(inputs);

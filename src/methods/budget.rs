@@ -1,11 +1,11 @@
-//! The step budget, and the one rule that escalates it.
+//! The step budget, and the rule that escalates it.
 //!
-//! A segment has a budget of steps for each section pulse, or for all the way to its deadline. Whenever that is spent,
-//! this rule takes the first of these that applies:
+//! A segment has a budget of steps for each section pulse or, if it has a *deadline* (an end time), for the whole way there.
+//! A *stall* occurs when the budget is spent. The rule then takes the first of these cases that applies:
 //!
-//! 1. The state is at a stable equilibrium, so the segment has nothing left to do.
-//! 2. The steps are stiffness-limited with far to go, so the implicit method takes over.
-//! 3. The budget has reached its limit, or the pace shows that it will, so the segment ends.
+//! 1. The state is at a stable equilibrium, so the segment ends.
+//! 2. The steps are stiffness-limited and many remain, so the implicit method takes over.
+//! 3. The budget has reached its limit, or the *pace* (the progress per step) shows that it will, so the segment ends.
 //! 4. The budget doubles, and the trajectory keeps it for its later pulses.
 
 use super::accuracy::Stepping;
@@ -16,18 +16,20 @@ use crate::expr::{Flag, Real, Truth, Value};
 use crate::language::bundle;
 use crate::record::{Doubt, Field, NEVER, Status};
 
-/// The implicit method costs more, so it takes over only where so many explicit steps are still to come.
+/// The implicit method costs more, so it takes over only if more than this many explicit steps may remain.
 const STIFF_STEPS: f64 = 1536.0;
-/// A start whose tangent has shrunk by more than this in each step has spent its steps on a fast decay.
+/// If the tangent's log norm has changed by less than this per step, the steps count as spent on a fast decay.
 const DECAY_PER_STEP: f64 = -0.05;
-/// A state that moves by less than so many tolerances in a step, after so many steps, may be at an equilibrium that
-/// only the host can recognise.
+/// A state that moves by less than this many tolerances in a step may be at an equilibrium that only the host recognises.
 const MOTIONLESS: f64 = 10.0;
+/// A point that may be at an unrecognised equilibrium is sent to host analysis once it has spent this many steps.
 const MOTIONLESS_STEPS: f64 = 2048.0;
-/// A segment ends when its pace promises so many times its limit: early on, when that may mislead, and later.
+/// A segment ends early if its pace predicts this many times its step limit. This factor applies until the `--patience`
+/// steps are spent, since an early pace may mislead.
 const EARLY_ALLOWANCE: f64 = 100.0;
+/// The factor that replaces `EARLY_ALLOWANCE` once the `--patience` steps are spent.
 const LATE_ALLOWANCE: f64 = 2.0;
-/// An equilibrium that is beyond a guard by less than so many roundings is on it.
+/// An equilibrium counts as on a guard, not beyond it, within this many machine epsilons of the guard's magnitude.
 const ON_GUARD: f64 = 64.0;
 
 /// How far a segment has come.
@@ -35,14 +37,15 @@ const ON_GUARD: f64 = 64.0;
 struct Progress<'g> {
     steps: Real<'g>,
     pulses: Real<'g>,
-    /// To its deadline, or else to the next timed section pulse; [`NEVER`] if it has neither.
+    /// The time until the deadline, or else until the next timed section pulse; [`NEVER`] if there is neither.
     time_left: Real<'g>,
 }
 bundle!(Progress { steps, pulses, time_left });
 
+/// Records the handler that runs at every stall, and decides among the four cases in this module's description.
 pub fn define_escalation<'g>(p: &Point<'g>) {
     let (system, settings, stepping) = (p.system, p.settings, p.accuracy.stepping);
-    // A kernel counts steps in its own format.
+    // A kernel counts steps in floating point, which is exact only up to about 1/ε.
     let max_count = 1.0 / p.accuracy.float.epsilon();
     let previous = p.declare(&progress(p, p.flag(false)));
     let previous_steps = p.variable(p.real(NEVER));
@@ -55,18 +58,19 @@ pub fn define_escalation<'g>(p: &Point<'g>) {
     p.on_stall(|| {
         let has_deadline = if system.needs.until { p.wait(0).lt(0.5 * NEVER) } else { p.flag(false) };
         let spent = has_deadline.select(p.granted.get(), p.get(Field::StepBudget));
-        // With no budget to double, a segment was meant to end when its steps did.
+        // A budget of zero marks a segment that is meant to end after a fixed number of steps.
         end_if(spent.eq(0.0), Status::OutOfSteps);
         let (now, earlier, limit) = (progress(p, has_deadline), previous.get(), p.limit.get());
+        // An open-ended segment has no known time for its end or next pulse. `is_start` marks one start of a search.
         let (is_open_ended, is_start) = (now.time_left.gt(0.5 * NEVER), limit.steps.lt(0.5 * NEVER));
-        // A trajectory whose pulses cease has no verdict that rounding could spoil.
+        // Accumulated rounding error does not affect the verdict that the pulses have ceased, so that doubt is dropped.
         let cease_if = |test, status: Status| {
             p.excuse_if(test, Doubt::Rounding);
             end_if(test, status);
         };
         cease_if(is_open_ended & p.flag(system.is_timed), Status::NoPulse);
 
-        // With a deadline the implicit method gets there as well, so a card is spared this test.
+        // Case 1. Without host analysis, a system with a deadline skips the test, since the implicit method reaches it too.
         let may_need_host = p.flag(system.is_autonomous() && !p.specification.has_host) & !is_start;
         if system.is_autonomous()
             && flow::can_factorise(p)
@@ -88,6 +92,7 @@ pub fn define_escalation<'g>(p: &Point<'g>) {
         } else {
             flow::is_stiffness_limited(p) & !p.is_implicit()
         };
+        // A start whose limit yields to stiffness gets the usual limit while it is implicit or follows a fast decay.
         let is_waited_for = limit.yields_to_stiffness & (p.is_implicit() | has_decayed_fast(p, spent));
         let usual = settings.steps_without_pulse();
         let if_open_ended = is_waited_for.select(usual, limit.steps.min(usual));
@@ -99,7 +104,8 @@ pub fn define_escalation<'g>(p: &Point<'g>) {
         let has_pace = !is_open_ended
             & now.steps.gt(previous_steps.get())
             & (has_deadline | now.pulses.eq(earlier.pulses));
-        // A pulse that stops the trajectory may come at any time.
+        // The pace is trusted for a stiff segment or a start. Otherwise it is trusted only late, and only if no pulse can
+        // stop the trajectory, since such a pulse may come at any time.
         let is_pace_sure =
             is_stiff | is_start | spent.ge(usual) & p.flag(!system.exact.stops.contains(&true));
         let allowance = spent.lt(usual).select(EARLY_ALLOWANCE, LATE_ALLOWANCE);
@@ -121,7 +127,7 @@ pub fn define_escalation<'g>(p: &Point<'g>) {
             end_if(is_start, Status::Abandoned);
             p.require_host_if(may_need_host & (is_stiff | is_motionless));
             cease_if(is_open_ended & !is_stiff, Status::NoPulse);
-            // Steps that stiffness does not explain may be f32's own doing.
+            // If stiffness does not explain the number of steps, rounding in f32 may be the cause.
             p.raise_if(p.is_f32() & !is_stiff, Doubt::Rounding);
             end_if(p.flag(true), Status::Stiff);
         });
@@ -145,7 +151,8 @@ fn progress<'g>(p: &Point<'g>, has_deadline: Flag<'g>) -> Progress<'g> {
     Progress { steps: p.get(Field::Steps), pulses: p.get(Field::Count), time_left }
 }
 
-/// At the pace between two stalls. Before a deadline, the segment's pulses may end it first.
+/// Whether more than `steps` steps remain, extrapolating from the progress between two stalls. With a deadline, neither
+/// the deadline nor the segment's last pulse may be reached within those steps.
 fn steps_to_come_exceed<'g>(
     p: &Point<'g>,
     [earlier, now]: [Progress<'g>; 2],
@@ -157,7 +164,7 @@ fn steps_to_come_exceed<'g>(
     time_gained.ge(0.0) & now.time_left.gt(repetitions * time_gained) & (!has_deadline | pulses_exceed)
 }
 
-/// At the present step size.
+/// Whether more than `STIFF_STEPS` steps remain, at the present step size and, with a deadline, the present pulse rate.
 fn has_far_to_go<'g>(p: &Point<'g>, now: Progress<'g>, has_deadline: Flag<'g>, spent: Real<'g>) -> Flag<'g> {
     let pulses_are_far = (p.get(Field::Goal) - now.pulses).gt(STIFF_STEPS * now.pulses / spent);
     now.time_left.gt(STIFF_STEPS * p.get(Field::Step)) & (!has_deadline | pulses_are_far)
@@ -167,8 +174,8 @@ fn has_decayed_fast<'g>(p: &Point<'g>, spent: Real<'g>) -> Flag<'g> {
     if p.system.needs.tangent { p.get(Field::LogNorm).lt(DECAY_PER_STEP * spent) } else { p.flag(false) }
 }
 
-/// Whether the state is within its tolerance of a stable equilibrium that lies beyond no guard. Dying populations
-/// and running totals need not stand still, unless their values at a deadline are wanted.
+/// Whether the state is within the tolerance of a stable equilibrium that lies beyond no guard. Dying populations
+/// and running totals need not be constant, unless their values at a deadline are wanted.
 fn is_at_equilibrium<'g>(p: &Point<'g>, has_deadline: Flag<'g>) -> Flag<'g> {
     let (system, tolerance, saved) = (p.system, p.accuracy.tolerance(), p.save());
     let (rates, negligible) = (p.evaluate(&system.exact.flow), p.negligible());
@@ -178,7 +185,7 @@ fn is_at_equilibrium<'g>(p: &Point<'g>, has_deadline: Flag<'g>) -> Flag<'g> {
         (0..system.layout.states).filter(|&i| system.needs.until && system.coordinates[i].is_passive);
     let totals_stand_still = !has_deadline | p.all(totals.map(stands_still));
     let dying = p.per_state(|i| negligible[i] & !has_deadline & !p.is_pinned(i));
-    // Two dying populations may still steer each other through their ratio.
+    // If the model divides by a vanishing quantity, two dying populations may still affect the flow through their ratio.
     let may_steer = p.flag(!system.exact.divisors.outputs.is_empty()) & p.count(dying.clone()).gt(1.0);
     let is_candidate = p.keep(totals_stand_still & !may_steer);
 
@@ -190,7 +197,7 @@ fn is_at_equilibrium<'g>(p: &Point<'g>, has_deadline: Flag<'g>) -> Flag<'g> {
         p.set_coordinate(i, p.coordinate(i) - offset);
     }
     let (mut is_beyond, mut grazes) = (p.flag(false), p.flag(false));
-    // Every equilibrium lies on the guard of a maximum.
+    // Guards that detect a maximum are skipped, since every equilibrium lies on them.
     let guards = flow::guard_values(p).into_iter().enumerate();
     for (j, [value, extent]) in
         guards.filter(|&(j, _)| system.guards.get(j).is_none_or(|guard| !guard.is_peak))
@@ -205,6 +212,7 @@ fn is_at_equilibrium<'g>(p: &Point<'g>, has_deadline: Flag<'g>) -> Flag<'g> {
     is_at_equilibrium
 }
 
+/// Advances the time to the deadline without changing the state, and ends the segment as `Done`.
 fn skip_to_deadline(p: &Point) {
     let [time, lo] = p.now().hi.double_float_sum(p.now().lo + p.get(Field::WaitLo), p.get(Field::Wait));
     p.set(Field::Time, time);

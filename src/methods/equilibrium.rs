@@ -7,21 +7,21 @@ use crate::expr::{Flag, Real, Truth, Value};
 use crate::language::{Label, Maybe, bundle};
 use crate::record::{Field, NEVER};
 
-/// The longest step, in each coordinate's own scale.
+/// The longest scaled Newton step. A longer one is damped to this length.
 const MAX_STEP: f64 = 2.0;
 
 #[derive(Clone)]
 pub struct Equilibrium<'g> {
     pub spectrum: Spectrum<'g>,
-    /// The greatest real part of an eigenvalue, the pinned populations' rates of invasion included.
+    /// The greatest real part of an eigenvalue, including the invasion rates of pinned populations.
     pub exponent: Real<'g>,
-    /// For each guard, whether it lies on that.
+    /// For each guard, whether the equilibrium lies on its surface.
     pub is_on_guard: Vec<Flag<'g>>,
 }
 bundle!(Equilibrium { spectrum, exponent, is_on_guard });
 
-/// Moves the record from its state to an equilibrium, with the negligible populations at zero. Fails if there is
-/// none nearby, or it lies beyond a switch. Gives for each guard whether the equilibrium lies on it.
+/// Moves the record to an equilibrium by damped Newton iteration, with negligible populations set to zero. Fails if that
+/// does not converge, or ends beyond a switching surface. Returns, for each guard, whether the equilibrium lies on it.
 pub fn locate<'g>(p: &Point<'g>, failure: &Label<'g>) -> Vec<Flag<'g>> {
     let (layout, tolerance) = (&p.system.layout, p.accuracy.tolerance());
     p.extinguish(&p.negligible());
@@ -43,7 +43,7 @@ pub fn locate<'g>(p: &Point<'g>, failure: &Label<'g>) -> Vec<Flag<'g>> {
         failure.leave_if(size.lt(tolerance) & !has_equilibrium);
         converged.leave_if(size.lt(tolerance));
     });
-    // States that have faded together have no scales left to compare them on.
+    // The remembered peaks of vanishing states decay with them, so each scale is raised to at least its initial value.
     for i in layout.logs..layout.states {
         let peak = Field::Peak.var(i - layout.logs);
         p.set(peak, p.get(peak).max(p.initial_scale(i)));
@@ -55,7 +55,7 @@ pub fn locate<'g>(p: &Point<'g>, failure: &Label<'g>) -> Vec<Flag<'g>> {
     guards.into_iter().map(|[value, extent]| value.abs().le(slack * extent)).collect()
 }
 
-/// Locates an equilibrium, and finds how stable it is.
+/// Locates an equilibrium, and computes its linear stability.
 pub(super) fn find<'g>(p: &Point<'g>) -> Maybe<'g, Equilibrium<'g>> {
     p.attempt(|failure| {
         let is_on_guard = p.keep(locate(p, failure));

@@ -1,7 +1,7 @@
-//! The flow's Jacobian at a point's state, and what follows from it.
+//! Linearisation of the flow x′ = f(x) at a point's state: Newton corrections, linear stability and stiffness detection.
 //!
-//! Each question is answered by the host's decompositions where there is a host. Elsewhere the power method answers
-//! it, which needs a small model and a clear gap in the spectrum.
+//! With host analysis, the Jacobian J = ∂f/∂x is decomposed by the QR algorithm or the SVD. Otherwise Gauss-Jordan
+//! elimination and the power method are used, which need a small model and a clear gap in the spectrum.
 
 use std::sync::Arc;
 
@@ -17,31 +17,36 @@ use crate::expr::{Flag, Real, Truth, Value};
 use crate::language::bundle;
 use crate::record::{Field, Trajectory};
 
-/// An explicit step is stable only up to about three times the fastest decay's time. Beyond this, that limits it.
+/// An explicit step h is stability-limited if h|λ| exceeds this for a decaying mode λ. The method is stable up to about 3.
 const STABILITY_LIMIT: f64 = 2.0;
-/// Tangents and auxiliary states follow a fast decay that the states have left behind, and need shorter steps.
-/// So a step of this fraction of the decay's time is limited by it too, if the states move so many times more slowly.
+/// The least h|λ| at which a step can count as stiffness-limited. It is far below the stability limit, because tangents and
+/// auxiliary states still resolve a fast decay after it has died out in the states.
 const FOLLOWING_LIMIT: f64 = 0.02;
+/// Below the stability limit, a mode limits the step only if it is this many times faster than the states' scaled rates.
 const STIFFNESS_RATIO: f64 = 300.0;
-/// The power method's iterations: those that find the fastest mode, and as many that measure it.
+/// The power method takes this many iterations to find the fastest mode, and as many again to measure its rate.
 const POWER_ITERATIONS: usize = 4;
-/// The 4,096th power of one step's map shows a decay that is thousands of times slower than the fastest.
+/// The stability test squares one step's map this many times. The 4,096th power reveals even a very slow decay.
 const STABILITY_SQUARINGS: usize = 12;
+/// The stability test passes if the logarithm of that map's spectral radius is estimated to be below this.
 const CLEAR_DECAY: f64 = -1e-3;
-/// The flow's map over this fraction of its fastest time is squared so often, which leaves only the slowest modes.
+/// The time step of the map that `spectrum` raises to a power, as a fraction of the fastest time scale 1 / max |Jᵢⱼ|.
 const SHORT_TIME: f64 = 0.1;
+/// `spectrum` squares its map this many times, which leaves only the modes with the greatest real part.
 const SPECTRUM_SQUARINGS: f64 = 22.0;
 
-/// What the eigenvalues of an equilibrium say, within its free coordinates.
+/// A summary of the Jacobian's eigenvalues at an equilibrium, restricted to the free coordinates.
 #[derive(Clone, Copy)]
 pub struct Spectrum<'g> {
     pub is_found: Flag<'g>,
-    /// The greatest real part, and how far that may be off.
+    /// The spectral abscissa: the greatest real part of an eigenvalue.
     pub abscissa: Real<'g>,
+    /// An estimate of the error in `abscissa`.
     pub uncertainty: Real<'g>,
-    /// The mode that lasts longest, apart from those of conserved quantities; and whether there are any such.
+    /// The eigenvalue with the greatest real part. Host analysis skips the zero eigenvalues of conserved quantities.
     pub slowest_re: Real<'g>,
     pub slowest_im: Real<'g>,
+    /// Whether host analysis found a zero eigenvalue.
     pub has_zero: Flag<'g>,
 }
 bundle!(Spectrum { is_found, abscissa, uncertainty, slowest_re, slowest_im, has_zero });
@@ -51,8 +56,8 @@ pub fn can_factorise(p: &Point) -> bool {
     p.specification.has_host || p.system.layout.states <= MAX_DIMENSION
 }
 
-/// Newton's estimate of how far each coordinate is from an equilibrium, with only some of them moving. The flag
-/// is unset where a singular Jacobian leaves none.
+/// The Newton correction J⁻¹f in the `moving` coordinates. Subtracting it from the state approaches an equilibrium.
+/// The flag is false if host analysis finds that the linearised flow has no equilibrium, as may happen where J is singular.
 pub fn offset<'g>(p: &Point<'g>, moving: &[Flag<'g>]) -> (Vec<Real<'g>>, Flag<'g>) {
     let states = moving.len();
     if !p.specification.has_host {
@@ -85,7 +90,8 @@ pub fn offset<'g>(p: &Point<'g>, moving: &[Flag<'g>]) -> (Vec<Real<'g>>, Flag<'g
     (found, stands_still)
 }
 
-/// Whether no mode within some coordinates grows. Without a host, all must clearly decay.
+/// Whether the flow is linearly stable in the given `coordinates`. With host analysis, no eigenvalue may have a positive
+/// real part. Without it, all modes must clearly decay.
 pub fn is_stable<'g>(p: &Point<'g>, coordinates: &[Flag<'g>]) -> Flag<'g> {
     if p.specification.has_host {
         let function = Arc::new(|system: &System, trajectory: &Trajectory, which: &[f64]| {
@@ -94,12 +100,14 @@ pub fn is_stable<'g>(p: &Point<'g>, coordinates: &[Flag<'g>]) -> Flag<'g> {
         });
         return p.call_host(function, &coordinates.to_vec(), 1)[0].is_nonzero();
     }
-    // An implicit step grows without end at an equilibrium, so one that an explicit method could take stands for it.
+    // The implicit step size grows without bound at an equilibrium, so it is capped at about an explicit method's.
     let explicit_step = STABILITY_LIMIT / p.max_norm(jacobian(p, coordinates, p.real(1.0)).concat());
     let step = p.is_implicit().select(explicit_step.min(p.get(Field::Step)), p.get(Field::Step));
     high_power(&trapezoidal_map(p, &jacobian(p, coordinates, step)), STABILITY_SQUARINGS).1.lt(CLEAR_DECAY)
 }
 
+/// The spectrum at the record's state. Without host analysis, the power method on the trapezoidal rule's map isolates the
+/// modes with the greatest real part, and two Arnoldi steps on J give their eigenvalue.
 pub fn spectrum<'g>(p: &Point<'g>) -> Spectrum<'g> {
     if p.specification.has_host {
         let function = Arc::new(|system: &System, trajectory: &Trajectory, _: &[f64]| {
@@ -123,7 +131,7 @@ pub fn spectrum<'g>(p: &Point<'g>) -> Spectrum<'g> {
                 .flat_map(|i| whole[i].iter().map(|&entry| free[i].select(entry, 0.0)).collect::<Vec<_>>()),
         ),
     );
-    // The other coordinates decay faster than any free one.
+    // Coordinates that are not free get a decay at least as fast as any free mode's, so that they do not dominate.
     let normalised = p.keep(matrix(states, |i, j| whole[i][j] * free[i].select(1.0 / size, states as f64)));
     let power = p.variable(trapezoidal_map(p, &matrix(states, |i, j| normalised[i][j] * SHORT_TIME)));
     p.for_each(SPECTRUM_SQUARINGS, |_, _| power.set(high_power(&power.get(), 1).0));
@@ -140,13 +148,14 @@ pub fn spectrum<'g>(p: &Point<'g>) -> Spectrum<'g> {
     }
 }
 
-/// The farthest that any coordinate moves in a step, on its own scale.
+/// The largest scaled change h|f| in one step, over the coordinates for which `counts` is set.
 pub fn movement<'g>(p: &Point<'g>, counts: &[Flag<'g>]) -> Real<'g> {
     let rates = p.evaluate(&p.system.exact.flow);
     p.max_norm(p.per_state(|i| counts[i].select(rates[i] * p.get(Field::Step) / p.scale(i), 0.0)))
 }
 
-/// Whether it is a fast decay that limits an explicit method's step, and not the accuracy of the states.
+/// Whether a fast mode limits the explicit step size h, rather than the accuracy of the states. The test compares h|λ|
+/// with a limit, where λ comes from the eigenvalues of J with host analysis, and from the power method without it.
 pub fn is_stiffness_limited<'g>(p: &Point<'g>) -> Flag<'g> {
     let (free, step) = (p.per_state(|i| p.is_free(i)), p.get(Field::Step));
     let limit = (STIFFNESS_RATIO * movement(p, &free)).max(FOLLOWING_LIMIT).min(STABILITY_LIMIT);
@@ -175,7 +184,7 @@ pub fn is_stiffness_limited<'g>(p: &Point<'g>) -> Flag<'g> {
     growth.ln().gt(POWER_ITERATIONS as f64 * limit.ln())
 }
 
-/// A guard's value at the point's state, and the size against which that is judged.
+/// Each guard's value at the point's state, and the magnitude relative to which that value counts as small.
 pub fn guard_values<'g>(p: &Point<'g>) -> Vec<[Real<'g>; 2]> {
     let (guards, count) = (&p.system.exact.guards, p.system.layout.guards);
     let (values, slopes) = (p.evaluate(guards), p.per_state(|i| p.derive_by(guards, i)));
@@ -187,7 +196,7 @@ pub fn guard_values<'g>(p: &Point<'g>) -> Vec<[Real<'g>; 2]> {
     (0..count).map(|j| [values[j], extent(j)]).collect()
 }
 
-/// The Jacobian times a time, with each coordinate on its own scale. One that is left out decays by itself.
+/// The scaled Jacobian, multiplied by `time`. A coordinate that is left out is decoupled, with −1 on the diagonal.
 fn jacobian<'g>(p: &Point<'g>, coordinates: &[Flag<'g>], time: Real<'g>) -> Matrix<'g> {
     let columns = p.per_state(|j| p.derive_by(&p.system.exact.flow, j));
     matrix(coordinates.len(), |i, j| {
@@ -196,7 +205,7 @@ fn jacobian<'g>(p: &Point<'g>, coordinates: &[Flag<'g>], time: Real<'g>) -> Matr
     })
 }
 
-/// (I − A/2)⁻¹(I + A/2), which contracts exactly if A is stable.
+/// The Cayley transform (I − A/2)⁻¹(I + A/2). Its spectral radius is below 1 if and only if all modes of A decay.
 fn trapezoidal_map<'g>(p: &Point<'g>, a: &Matrix<'g>) -> Matrix<'g> {
     let [implicit, explicit] =
         [-0.5, 0.5].map(|half| matrix(a.len(), |i, j| p.flag(i == j).real() + half * a[i][j]));

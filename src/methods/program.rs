@@ -1,4 +1,4 @@
-//! The beginning and the end that all programs share.
+//! The set-up, entry and lowering that the programs of all studies share.
 
 use super::budget;
 use super::point::{Point, Specification};
@@ -7,7 +7,7 @@ use crate::expr::{Graph, Value, Var};
 use crate::language::Code;
 use crate::record::{Field, Layout};
 
-/// Writes a program and lowers it. `body` must finish the point, and returns where it keeps any samples.
+/// Records a program and lowers it to a flowchart. `body` must finish the point, and returns where it keeps any samples.
 pub fn write_program(
     specification: Specification,
     body: impl for<'g> FnOnce(&Point<'g>) -> SampleArea,
@@ -22,7 +22,7 @@ pub fn write_program(
     code.lower(&system.layout, accuracy.float, samples, has_card_budget)
 }
 
-/// The point comes with its doubts and its inputs, and begins at time zero.
+/// Begins a program whose points arrive with only their doubts and inputs. The trajectory starts at time zero.
 pub fn begin_from_inputs(p: &Point) {
     p.receive(
         [Field::Doubts.var(0)].into_iter().chain((0..p.system.layout.inputs).map(|i| Field::Input.var(i))),
@@ -30,7 +30,7 @@ pub fn begin_from_inputs(p: &Point) {
     p.restart();
 }
 
-/// The point comes with its whole [`record`].
+/// Begins a program whose points arrive with their whole [`record`].
 pub fn begin_from_record(p: &Point) {
     p.receive(record(&p.system.layout));
     p.set(Field::StepBudget, p.get(Field::StepBudget).max(p.first_budget()));

@@ -13,17 +13,17 @@ use crate::methods::cycle::{self, Cycle};
 use crate::methods::point::{Point, Snapshot};
 use crate::record::{Doubt, Field, Status};
 
-/// Motion on a torus comes at least this near its start in the longest window.
+/// Motion counts as quasiperiodic only if it returns to within this distance of the last window's start.
 const TORUS_RETURN: f64 = 0.1;
-/// A trajectory that a stable cycle has had no time to draw in by so many e-folds may still be spiralling towards
-/// it. Its tangent is sheared, and looks as it does on a torus.
+/// The e-folds of contraction that a stable cycle needs to draw a trajectory in. Before that, the trajectory may still be
+/// spiralling towards the cycle, and shear makes its tangent behave as on a torus.
 const ARRIVAL: f64 = 12.0;
-/// The implicit method follows a tangent down to about this fraction of its size at the last pulse.
+/// The smallest contraction of a tangent, from one section pulse to the next, that the implicit method resolves.
 const MIN_IMPLICIT_MULTIPLIER: f64 = 1e-6;
 
 pub struct Attractor<'g> {
     pub verdict: Verdict<'g>,
-    /// Of an aperiodic attractor.
+    /// The history of the windows, which is meaningful for an aperiodic attractor.
     pub history: History<'g>,
 }
 
@@ -61,7 +61,7 @@ struct Classifier<'a, 'g> {
     starting_doubts: Real<'g>,
 }
 
-/// The trajectory at the end of a window, while searches move the record.
+/// The trajectory and its tangent at the end of a window, saved because searches overwrite the record.
 struct Bookmark<'g> {
     state: Snapshot<'g>,
     tangent: Vec<Real<'g>>,
@@ -85,7 +85,7 @@ impl<'g> Bookmark<'g> {
 }
 
 impl<'g> Classifier<'_, 'g> {
-    /// Tries what f32 found. Unless that is confirmed, the trajectory begins anew.
+    /// Tries to confirm the cycle or Zeno ending that the f32 pass found. If that fails, the trajectory restarts at time zero.
     fn confirm(&self, checkpoint: &Checkpoint<'g>, decided: &Label<'g, Verdict<'g>>, ended: &Label<'g>) {
         let p = self.p;
         p.restore(&checkpoint.state);
@@ -98,6 +98,8 @@ impl<'g> Classifier<'_, 'g> {
         p.set_doubts(self.starting_doubts);
     }
 
+    /// Integrates windows until it leaves by `decided` with a verdict, or the trajectory ends. After each window it
+    /// tests for an equilibrium and an attracting cycle and, once `--record` is over, for a neutral cycle, chaos and a torus.
     fn follow(&self, decided: &Label<'g, Verdict<'g>>, ended: &Label<'g>) {
         let (p, windows) = (self.p, &self.windows);
         windows.begin();
@@ -131,8 +133,8 @@ impl<'g> Classifier<'_, 'g> {
         });
     }
 
-    /// Gives a verdict from the tangent's growth, unless a longer window may give a better one. `coexisting` says
-    /// whether a stable cycle lies beside the chaos, once that has been found out.
+    /// Gives a verdict from the tangent's growth, unless a longer window may give a better one. `coexisting` caches whether a
+    /// stable cycle coexists with the chaos, and its `is_found` says whether that search has been made.
     fn judge(
         &self,
         window: Window<'g>,
@@ -146,7 +148,7 @@ impl<'g> Classifier<'_, 'g> {
         let verdict = |found: Found| Verdict::new(p, found, [growth.pulses, growth.elapsed, growth.total]);
         let (is_chaotic, may_coexist) =
             p.keep((history.is_chaotic(p, window.pulses), self.cycles.may_coexist(&history)));
-        // Only a long fall shows that a set of states which are not logarithms dies out.
+        // A chaotic verdict waits while a vanishing state is falling, since only a long fall shows that it dies out.
         let awaits_fall =
             p.keep(p.any((system.layout.logs..system.layout.states).map(|i| history.is_dying(p, i))));
 
@@ -164,7 +166,7 @@ impl<'g> Classifier<'_, 'g> {
             // Forcings with no common period make even a contracting response quasiperiodic.
             let may_contract =
                 p.flag(matches!(system.forcing, Forcing::Periodic { .. })) & !p.allows_cycles();
-            // A map of an interval has no quasiperiodic motion.
+            // A torus needs a circle map or a section of more than one dimension: an interval map has no quasiperiodic motion.
             let has_room = p.flag(system.may_wrap || system.layout.free_phase) | history.dimension(p).gt(1.0);
             let returns = window.return_distance.lt(TORUS_RETURN) & !history.is_drifting(p);
             let is_torus = p.variable(growth.is_neutral(may_contract) & has_room & returns);
@@ -184,15 +186,15 @@ impl<'g> Classifier<'_, 'g> {
                 is_torus.set(is_torus.get() & !(is_found & is_too_weak));
             });
             decided.give_if(is_torus.get(), verdict(Found::Quasiperiodic));
-            // Any other doubt names the cause better.
+            // `Marginal` is raised only if there is no other doubt, which would name the cause better.
             p.raise_if(p.doubts().eq(0.0), Doubt::Marginal);
-            // Newton's method may yet find a cycle that iteration has not reached.
+            // Shooting on the host may still find a cycle that fixed-point iteration has not reached.
             p.require_host_if(p.flag(!cycle::can_shoot(p)));
             decided.give(verdict(Found::Undecided));
         });
     }
 
-    /// `doubts` are those of the trajectory on its way to the cycle.
+    /// Gives the verdict `Periodic` if `cycle` was found. `doubts` are those that the trajectory raised on its way there.
     fn conclude_if_found(
         &self,
         cycle: Maybe<'g, Cycle<'g>>,
@@ -203,7 +205,7 @@ impl<'g> Classifier<'_, 'g> {
         p.when(is_found, || {
             cycle.raise_doubts(p);
             p.add_doubts(doubts);
-            // With one state and a threshold, the exponent is rightly infinite.
+            // An autonomous system with one state has no nontrivial multiplier, so its exponent of −∞ is correct.
             let has_multiplier = p.flag(p.system.layout.states > 1 || !p.system.is_autonomous());
             let is_unresolved = cycle.multiplier.log.lt(MIN_IMPLICIT_MULTIPLIER.ln() * cycle.order);
             p.raise_if(p.is_implicit() & has_multiplier & is_unresolved, Doubt::Unresolved);
@@ -212,6 +214,7 @@ impl<'g> Classifier<'_, 'g> {
         });
     }
 
+    /// The verdict on a trajectory that has ended. If it came to rest, the equilibrium is located and gives the verdict.
     fn conclude_ending(&self, decided: &Label<'g, Verdict<'g>>) -> Verdict<'g> {
         let p = self.p;
         p.doubt_ending();

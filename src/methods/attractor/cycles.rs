@@ -1,4 +1,4 @@
-//! The stable cycle that a trajectory is nearing, or that coexists with it.
+//! Searches for a stable cycle that a trajectory is approaching, or that coexists with its attractor.
 
 use super::history::{History, MARKED_GROWTH, NEUTRAL_GROWTH};
 use super::window::Window;
@@ -9,23 +9,26 @@ use crate::methods::linear::LOG_OF_ZERO;
 use crate::methods::point::Point;
 use crate::record::{Field, NEVER};
 
-/// A return this close is worth a search.
+/// The return distance below which a search for a cycle may start.
 const CLOSE_RETURN: f64 = 0.02;
-/// Motion on a torus comes that close at many long lags. Beyond this lag a return must be very close, or contract.
+/// At a longer lag than this, a return must be very close or the tangent must contract, since a torus has many such returns.
 const SHORT_LAG: f64 = 16.0;
+/// The return distance that starts a search even at a long lag and without contraction.
 const VERY_CLOSE_RETURN: f64 = 1e-4;
-/// How far from a trajectory its cycle may lie: in the transient, and after it.
+/// The search radius during the transient, and for refining a cycle from an earlier pass.
 const EARLY_RADIUS: f64 = 0.05;
+/// The search radius after the transient.
 const LATE_RADIUS: f64 = 0.3;
 /// In a period-doubling cascade, the true order may be up to this many times the closest return's lag.
 const MAX_DOUBLING: f64 = 8.0;
-/// A coexisting cycle is sought up to this order, with so many iterations at each.
+/// The highest order at which a coexisting cycle is sought.
 const MAX_COEXISTING_ORDER: f64 = 4.0;
+/// The limit on Newton iterations at each order, in the search for a coexisting cycle.
 const COEXISTING_ITERATIONS: f64 = 12.0;
-/// With no period in the forcing, a cycle's pulses must keep their mean interval to this fraction.
+/// If the forcing has no period, a cycle's mean interval between pulses must match the window's to about this fraction.
 const EVEN_PACE: f64 = 1e-4;
 
-/// If a search finds a cycle, the record is on it. If not, the record is anywhere.
+/// The searches for stable cycles. A success leaves the record on the cycle, and a failure leaves it in an arbitrary state.
 pub struct StableCycles<'a, 'g> {
     p: &'a Point<'g>,
     procedure: Procedure<'g, (Search<'g>, Real<'g>), Maybe<'g, Cycle<'g>>>,
@@ -50,7 +53,7 @@ impl<'a, 'g> StableCycles<'a, 'g> {
         self.near(window.return_lag, radius, window.is_measured & window.return_lag.le(SHORT_LAG))
     }
 
-    /// The cycle of this order that an earlier pass found at the record's state.
+    /// Refines the cycle of this order that an earlier pass found at the record's state.
     pub fn refined(&self, order: Real<'g>) -> Maybe<'g, Cycle<'g>> {
         self.near(order, self.p.real(EARLY_RADIUS), self.p.flag(true))
     }
@@ -61,10 +64,11 @@ impl<'a, 'g> StableCycles<'a, 'g> {
         self.find(search, MAX_DOUBLING * order)
     }
 
-    /// A cycle that is neutral, or whose forcing has no period. Newton's method cannot find it, but it does repeat.
+    /// Accepts the record's state as a cycle if it repeats without correction. This finds cycles that Newton's method cannot:
+    /// neutral ones, and those whose forcing has no period.
     pub fn exact(&self, window: Window<'g>, history: &History<'g>) -> Maybe<'g, Cycle<'g>> {
         let (p, lag) = (self.p, window.return_lag);
-        // It may be a slow spiral to an equilibrium with a conserved quantity, which only the host recognises.
+        // The motion may be a slow spiral to an equilibrium with a conserved quantity, which only the host recognises.
         p.require_host_if(p.flag(p.system.can_pulse_at_equilibrium()));
         p.extinguish(&p.per_state(|i| history.has_fallen_far(p, i)));
         let Maybe { is_found, value: cycle } =
@@ -74,7 +78,7 @@ impl<'a, 'g> StableCycles<'a, 'g> {
         Maybe { is_found: is_found & (p.allows_cycles() | is_even), value: cycle }
     }
 
-    /// Where one dimension has a stable cycle of low order, it has no chaos beside it.
+    /// Whether to search for a coexisting cycle. On a one-dimensional section, chaos is assumed to exclude one of low order.
     pub fn may_coexist(&self, history: &History<'g>) -> Flag<'g> {
         let p = self.p;
         p.flag(cycle::dimension(p.system) > 1 && cycle::can_shoot(p))
@@ -82,7 +86,7 @@ impl<'a, 'g> StableCycles<'a, 'g> {
             & history.dimension(p).gt(1.0)
     }
 
-    /// A stable cycle of low order, wherever a global search from the record's state finds one.
+    /// Seeks a stable cycle of order 1, 2 or 4, by a global search from the record's state.
     pub fn coexisting(&self) -> Maybe<'g, Cycle<'g>> {
         let p = self.p;
         p.limit_steps(p.get(Field::StepBudget), p.flag(false));
@@ -99,8 +103,8 @@ impl<'a, 'g> StableCycles<'a, 'g> {
     }
 }
 
-/// Doubles the order while the cycle that is found has lost its stability by a flip, and lowers it if the cycle
-/// repeats sooner.
+/// Seeks a stable cycle. The order is doubled, up to `max_order`, while the cycle found is unstable by a flip (period
+/// doubling). It is lowered if the cycle repeats sooner.
 fn find_stable<'g>(p: &Point<'g>, search: Search<'g>, max_order: Real<'g>) -> Maybe<'g, Cycle<'g>> {
     let (start, was_absent) = (p.save(), p.per_state(|i| p.is_pinned(i)));
     let (order, lowest_flipped) = (p.variable(search.order), p.variable(p.real(NEVER)));
@@ -112,7 +116,7 @@ fn find_stable<'g>(p: &Point<'g>, search: Search<'g>, max_order: Real<'g>) -> Ma
             p.when(solution.is_found, || {
                 let root = &solution.root;
                 failure.leave_if(cycle::is_equilibrium(p, root.within_free));
-                // The halves of a doubled cycle may lie too close to be told apart, but only the true cycle is stable.
+                // Never go back to an order that has flipped: just past a flip, the doubled cycle's halves may seem equal.
                 p.when(root.lower_order.gt(0.0) & root.lower_order.lt(lowest_flipped.get()), || {
                     order.set(root.lower_order);
                     stable.repeat();

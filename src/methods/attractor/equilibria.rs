@@ -1,4 +1,4 @@
-//! The two ways to an equilibrium: pulses that cease, and a spiral that crosses the section for ever.
+//! Detection of convergence to an equilibrium. Either the pulses cease, or a spiral keeps crossing the section.
 
 use super::history::{History, MARKED_GROWTH};
 use super::verdict::{Found, Verdict};
@@ -10,18 +10,19 @@ use crate::methods::flow;
 use crate::methods::point::Point;
 use crate::record::{Doubt, Field};
 
-/// A state that moves by less than this between two pulses, at its present speed, may be near an equilibrium.
+/// A state may be near an equilibrium if its scaled speed times the mean interval between pulses is below this.
 const SLOW: f64 = 3.0;
-/// If that takes the host to tell, it must be this slow.
+/// The stricter limit that replaces `SLOW` if locating the equilibrium would send the point to host analysis.
 const VERY_SLOW: f64 = 0.01;
-/// A trajectory is in an attractor's linear region once it nears that by so many e-folds in a window, at the
-/// attractor's own rate to within this fraction.
+/// The e-folds by which a trajectory must approach an attractor in one window, for its rate of approach to be trusted.
 pub const MIN_APPROACH: f64 = 0.5;
+/// A trajectory is in an attractor's linear region if it approaches at the attractor's own rate, to within this fraction.
 pub const RATE_TOLERANCE: f64 = 0.2;
-/// Until then its tangent shrinks about as its distance does: by at most this many times as much, as at a Hopf point.
+/// While a trajectory approaches an equilibrium, its log norm falls at most this many times as far as the logarithm of its
+/// distance. The ratio is about 1 in the linear region, and 3 at a Hopf point.
 const MAX_TANGENT_RATIO: f64 = 4.0;
 
-/// A search leaves the record anywhere, unless it gives a verdict.
+/// The searches for equilibria. One that gives no verdict leaves the record in an arbitrary state.
 pub struct Equilibria<'a, 'g> {
     p: &'a Point<'g>,
     procedure: Procedure<'g, (), Maybe<'g, Equilibrium<'g>>>,
@@ -56,8 +57,8 @@ impl<'a, 'g> Equilibria<'a, 'g> {
             & window.log_norm.lt(MARKED_GROWTH)
     }
 
-    /// Gives the verdict if the window has arrived at an equilibrium on the section. If not, says whether it is
-    /// nearing one.
+    /// Gives the verdict if the trajectory has converged to an equilibrium on the section, judging by its distance or its rate
+    /// of approach over the window. Otherwise returns whether it is still approaching one.
     pub fn conclude_spiral(
         &self,
         window: Window<'g>,
@@ -85,14 +86,14 @@ impl<'a, 'g> Equilibria<'a, 'g> {
         // A conserved quantity keeps the tangent from shrinking.
         let is_linear = matches(rate * window.elapsed) & (shrinks_alike | equilibrium.spectrum.has_zero);
         let has_arrived = rate.lt(0.0) & (distance(&end).lt(p.accuracy.repetition()) | is_linear);
-        // Pulses or switches that go on at the equilibrium may damp the state, where its flow does not.
+        // Pulses or switches that keep firing at the equilibrium may damp the state even if the flow does not.
         let drives =
             |j: &usize| system.guards.get(*j).is_none_or(|guard| system.exact.changes_state[guard.pulse]);
         let is_driven = p.any((0..system.layout.guards).filter(drives).map(|j| equilibrium.is_on_guard[j]));
         let is_damped_by_events = !has_arrived & is_driven & shrinks_alike;
         let is_nearing = rate.lt(0.0) & approach.lt(0.0) & window.log_norm.gt(MAX_TANGENT_RATIO * approach);
         p.when(is_candidate & (has_arrived | is_damped_by_events | is_nearing & is_last), || {
-            // So near a Hopf point, the approach would take longer than anyone waits.
+            // The approach is too slow to confirm, as it is near a Hopf point.
             p.raise_if(!has_arrived & !is_damped_by_events, Doubt::Marginal);
             let exponent = is_damped_by_events.select(approach / window.elapsed, equilibrium.exponent);
             decided.give(self.verdict(&equilibrium, exponent, is_damped_by_events));
@@ -104,14 +105,15 @@ impl<'a, 'g> Equilibria<'a, 'g> {
         self.procedure.call(self.p, (), |()| equilibrium::find(self.p))
     }
 
+    /// The verdict for an equilibrium, which is `EquilibriumOnSection` if section pulses keep firing during the approach.
     fn verdict(&self, equilibrium: &Equilibrium<'g>, exponent: Real<'g>, is_driven: Flag<'g>) -> Verdict<'g> {
         let p = self.p;
-        // An oscillation, or rounding in a third dimension, goes on crossing a section that the equilibrium lies on.
+        // Crossings continue if the approach oscillates, if events drive it, or by rounding in three or more dimensions.
         let can_cross = equilibrium.spectrum.slowest_im.is_nonzero()
             | p.count(p.per_state(|i| p.is_free(i))).gt(2.0)
             | is_driven;
         let goes_on = p.flag(p.system.counts_maxima()) | is_on_section(p, equilibrium) & can_cross;
-        // Every turn of a spiral that has all but ended grazes its section.
+        // A spiral that has nearly converged grazes its section at every turn, so that doubt is dropped.
         p.excuse_if(goes_on | is_on_section(p, equilibrium) & !p.is_f32(), Doubt::Grazing);
         p.raise_if(exponent.abs().lt(equilibrium.spectrum.uncertainty), Doubt::Marginal);
         let verdict = Verdict::new(p, Found::EquilibriumOffSection, [p.real(0.0), p.real(1.0), exponent]);

@@ -1,4 +1,4 @@
-//! What the windows of a trajectory have shown so far, in a space that does not grow with their number.
+//! A fixed-size summary of a trajectory's windows so far: the tangent's growth, and the trend of each coordinate.
 
 use crate::compiler::Kind;
 use crate::expr::{Flag, Real, Truth, Value};
@@ -6,23 +6,24 @@ use crate::language::bundle;
 use crate::methods::point::Point;
 use crate::record::NEVER;
 
-/// A window in which the log norm has risen this much is not nearing a cycle. On a torus it moves to and fro by less.
+/// A rise of the log norm by more than this in one window rules out a nearby stable cycle. On a torus it fluctuates by less.
 pub const MARKED_GROWTH: f64 = 6.0;
 /// Neutral motion changes the log norm by less than this in a window.
 pub const NEUTRAL_GROWTH: f64 = 2.5;
-/// Chaos must raise it by this much in all, and by twice that to end its record early.
+/// Chaos must raise the log norm by this much in total, and by twice as much to end the `--record` pulses early.
 const CHAOTIC_GROWTH: f64 = 12.0;
-/// The last window must grow at this fraction of the mean rate, or the chaos was a transient.
+/// In the last window the log norm must grow at this fraction of its mean rate or more, or the chaos was a transient.
 const SUSTAINED: f64 = 0.3;
-/// A state whose own growth is this fraction of the tangent's is running away, which is no chaos.
+/// A state whose growth in e-folds exceeds this fraction of the tangent's is diverging, which does not count as chaos.
 const RUNAWAY: f64 = 0.5;
 
-/// A population that has fallen by this much in each of two windows is fading.
+/// A population is *fading* if it has fallen by more than this many e-folds in each of the last two windows.
 const FADING_FALL: f64 = 0.1;
-/// One that has fallen by this much, and in every window, may be dying out.
+/// A population counts as dying if it has fallen in every window after the transient, and by this many e-folds in total.
 const STEADY_FALL: f64 = 1.0;
-/// So may one that has fallen by this much, with a rise in less than this fraction of the windows.
+/// A population has *fallen far* if it has dropped by this many e-folds since the transient, and has only rarely risen.
 const TERMINAL_FALL: f64 = 20.0;
+/// Rises are rare if they occur in less than about this fraction of the windows.
 const RARE_RISES: f64 = 0.25;
 
 /// The tangent's growth over the windows after the transient.
@@ -32,8 +33,9 @@ pub struct Growth<'g> {
     pub pulses: Real<'g>,
     pub elapsed: Real<'g>,
     pub total: Real<'g>,
-    /// In one window: the least, and that of the last three, the latest first.
+    /// The least change of the log norm in any one window.
     min: Real<'g>,
+    /// The changes of the log norm in the last three windows, the latest first.
     latest: [Real<'g>; 3],
 }
 bundle!(Growth { windows, pulses, elapsed, total, min, latest });
@@ -62,18 +64,18 @@ impl<'g> Growth<'g> {
         }
     }
 
-    /// Every window has grown markedly, and together they show twice what chaos needs.
+    /// Whether the log norm has grown markedly in every window, and in total by twice what chaos requires.
     pub fn is_plainly_chaotic(self) -> Flag<'g> {
         self.min.gt(MARKED_GROWTH) & self.total.gt(2.0 * CHAOTIC_GROWTH)
     }
 
-    /// Enough for chaos, and sustained in the last window, which had so many pulses.
+    /// Whether the total growth is enough for chaos, and was sustained in the last window, whose length is `last_pulses`.
     pub fn is_chaotic(self, last_pulses: Real<'g>) -> Flag<'g> {
         self.total.gt(CHAOTIC_GROWTH)
             & (self.latest[0] / last_pulses).gt(SUSTAINED * self.total / self.pulses)
     }
 
-    /// Whether the last window, which is twice as long as the one before, has shrunk the tangent about twice as much.
+    /// Whether the log norm fell about twice as far in the last window as in the previous one, which was half as long.
     pub fn has_contracted_steadily(self) -> Flag<'g> {
         (self.latest[0] - 2.0 * self.latest[1]).abs().lt(-0.5 * self.latest[0])
     }
@@ -87,17 +89,20 @@ impl<'g> Growth<'g> {
     }
 }
 
-/// One coordinate at the ends of the windows. A vanishing state's level is the logarithm of its recent size.
+/// The trend of one coordinate's *level* at the ends of the windows. The level is the coordinate itself or, for a
+/// vanishing state, the logarithm of its recent size.
 #[derive(Clone, Copy)]
 pub struct Trend<'g> {
     level: Real<'g>,
     has_fallen: Flag<'g>,
-    /// A population that has fallen in the last two windows. It would hide a close return of the others.
+    /// Whether this is a population that fell in each of the last two windows. It would hide a close return of the others.
     pub is_fading: Flag<'g>,
     has_moved: Flag<'g>,
-    /// Since the transient: its first level, and the windows in which it did not fall, and did not rise.
+    /// The level at the end of the transient.
     origin: Real<'g>,
+    /// The number of windows since the transient in which the level did not fall.
     rises: Real<'g>,
+    /// The number of windows since the transient in which the level did not rise.
     falls: Real<'g>,
 }
 bundle!(Trend { level, has_fallen, is_fading, has_moved, origin, rises, falls });
@@ -148,26 +153,26 @@ impl<'g> History<'g> {
         p.flag(p.is_population(i)) & self.trends[i].is_fading
     }
 
-    /// A population that has fallen far, in nearly every window.
+    /// Whether a free population has dropped by more than `TERMINAL_FALL`, and has fallen in most windows.
     pub fn has_fallen_far(&self, p: &Point<'g>, i: usize) -> Flag<'g> {
         let seldom_rises = self.trends[i].rises.lt(RARE_RISES * (self.growth.windows + 1.0));
         p.flag(p.is_population(i)) & p.is_free(i) & self.trends[i].fall().gt(TERMINAL_FALL) & seldom_rises
     }
 
-    /// The same, or one that has fallen in every window.
+    /// Whether a free population has fallen far, or has fallen in every window and by more than `STEADY_FALL` in total.
     pub fn is_dying(&self, p: &Point<'g>, i: usize) -> Flag<'g> {
         let is_steady = self.trends[i].rises.eq(0.0) & self.trends[i].fall().gt(STEADY_FALL);
         self.has_fallen_far(p, i) | p.flag(p.is_population(i)) & p.is_free(i) & is_steady
     }
 
-    /// Whether some coordinate is still on its way somewhere, and not to extinction.
+    /// Whether some free coordinate, other than a population that has fallen far, has been monotone since the transient.
     pub fn is_drifting(&self, p: &Point<'g>) -> Flag<'g> {
         let is_monotone = |trend: Trend<'g>| trend.rises.eq(0.0) | trend.falls.eq(0.0);
         p.any(p.per_state(|i| p.is_free(i) & is_monotone(self.trends[i]) & !self.has_fallen_far(p, i)))
     }
 
-    /// Whether the tangent's growth is that of chaos. It also grows beside a state that runs away, and on an unstable
-    /// cycle that rounding holds the state on.
+    /// Whether the tangent's growth indicates chaos. Two other causes of growth are ruled out: a state that diverges, and an
+    /// unstable cycle on which rounding holds the state.
     pub fn is_chaotic(&self, p: &Point<'g>, last_pulses: Real<'g>) -> Flag<'g> {
         let runs_away = |i: usize| {
             let trend = self.trends[i];
@@ -179,7 +184,7 @@ impl<'g> History<'g> {
         self.growth.is_chaotic(last_pulses) & has_moved & !p.any(p.per_state(runs_away))
     }
 
-    /// Of the Poincaré section, without the populations that are dying out.
+    /// The dimension of the Poincaré section, without pinned and fading populations.
     pub fn dimension(&self, p: &Point<'g>) -> Real<'g> {
         p.count(p.per_state(|i| p.is_free(i) & !self.is_fading(p, i)))
             - f64::from(p.system.is_autonomous() && !p.system.is_timed)

@@ -1,8 +1,8 @@
-//! Where a trajectory ends up: at an equilibrium, on a cycle or a torus, in chaos, or at an end.
+//! Classification of a trajectory's fate: an equilibrium, a cycle, a torus, chaos, or an early end.
 //!
-//! It is followed in windows of doubling length, with a tangent whose log norm gives the largest Lyapunov exponent,
-//! as in Benettin's method. A close return within a window starts a search for a stable cycle. Where none is found, the
-//! log norm decides between chaos and a torus.
+//! The trajectory is followed in *windows* of section pulses, mostly of doubling length. A tangent's log norm gives the
+//! largest Lyapunov exponent, as in Benettin's method. A close return within a window starts a search for a stable cycle.
+//! Where none is found, the log norm decides between chaos and a torus.
 
 mod classify;
 mod cycles;

@@ -1,7 +1,7 @@
-//! Where a redo in f64 goes on from, in place of the initial state.
+//! Checkpoints from which a redo in f64 resumes, instead of starting from the initial state.
 //!
-//! A cycle that f32 found is only refined. A chaotic trajectory whose pulses piled up is continued from there: from the
-//! initial state, f64 would follow another sample of the chaos, which says nothing about this ending and may miss it.
+//! A cycle that f32 found is only refined. A chaotic trajectory that ended in Zeno behaviour is continued from where its
+//! pulses accumulated. From the initial state, f64 would follow a different chaotic trajectory, which may miss that ending.
 
 use super::history::MARKED_GROWTH;
 use super::window::Window;
@@ -10,14 +10,15 @@ use crate::language::{Variable, bundle};
 use crate::methods::point::{Point, Snapshot};
 use crate::record::{Doubt, Mode, Status};
 
-/// Enough for bounces that keep 85% of their speed to shrink from the rounding of f32 to that of f64.
+/// The pulses allowed for confirming Zeno behaviour. Bounces that keep 85% of their speed shrink from the rounding level
+/// of f32 to that of f64 within this many.
 const CONFIRMING_PULSES: f64 = 64.0;
 
 #[derive(Clone)]
 pub struct Checkpoint<'g> {
     /// The order of the cycle at this state, or zero.
     pub order: Real<'g>,
-    /// Or else pulses piled up here.
+    /// Whether the pulses accumulated at this state. If so, `order` is zero.
     pub is_zeno: Flag<'g>,
     pub state: Snapshot<'g>,
 }
@@ -26,12 +27,12 @@ bundle!(Checkpoint { order, is_zeno, state });
 pub struct Resume<'a, 'g> {
     p: &'a Point<'g>,
     checkpoint: Variable<'g, Checkpoint<'g>>,
-    /// The most that the windows so far have magnified an earlier error by, in e-folds.
+    /// The largest amplification, in e-folds, of an error made at any earlier boundary between windows.
     error_growth: Variable<'g, Real<'g>>,
 }
 
 impl<'a, 'g> Resume<'a, 'g> {
-    /// Also gives the checkpoint that the point came with, if this is a redo.
+    /// Sets up the checkpoint that a point carries to its redo. In a redo, also returns the checkpoint that it arrived with.
     pub fn new(p: &'a Point<'g>) -> (Self, Option<Checkpoint<'g>>) {
         let (none, is_redo) = (
             Checkpoint { order: p.real(0.0), is_zeno: p.flag(false), state: p.save() },
@@ -47,9 +48,10 @@ impl<'a, 'g> Resume<'a, 'g> {
         self.note(order, self.p.flag(false));
     }
 
+    /// Saves a checkpoint if the window ended in Zeno behaviour, on a trajectory that f64 would not reproduce.
     pub fn note_window(&self, window: Window<'g>) {
         let p = self.p;
-        // The pile-up contracts the last window's tangent, and its bounces graze, so neither counts against it.
+        // Accumulating pulses contract the tangent and graze, so earlier growth counts too, and `Grazing` is ignored.
         let is_sample = window.is_sample | self.error_growth.get().gt(MARKED_GROWTH);
         let is_zeno = p.has(Status::Zeno) & is_sample & p.has_no_doubt_but(Doubt::Grazing);
         p.when(p.flag(p.accuracy.is_redone) & is_zeno, || self.note(p.real(0.0), p.flag(true)));
@@ -63,7 +65,7 @@ impl<'a, 'g> Resume<'a, 'g> {
     }
 }
 
-/// Whether the pulses pile up in f64 too, from the record's state.
+/// Whether the pulses accumulate in f64 too, starting from the record's state.
 pub fn confirms_zeno<'g>(p: &Point<'g>) -> Flag<'g> {
     p.integrate(Mode::Plain, CONFIRMING_PULSES);
     p.has(Status::Zeno)

@@ -16,8 +16,9 @@ pub enum Found {
     Undecided,
     /// The trajectory has no attractor, or its pulses have ceased while it goes on moving.
     Ended,
-    /// An equilibrium, on the way to which the section is crossed for ever; and one at which the pulses have ceased.
+    /// The trajectory converges to an equilibrium, and keeps crossing the section on its way.
     EquilibriumOnSection,
+    /// The trajectory converges to an equilibrium, and its pulses have ceased.
     EquilibriumOffSection,
 }
 
@@ -38,7 +39,8 @@ impl From<Found> for f64 {
 pub struct Verdict<'g> {
     pub found: Choice<'g, Found>,
     status: Real<'g>,
-    /// So many pulses took so long, and changed the tangent's log norm by so much: a cycle's, or else the record's.
+    /// The pulses, time and change of log norm over one cycle, or else over the windows after the transient. An equilibrium
+    /// has no pulses, a time of 1, and its exponent as `log_norm`.
     pub pulses: Real<'g>,
     pub elapsed: Real<'g>,
     pub log_norm: Real<'g>,
@@ -73,7 +75,7 @@ impl<'g> Verdict<'g> {
     }
 }
 
-/// The verdict that a row begins with, and the pulses in a unit of time.
+/// Decodes the verdict at the start of a row. Also returns the number of section pulses per unit time.
 pub fn read_verdict(row: &[f64]) -> (job::Verdict, f64) {
     let [found, status, pulses, elapsed, log_norm] =
         *row.first_chunk().expect("a row begins with its verdict");

@@ -1,4 +1,4 @@
-//! Follows a trajectory through its transient and its record, one window at a time.
+//! Integration of a trajectory one window at a time: through the `--transient` pulses, the `--record` pulses and beyond.
 
 use super::history::{History, MARKED_GROWTH};
 use crate::expr::{Flag, Real, Truth, Value};
@@ -6,20 +6,21 @@ use crate::language::{Variable, bundle, choose};
 use crate::methods::point::{Point, general_direction};
 use crate::record::{Doubt, Field, Mode};
 
-/// Section pulses that are dropped, and then measured, unless the user says otherwise.
+/// The default of `--transient`: the number of section pulses that are discarded.
 pub const TRANSIENT: usize = 128;
+/// The default of `--record`: the number of section pulses that are measured after the transient.
 pub const RECORD: usize = 256;
-/// The windows begin at this many pulses, and double. Most cycles show early.
+/// The first window's length, in pulses. It is short because most cycles show early.
 const FIRST_WINDOW: f64 = 8.0;
-/// The record is cut into this many, so that steady growth can be told from a burst.
+/// The `--record` pulses are split into this many windows, so that steady growth can be told from a burst.
 pub const RECORD_WINDOWS: usize = 4;
 /// A point with no verdict is followed until a window is at least this long.
 pub const LONGEST_WINDOW: usize = 2048;
-/// A return is close only while the log norm is below this. Chaos comes near every state of its own, but grows on the way.
+/// A return counts only while the log norm is below this. A chaotic trajectory also returns, but its tangent grows meanwhile.
 const RETURN_GROWTH: f64 = 1.0;
-/// A fading population's weight in a return: too light to hide one, but not zero, or it would seem exact.
+/// A fading population's weight in the return distance: too small to hide a return, but nonzero so that none seems exact.
 const FADING_WEIGHT: f64 = 1e-15;
-/// A fading population below this is taken to be out of range for good.
+/// A fading population whose logarithm is below this is assumed not to recover, so the `Range` doubt is dropped.
 const SUNKEN_LOG: f64 = -40.0;
 
 /// What one window showed.
@@ -28,12 +29,12 @@ pub struct Window<'g> {
     pub pulses: Real<'g>,
     pub elapsed: Real<'g>,
     pub log_norm: Real<'g>,
-    /// The closest return to its start.
+    /// The number of pulses from the window's start to its closest return.
     pub return_lag: Real<'g>,
     pub return_distance: Real<'g>,
-    /// It is past the transient.
+    /// Whether the window comes after the transient.
     pub is_measured: Flag<'g>,
-    /// Errors grow so much that the trajectory is only a sample, and another would do as well.
+    /// Whether errors grow so much that the trajectory is only a statistical sample of its attractor.
     pub is_sample: Flag<'g>,
 }
 bundle!(Window { pulses, elapsed, log_norm, return_lag, return_distance, is_measured, is_sample });
@@ -55,7 +56,7 @@ impl<'a, 'g> Windows<'a, 'g> {
         Self { p, transient, record, transient_left, last_length, history: p.declare(&History::new(p)) }
     }
 
-    /// Goes through the first few pulses, without a tangent.
+    /// Integrates the transient's first few pulses without a tangent, and then initialises the tangent and the history.
     pub fn begin(&self) {
         let (p, opening) = (self.p, self.transient.min(FIRST_WINDOW));
         if opening > 0.0 {
@@ -75,15 +76,15 @@ impl<'a, 'g> Windows<'a, 'g> {
         self.last_length.set(pulses);
         self.transient_left.add(is_measured.select(0.0, -pulses));
 
-        // Whole turns would cost the angles their digits.
+        // Reduce angles to their principal values, since whole turns would cost precision.
         (0..p.system.layout.states).for_each(|i| p.set_coordinate(i, p.principal(i, p.coordinate(i))));
-        // Sliding can leave nothing of a tangent.
+        // Sliding can project the tangent to zero, and it is then seeded again.
         p.when(
             p.all(p.tangent().into_iter().chain([p.get(Field::Shift)]).map(|entry| entry.eq(0.0))),
             || seed_tangent(p),
         );
-        // In the transient of what looks like chaos a tangent is wasted, since the record will show any cycle.
-        // Where a card's time is that of its longest thread, a second kind of segment would cost more than it saves.
+        // A transient that looks chaotic needs no tangent, since the later windows will show any cycle. With a card budget
+        // the tangent is kept: the longest thread sets the time, so a second kind of segment would cost more than it saves.
         let may_skip = p.flag(!p.specification.has_card_budget) & !is_measured;
         let skips_tangent = p.keep(may_skip & p.get(Field::LogNorm).gt(MARKED_GROWTH));
         let (history, begun) = (self.history.get(), p.now());
@@ -100,11 +101,12 @@ impl<'a, 'g> Windows<'a, 'g> {
             growth: choose(is_measured, growth.with_window(pulses, elapsed, log_norm), growth),
             trends: p.per_state(|i| trends[i].with_window(p, i, is_measured)),
         });
-        // A switched trajectory that has not settled in its transient is a sample too. A cycle's own segments show if that grazes.
+        // Grazing does not matter in a sample. A switched trajectory that has not settled in its transient also counts as
+        // one. If a cycle is found later, its own segments show whether it grazes.
         let is_sample =
             log_norm.gt(MARKED_GROWTH) | skips_tangent | is_measured & p.flag(p.system.layout.surfaces > 0);
         p.excuse_if(is_sample, Doubt::Grazing);
-        // A logarithm that is out of range matters only if its population comes back, and is then doubted again.
+        // A population's underflow matters only if it recovers, and the doubt is then raised again.
         let history = self.history.get();
         let is_sinking =
             |i: usize| !p.is_pinned(i) & p.coordinate(i).lt(SUNKEN_LOG) & history.is_fading(p, i);
@@ -118,12 +120,12 @@ impl<'a, 'g> Windows<'a, 'g> {
             (self.transient_left.get(), self.record as f64 - self.history.get().growth.pulses);
         let in_transient = (self.transient - transient_left).max(FIRST_WINDOW).min(transient_left);
         let in_record = record_left.min(self.record.div_ceil(RECORD_WINDOWS) as f64);
-        // Odd, or the windows would hide the wandering of a long period-doubled cycle's tangent.
+        // The length is odd, or the windows would hide the fluctuation of the tangent along a long period-doubled cycle.
         let after_record = (2.0 * self.last_length.get() + 1.0).max(FIRST_WINDOW);
         is_measured.select(record_left.gt(0.0).select(in_record, after_record), in_transient)
     }
 
-    /// Whether the record is over. Plain chaos ends it one window early, unless the user has chosen it.
+    /// Whether the `--record` pulses are over. Unless the user set their number, plain chaos ends them one window early.
     pub fn has_record(&self) -> Flag<'g> {
         let growth = self.history.get().growth;
         let may_end_early =
@@ -136,7 +138,7 @@ impl<'a, 'g> Windows<'a, 'g> {
             & self.history.get().growth.windows.gt(RECORD_WINDOWS as f64)
     }
 
-    /// Since time zero, once the transient is over.
+    /// The number of section pulses since time zero. It is valid only after the transient.
     pub fn pulses(&self) -> Real<'g> {
         self.transient + self.history.get().growth.pulses
     }

@@ -1,4 +1,4 @@
-//! What a fixed point of the Poincaré map really is: an equilibrium, a cycle of lower order, or one with extinct states.
+//! Tests of whether a fixed point of the Poincaré map is an equilibrium, a cycle of lower order, or one with extinct states.
 
 use super::search::Cycle;
 use crate::compiler::Kind;
@@ -7,7 +7,7 @@ use crate::language::{Label, bundle};
 use crate::methods::point::Point;
 use crate::record::{Mode, Status};
 
-/// A cycle whose speed would take it less than so many tolerances in its period is an equilibrium.
+/// A cycle counts as an equilibrium if its scaled speed times its period is less than this many tolerances.
 const MIN_AMPLITUDE: f64 = 10.0;
 
 /// A point of the section.
@@ -15,7 +15,7 @@ const MIN_AMPLITUDE: f64 = 10.0;
 pub struct Place<'g> {
     pub coordinates: Vec<Real<'g>>,
     pub signs: Vec<Real<'g>>,
-    /// Of the forcing, in periods.
+    /// The phase of the forcing, in periods.
     phase: Real<'g>,
 }
 bundle!(Place { coordinates, signs, phase });
@@ -26,7 +26,7 @@ impl<'g> Place<'g> {
         Self { coordinates: p.per_state(|i| p.coordinate(i)), signs: p.signs(), phase }
     }
 
-    /// From the record, as a multiple of the distance at which two roots are one.
+    /// The distance from this place to the record's state, in units of the resolution. Below 1, they count as the same root.
     pub fn resolutions_away(&self, p: &Point<'g>) -> Real<'g> {
         let here = Self::of_record(p);
         let apart = |i: usize| p.principal(i, here.coordinates[i] - self.coordinates[i]) / p.scale(i);
@@ -43,7 +43,7 @@ pub fn is_equilibrium<'g>(p: &Point<'g>, cycle: Cycle<'g>) -> Flag<'g> {
     if !system.can_pulse_at_equilibrium() {
         return p.flag(false);
     }
-    // The scale of a state that can vanish has faded with the oscillation.
+    // A vanishing state's scale decays with the oscillation, so the largest present or initial scale is used for it instead.
     let widest =
         |i: usize| if p.is_log(i) { p.scale(i) } else { p.scale(i).max(p.initial_coordinate(i).abs()) };
     let largest = p.max_norm(p.per_state(|i| p.is_free(i).real() * widest(i)));
@@ -70,8 +70,8 @@ pub fn extinct_states<'g>(p: &Point<'g>, order: Real<'g>) -> Vec<Flag<'g>> {
     p.either(p.any(p.per_state(may_rise)), go_round, || is_zero.clone())
 }
 
-/// Takes the record from one pulse of a cycle to each of the others, and gives `visit` its distance from the first,
-/// in resolutions. Fails if the cycle repeats sooner than its order says.
+/// Integrates from one section pulse of a cycle to each of the others, and passes `visit` the distance from the first, in
+/// resolutions. Fails if a segment fails, or if the cycle repeats before `order` pulses.
 pub fn go_round<'g>(p: &Point<'g>, order: Real<'g>, failure: &Label<'g>, visit: impl FnOnce(Real<'g>)) {
     p.when(order.gt(1.0), || {
         let first = Place::of_record(p);

@@ -1,19 +1,19 @@
 //! A stable cycle of a large model, by fixed-point iteration: x ← Pᵏ(x), until x repeats within the noise.
 //!
-//! One tangent goes along, so this is the power method on the monodromy matrix too. Three successive images of the
-//! tangent give the leading multiplier, or pair.
+//! One tangent is integrated with the state, which applies the power method to the monodromy matrix M. Three successive
+//! images of the tangent give the leading multiplier, or complex pair.
 
 use super::search::{Multiplier, NOISY_RESIDUAL, Root, Solver};
 use crate::expr::{Real, Truth, Value};
 use crate::methods::linear::{Dominant, logarithm};
 use crate::record::Field;
 
-/// A cycle that is not reached by then will be tried again after the trajectory's next window.
+/// The limit on iterations. A search that fails may be tried again after the trajectory's next window.
 const MAX_ITERATIONS: f64 = 24.0;
-/// The first image is left out: a tangent that began off the section has no multiplier.
+/// The number of tangent images that give a multiplier. One more is taken first, since the tangent may start off the section.
 const IMAGES: f64 = 3.0;
 
-/// The record's tangent is the trajectory's.
+/// Iterates from the record's state and tangent, until both the state and the leading multiplier have converged.
 pub fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
     let (p, accuracy) = (solver.p, solver.p.accuracy);
     p.require_host_if(solver.search.is_exact);
@@ -33,12 +33,12 @@ pub fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
         let end = p.save();
         let image = solver.take_image(&guess, iteration);
 
-        // On the scale at which the second image has the first one's length.
+        // Rescale the third vector, so that all three are successive images under M / exp(`second_log_norm`).
         let third_in_scale: Vec<Real> =
             third.iter().map(|&entry| entry * (log_norm - second_log_norm.get()).exp()).collect();
         let dominant = Dominant::of_images(&first.get(), &second.get(), &third_in_scale);
         let log = logarithm(dominant.modulus()) + second_log_norm.get();
-        // At worst the error falls as one over the count of images, and is then that many times its last change.
+        // At worst the error after n images decays as 1/n, and is then n times the last change. The time gives n.
         let change = (log - previous_log.get()).abs() + accuracy.float.epsilon();
         let dominant = Dominant { error: time / image.elapsed * change, ..dominant };
         first.set(second.get());

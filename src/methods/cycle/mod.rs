@@ -20,7 +20,8 @@ pub fn can_shoot(p: &Point) -> bool {
     p.specification.has_host || !is_large(p.system)
 }
 
-/// Seeks a cycle from the record's state, at a section pulse. If one is found, the record is on it and has its doubts.
+/// Seeks a cycle from the record's state, which must be at a section pulse. On success the record is on the cycle, and holds
+/// the doubts of the last segment round it.
 pub fn find<'g>(p: &Point<'g>, search: Search<'g>) -> Solution<'g> {
     let has_flipped = p.variable(p.flag(false));
     let Maybe { is_found, value } = p.attempt(|failure| {

@@ -1,4 +1,4 @@
-//! What a search for a cycle is asked and what it answers, and the steps that its two methods share.
+//! The parameters and results of a search for a cycle, and the steps that shooting and fixed-point iteration share.
 
 use crate::engine::RECURRED;
 use crate::expr::{Flag, Real, Truth, Value};
@@ -8,37 +8,41 @@ use crate::methods::point::{Instant, Point, Snapshot};
 use crate::record::{Doubt, Field, Mode, NEVER, Status};
 
 const MAX_ITERATIONS: f64 = 40.0;
-/// A search for any cycle at all may go this far from its start.
+/// The radius of a global search.
 const WIDEST_RADIUS: f64 = 60.0;
-/// A timed cycle must last whole periods of the forcing, to this fraction of one.
+/// A cycle of timed pulses must last a whole number of forcing periods, to within this fraction of a period.
 pub const IN_PHASE: f64 = 1e-4;
-/// Near a multiplier of 1, a residual of this fraction of the tolerance is only noise.
+/// A residual below this fraction of the tolerance is only noise, and further iterations would not reduce it.
 pub const NOISY_RESIDUAL: f64 = 0.1;
-/// A cycle that returns within so many tolerances at a lower order is that order's cycle.
+/// A cycle that returns to within this many tolerances after fewer pulses has that lower order.
 const SAME_CYCLE: f64 = 10.0;
-/// A guess that is off by some distance returns at its true order within about twice that. This leaves room.
+/// A guess with the error e returns to within about 2e at the cycle's true order. The test allows at least this multiple of e.
 const RETURN_ROOM: f64 = 4.0;
-/// A longer cycle's window may be so narrow that f32's rounding moves its multiplier by several per cent.
+/// Cycles above this order are doubted in f32. Their periodic windows may be so narrow that rounding moves a multiplier by
+/// several per cent.
 const MAX_F32_ORDER: f64 = 16.0;
 
+/// The parameters of a search for a cycle.
 #[derive(Clone, Copy)]
 pub struct Search<'g> {
     pub order: Real<'g>,
-    /// How far from the start the cycle may lie, and whether slow populations may drift farther.
+    /// The greatest distance from the start at which the cycle may lie.
     pub radius: Real<'g>,
+    /// Whether populations that converge slowly may move farther than `radius`.
     pub lets_drift: Flag<'g>,
     pub max_iterations: Real<'g>,
-    /// The start is on a trajectory, and only the cycle that attracts it will do.
+    /// Whether the start is on a trajectory, and only a cycle that attracts this trajectory is wanted.
     pub must_attract: Flag<'g>,
-    /// A state that changes its sign ends the search, since twice the order may do. Otherwise the search goes on from there.
+    /// Whether the search ends if Pᵏ changes a population's sign, so that twice the order can be tried. If not, it continues
+    /// from the image.
     pub ends_at_flip: Flag<'g>,
-    /// The start itself must repeat, and is not corrected. A neutral cycle is found only so.
+    /// Whether the start itself must repeat, without any correction. This is how neutral cycles are found.
     pub is_exact: Flag<'g>,
 }
 bundle!(Search { order, radius, lets_drift, max_iterations, must_attract, ends_at_flip, is_exact });
 
 impl<'g> Search<'g> {
-    /// For a cycle of this order, stable or not, however far from the start.
+    /// A global search: for a cycle of this order, stable or not, that may lie far from the start.
     pub fn global(p: &Point<'g>, order: Real<'g>) -> Self {
         let (no, radius, max_iterations) = (p.flag(false), p.real(WIDEST_RADIUS), p.real(MAX_ITERATIONS));
         Self {
@@ -72,7 +76,7 @@ impl<'g> Multiplier<'g> {
         }
     }
 
-    /// The greater of this and some pinned populations' multipliers, which are positive.
+    /// The largest in modulus of this multiplier and those of pinned populations, which are the exponentials of `logs`.
     pub fn with_invasions(self, logs: impl IntoIterator<Item = Real<'g>>) -> Self {
         let positive = |log: Real<'g>| Self::new(log, Dominant::real(Real::constant(log.context(), 1.0)));
         logs.into_iter().fold(self, |leading, log| choose(log.gt(leading.log), positive(log), leading))
@@ -84,7 +88,7 @@ impl<'g> Multiplier<'g> {
 pub struct Cycle<'g> {
     pub order: Real<'g>,
     pub period: Real<'g>,
-    /// The leading one.
+    /// The leading Floquet multiplier.
     pub multiplier: Multiplier<'g>,
 }
 bundle!(Cycle { order, period, multiplier });
@@ -103,26 +107,28 @@ impl<'g> Cycle<'g> {
 #[derive(Clone)]
 pub struct Solution<'g> {
     pub is_found: Flag<'g>,
-    /// It was not found, since a state changed its sign.
+    /// Whether the search failed because Pᵏ changed a population's sign.
     pub has_flipped: Flag<'g>,
     pub root: Root<'g>,
 }
 bundle!(Solution { is_found, has_flipped, root });
 
+/// A fixed point of Pᵏ that a search has found. Its state is in the record.
 #[derive(Clone)]
 pub struct Root<'g> {
-    /// Its multiplier leaves the pinned populations out.
+    /// The cycle, with the leading multiplier of the free coordinates only.
     pub within_free: Cycle<'g>,
-    /// For each logarithm, the logarithm of its multiplier if it is pinned and takes part in cycles.
+    /// For each logarithmic coordinate, the logarithm of its multiplier if it is pinned and not passive; else `LOG_OF_ZERO`.
     pub invasions: Vec<Real<'g>>,
-    /// The lower order at which the cycle returns to itself, or zero. Only a system that watches for returns looks.
+    /// The lower order at which the cycle repeats, or zero. It is always zero if the system does not record close returns.
     pub lower_order: Real<'g>,
-    /// If the method has the monodromy matrix: the logarithm of its size, a flag for each live unknown, and its shape.
+    /// The fields of shooting's `Monodromy`, flattened: `log_size`, `is_live` and `shape`. Empty after fixed-point iteration.
     pub monodromy: Vec<Real<'g>>,
 }
 bundle!(Root { within_free, invasions, lower_order, monodromy });
 
 impl<'g> Root<'g> {
+    /// The cycle, with a leading multiplier that includes invasion by pinned populations.
     pub fn cycle(&self) -> Cycle<'g> {
         Cycle {
             multiplier: self.within_free.multiplier.with_invasions(self.invasions.clone()),
@@ -131,7 +137,7 @@ impl<'g> Root<'g> {
     }
 }
 
-/// The start of one iteration.
+/// The iterate x at the start of one iteration.
 pub struct Guess<'g> {
     snapshot: Snapshot<'g>,
     pub coordinates: Vec<Real<'g>>,
@@ -139,18 +145,18 @@ pub struct Guess<'g> {
     pub time: Instant<'g>,
 }
 
-/// Where the map took a guess.
+/// The image Pᵏ(x) of a guess x.
 pub struct Image<'g> {
     pub coordinates: Vec<Real<'g>>,
     pub elapsed: Real<'g>,
-    /// By how much it missed whole periods of the forcing, in periods.
+    /// The difference between `elapsed` and the nearest positive whole number of forcing periods, in periods.
     pub phase: Real<'g>,
     peaks: Vec<Real<'g>>,
     step_budget: Real<'g>,
 }
 
 impl<'g> Image<'g> {
-    /// Passes on what the segment has learnt of the states' sizes and of the steps between pulses.
+    /// Copies the peak magnitudes and the step budget from the end of the segment into the record, for the next guess.
     pub fn lend_scales(&self, p: &Point<'g>) {
         self.peaks.iter().enumerate().for_each(|(i, &peak)| p.set(Field::Peak.var(i), peak));
         p.set(Field::StepBudget, self.step_budget);
@@ -164,7 +170,7 @@ pub struct Solver<'a, 'g> {
     pub failure: &'a Label<'g>,
     pub iterations: Variable<'g, Real<'g>>,
     has_flipped: Variable<'g, Flag<'g>>,
-    /// A return this near, at a lower order, shows that the cycle has that order.
+    /// The distance within which a return after fewer pulses shows that the cycle has a lower order.
     closeness: Variable<'g, Real<'g>>,
 }
 
@@ -180,12 +186,12 @@ impl<'a, 'g> Solver<'a, 'g> {
         Self { p, search, failure, iterations, has_flipped, closeness }
     }
 
-    /// Takes the record's state as the next guess, unless there have been too many.
+    /// Takes the record's state as the next guess. The search fails if it has used all of `max_iterations`.
     pub fn next_guess(&self, max_iterations: Real<'g>) -> Guess<'g> {
         let p = self.p;
         self.failure.leave_if(self.iterations.get().ge(max_iterations));
         self.iterations.add(1.0);
-        // From zero, a pinned logarithm ends the segment at the logarithm of its multiplier.
+        // A pinned coordinate that starts at zero ends the segment at the logarithm of its population's multiplier.
         (0..p.system.layout.logs)
             .for_each(|i| p.set_coordinate(i, p.is_pinned(i).select(0.0, p.coordinate(i))));
         Guess {
@@ -200,7 +206,7 @@ impl<'a, 'g> Solver<'a, 'g> {
     pub fn apply_map(&self, guess: &Guess<'g>) {
         let p = self.p;
         p.restore(&guess.snapshot);
-        // What the trajectory met on its way to a guess is nothing to the cycle that is found from it.
+        // Doubts raised on the way to this guess do not apply to the cycle that is found from it.
         p.set_doubts(p.real(0.0));
         p.set(Field::LogNorm, 0.0);
         if p.system.layout.recurrence {
@@ -210,8 +216,8 @@ impl<'a, 'g> Solver<'a, 'g> {
         self.failure.leave_if(!p.has(Status::Done));
     }
 
-    /// Reads the image from the record, and puts the record back at the guess. An image with other signs than the
-    /// guess ends the search, or is the next guess.
+    /// Reads the image from the record, and restores the record to the guess. If a population's sign has changed, the search
+    /// instead ends or, without `ends_at_flip`, continues with the image as its next guess.
     pub fn take_image(&self, guess: &Guess<'g>, iteration: &Label<'g, Root<'g>>) -> Image<'g> {
         let (p, layout) = (self.p, &self.p.system.layout);
         let (elapsed, period) = (p.time_since(guess.time), p.forcing_period());
@@ -229,12 +235,13 @@ impl<'a, 'g> Solver<'a, 'g> {
         image
     }
 
-    /// From now on, a return at a lower order is seen though the guess be off by so much.
+    /// Widens the test for a return at a lower order, so that it allows for a guess that is wrong by `error`.
     pub fn allow_for(&self, error: Real<'g>) {
         self.closeness.set(self.closeness.get().max(2.0 * RETURN_ROOM * error));
     }
 
-    /// Ends the search with a root. The last segment began `error` away from it.
+    /// Ends the search with a root, unless one more iteration is needed to check its order. `error` estimates the distance
+    /// from the last guess to the root.
     pub fn accept(
         &self,
         iteration: &Label<'g, Root<'g>>,
@@ -244,7 +251,7 @@ impl<'a, 'g> Solver<'a, 'g> {
     ) {
         let (p, order, mut lower_order) = (self.p, self.search.order, self.p.real(0.0));
         if p.system.layout.recurrence {
-            // That segment may have missed a return at a lower order, so one more looks less closely.
+            // With so large an error, the last segment may have missed a return at a lower order. Repeat with a wider test.
             p.when(order.gt(1.0) & (RETURN_ROOM * error).gt(self.closeness.get()), || {
                 self.allow_for(error);
                 iteration.repeat();

@@ -1,9 +1,10 @@
 //! Periodic orbits by single shooting.
 //!
 //! Newton's method solves Pᵏ(x) − x = 0 by steps of (I − M)⁻¹(Pᵏ(x) − x). The monodromy matrix M is the Jacobian
-//! of Pᵏ, with a saltation matrix at each event. Each of its columns takes one segment with a tangent.
+//! of Pᵏ, with a saltation matrix at each event. Each of its columns takes one segment with a tangent. Below, μ is the
+//! leading Floquet multiplier: the eigenvalue of M with the largest modulus.
 //!
-//! A population that is dying out has no fixed point in logarithms. It is pinned at zero when a step would send it far down.
+//! A dying population has no fixed point in logarithms, so it is pinned at zero once its Newton step becomes very long.
 
 use super::search::{Guess, IN_PHASE, Image, Multiplier, NOISY_RESIDUAL, Root, Solver};
 use crate::compiler::{Kind, System};
@@ -13,59 +14,64 @@ use crate::methods::linear::{self, Dominant, LOG_OF_ZERO, MAX_DIMENSION, Matrix,
 use crate::methods::point::Point;
 use crate::record::{Doubt, Field, NEVER};
 
-/// Keeps a population that no longer affects itself from making I − M singular.
+/// Added to the diagonal of I − M, which would be singular for a population too small to affect its own growth rate.
 const REGULARISATION: f64 = 1e-13;
-/// M's size is capped at this many e-folds, so that its square stays in range.
+/// The cap on the logarithm of M's scale factor in I − M, so that the factor's square stays in range.
 const MAX_LOG_SIZE: f64 = 30.0;
-/// The longest step, in each unknown's own scale.
+/// The longest scaled Newton step. A longer one is damped to this length.
 const MAX_STEP: f64 = 1.0;
-/// Where the map grows by more than the first of these, it draws a trajectory only to a cycle within that distance.
-/// Where it grows by the second, it draws none.
+/// If ln |μ| at the first guess exceeds this, a search for an attracting cycle also uses this value as its radius.
 const EXPANDING: f64 = 1e-3;
+/// If ln |μ| at the first guess exceeds this, a search for an attracting cycle fails.
 const REPELLING: f64 = 0.7;
-/// A multiplier within so many tolerances of the unit circle may be that of a conserved quantity.
+/// A multiplier within this many tolerances of the unit circle may be that of a conserved quantity.
 const NEUTRAL: f64 = 10.0;
-/// Short steps that shrink by less than this factor are noise, or a chase round a chaotic band. One is allowed.
+/// Only Newton steps shorter than this are tested for stagnation.
 const SHORT_STEP: f64 = 0.1;
+/// A short step stagnates if it exceeds this fraction of the previous one, as it does in noise or in a narrow chaotic band.
+/// The search fails at the second such step.
 const STAGNATION: f64 = 0.8;
-/// Near a multiplier of 1, noise alone makes steps this long. It is taken to move a root by no more than the second.
+/// A step shorter than this counts as converged if the residual is only noise, which a multiplier near 1 amplifies.
 const NOISY_STEP: f64 = 0.01;
+/// The cap on the estimated error that noise causes in a root.
 const MAX_NOISY_ERROR: f64 = 2e-3;
-/// A falling population that a step would move by this many e-folds has no level to settle at.
+/// A falling population is pinned at zero if the Newton step would change its logarithm by more than this.
 const RUNAWAY_STEP: f64 = 4.0;
-/// It has surely died out once its rate of fall is within this fraction of its rate from nothing.
+/// An extinction is confirmed if the logarithm's fall per cycle at zero is within this fraction of its fall when pinned.
 const SATURATED: f64 = 0.5;
-/// Where the map contracts by less than this, populations drift far, and an e-fold counts for this little distance.
+/// If ln |μ| at the first guess exceeds this, contraction is slow, and a population may still be far from its cycle.
 const SLOW_CONTRACTION: f64 = -0.1;
+/// The weight, in the distance from the start, of a step in a slowly drifting population or in a state that vanishes.
 const DRIFT_WEIGHT: f64 = 0.03;
-/// A state that can vanish has done so when a step leaves less than this fraction of it.
+/// A `Kind::Vanishing` state is set to zero when a step leaves less than this fraction of it.
 const VANISHED: f64 = 1e-3;
-/// From these orders on, in one dimension and in more, Pᵏ may be so curved that f32's noise moves its multiplier.
+/// The lowest orders at which Pᵏ may be so curved that noise in f32 changes μ: for a one-dimensional section, and for others.
 const MIN_CURVED_ORDERS: [f64; 2] = [7.0, 3.0];
-/// That is doubted if so many times the noise would move its logarithm by this fraction of itself, or of a tenth.
+/// The error of ln |μ| is estimated for a root that is wrong by at least this many times the noise.
 const NOISES: f64 = 10.0;
+/// The `Rounding` doubt is raised if the estimated error of ln |μ| exceeds this fraction of max(|ln |μ||, 0.1).
 const MAX_LOG_ERROR: f64 = 0.01;
 
 #[derive(Clone, Copy)]
 enum Unknown {
     Coordinate(usize),
-    /// Where pulses can fall at any phase of a forcing.
+    /// The time of the section pulse, which is unknown if a guard can fire it at any phase of a forcing.
     Time,
 }
 
-/// P does not vary in a coordinate that the pulse fixes, which saves that column's segment.
+/// The unknowns of Newton's method. A coordinate that the pulse resets to a constant is left out, which saves a segment.
 fn unknowns(system: &System) -> Vec<Unknown> {
     let coordinates = system.active_coordinates().filter(|&i| Some(i) != system.fixed_by_pulse);
     let has_time = !system.is_autonomous() && !system.is_timed;
     coordinates.map(Unknown::Coordinate).chain(has_time.then_some(Unknown::Time)).collect()
 }
 
-/// At a guard the flow's own direction maps to nothing, which gives M an eigenvalue of zero that is no multiplier.
+/// Whether M has a zero eigenvalue that is no Floquet multiplier, because a guard's section projects out the flow's direction.
 pub fn has_trivial_multiplier(system: &System) -> bool {
     !system.is_timed && system.fixed_by_pulse.is_none()
 }
 
-/// Of the Poincaré section.
+/// The dimension of the Poincaré section.
 pub fn dimension(system: &System) -> usize {
     unknowns(system).len() - usize::from(has_trivial_multiplier(system))
 }
@@ -75,35 +81,41 @@ pub fn is_large(system: &System) -> bool {
     unknowns(system).len() > MAX_DIMENSION
 }
 
-/// With each unknown on its own scale, M is the matrix times the exponential of the number.
+/// The monodromy matrix in scaled unknowns, stored as M = exp(`log_size`) × `shape` so that it stays in range.
 struct Monodromy<'g> {
     log_size: Real<'g>,
-    /// Unset for a pinned population, whose row and column are zero.
+    /// Whether each unknown is *live*. A pinned population is not, nor is time without a forcing period. Their rows and
+    /// columns are zero.
     is_live: Vec<Flag<'g>>,
     shape: Matrix<'g>,
 }
 bundle!(Monodromy { log_size, is_live, shape });
 
-/// What one iteration leaves for the next.
+/// The state that Newton's method carries from one iteration to the next.
 #[derive(Clone, Copy)]
 struct Course<'g> {
-    /// The distance from the start so far, the last step's length, and the steps that have stagnated.
+    /// The sum of the weighted lengths of the steps so far.
     distance: Real<'g>,
+    /// The last step's length before damping, or [`NEVER`] at the start and after a population has been pinned.
     step: Real<'g>,
+    /// The number of steps that have stagnated.
     stagnations: Real<'g>,
-    /// The leading multiplier's logarithm at the start, and at the last guess.
+    /// ln |μ| at the first guess.
     first_log: Real<'g>,
+    /// ln |μ| at the last guess.
     log: Real<'g>,
 }
 bundle!(Course { distance, step, stagnations, first_log, log });
 
+/// Runs the damped Newton iteration from the record's state. Each iteration integrates the columns of M, finds μ and solves
+/// for the step. It leaves by `solver.failure` if it stagnates, runs out of iterations or breaks a condition of the `Search`.
 pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
     let Solver { p, search, failure, .. } = *solver;
     let (unknowns, tolerance) = (unknowns(p.system), p.accuracy.tolerance());
     let [zero, never] = [0.0, NEVER].map(|value| p.real(value));
     let course =
         p.variable(Course { distance: zero, step: never, stagnations: zero, first_log: never, log: zero });
-    // For each logarithm that has been pinned on the way, the rate at which it was falling; else zero.
+    // For each population that this search has pinned, its logarithm's change per cycle at that moment; otherwise zero.
     let falls = p.variable(vec![zero; p.system.layout.logs]);
     p.repeat(|iteration| {
         let guess = solver.next_guess(search.max_iterations);
@@ -150,7 +162,7 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
             course.set(Course { step: never, first_log, log: multiplier.log, ..previous });
             iteration.repeat();
         });
-        // A step would slide along a family of cycles, or to the centre of tori, and off the trajectory's own.
+        // With a neutral multiplier, a step would leave the trajectory's orbit for a nearby cycle or a torus's centre.
         let is_neutral = multiplier.log.abs().lt(NEUTRAL * tolerance) & multiplier.re.gt(-1.0);
         let size = p.max_norm(step.clone());
         failure
@@ -172,7 +184,7 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
         );
         image.lend_scales(p);
         course.set(Course { distance, step: size, stagnations, first_log, log: multiplier.log });
-        // Near a multiplier of 1 noise moves the root far. Just before a flip, twice the true order has one.
+        // Noise in the root is amplified by about 1 / |1 − μ|. That is large just before a flip, at twice the true order.
         let conditioning = (1.0 - multiplier.re * multiplier.log.min(0.0).exp()).abs();
         let noisy_error = (tolerance / conditioning.max(tolerance)).min(MAX_NOISY_ERROR);
         p.when(!has_converged, || {
@@ -182,7 +194,7 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
 
         failure.leave_if(search.must_attract & !search.lets_drift & !have_died_out(p, &falls.get(), &image));
         failure.leave_if(is_open_arc(p, &image, residual_size));
-        // The last two guesses show how fast the multiplier changes.
+        // A difference quotient over the last two guesses estimates how sensitive ln |μ| is to an error in the root.
         let noise = size.max(NOISES * p.accuracy.noise());
         let log_error = (multiplier.log - previous.log).abs() * noise / previous.step.max(noise);
         p.raise_if(
@@ -193,8 +205,8 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
     })
 }
 
-/// Whether the segment only went a short way straight on, from just before its guard. Where it grazes that guard, M is so
-/// large that Newton's step is small although the residual is not.
+/// Whether the supposed cycle is only a short, nearly straight arc that began just before its guard. If such an arc grazes
+/// the guard, M is so large that the Newton step is small although the residual is not.
 fn is_open_arc<'g>(p: &Point<'g>, image: &Image<'g>, residual: Real<'g>) -> Flag<'g> {
     if !p.system.can_pulse_at_equilibrium() {
         return p.flag(false);
@@ -204,10 +216,11 @@ fn is_open_arc<'g>(p: &Point<'g>, image: &Image<'g>, residual: Real<'g>) -> Flag
     residual.gt(p.accuracy.tolerance()) & (2.0 * residual).gt(speed * image.elapsed)
 }
 
-/// One column of M, as a direction and the logarithm of its length.
+/// One unscaled column of M, as a vector and the logarithm of the factor that multiplies it.
 type Column<'g> = (Vec<Real<'g>>, Real<'g>);
 
-/// Integrates a tangent for each unknown that is live. With none, one segment shows where the guess leads.
+/// Computes M's columns, by one segment with a unit tangent for each live unknown. Returns which unknowns are live, and the
+/// columns. If none is live, one segment is still integrated, to find the image of the guess.
 fn take_columns<'g>(
     solver: &Solver<'_, 'g>,
     guess: &Guess<'g>,
@@ -266,7 +279,7 @@ impl<'g> Monodromy<'g> {
         Self { log_size, shape: matrix(scales.len(), entry), is_live }
     }
 
-    /// Within the unknowns, and whether it is clear.
+    /// The leading multiplier among the live unknowns, and whether it was determined reliably.
     fn leading_multiplier(&self, p: &Point<'g>) -> (Multiplier<'g>, Flag<'g>) {
         let (shape, has_trivial) = (&self.shape, has_trivial_multiplier(p.system));
         let dominant = match shape.len() {
@@ -279,7 +292,7 @@ impl<'g> Monodromy<'g> {
         p.keep((Multiplier::new(log, dominant), dominant.is_sure(log, p.accuracy.noise()) | !has_any))
     }
 
-    /// I − M.
+    /// The matrix I − M of the Newton step, regularised.
     fn newton_matrix(&self, p: &Point<'g>) -> Matrix<'g> {
         let size = self.log_size.min(MAX_LOG_SIZE).exp();
         matrix(self.shape.len(), |row, column| {
@@ -289,7 +302,8 @@ impl<'g> Monodromy<'g> {
     }
 }
 
-/// Pins the falling population that a step would move farthest, if that is very far, and says whether it did.
+/// Pins the falling population with the longest Newton step, if that exceeds `RUNAWAY_STEP`, and notes its change per cycle
+/// in `falls`. Returns whether it pinned one.
 fn pin_runaway<'g>(
     p: &Point<'g>,
     unknowns: &[Unknown],
@@ -315,7 +329,8 @@ fn pin_runaway<'g>(
     farthest.gt(RUNAWAY_STEP)
 }
 
-/// A pinned population that was still far from its limiting rate of fall might have settled above zero.
+/// Whether each population that the search pinned was already falling at about its rate at zero. If not, it might have
+/// settled at a positive level.
 fn have_died_out<'g>(p: &Point<'g>, falls: &[Real<'g>], image: &Image<'g>) -> Flag<'g> {
     p.all(
         falls
@@ -325,7 +340,7 @@ fn have_died_out<'g>(p: &Point<'g>, falls: &[Real<'g>], image: &Image<'g>) -> Fl
     )
 }
 
-/// Moves the record, and returns the distance that this counts as.
+/// Adds the scaled Newton step to the record, and returns its weighted length, which counts against the search radius.
 fn take_step<'g>(
     p: &Point<'g>,
     unknowns: &[Unknown],
@@ -349,6 +364,7 @@ fn take_step<'g>(
     distance
 }
 
+/// Moves the time forward by `shift`, and shortens each clock's wait to match.
 fn shift_time<'g>(p: &Point<'g>, shift: Real<'g>) {
     p.add(Field::TimeLo, shift);
     for (clock, interval) in p.evaluate(&p.system.exact.intervals).into_iter().enumerate() {

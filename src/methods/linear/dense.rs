@@ -6,16 +6,16 @@ use crate::compiler::System;
 use crate::expr::Rounded;
 use crate::record::{Field, Trajectory};
 
-/// An eigenvalue or a residual below this fraction of the Jacobian's size is rounding.
+/// An eigenvalue, singular value or residual below this fraction of the Jacobian's largest entry counts as zero.
 const NEGLIGIBLE: f64 = 1e-12;
-/// A rate above this fraction of its own row of the Jacobian is a drift, however fast other states are.
+/// A coordinate drifts if its scaled rate exceeds this fraction of the largest entry in its own row of the Jacobian.
 const DRIFT: f64 = 1e-4;
-/// A rate may be so many times its bound on rounding, since the state is rounded too.
+/// The test for drift also allows this multiple of the rate's rounding error bound, since the state is rounded too.
 const ROUNDING_ROOM: f64 = 16.0;
-/// Iterations that the decompositions get.
+/// The iteration limit of the Schur decomposition and the SVD.
 const ITERATIONS: usize = 1000;
 
-/// Empty if the matrix is not finite or the iteration fails.
+/// The eigenvalues of a matrix, by the Schur decomposition. Empty if an entry is not finite or the iteration fails.
 pub fn eigenvalues(matrix: &DMatrix<f64>) -> Vec<Complex<f64>> {
     let size = matrix.amax();
     if matrix.is_empty() || !matrix.iter().all(|entry| entry.is_finite()) {
@@ -23,7 +23,7 @@ pub fn eigenvalues(matrix: &DMatrix<f64>) -> Vec<Complex<f64>> {
     } else if size == 0.0 {
         return vec![Complex::default(); matrix.nrows()];
     }
-    // A shift gets the iteration off matrices on which it stalls, such as permutations.
+    // The QR iteration stalls on some matrices, such as permutations, so it is retried with a shifted diagonal.
     let shifted = |shift: f64| {
         let schur = Schur::try_new(
             matrix / size + DMatrix::identity(matrix.nrows(), matrix.nrows()) * shift,
@@ -35,11 +35,11 @@ pub fn eigenvalues(matrix: &DMatrix<f64>) -> Vec<Complex<f64>> {
     [0.0, 0.37, -1.3].into_iter().find_map(shifted).unwrap_or_default()
 }
 
-/// The flow near a trajectory's state, within some coordinates, each on its own scale.
+/// The scaled flow f and its Jacobian J at a trajectory's state, restricted to some of the coordinates.
 pub struct LinearisedFlow {
     pub rates: DVector<f64>,
     jacobian: DMatrix<f64>,
-    /// Some coordinate moves on, though perhaps too slowly to show beside the fastest.
+    /// Whether some coordinate is still moving on its own time scale, which may be far longer than the fastest.
     drifts: bool,
 }
 
@@ -67,13 +67,13 @@ impl LinearisedFlow {
         }
     }
 
-    /// The Jacobian's largest entry.
+    /// The largest magnitude of an entry of the Jacobian.
     pub fn size(&self) -> f64 {
         self.jacobian.iter().fold(0.0, |max, entry| entry.abs().max(max))
     }
 
-    /// How far the state is from where the linear flow is slowest, and whether that stands still there.
-    /// By least squares, since a conserved quantity makes the Jacobian singular.
+    /// The least-squares solution δ of Jδ = f, and whether the linearised flow has an equilibrium at x − δ.
+    /// The SVD is used because a conserved quantity makes J singular. `None` if an entry is not finite or the SVD fails.
     pub fn offset(&self) -> Option<(DVector<f64>, bool)> {
         if self.rates.is_empty() || !self.jacobian.iter().chain(&self.rates).all(|entry| entry.is_finite()) {
             return self.rates.is_empty().then(|| (self.rates.clone(), true));
@@ -85,7 +85,7 @@ impl LinearisedFlow {
         Some((offset, stands_still))
     }
 
-    /// By falling real part, with any part that is only rounding as exactly zero. None if the iteration fails.
+    /// The eigenvalues of J by decreasing real part, with negligible parts set to zero. `None` if the iteration fails.
     pub fn eigenvalues(&self) -> Option<Vec<Complex<f64>>> {
         let cleaned = |part: f64| if part.abs() <= NEGLIGIBLE * self.size() { 0.0 } else { part };
         let found = eigenvalues(&self.jacobian).into_iter();
@@ -101,7 +101,7 @@ pub fn spectrum(system: &System, equilibrium: &Trajectory) -> Option<(Vec<Comple
     let free: Vec<usize> = system.active_coordinates().filter(|&i| !equilibrium.is_pinned(i)).collect();
     let flow = LinearisedFlow::new(system, equilibrium, &free);
     let mut values = flow.eigenvalues()?;
-    // The direction across a surface that the state slides on is not neutral, but forgotten at once.
+    // Each sliding surface adds a zero eigenvalue. It is dropped, since a perturbation off the surface does not persist.
     for _ in equilibrium[Field::Slides].iter().filter(|&&slides| slides != 0.0) {
         if let Some(zero) = values.iter().position(|value| *value == Complex::default()) {
             values.remove(zero);

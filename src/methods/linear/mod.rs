@@ -14,7 +14,7 @@ pub use small::{
 use super::point::Point;
 use crate::expr::{Real, Value};
 
-/// `x` in `a x = b`.
+/// Solves `a x = b` for `x`: by Gauss-Jordan elimination if the system is small, and otherwise by LU on the host.
 pub fn solve<'g>(p: &Point<'g>, a: &Matrix<'g>, b: &[Real<'g>]) -> Vec<Real<'g>> {
     let size = a.len();
     if size <= MAX_DIMENSION {

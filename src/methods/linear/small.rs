@@ -11,26 +11,26 @@ use crate::methods::point::general_direction;
 pub const MAX_DIMENSION: usize = 8;
 /// Stands for the logarithm of zero, since shaders need not have infinities.
 pub const LOG_OF_ZERO: f64 = -1e30;
-/// Keeps a divisor off zero.
+/// The smallest magnitude allowed for a divisor.
 const TINY: f64 = 1e-30;
-/// The 256th power leaves a thousandth of a mode that is 3% weaker than the leading one.
+/// The power method's squarings. The 256th power damps a mode that is 3% weaker than the leading one to below a thousandth.
 const SQUARINGS: usize = 8;
-/// A vector or a plane is invariant if its image leaves it by less than this fraction.
+/// A line or a plane counts as invariant if the Arnoldi residual is below this fraction of the eigenvalue's modulus.
 const INVARIANT: f64 = 1e-3;
-/// The fraction by which the search for the leading multiplier may leave an exponent wrong.
+/// The relative error allowed in ln |μ|, for the leading multiplier μ, and so in the Lyapunov exponent.
 const EXPONENT_ERROR: f64 = 1e-3;
 
-/// Row after row.
+/// A matrix, as a list of rows.
 pub type Matrix<'g> = Vec<Vec<Real<'g>>>;
 
-/// An eigenvalue of largest modulus; of a complex pair, the one above the axis.
+/// An eigenvalue of largest modulus. Of a complex pair, it is the one with a positive imaginary part.
 #[derive(Clone, Copy)]
 pub struct Dominant<'g> {
     pub re: Real<'g>,
     pub im: Real<'g>,
-    /// False if others of nearly its size leave it uncertain.
+    /// Whether the eigenvalue was isolated. Others of nearly the same modulus can prevent that.
     pub is_clear: Flag<'g>,
-    /// The fraction by which its modulus may yet be off. Equal eigenvalues in a chain leave a large one.
+    /// The estimated relative error of the modulus. It is large for a defective eigenvalue, which converges slowly.
     pub error: Real<'g>,
 }
 bundle!(Dominant { re, im, is_clear, error });
@@ -64,7 +64,7 @@ fn length<'g>(vector: &[Real<'g>]) -> Real<'g> {
     dot(vector, vector).sqrt()
 }
 
-/// `x` in `a x = b`, by Gauss-Jordan elimination with pivoting. `b` has a row for each of `a`'s.
+/// Solves `a x = b` by Gauss-Jordan elimination with partial pivoting. Each column of `b` is one right-hand side.
 pub fn solve_all<'g>(a: &Matrix<'g>, b: &Matrix<'g>) -> Matrix<'g> {
     let size = a.len();
     let mut rows: Matrix = a.iter().zip(b).map(|(a, b)| [&a[..], b].concat()).collect();
@@ -85,8 +85,8 @@ pub fn solve_all<'g>(a: &Matrix<'g>, b: &Matrix<'g>) -> Matrix<'g> {
     rows.into_iter().map(|row| row[size..].to_vec()).collect()
 }
 
-/// A high power of a matrix, scaled to entries of at most 1; and the logarithm of its size, for each factor.
-/// That is a little above the logarithm of the spectral radius.
+/// Returns Aⁿ for n = 2^`squarings`, scaled to entries of at most 1, and (ln ‖Aⁿ‖) / n, where the norm is the largest entry.
+/// By Gelfand's formula, that number approximates the logarithm of the spectral radius.
 pub fn high_power<'g>(a: &Matrix<'g>, squarings: usize) -> (Matrix<'g>, Real<'g>) {
     let (mut power, mut log) = (a.clone(), Real::constant(a[0][0].context(), 0.0));
     for done in 0..=squarings {
@@ -114,6 +114,7 @@ impl<'g> Dominant<'g> {
         Self { re: value, im: zero, is_clear: Flag::constant(value.context(), true), error: zero }
     }
 
+    /// The dominant eigenvalue of `a`: in closed form up to 2 × 2, and otherwise by the power method and two Arnoldi steps.
     pub fn of(a: &Matrix<'g>) -> Self {
         match a.len() {
             1 => Self::real(a[0][0]),
@@ -130,7 +131,7 @@ impl<'g> Dominant<'g> {
                     let second = times(a, first);
                     Self::of_images(first, &second, &times(a, &second))
                 };
-                // At worst the error falls as one over the power, and then it equals the change from half that.
+                // At worst the error at the power n decays as 1/n, and then equals the change from the power n/2.
                 let half_way = raised(&general);
                 let (rough, fine) = (estimate(&half_way), estimate(&raised(&half_way)));
                 Self { error: (fine.modulus() - rough.modulus()).abs() / fine.modulus().max(TINY), ..fine }
@@ -138,6 +139,7 @@ impl<'g> Dominant<'g> {
         }
     }
 
+    /// The dominant eigenvalue of a 2 × 2 matrix, by the quadratic formula.
     fn of_plane([[a, b], [c, d]]: [[Real<'g>; 2]; 2]) -> Self {
         let (mean, half_gap) = (0.5 * (a + d), 0.5 * (a - d));
         let discriminant = half_gap * half_gap + b * c;
@@ -146,9 +148,9 @@ impl<'g> Dominant<'g> {
         Self { im: is_pair.select(root, 0.0), ..Self::real(re) }
     }
 
-    /// From three successive images of a vector that has settled on the leading eigenvector, or their plane.
+    /// The dominant eigenvalue of A from v, Av and A²v, where v has converged to the leading eigenvector or invariant plane.
     pub fn of_images(first: &[Real<'g>], second: &[Real<'g>], third: &[Real<'g>]) -> Self {
-        // Two steps of Arnoldi's method.
+        // Two Arnoldi steps give the orthonormal basis (`along`, `across`), and a 2 × 2 Hessenberg matrix in that basis.
         let unit = 1.0 / length(first).max(TINY);
         let (along, image, next_image) = (scaled(first, unit), scaled(second, unit), scaled(third, unit));
         let quotient = dot(&along, &image);
@@ -172,7 +174,7 @@ impl<'g> Dominant<'g> {
         }
     }
 
-    /// Whether it is clear, and near enough to give an exponent. `log` is that of the multiplier.
+    /// Whether the eigenvalue is isolated, and accurate enough for an exponent. `log` is ln |μ| for the multiplier μ.
     pub fn is_sure(self, log: Real<'g>, noise: f64) -> Flag<'g> {
         self.is_clear & self.error.le(EXPONENT_ERROR * log.abs() + noise)
     }

@@ -4,27 +4,28 @@ use super::line::Line;
 use crate::expr::{Flag, Real, Truth, Value};
 use crate::job::Settings;
 
-/// The nodes' offsets from the centre: in e-folds for a population, and in sizes of any other state.
+/// The nodes' offsets from the line's centre for a logarithmic coordinate, in e-folds.
 const LOG_NODES: [f64; 11] = [-16.0, -7.0, -3.3, -1.5, -0.4, 0.6, 1.6, 2.7, 4.2, 7.0, 14.0];
+/// The nodes' offsets from the line's centre for any other coordinate, in units of its scale.
 const PLAIN_NODES: [f64; 17] =
     [-100.0, -20.0, -6.0, -2.6, -1.4, -0.8, -0.43, -0.17, 0.03, 0.22, 0.47, 0.85, 1.5, 2.7, 6.0, 20.0, 100.0];
-/// Each further pulse of the order can double the roots, so the grid is refined as well, up to this order.
+/// The grid's density doubles with each order up to this one, since each further pulse can double the number of roots.
 const DENSEST_ORDER: usize = 7;
-/// The end of the part of the line where a pulse can fire is found by so many halvings.
+/// The number of bisections that locate each end of the part of the line on which a pulse can fire.
 const EDGE_HALVINGS: usize = 4;
 
-/// The probes from each node to the next.
+/// The number of probes in each interval between two nodes.
 pub fn density(settings: &Settings) -> usize {
     settings.probes.unwrap_or(1) << (settings.order.unwrap_or(1).min(DENSEST_ORDER) - 1)
 }
 
-/// The nodes between which a pulse can fire, and one more at each end of those.
+/// The range of nodes at which a pulse can fire, extended by one node at each end, which is moved close to that range's edge.
 pub struct Grid<'a, 'g> {
     line: &'a Line<'a, 'g>,
     offsets: &'static [f64],
     density: f64,
     pub is_empty: Flag<'g>,
-    /// The numbers of the lowest and the highest node, and their places.
+    /// The index and the position of the lowest node, and of the highest.
     ends: [[Real<'g>; 2]; 2],
 }
 
@@ -47,7 +48,7 @@ impl<'a, 'g> Grid<'a, 'g> {
                     line.can_fire(middle).select(outside, middle),
                 );
             }
-            // Just outside, so that a root at the very edge is still bracketed.
+            // The end node lies just outside the edge, so that a root at the very edge is still bracketed.
             [outer, outside]
         };
         let ends = [
@@ -63,11 +64,12 @@ impl<'a, 'g> Grid<'a, 'g> {
         }
     }
 
-    /// The numbers of the first probe and the last.
+    /// The indices of the first and the last probe.
     pub fn probes(&self) -> [Real<'g>; 2] {
         self.ends.map(|[node, _]| node * self.density)
     }
 
+    /// The position on the line of the probe with this index, interpolated linearly between nodes.
     pub fn place(&self, probe: Real<'g>) -> Real<'g> {
         if self.density == 1.0 {
             return self.place_of_node(probe);
@@ -82,7 +84,7 @@ impl<'a, 'g> Grid<'a, 'g> {
         self.ends.iter().rfold(usual, |other, &[end, place]| node.eq(end).select(place, other))
     }
 
-    /// Whether a place is short of the outermost nodes, at which most models are stiff.
+    /// Whether a position lies within about the second-outermost nodes. Beyond them most models are stiff.
     pub fn is_inner(&self, at: Real<'g>) -> Flag<'g> {
         (at - self.line.centre).abs().lt(1.1 * self.offsets[self.offsets.len() - 2] * self.line.scale)
     }

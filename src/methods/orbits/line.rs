@@ -13,20 +13,24 @@ use crate::methods::linear::{Dominant, logarithm};
 use crate::methods::point::{Point, Snapshot};
 use crate::record::{Field, Mode, NEVER, Status};
 
-/// A probe that need only show the displacement's sign has so many times the tolerance, up to the loosest.
+/// A probe that needs only the displacement's sign multiplies `rtol` by this factor.
 const LOOSENING: f64 = 100.0;
+/// Loosening never raises `rtol` above this.
 const LOOSEST_RTOL: f64 = 1e-4;
-/// A slope is capped at this many e-folds, so that the product of two stays in range.
+/// The cap on the log norm in a slope, so that the product of two slopes stays in range.
 const MAX_LOG_SLOPE: f64 = 30.0;
 
+/// The roles of the coordinates on a one-dimensional section.
 #[derive(Clone, Copy)]
 pub struct LineShape {
-    /// The coordinate that varies along the line, and the one that a guard fixes there, unless it is timed.
+    /// The coordinate that varies along the line.
     pub free: usize,
+    /// The coordinate whose value the guard fixes on the section, or `None` if the pulse is timed.
     level: Option<usize>,
 }
 
-/// None unless the model has one pulse, which always acts and goes on, and one coordinate that is free on its section.
+/// The section's shape, if it is a line. That requires a single pulse, which is unconditional and does not stop the
+/// trajectory, and exactly one coordinate that varies on the section.
 pub fn line_of(system: &System) -> Option<LineShape> {
     let level = match system.guards.first() {
         Some(guard) if system.is_autonomous() => Some(guard.level_of?),
@@ -42,26 +46,29 @@ pub fn line_of(system: &System) -> Option<LineShape> {
 pub struct Line<'a, 'g> {
     pub(super) p: &'a Point<'g>,
     pub free: usize,
-    /// The place and the size that the search is centred on.
+    /// The position on which the bracketing grid is centred.
     pub(super) centre: Real<'g>,
+    /// The unit of length along the line.
     pub(super) scale: Real<'g>,
     /// The greatest step budget that a return has needed so far.
     pub(super) budget: Variable<'g, Real<'g>>,
+    /// The looser accuracy for probes that need only the displacement's sign.
     pub(super) loose: Accuracy,
-    /// On the section just before a pulse, ready to go but for the free coordinate, which has this sign.
+    /// A state on the section just before a pulse. Each probe starts from it, with another value of the free coordinate.
     template: Snapshot<'g>,
+    /// The sign of the free population along the line, or 1 if the coordinate is not logarithmic.
     sign: Real<'g>,
 }
 
 impl<'a, 'g> Line<'a, 'g> {
-    /// Centred on the record's first pulse, or on its initial state if it has none. Fails if no pulse can ever fire.
+    /// The line centred on the trajectory's first pulse, or else on its initial state. Fails if no pulse can ever fire.
     pub(super) fn through_trajectory(p: &'a Point<'g>, shape: LineShape, failure: &Label<'g>) -> Self {
         p.set_tangent(&p.per_state(|i| p.flag(i == shape.free).real()), 0.0);
         p.integrate_at(loose(p.accuracy), Mode::Tangent, 1.0);
         let has_pulsed = p.has(Status::Done);
         p.when(!has_pulsed, || p.restart());
         let line = Self::new(p, shape, has_pulsed, failure);
-        // The way to the first pulse may be far shorter than a return.
+        // The first pulse may take far fewer steps than a full return, so one return is integrated to learn the budget.
         p.when(has_pulsed & p.flag(!p.system.is_timed), || {
             line.start_at(line.centre);
             p.integrate_at(line.loose, Mode::Tangent, 1.0);
@@ -70,7 +77,7 @@ impl<'a, 'g> Line<'a, 'g> {
         line
     }
 
-    /// Centred on the state before the record's last pulse.
+    /// The line centred on the state just before the record's last pulse.
     pub fn through_last_pulse(p: &'a Point<'g>, shape: LineShape, failure: &Label<'g>) -> Self {
         Self::new(p, shape, p.flag(true), failure)
     }
@@ -124,7 +131,7 @@ impl<'a, 'g> Line<'a, 'g> {
         self.p.set_coordinate(self.free, at);
     }
 
-    /// Later probes begin with the budget that the record's segment has come to.
+    /// If `test` holds, later probes start with the step budget that the last segment reached.
     pub(super) fn learn_budget_if(&self, test: Flag<'g>) {
         self.budget.set(test.select(self.p.get(Field::StepBudget), self.budget.get()));
     }
@@ -144,7 +151,7 @@ impl<'a, 'g> Line<'a, 'g> {
         self.apply_pulse();
     }
 
-    /// To the record, and to a tangent along the line.
+    /// Applies the pulse to the record, sets the tangent to the pulse's derivative along the line, and clears the doubts.
     pub(super) fn apply_pulse(&self) {
         let (p, states, reset) = (self.p, self.p.system.layout.states, &self.p.system.exact.resets[0]);
         let (after, slopes) = (p.evaluate(reset), p.derive_by(reset, self.free));
@@ -154,7 +161,7 @@ impl<'a, 'g> Line<'a, 'g> {
         p.set_doubts(p.real(0.0));
     }
 
-    /// Follows a place through so many returns as the order. With `is_loose`, at a looser tolerance.
+    /// Evaluates the displacement Pᵏ(s) − s and its slope at s = `at`. With `is_loose`, it integrates at the looser tolerance.
     pub fn probe(&self, at: Real<'g>, is_loose: Flag<'g>) -> Probe<'g> {
         let (p, free, states) = (self.p, self.free, self.p.system.layout.states);
         let order = p.settings.order.unwrap_or(1) as f64;
@@ -178,7 +185,7 @@ impl<'a, 'g> Line<'a, 'g> {
         })
     }
 
-    /// The last probe, as a cycle of so many pulses.
+    /// The period and multiplier of the last probe, as a cycle of `order` pulses.
     pub(super) fn cycle(&self, order: usize) -> Cycle<'g> {
         let (p, states) = (self.p, self.p.system.layout.states);
         let [direction, log_norm] = [states + self.free, 2 * states].map(|k| p.get(Field::Before.var(k)));
@@ -191,7 +198,7 @@ fn loose(accuracy: Accuracy) -> Accuracy {
     Accuracy { rtol: (LOOSENING * accuracy.rtol).min(LOOSEST_RTOL).max(accuracy.rtol), ..accuracy }
 }
 
-/// Sets a coordinate to the level of the one guard, which is linear in it.
+/// Moves the state onto the only guard's surface, by solving for the coordinate `level`. The guard must be linear in it.
 fn place_on_guard<'g>(p: &Point<'g>, level: usize, failure: &Label<'g>) {
     let slope = || p.derive_by(&p.system.exact.guards, level)[0];
     p.set_coordinate(level, 0.0);

@@ -1,7 +1,7 @@
-//! Which periodic orbits exist, stable or not. This is a root problem, not a simulation.
+//! The search for periodic orbits, stable or not, as roots of Pᵏ(x) − x.
 //!
-//! Where the section is a line, the roots of the return map's displacement are bracketed. Otherwise Newton's method
-//! runs from many starts. Either way, the roots go to an orbit set, which keeps each orbit once.
+//! Where the section is a line, the roots are bracketed. Otherwise Newton's method runs from many starts (multistart).
+//! Either way, the roots go to an orbit set, which keeps each orbit once.
 
 mod grid;
 mod line;
@@ -37,7 +37,7 @@ pub fn needs_host(system: &System, settings: &Settings) -> bool {
     line_of(system).is_none() && (cycle::is_large(system) || multistart::has_many_starts(settings))
 }
 
-/// Searches from the record's state at time zero. `on_orbit` is written for the moment when the record is on a new orbit.
+/// Searches from the record's state at time zero. `on_orbit` records the code to run whenever the record is on a new orbit.
 pub fn search<'g>(p: &Point<'g>, on_orbit: &dyn Fn()) -> Summary<'g> {
     p.redo_if_doubted();
     match line_of(p.system) {

@@ -15,18 +15,20 @@ use crate::methods::cycle::{self, Search};
 use crate::methods::point::{Point, general_direction};
 use crate::record::{Field, Mode, Status};
 
-/// The pulses before each start that is taken from the trajectory.
+/// The number of pulses integrated before each of the starts that are taken from the trajectory.
 const STRIDES: [f64; 5] = [1.0, 1.0, 2.0, 8.0, 32.0];
-/// The random starts for each pulse of the order, up to this order.
+/// The number of random starts for each pulse of the order.
 const RANDOM_STARTS: usize = 8;
+/// The order beyond which the number of random starts no longer grows.
 const DENSEST_ORDER: usize = 8;
-/// They take turns at these sizes of the box.
+/// The relative sizes of the box, which successive random starts use in turn.
 const SPREADS: [f64; 3] = [0.4, 0.8, 1.2];
-/// A population's starts lie this many e-folds round the middle of its range, which is cut to this depth: a dying
-/// population's low levels say nothing of where it could persist.
+/// The box's half-width for a logarithmic coordinate, in e-folds, before `SPREADS` scales it.
 const LOG_SPREAD: f64 = 3.0;
+/// A population's range is cut to this many e-folds below its maximum before the box is centred on it. A dying
+/// population's low levels say nothing about where it could persist.
 const LOG_DEPTH: f64 = 4.0;
-/// Up to this many populations, every subset of them is tried as the extinct ones.
+/// Up to this many populations, every subset is tried as the extinct ones. With more, each is tried alone, and all together.
 const MAX_FOR_SUBSETS: usize = 4;
 /// Without a host, the random starts are a table within a rule, which must stay small.
 const MAX_TABULATED_STARTS: usize = 512;
@@ -43,7 +45,7 @@ pub fn max_roots(settings: &Settings) -> usize {
     (STRIDES.len() + random_starts(settings)).min(256)
 }
 
-/// One coordinate on the trajectory: its range, and its last size.
+/// The range of one coordinate over the starts on the trajectory, and its latest scale.
 #[derive(Clone, Copy)]
 struct Extent<'g> {
     min: Real<'g>,
@@ -52,6 +54,7 @@ struct Extent<'g> {
 }
 bundle!(Extent { min, max, size });
 
+/// Shoots from every start, and offers each root to `set`. Starts with extinct populations seek only orbits of order 1.
 pub fn search<'g>(p: &Point<'g>, set: &OrbitSet<'_, 'g>) {
     let (system, order) = (p.system, p.real(p.settings.order.unwrap_or(1) as f64));
     let shooting = Procedure::default();
@@ -62,11 +65,11 @@ pub fn search<'g>(p: &Point<'g>, set: &OrbitSet<'_, 'g>) {
         })
     };
 
-    // The trajectory at its first pulse, or at time zero if it has none; and the budget that it has needed.
+    // `first` is the state at the first pulse, or at time zero if there is none. `budget` is what the trajectory has needed.
     let (first, budget) = (p.variable(p.save()), p.variable(p.get(Field::StepBudget)));
     let (extents, has_pulsed) = (p.variable(widened(p, None)), p.variable(p.flag(false)));
     p.for_each(STRIDES.len() as f64, |k, ended| {
-        // A tangent may need more steps, and the starts will have one.
+        // Shooting integrates a tangent, which may need more steps, so the budget for untimed pulses is measured with one.
         p.set_tangent(&p.per_state(|i| p.real(general_direction(i))), 0.0);
         p.set_doubts(p.real(0.0));
         p.lift_step_limit();
@@ -101,7 +104,7 @@ pub fn search<'g>(p: &Point<'g>, set: &OrbitSet<'_, 'g>) {
             starts.repeat_if(!p.any(dies.clone()));
             p.extinguish(&dies);
         });
-        // Any state will do at a timed pulse. One that has been moved must first go on to a guard.
+        // At a timed pulse, any state lies on the section. Otherwise the start must first be integrated to a section pulse.
         p.when(!(p.flag(system.is_timed) & has_pulsed.get()), || {
             (0..system.layout.guards).for_each(|j| p.set(Field::Side.var(j), -1.0));
             p.integrate(Mode::Plain, 1.0);
@@ -112,7 +115,7 @@ pub fn search<'g>(p: &Point<'g>, set: &OrbitSet<'_, 'g>) {
     p.lift_step_limit();
 }
 
-/// The extents with the record's state in them.
+/// Extends the `known` extents to include the record's state, or starts new ones there.
 fn widened<'g>(p: &Point<'g>, known: Option<Vec<Extent<'g>>>) -> Vec<Extent<'g>> {
     p.per_state(|i| {
         let here = p.is_pinned(i).select(0.0, p.coordinate(i));
@@ -122,7 +125,7 @@ fn widened<'g>(p: &Point<'g>, known: Option<Vec<Extent<'g>>>) -> Vec<Extent<'g>>
     })
 }
 
-/// `offsets` has one for each active coordinate, of the order of 1.
+/// Moves the record to a point of the box round `extents`. `offsets` has one entry of order 1 for each active coordinate.
 fn place_in_box<'g>(p: &Point<'g>, extents: &[Extent<'g>], offsets: &[Real<'g>]) {
     for (i, &offset) in p.system.active_coordinates().zip(offsets) {
         let Extent { min, max, size } = extents[i];
@@ -145,7 +148,7 @@ fn row_of<'g>(p: &Point<'g>, table: &[Vec<f64>], k: Real<'g>) -> Vec<Real<'g>> {
     (0..width).map(|column| p.pick(k, table.iter().map(|row| row[column]))).collect()
 }
 
-/// Where each random start lies in its box. The first is the middle.
+/// The offsets of each random start within the box. The first start is the centre.
 fn draws(system: &System, settings: &Settings) -> Vec<Vec<f64>> {
     // One seed for all points, so that no result depends on its place in a tile.
     let mut random = fastrand::Rng::with_seed(1);

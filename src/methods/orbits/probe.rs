@@ -1,23 +1,25 @@
-//! The displacement d(s) = P(s) − s at places s on a line, and what two such probes say of the roots between them.
+//! Probes of the displacement d(s) = Pᵏ(s) − s and its slope on a line, and tests for roots between two probes.
 
 use crate::expr::{Flag, Real, Truth, Value};
 use crate::language::bundle;
 
-/// How often an interval of the grid may be halved; and one that is monotone, or has an end that never returns.
+/// The most times that a grid interval is halved because its cubic may hide roots.
 const MAX_SPLITS: i32 = 14;
+/// The most halvings if d has the same sign at both ends and appears monotone.
 const MONOTONE_SPLITS: i32 = 2;
+/// An interval is always halved this many times towards an *edge*, beyond which trajectories do not return to the section.
 const EDGE_SPLITS: i32 = 3;
-/// Where returns end, d often runs to its limit as a square root does. An interval with such an end is halved on, so
-/// many times at most, while this many times the slope would take d to a root.
+/// The most halvings towards an edge, while d appears to be heading for a root.
 const MAX_EDGE_SPLITS: i32 = 22;
+/// Towards an edge, d is extrapolated with this multiple of its slope, since it often steepens there like a square root.
 const EDGE_REACH: f64 = 4.0;
-/// The cubic's root is only Newton's first guess.
+/// The number of bisections for the cubic's root, which is only the first guess for Newton's method.
 const CUBIC_HALVINGS: i32 = 12;
 
 #[derive(Clone, Copy)]
 pub struct Probe<'g> {
     pub at: Real<'g>,
-    /// d and its slope. Both are zero unless the trajectory returned.
+    /// The displacement d. It and its `slope` are zero unless the trajectory returned to the section.
     pub displacement: Real<'g>,
     pub slope: Real<'g>,
     pub has_returned: Flag<'g>,
@@ -25,8 +27,9 @@ pub struct Probe<'g> {
 bundle!(Probe { at, displacement, slope, has_returned });
 
 impl<'g> Probe<'g> {
-    /// Whether the Hermite cubic to a later probe, with room to spare, could have more roots than their signs show.
-    /// They lie in an interval of the grid that was so wide before it was split.
+    /// Whether the interval up to the probe `later` should be halved. That is so if the control polygon of its Hermite cubic,
+    /// with the slopes exaggerated by half, changes sign more than once, or if an edge is not yet resolved. `whole_width` is
+    /// the grid interval's width before any halving, which limits the depth.
     pub fn may_hide_roots(self, later: Self, whole_width: Real<'g>) -> Flag<'g> {
         let (a, b, width) = (self, later, later.at - self.at);
         let is_within = |splits: i32| width.gt(whole_width * (1.5 * 0.5f64.powi(splits)));

@@ -15,29 +15,31 @@ use crate::methods::cycle::{Cycle, Multiplier};
 use crate::methods::point::Point;
 use crate::record::{Doubt, Field, Mode, Status};
 
-/// Below a population's grid, further probes go down by this many e-folds, so many times at most.
+/// The spacing, in e-folds, of the further probes that extend a population's grid downwards.
 const DESCENT: f64 = 16.0;
+/// The most probes that extend a population's grid downwards.
 const MAX_DESCENTS: f64 = 40.0;
-/// A scan that needs more probes than this, for each that the grid has between two nodes, ends with a doubt.
+/// A scan ends with a doubt if its halvings and root iterations exceed this number times the grid's density.
 const MAX_EXTRA_PROBES: usize = 1024;
-/// A root at zero is passed over, to this fraction of the state's size. Within the second, d has no tangency.
+/// The scan skips a known root at zero, leaving a gap of this fraction of the line's scale on each side.
 const BESIDE_ZERO: f64 = 1e-6;
+/// Within this fraction of the line's scale from zero, a small and flat d is not doubted as a tangency.
 const NEAR_ZERO: f64 = 1e-4;
 /// A probe at which d is zero within the tolerance, with a slope below this, may lie between two roots or none.
 const TANGENT_SLOPE: f64 = 0.1;
-/// A root's residual is allowed for its slope, up to this.
+/// A root is accepted if |d| < tolerance × |d′|, with the slope |d′| capped at this value.
 const STEEPEST_SLOPE: f64 = 10.0;
-/// A bracket that is this fraction of the tolerance wide is closed.
+/// The iteration stops once its bracket is narrower than this fraction of the tolerance.
 const CLOSED_BRACKET: f64 = 0.1;
-/// One of so many iterations within a bracket is a plain bisection.
+/// One in this many iterations is a plain bisection, which guarantees that the bracket shrinks.
 const BISECTION_INTERVAL: f64 = 8.0;
 
 pub fn max_roots(settings: &Settings) -> usize {
     (32 * grid::density(settings)).min(1024)
 }
 
-/// `on_root` is written for the moment when the record is on a root, and is told whether that is the one at zero.
-/// `on_doubts` takes the doubts that the scan earns.
+/// Finds the roots on a line. `on_root` records the code to run whenever the record is on a root, and its flag says whether
+/// that is the root at zero population. `on_doubts` receives the doubts that the scan raises.
 pub fn scan<'g>(line: &Line<'_, 'g>, on_doubts: &dyn Fn(Real<'g>), on_root: &dyn Fn(Cycle<'g>, Flag<'g>)) {
     let p = line.p;
     p.block(|end| {
@@ -59,6 +61,7 @@ struct Scan<'a, 'g> {
 }
 
 impl<'g> Scan<'_, 'g> {
+    /// Inspects the orbit at zero, extends a population's grid downwards if necessary, and searches each interval in turn.
     fn run(&self) {
         let (p, kind) = (self.p, self.p.kind(self.line.free));
         let zero = self.inspect_zero();
@@ -66,7 +69,7 @@ impl<'g> Scan<'_, 'g> {
         let [first, last] = self.grid.probes();
         let (behind, next) = (p.variable(self.probe(self.grid.place(first))), p.variable(first + 1.0));
         if kind == Kind::Log {
-            // Far enough down, d has the sign of the population's growth from nothing.
+            // Descend until d has the sign of the population's growth rate at zero, as it must far enough down.
             p.for_each(zero.is_found.select(MAX_DESCENTS, 0.0), |_, deep_enough| {
                 let (lowest, rises) = (behind.get(), zero.value.rises.real());
                 deep_enough.leave_if(!lowest.has_returned | lowest.displacement.gt(0.0).real().eq(rises));
@@ -102,7 +105,7 @@ impl<'g> Scan<'_, 'g> {
                 done.repeat();
             });
             p.when(behind.get().brackets(next.get()), || {
-                // A root may lie on either side of a place that does not return.
+                // If a probe inside the bracket does not return, a root may lie on either side of it, so both are searched.
                 let last = self.solve(behind.get(), next.get());
                 p.when(!last.has_returned, || {
                     next.set(last);
@@ -115,8 +118,8 @@ impl<'g> Scan<'_, 'g> {
         });
     }
 
-    /// Gives the last probe, which has not returned if the bracket has a hole. There is no root if d changes its sign
-    /// across a jump.
+    /// Solves d = 0 in a bracket by Newton's method, safeguarded by bisection, and passes any root to `on_root`. There is
+    /// none if d changes sign across a jump. The result is the probe that failed to reach the section, if any, or else `low`.
     fn solve(&self, low: Probe<'g>, high: Probe<'g>) -> Probe<'g> {
         let (p, tolerance) = (self.p, self.p.accuracy.tolerance() * self.line.scale);
         let (at, bracket) = (p.variable(low.cubic_root(high)), p.variable([low.at, high.at]));
@@ -149,7 +152,7 @@ impl<'g> Scan<'_, 'g> {
         })
     }
 
-    /// A probe whose sign can be trusted.
+    /// Probes at the loose tolerance, and again at the full one if the segment fails or d is too small to trust its sign.
     fn probe(&self, at: Real<'g>) -> Probe<'g> {
         let (p, line) = (self.p, self.line);
         self.procedure.call(p, at, |at| {
@@ -166,7 +169,7 @@ impl<'g> Scan<'_, 'g> {
                     is_loose.set(p.flag(false));
                     done.repeat();
                 });
-                // Far probes graze and dip as they like. That matters only if f32 then loses one.
+                // Distant probes often graze or underflow, so a probe's doubts are kept only if it failed in f32.
                 p.doubt_ending();
                 p.set_doubts((has_failed & p.is_f32()).select(p.doubts(), 0.0));
                 let is_flat = probe.slope.abs().lt(TANGENT_SLOPE) & at.abs().gt(NEAR_ZERO * line.scale);
@@ -193,7 +196,7 @@ impl<'g> Scan<'_, 'g> {
         });
     }
 
-    /// Follows the free state from zero, if it is a population, and offers that orbit if it stays there.
+    /// If the free coordinate is a population, follows it from zero for one return, and reports a root if it stays at zero.
     fn inspect_zero(&self) -> Maybe<'g, FromZero<'g>> {
         let (p, line, free) = (self.p, self.line, self.line.free);
         p.attempt(|failure| {
@@ -217,7 +220,7 @@ impl<'g> Scan<'_, 'g> {
     }
 }
 
-/// What a population does from zero: whether it stays there, and whether it leaves or would invade.
+/// The fate of a population that starts at zero. It `stays` if it remains zero, and `rises` if it does not or could invade.
 #[derive(Clone, Copy)]
 struct FromZero<'g> {
     stays: Flag<'g>,

@@ -6,27 +6,29 @@ use crate::methods::cycle::{self, Cycle, Multiplier, Place};
 use crate::methods::point::Point;
 use crate::record::{Doubt, NEVER};
 
-/// Without a host, the set holds so many orbits for each pulse of the order, up to the second figure.
+/// Without host analysis, the set's capacity is this many orbits for each pulse of the order.
 const ORBITS_PER_ORDER: usize = 4;
+/// The cap on the set's capacity without host analysis.
 const MAX_ORBITS_ON_CARD: usize = 16;
-/// A cycle that comes within so many resolutions of itself at a lower order is doubted.
+/// A cycle is doubted if it returns to within this many resolutions of its start after fewer pulses than its order.
 const NEAR_MISS: f64 = 20.0;
 
 #[derive(Clone)]
 pub struct Orbit<'g> {
     period: Real<'g>,
     multiplier: Multiplier<'g>,
-    /// Just after a section pulse: the coordinates, the signs and the outputs.
+    /// The coordinates, signs and outputs just after a section pulse.
     pub values: Vec<Real<'g>>,
 }
 bundle!(Orbit { period, multiplier, values });
 
 #[derive(Clone)]
 pub struct Summary<'g> {
-    /// The orbits of exactly the order on which no state is extinct, and the stable ones among them.
+    /// The number of orbits of exactly the requested order on which no state is extinct.
     pub orbits: Real<'g>,
+    /// The number of the counted orbits that are stable.
     pub stable: Real<'g>,
-    /// Whether there is an orbit of order 1 with an extinct state, and a stable one.
+    /// Whether there is a *semitrivial* orbit: one of order 1 with an extinct state.
     pub has_semitrivial: Flag<'g>,
     pub has_stable_semitrivial: Flag<'g>,
     pub most_stable: Orbit<'g>,
@@ -36,9 +38,9 @@ bundle!(Summary { orbits, stable, has_semitrivial, has_stable_semitrivial, most_
 pub struct OrbitSet<'a, 'g> {
     p: &'a Point<'g>,
     summary: Variable<'g, Summary<'g>>,
-    /// The point's doubts. The record's are those of the segment in hand.
+    /// The doubts of the whole search. The record holds only those of the current segment.
     doubts: Variable<'g, Real<'g>>,
-    /// One place on each orbit.
+    /// One section point of each orbit found so far.
     places: Vec<Variable<'g, Place<'g>>>,
     on_orbit: &'a dyn Fn(),
     procedure: Procedure<'g, (Cycle<'g>, Flag<'g>), ()>,
@@ -70,7 +72,7 @@ impl<'a, 'g> OrbitSet<'a, 'g> {
         }
     }
 
-    /// Work on a doubted point stops here, if it will be redone.
+    /// Adds doubts to those of the search. If there are any and the point will be redone, it leaves the program here.
     pub fn add_doubts(&self, doubts: Real<'g>) {
         let p = self.p;
         self.doubts.set(self.doubts.get().union(doubts));
@@ -80,8 +82,7 @@ impl<'a, 'g> OrbitSet<'a, 'g> {
         });
     }
 
-    /// Takes the root that the record is on. With `is_boundary`, it was sought among the orbits of order 1 with an
-    /// extinct state.
+    /// Adds the root that the record is on, if it is a new orbit. With `is_boundary`, it counts only as a semitrivial orbit.
     pub fn offer(&self, cycle: Cycle<'g>, is_boundary: Flag<'g>) {
         self.procedure.call(self.p, (cycle, is_boundary), |(cycle, is_boundary)| {
             let doubts = self.p.block(|done| self.consider(cycle, is_boundary, done));
@@ -89,13 +90,14 @@ impl<'a, 'g> OrbitSet<'a, 'g> {
         });
     }
 
-    /// The record then has the point's doubts.
+    /// Returns the summary, and puts the doubts of the whole search into the record.
     pub fn finish(self) -> Summary<'g> {
         self.p.set_doubts(self.doubts.get());
         self.summary.get()
     }
 
-    /// Gives the doubts that the point earns by this root.
+    /// Enters a root in the summary, unless it is an equilibrium, a known orbit, a cycle of lower order, or one of order
+    /// above 1 with an extinct state. Returns the doubts that the root adds to the point.
     fn consider(&self, cycle: Cycle<'g>, is_boundary: Flag<'g>, done: &Label<'g, Real<'g>>) -> Real<'g> {
         let (p, no_doubt) = (self.p, self.p.real(0.0));
         // Only f64 can tell an equilibrium from a very small cycle.
@@ -115,7 +117,7 @@ impl<'a, 'g> OrbitSet<'a, 'g> {
         let near_miss = p.variable(no_doubt);
         let is_new = p.attempt(|failure| {
             cycle::go_round(p, p.real(p.settings.order.unwrap_or(1) as f64), failure, |distance| {
-                // A steep map takes a root of lower order this far on its error alone.
+                // A steep map can amplify the error of a root of lower order to this distance.
                 near_miss.set(distance.lt(NEAR_MISS).select(Doubt::Marginal.code(), near_miss.get()));
                 failure.leave_if(self.has_record());
             })

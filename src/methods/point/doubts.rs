@@ -1,4 +1,4 @@
-//! A point's set of doubts, and its ways out to a later pass.
+//! A point's set of doubts, and the exits by which it leaves for a later pass.
 
 use super::state::Point;
 use crate::engine::Exit;
@@ -6,7 +6,7 @@ use crate::expr::{Flag, Float, Real, Truth, Value, Var};
 use crate::language::Bundle;
 use crate::record::{Doubt, Field, Status};
 
-/// Each step rounds the state. In f32 this many can add up to a part in a thousand.
+/// The number of steps over which rounding errors in f32 can add up to about one part in a thousand.
 const ROUNDING_STEPS: f64 = 20_000.0;
 
 impl<'g> Point<'g> {
@@ -26,12 +26,12 @@ impl<'g> Point<'g> {
         self.add_doubts(test.real() * doubt.code());
     }
 
-    /// Takes one doubt out of the set, and leaves the others.
+    /// Removes `doubt` from the set if `test` holds.
     pub fn excuse_if(&self, test: Flag<'g>, doubt: Doubt) {
         self.set_doubts(test.select(self.doubts().union(doubt.code()) - doubt.code(), self.doubts()));
     }
 
-    /// Whether there is no doubt, but perhaps this one.
+    /// Whether the set is empty or holds only `doubt`.
     pub fn has_no_doubt_but(&self, doubt: Doubt) -> Flag<'g> {
         self.doubts().union(doubt.code()).eq(doubt.code())
     }
@@ -40,37 +40,37 @@ impl<'g> Point<'g> {
         self.flag(self.accuracy.float == Float::F32)
     }
 
-    /// Whether so many steps in a row leave room for rounding to accumulate.
+    /// Whether the pass is in f32 and `steps` is large enough for rounding errors to accumulate.
     pub fn is_too_long(&self, steps: Real<'g>) -> Flag<'g> {
         self.is_f32() & steps.gt(ROUNDING_STEPS)
     }
 
-    /// Doubts a failure that f32 alone may have caused.
+    /// Adjusts the doubts to the status with which the trajectory ended. A failure that f32 may have caused is doubted.
     pub fn doubt_ending(&self) {
         let piles_up = self.has(Status::Zeno) | self.has(Status::Chatter);
-        // Bounces that pile up all graze, and the status has said so.
+        // Accumulating events always graze their guard, so that doubt adds nothing to the status.
         self.excuse_if(piles_up & !self.is_f32(), Doubt::Grazing);
         self.raise_if(piles_up & self.is_f32(), Doubt::Rounding);
-        // The maxima of a spiral graze their guard as they die out.
+        // The maxima of a damped oscillation always graze their guard as they die out.
         let has_ceased = self.has(Status::AtEquilibrium) | self.has(Status::NoPulse);
         self.excuse_if(has_ceased & self.flag(self.system.counts_maxima()), Doubt::Grazing);
-        // What a trajectory met on its way out of range says nothing more.
+        // After a divergence or an underflow in f32, `Range` replaces all other doubts.
         let is_out_of_range = self.is_f32() & (self.has(Status::Diverged) | self.has(Status::Underflow));
         self.set_doubts(is_out_of_range.select(Doubt::Range.code(), self.doubts()));
     }
 
-    /// Work on a doubted point stops here, if it will be redone.
+    /// Leaves the program if the point has a doubt and a later pass will redo it in f64.
     pub fn redo_if_doubted(&self) {
         self.when(self.flag(self.accuracy.is_redone) & self.doubts().gt(0.0), || self.leave(Exit::InDoubt));
     }
 
-    /// Ends the program with a row of some values and then some places of the slot, unless the point will be redone.
+    /// Ends the program with a row of `values` followed by the slot's `places`, unless the point leaves to be redone.
     pub fn conclude(&self, values: &impl Bundle<'g>, places: &[Var]) {
         self.redo_if_doubted();
         self.finish(values, places);
     }
 
-    /// What follows needs dense linear algebra. A point that cannot have it here begins again where it can.
+    /// If `test` holds and this program has no host analysis, the point leaves to begin again in a later pass.
     pub fn require_host_if(&self, test: Flag<'g>) {
         self.when(test & self.flag(!self.specification.has_host), || {
             self.redo_if_doubted();

@@ -6,24 +6,24 @@ use crate::expr::{Argument, Flag, Real, Truth, Value};
 use crate::methods::accuracy::{Accuracy, Stepping};
 use crate::record::{Field, Mode, NEVER, Status};
 
-/// The steps that a segment gets for each pulse, before the [escalation rule](crate::methods::budget) first looks at it.
+/// The initial budget of steps for each section pulse, which the [escalation rule](crate::methods::budget) may raise.
 pub const FIRST_BUDGET: f64 = 512.0;
-/// Many starts of a search go nowhere. Each gets so many times the budget that the trajectory itself needed.
+/// The step limit of one start of a search, as a multiple of the budget that the trajectory needed. Many starts never return.
 const SEARCH_BUDGET: f64 = 2.0;
 
 impl<'g> Point<'g> {
-    /// Goes on for so many section pulses. A trajectory that has failed stays as it is.
+    /// Integrates through `pulses` section pulses. A trajectory that has already failed is left unchanged.
     pub fn integrate(&self, mode: Mode, pulses: impl Argument<Real<'g>>) {
         self.integrate_at(self.accuracy, mode, pulses);
     }
 
-    /// The same at another tolerance.
+    /// Integrates through `pulses` section pulses, at the given accuracy instead of the point's own.
     pub fn integrate_at(&self, accuracy: Accuracy, mode: Mode, pulses: impl Argument<Real<'g>>) {
         self.begin_segment(pulses, self.get(Field::StepBudget));
         self.code.integrate(self.method(accuracy, mode));
     }
 
-    /// The same, but no farther than a span of time, which is a double-float.
+    /// Integrates for the time `span`, a double-float, or through `pulses` section pulses if those come first.
     pub fn integrate_for(&self, span: [Real<'g>; 2], pulses: impl Argument<Real<'g>>) {
         self.set(Field::Wait, span[0]);
         self.set(Field::WaitLo, span[1]);
@@ -31,12 +31,13 @@ impl<'g> Point<'g> {
         self.integrate_without_refills(Mode::Plain, pulses, self.granted.get());
     }
 
-    /// Ends after so many step attempts, with the status `OutOfSteps`, unless the pulses end it first.
+    /// Integrates through `pulses` section pulses, but ends with the status `OutOfSteps` after `steps` step attempts.
     pub fn integrate_steps(&self, mode: Mode, pulses: impl Argument<Real<'g>>, steps: Real<'g>) {
         self.granted.set(self.real(0.0));
         self.integrate_without_refills(mode, pulses, steps);
     }
 
+    /// Integrates with one allowance of `steps` for the whole segment, which is not renewed at section pulses.
     fn integrate_without_refills(&self, mode: Mode, pulses: impl Argument<Real<'g>>, steps: Real<'g>) {
         let budget = self.get(Field::StepBudget);
         self.set(Field::StepBudget, 0.0);
@@ -70,8 +71,8 @@ impl<'g> Point<'g> {
         FIRST_BUDGET.min(self.settings.steps_without_pulse()).min(self.settings.step_limit())
     }
 
-    /// From here on the segments are starts of a search, in which the trajectory needed this budget.
-    /// A limit that the user has given holds for them too.
+    /// Treats the following segments as starts of a search, and limits their steps to a multiple of `needed`, the budget that
+    /// the trajectory itself needed. Does nothing if the user has set `--patience`, which then applies instead.
     pub fn limit_steps(&self, needed: Real<'g>, yields_to_stiffness: Flag<'g>) {
         if self.settings.patience.is_none() {
             self.limit.set(StepLimit { steps: SEARCH_BUDGET * needed, yields_to_stiffness });
@@ -98,12 +99,12 @@ impl<'g> Point<'g> {
         }
     }
 
-    /// The tangent's components in the coordinates, or else the states' integrals.
+    /// The tangent's components in the coordinates. After a statistics segment, these places hold the states' integrals.
     pub fn tangent(&self) -> Vec<Real<'g>> {
         self.per_state(|i| self.get(Field::Y.var(self.system.layout.tracked + i)))
     }
 
-    /// Measures the growth of a new tangent from here on. It has a component in time too.
+    /// Sets the tangent to `direction`, with the time component `time_shift`, and resets its log norm to zero.
     pub fn set_tangent(&self, direction: &[Real<'g>], time_shift: impl Argument<Real<'g>>) {
         for (i, &component) in direction.iter().enumerate() {
             self.set(Field::Y.var(self.system.layout.tracked + i), component);
@@ -112,8 +113,8 @@ impl<'g> Point<'g> {
         self.set(Field::LogNorm, 0.0);
     }
 
-    /// Looks for a close return to the present state, in phase with the forcing, for as long as the tangent's
-    /// log norm is below a limit.
+    /// Makes the present state the reference point for close returns, measured with the given `weights`. A return must be in
+    /// phase with the forcing, and counts only while the tangent's log norm is below `max_log_norm`.
     pub fn watch_for_return(&self, weights: &[Real<'g>], max_log_norm: f64) {
         for (i, &weight) in weights.iter().enumerate() {
             self.set(Field::ReferencePoint.var(i), self.coordinate(i));
@@ -130,7 +131,7 @@ impl<'g> Point<'g> {
         }
     }
 
-    /// Gathers integrals and extremes from here on, in place of a tangent.
+    /// Resets the integrals and extremes for a statistics segment. The integrals overwrite the tangent.
     pub fn begin_statistics(&self) {
         let layout = &self.system.layout;
         (layout.tracked..layout.range(Field::Y).len()).for_each(|i| self.set(Field::Y.var(i), 0.0));

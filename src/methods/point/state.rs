@@ -12,44 +12,45 @@ use crate::methods::accuracy::Accuracy;
 use crate::record::{Field, Mode, NEVER, Status};
 use crate::scenario::TIME;
 
-/// A logarithm is judged in e-folds down to this depth. Below it, rounding grows with the depth.
+/// A logarithmic coordinate u has the scale max(1, |u| / `SHALLOW_LOG`), since its rounding error grows with |u|.
 const SHALLOW_LOG: f64 = 16.0;
-/// A population this far down, and falling, no longer affects the others.
+/// A falling population whose logarithm is below this no longer affects the other states.
 const NEGLIGIBLE_LOG: f64 = -25.0;
 
-/// What a program is written for.
+/// The system, settings and kind of pass for which a program is recorded.
 #[derive(Clone, Copy)]
 pub struct Specification<'a> {
     pub system: &'a System,
     pub settings: &'a Settings,
     pub accuracy: Accuracy,
     pub tuning: Tuning,
-    /// The points have been through f32, and come with what that carried.
+    /// Whether the points have been through an f32 pass, and arrive with the variables carried over from it.
     pub is_redo: bool,
-    /// Each point comes with a budget of steps on a card, and leaves by `Exit::Long` when that is spent.
+    /// Whether each point has a budget of steps on a card, and leaves by `Exit::Long` when that is spent.
     pub has_card_budget: bool,
-    /// The program may call the host's dense linear algebra. If not, a point that needs it leaves by `Exit::NeedsHost`.
+    /// Whether the program has host analysis (dense linear algebra). If not, points that need it leave by `Exit::NeedsHost`.
     pub has_host: bool,
 }
 
+/// One parameter point while its program is recorded. It dereferences to the [`Code`] that does the recording.
 pub struct Point<'g> {
     pub(super) code: &'g Code<'g>,
     pub specification: Specification<'g>,
     pub system: &'g System,
     pub settings: &'g Settings,
     pub accuracy: Accuracy,
-    /// Whether the segments that are written from now on let populations sink out of range with no doubt.
+    /// Whether segments recorded from now on let a population underflow without raising the `Range` doubt.
     pub allows_depth: Cell<bool>,
     pub(in crate::methods) limit: Variable<'g, StepLimit<'g>>,
     /// The steps that have been granted to a segment with a deadline.
     pub(in crate::methods) granted: Variable<'g, Real<'g>>,
 }
 
-/// The steps between two pulses after which a segment is abandoned, if it is one start of a search.
+/// The limit on the steps between two pulses for one start of a search. Outside a search, `steps` is [`NEVER`].
 #[derive(Clone, Copy)]
 pub struct StepLimit<'g> {
     pub steps: Real<'g>,
-    /// The limit does not hold while the steps are stiffness-limited.
+    /// Whether the usual limit applies instead while the steps are implicit or follow a fast decay.
     pub yields_to_stiffness: Flag<'g>,
 }
 bundle!(StepLimit { steps, yields_to_stiffness });
@@ -62,14 +63,14 @@ pub struct Instant<'g> {
 }
 bundle!(Instant { hi, lo });
 
-/// A trajectory at a section pulse, from which it can go on.
+/// A saved copy of the fields that are needed to resume a trajectory from a section pulse.
 #[derive(Clone)]
 pub struct Snapshot<'g> {
     values: Vec<Real<'g>>,
 }
 bundle!(Snapshot { values });
 
-/// A component of a direction that no symmetry of a model is likely to single out.
+/// One component of a fixed generic vector, which is unlikely to lie in an invariant subspace of any model.
 pub fn general_direction(coordinate: usize) -> f64 {
     const GOLDEN_ANGLE: f64 = 2.399;
     (1.0 + GOLDEN_ANGLE * coordinate as f64).sin()
@@ -122,12 +123,12 @@ impl<'g> Point<'g> {
         (0..self.system.layout.logs).map(|i| self.get(Field::Sign.var(i))).collect()
     }
 
-    /// Whether a logarithm's population is exactly zero. The coordinate then sums its rate of invasion.
+    /// Whether a logarithmic coordinate's population is exactly zero. The coordinate then integrates its invasion rate.
     pub fn is_pinned(&self, i: usize) -> Flag<'g> {
         if self.is_log(i) { self.get(Field::Sign.var(i)).eq(0.0) } else { self.flag(false) }
     }
 
-    /// Whether a coordinate takes part in a cycle.
+    /// Whether a coordinate takes part in cycles: it is neither passive nor pinned.
     pub fn is_free(&self, i: usize) -> Flag<'g> {
         self.flag(!self.system.coordinates[i].is_passive) & !self.is_pinned(i)
     }
@@ -164,12 +165,12 @@ impl<'g> Point<'g> {
         or_one(self.initial_coordinate(i).abs())
     }
 
-    /// A difference in a coordinate; for an angle, less any whole turns.
+    /// Reduces a difference in coordinate `i` to its principal value if that is an angle, and otherwise returns it unchanged.
     pub fn principal(&self, i: usize, difference: Real<'g>) -> Real<'g> {
         if self.system.coordinates[i].is_angle { Real(principal_angle(difference.0)) } else { difference }
     }
 
-    /// Whether a coordinate is a logarithm that no pulse would raise from zero.
+    /// Whether a coordinate is logarithmic and no pulse would raise its population from zero.
     pub fn can_die(&self, i: usize) -> Flag<'g> {
         if !self.is_log(i) {
             return self.flag(false);
@@ -190,7 +191,7 @@ impl<'g> Point<'g> {
         })
     }
 
-    /// Sets some populations to exactly zero.
+    /// Sets the populations that `which` selects to exactly zero.
     pub fn extinguish(&self, which: &[Flag<'g>]) {
         for (i, &dies) in which.iter().enumerate().filter(|&(i, _)| self.is_population(i)) {
             if self.is_log(i) {
@@ -217,7 +218,7 @@ impl<'g> Point<'g> {
         self.get(Field::Wait.var(clock)) + self.get(Field::WaitLo.var(clock))
     }
 
-    /// Zero if nothing depends on time, or not all of it repeats.
+    /// The period of the forcing, or zero if the system is autonomous or its forcings have no common period.
     pub fn forcing_period(&self) -> Real<'g> {
         self.system.forcing_period().map_or(self.real(0.0), |period| self.evaluate(period)[0])
     }
@@ -240,7 +241,7 @@ impl<'g> Point<'g> {
         self.system.layout.elements(Mode::Plain, Field::is_saved)
     }
 
-    /// Puts the trajectory at time zero. Its doubts stay.
+    /// Resets the trajectory to its initial state at time zero, and keeps its doubts.
     pub fn restart(&self) {
         let is_reset = |field: Field| field.is_mutable() && field != Field::Doubts;
         for var in self.system.layout.elements(Mode::Plain, is_reset) {
@@ -260,12 +261,12 @@ impl<'g> Point<'g> {
 
 /// The model's expressions.
 impl<'g> Point<'g> {
-    /// One of the system's exact programs, at the present state.
+    /// Evaluates one of the system's exact programs at the present state.
     pub fn evaluate(&self, program: &Program) -> Vec<Real<'g>> {
         self.evaluate_with(program, |_| None)
     }
 
-    /// The same, except where `instead` gives a variable another value. `Z` stands for the coordinates.
+    /// Evaluates a program at the present state, with the variables that `instead` overrides. `Z` names the coordinates.
     pub fn evaluate_with(
         &self,
         program: &Program,
@@ -295,7 +296,7 @@ impl<'g> Point<'g> {
         })
     }
 
-    /// Their derivatives by one coordinate.
+    /// The partial derivatives of a program's outputs with respect to one coordinate, at the present state.
     pub fn derive_by(&self, program: &Program, coordinate: usize) -> Vec<Real<'g>> {
         self.derive(program, &self.per_state(|i| self.flag(i == coordinate).real()))
     }
