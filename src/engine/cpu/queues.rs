@@ -1,5 +1,6 @@
 //! The slots of the points in progress, and each stage's queue of slots.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 
 use crate::engine::StageId;
@@ -28,6 +29,13 @@ impl<R: Copy + Default> Slots<R> {
     #[inline(always)]
     pub fn get_mut(&mut self, slot: usize) -> &mut [R] {
         &mut self.values[slot * self.length..][..self.length]
+    }
+
+    /// Gives access to several slots at once.
+    #[inline(always)]
+    pub fn shared<'s>(&'s mut self) -> impl Fn(usize) -> &'s [Cell<R>] {
+        let (values, length) = (Cell::from_mut(&mut self.values[..]).as_slice_of_cells(), self.length);
+        move |slot| &values[slot * length..][..length]
     }
 }
 

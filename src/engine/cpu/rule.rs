@@ -12,6 +12,9 @@ use crate::engine::flowchart::slot_offset;
 use crate::expr::{Float, Routine, Var};
 use crate::record::{Field, Layout};
 
+/// Slots are copied to lanes and back this many at a time, which shares the work of indexing. It divides every block's width.
+const GROUP: usize = 4;
+
 /// A rule compiled to a tape. Its rows hold the variables that it reads, then its route (the next stage), then the values
 /// that it assigns.
 pub struct CompiledRule {
@@ -55,20 +58,27 @@ impl CompiledRule {
             *rows = self.rows.filled(simd);
         }
         let count = queues.waiting[queue].len().min(Lanes::<S, R, N>::COUNT);
-        for (lane, &slot) in queues.waiting[queue].iter().take(count).enumerate() {
-            let place = slots.get(slot);
+        let (waiting, slots) = (&queues.waiting[queue], slots.shared());
+        // The last slot fills up the last group. Its copies compute the same values, so writing them back does no harm.
+        let group = |first: usize| -> [_; GROUP] {
+            std::array::from_fn(|k| slots(waiting[(first + k).min(count - 1)]))
+        };
+        for first in (0..count).step_by(GROUP) {
+            let places = group(first);
             for (row, &offset) in rows.iter_mut().zip(&self.read) {
-                row.set_lane(lane, place[offset]);
+                (0..GROUP).for_each(|k| row.set_lane(first + k, places[k][offset].get()));
             }
         }
         self.tape.run(simd, rows);
         let (route, results) = rows[self.read.len()..].split_first().expect("a rule has a route");
+        for first in (0..count).step_by(GROUP) {
+            let places = group(first);
+            for (row, &offset) in results.iter().zip(&self.assigned) {
+                (0..GROUP).for_each(|k| places[k][offset].set(row.lane(first + k)));
+            }
+        }
         for lane in 0..count {
             let slot = queues.waiting[queue].pop_front().expect("it was counted");
-            let place = slots.get_mut(slot);
-            for (row, &offset) in results.iter().zip(&self.assigned) {
-                place[offset] = row.lane(lane);
-            }
             queues.send(slot, StageId(route.lane(lane).into() as usize));
         }
     }
