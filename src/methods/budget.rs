@@ -48,7 +48,6 @@ pub fn define_escalation<'g>(p: &Point<'g>) {
     // A kernel counts steps in floating point, which is exact only up to about 1/ε.
     let max_count = 1.0 / p.accuracy.float.epsilon();
     let previous = p.declare(&progress(p, p.flag(false)));
-    let previous_steps = p.variable(p.real(NEVER));
     let end_if = |test, status: Status| {
         p.when(test, || {
             p.set(Field::Status, status.code());
@@ -102,7 +101,7 @@ pub fn define_escalation<'g>(p: &Point<'g>) {
 
         let needs_more_than = |steps: Real<'g>| steps_to_come_exceed(p, [earlier, now], has_deadline, steps);
         let has_pace = !is_open_ended
-            & now.steps.gt(previous_steps.get())
+            & now.steps.gt(p.steps_at_stall.get())
             & (has_deadline | now.pulses.eq(earlier.pulses));
         // The pace is trusted for a stiff segment or a start. Otherwise it is trusted only late, and only if no pulse can
         // stop the trajectory, since such a pulse may come at any time.
@@ -140,7 +139,7 @@ pub fn define_escalation<'g>(p: &Point<'g>) {
         p.set(Field::StepsLeft, granted);
         p.set(Field::Status, Status::Running.code());
         previous.set(now);
-        previous_steps.set(has_switched.select(NEVER, now.steps));
+        p.steps_at_stall.set(has_switched.select(NEVER, now.steps));
     });
 }
 

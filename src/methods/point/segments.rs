@@ -55,6 +55,7 @@ impl<'g> Point<'g> {
         self.set(Field::StepsLeft, steps);
         self.set(Field::Count, 0.0);
         self.set(Field::Steps, 0.0);
+        self.steps_at_stall.set(self.real(NEVER));
         for i in 0..self.system.layout.used(Field::Centre, Mode::Plain) {
             self.set(Field::Centre.var(i), self.coordinate(i));
         }

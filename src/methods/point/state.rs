@@ -44,6 +44,8 @@ pub struct Point<'g> {
     pub(in crate::methods) limit: Variable<'g, StepLimit<'g>>,
     /// The steps that have been granted to a segment with a deadline.
     pub(in crate::methods) granted: Variable<'g, Real<'g>>,
+    /// The present segment's steps when it last spent its budget, or [`NEVER`] if it has not.
+    pub(in crate::methods) steps_at_stall: Variable<'g, Real<'g>>,
 }
 
 /// The limit on the steps between two pulses for one start of a search. Outside a search, `steps` is [`NEVER`].
@@ -91,7 +93,8 @@ impl<'g> Point<'g> {
         let limit =
             code.variable(StepLimit { steps: code.real(NEVER), yields_to_stiffness: code.flag(false) });
         let (allows_depth, granted) = (Cell::new(false), code.declare(&code.real(0.0)));
-        Self { code, specification, system, settings, accuracy, allows_depth, limit, granted }
+        let steps_at_stall = code.declare(&code.real(0.0));
+        Self { code, specification, system, settings, accuracy, allows_depth, limit, granted, steps_at_stall }
     }
 
     /// One value for each coordinate.
