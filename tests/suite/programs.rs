@@ -260,3 +260,15 @@ fn a_spiral_to_an_equilibrium_leaves_no_orbit() {
     let rows = sandbox.rows("existence m.toml --sweep n=1:2:8 --sweep b=0.9:1.2:8 --device cpu");
     assert_eq!(rows.iter().filter(|row| row["orbits"] == "0" && row["doubt"].is_empty()).count(), 64);
 }
+
+/// A seasonal SEIR model of measles. An infection would grow by up to 300 e-folds in a year from the disease-free orbit.
+#[test]
+fn a_very_unstable_disease_free_orbit_is_found() {
+    let sandbox = Sandbox::with(
+        "parameters = { b = 1000 }\ninitial = { S = 0.06, E = 0.001, I = 0.001 }\npulse = [{ every = 1 }]\n\
+         definitions = { new = 'b*(1 + 0.2*cos(2*pi*t))*S*I' }\n\
+         equations = { S = '0.02*(1 - S) - new', E = 'new - 36*E', I = '36*E - 100*I' }",
+    );
+    let rows = sandbox.rows("existence m.toml --sweep b=500:2000:8 --device cpu");
+    assert_eq!(rows.iter().filter(|row| row["semitrivial"] == "unstable").count(), 8, "{rows:?}");
+}

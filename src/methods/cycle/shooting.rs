@@ -137,6 +137,8 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
             Unknown::Time => (p.forcing_period(), image.phase),
         };
         let (scales, residual): (Vec<Real>, Vec<Real>) = unknowns.iter().zip(&is_live).map(scaled).unzip();
+        let within_face = live_within_face(p, &unknowns, &is_live, &residual);
+        let for_step = within_face.map(|is_live| p.keep(Monodromy::new(p, is_live, &columns, &scales)));
         let monodromy = p.keep(Monodromy::new(p, is_live, &columns, &scales));
         let (multiplier, is_clear) = monodromy.leading_multiplier(p);
         let accept = |error: Real<'g>| {
@@ -157,7 +159,7 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
         let first_log = previous.first_log.eq(NEVER).select(multiplier.log, previous.first_log);
         failure.leave_if(search.must_attract & first_log.gt(REPELLING));
 
-        let step = linear::solve(p, &monodromy.newton_matrix(p), &residual);
+        let step = linear::solve(p, &for_step.as_ref().unwrap_or(&monodromy).newton_matrix(p), &residual);
         p.when(pin_runaway(p, &unknowns, [&step, &residual], &can_die, &falls), || {
             course.set(Course { step: never, first_log, log: multiplier.log, ..previous });
             iteration.repeat();
@@ -203,6 +205,24 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
         );
         accept(size.max(noisy_error));
     })
+}
+
+/// The unknowns that Newton's step may move, if the model has states that vanish together. Where those are all zero and stay so,
+/// they are left out: their growth across that face could swamp the other columns of M.
+fn live_within_face<'g>(
+    p: &Point<'g>,
+    unknowns: &[Unknown],
+    is_live: &[Flag<'g>],
+    residual: &[Real<'g>],
+) -> Option<Vec<Flag<'g>>> {
+    let vanishing = |k: usize| match unknowns[k] {
+        Unknown::Coordinate(i) if p.kind(i) == Kind::Vanishing => {
+            Some(p.coordinate(i).eq(0.0) & residual[k].eq(0.0))
+        }
+        _ => None,
+    };
+    let is_on_face = (0..unknowns.len()).filter_map(vanishing).reduce(|all, next| all & next)?;
+    Some((0..unknowns.len()).map(|k| is_live[k] & !(is_on_face & p.flag(vanishing(k).is_some()))).collect())
 }
 
 /// Whether the supposed cycle is only a short, nearly straight arc that began just before its guard. If such an arc grazes
