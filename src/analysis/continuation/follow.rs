@@ -80,10 +80,10 @@ impl<'s> Follower<'s> {
         let (mut to_fold, mut failed_step) = (None::<f64>, length);
         for _ in 0..MAX_SOLVES {
             let distance = match bad {
-                Some((_, None)) if to_fold.is_some_and(|equilibrium| equilibrium < TOLERANCE) => break,
+                Some((_, None)) if to_fold.is_some_and(|distance| distance < TOLERANCE) => break,
                 None => length,
                 // Stop short of the extrapolated fold, since Newton's method would be slow to fail beyond it.
-                Some((limit, None)) if to_fold.is_some_and(|equilibrium| reached + equilibrium < limit) => {
+                Some((limit, None)) if to_fold.is_some_and(|distance| reached + distance < limit) => {
                     reached + (1.0 - SHORT_OF_FOLD) * to_fold.unwrap_or_default()
                 }
                 // The failure may have been due only to a long step, so retry the same place from closer by.
@@ -207,10 +207,10 @@ impl<'s> Follower<'s> {
             pulses_left -= trajectory.pulses();
             let rates = trajectory.evaluate(&system.exact.rates);
             // Measure speed in the states' own units, since a population near zero can still have a fast-changing logarithm.
-            let state_from_coordinate = |i: usize| {
+            let rate_of_state = |i: usize| {
                 if i < trajectory.signs().len() { rates[i] * trajectory.value(i) } else { rates[i] }
             };
-            let speed: f64 = system.active_coordinates().map(|i| state_from_coordinate(i).abs()).sum();
+            let speed: f64 = system.active_coordinates().map(|i| rate_of_state(i).abs()).sum();
             (least, greatest) = (least.min(speed), greatest.max(speed));
             if trajectory.status() != Status::OutOfSteps {
                 break;
