@@ -85,6 +85,7 @@ impl Integrator<'_> {
     }
 }
 
+/// Generates the program that searches for orbits, and reports a state on each to the caller.
 fn write_orbit_search(p: &Point) {
     orbits::search(p, &|| report(p, &()));
     reply(p, &());

@@ -130,7 +130,7 @@ const STEPS_WITHOUT_PULSE: usize = 32_768;
 const MAX_STEPS: usize = 10_000_000;
 
 impl Settings {
-    /// The limit of the step budget between two pulses, where the next has no known time.
+    /// The most steps to take while waiting for a pulse that has no scheduled time (`--patience`).
     pub fn steps_without_pulse(&self) -> f64 {
         self.patience.unwrap_or(STEPS_WITHOUT_PULSE) as f64
     }
@@ -139,7 +139,7 @@ impl Settings {
         self.max_steps.unwrap_or(MAX_STEPS) as f64
     }
 
-    /// Gives a flag its value, with the checks that it has on the command line.
+    /// Sets the flag with this long name, parsing and validating `value` as the command line does.
     pub fn assign(&mut self, command: Command, flag: &str, value: &str) -> Result<()> {
         Self::check_applies(flag, command)?;
         let (parser, precision, method) =

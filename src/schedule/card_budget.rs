@@ -1,7 +1,7 @@
 //! How many steps in f64 a point may take on a card, before it moves to the CPU engine.
 //!
-//! It pays to move the few points that outlast all others, but a whole region of the parameter plane would swamp the CPU. A
-//! point's result must not depend on its neighbours, so its budget is chosen from the reason that it is in f64.
+//! A few slow points finish sooner on the CPU, but a whole region of the parameter plane would overload it. For reproducible
+//! results the budget cannot depend on how many points are slow, so it is chosen from the reason that the point needs f64.
 
 use crate::compiler::System;
 use crate::expr::Float;
@@ -10,16 +10,17 @@ use crate::methods::FIRST_BUDGET;
 use crate::record::{Doubt, Doubts};
 use crate::study::Pulses;
 
-/// The budget for a point whose doubts arise only along curves or in narrow windows. A single thread of a consumer card
-/// takes about 0.3 s for it, and most redone points need a tenth of it.
+/// The budget for a point whose doubts arise only along bifurcation curves or in narrow parameter windows. One thread of a
+/// consumer GPU needs about 0.3 s for this many steps, and most redone points take a tenth as many.
 const NEAR_CURVE_STEPS: f64 = 16_384.0;
-/// The least number of pulses that a region's budget allows for. An orbit search with few pulses may take many times as
-/// many as usual.
+/// A lower bound on the pulse count from which `in_region` is computed. An orbit search that typically needs few pulses may
+/// need many times more at some points.
 const MIN_PULSES: f64 = 512.0;
 
 #[derive(Clone, Copy)]
 pub struct CardBudget {
-    /// The budget for a point that may be one of a whole region in f64. It exceeds what any usual point of the job needs.
+    /// The budget for a point whose reason for f64 may hold over a whole parameter region: a `Range` doubt, stiffness or
+    /// `--precision f64`. It exceeds the steps that a typical point needs, so that only outliers move to the CPU.
     in_region: f64,
 }
 

@@ -24,30 +24,34 @@ macro_rules! routines {
 }
 
 routines! {
-    /// Sets `Epoch`, `Phase`, `Elapsed` and `Longest` from the time and the clocks.
+    /// Sets the time-dependent values at a step's start: the time (`Epoch`), the forcing's phases (`Phase`), the time since
+    /// each sawtooth function last wrapped (`Elapsed`), and the largest step size that the forcing allows (`Longest`).
     read_clock,
     /// Sets `Slope` to the flow at the state `Z` and the offset `Dt` into the step. It is used at a step's ends.
     flow,
-    /// The flow for a step's inner stages, where a negative argument of a root is clamped to zero.
+    /// The flow for a step's inner stages, where a negative radicand, as of `sqrt`, is clamped to zero.
     stage_flow,
-    /// Sets `GuardValue`, `GuardRate`, `GuardSize` and `Coarseness` at the state `Z`, whose rate is `Slope`.
+    /// Sets each guard's value, time derivative and rounding scale (`GuardValue`, `GuardRate`, `GuardSize`) at the state `Z`,
+    /// whose rate is `Slope`. Also sets `Coarseness`, which exceeds 1 if the step is too long to resolve a narrow term.
     evaluate_guards,
-    /// Sets `StepDoubts` and `Failure` at `Z`.
+    /// Checks the state `Z`: sets the doubts that it raises (`StepDoubts`), and any status that ends the trajectory (`Failure`).
     assess,
     /// Handles an event: updates `Z` and the switches for the guards in `Crossed` and the clocks in `Due`.
     jump,
     /// Recomputes each switch's mode from the state `Z`.
     settle,
-    /// Applies to `Z` one round of pulses.
+    /// Applies one *round* of a cascade to `Z`: fires the pending pulses, and marks those that they trigger for the next round.
     fire,
-    /// Sets `Sample` after the last round of pulses, in a model that has rounds.
+    /// Sets a bifurcation diagram's `Sample` after the last round. In a model that needs no rounds, `jump` sets it instead.
     take_sample,
-    /// Turns the tangent's `Shift` in time into a displacement of `Z` along the flow.
+    /// Completes the saltation matrix: subtracts f⁺ × `Shift` from the tangent, where f⁺ is the flow after the event and
+    /// `Shift` is the perturbation of the event's time.
     unshift_tangent,
 }
 
 impl Routines {
-    /// Lowers a routine to a number format. With `allows_depth`, a logarithm may fall below where its exponential underflows.
+    /// Specialises a routine to f32 or f64, and lowers its functions to primitive operations. With `allows_depth`, a
+    /// population's coordinate u = ln |x| may fall so low that exp(u) underflows, without raising the `Range` doubt.
     pub fn lower(routine: &Routine, float: Float, allows_depth: bool) -> Routine {
         let program = with_limits(&routine.program, float, allows_depth).lowered(float);
         Routine { program, targets: routine.targets.clone() }
@@ -120,7 +124,8 @@ fn flow<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>], needs: &Needs, mode: Mod
     values
 }
 
-/// The integrands for measured outputs: all their values, then their rates, then the sizes of the terms that may cancel.
+/// The integrands for measured outputs y: all their values, then their time derivatives, then their error scales
+/// |y| + Σ |sᵢ ∂y/∂zᵢ|, where sᵢ is 1 for a logarithmic coordinate zᵢ, and zᵢ for any other.
 fn of_outputs<'g>(dynamics: &Dynamics<'g>, flow: &[Expr<'g>]) -> Vec<Expr<'g>> {
     let Dynamics { graph, chart, .. } = dynamics;
     let outputs = for_stages(graph, &dynamics.outputs);

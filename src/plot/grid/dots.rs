@@ -1,4 +1,5 @@
-//! Scatter plots with a dot for every point. A few dots are drawn as vector markers, and many as a raster image.
+//! Scatter plots with a dot for every point. Up to `MAX_MARKS` points are drawn as vector markers. More are
+//! rasterised, and each pixel gets the mean colour of the dots that cover it.
 
 use super::pool::Sum;
 use super::{Cells, Patch, Selection};

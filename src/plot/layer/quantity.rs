@@ -75,7 +75,7 @@ impl Quantity {
         let ramp = ends.map(|[low, high]| {
             let is_lopsided = high > 50.0 * low && quantile(&spread.sorted, 0.5) < 0.15 * high;
             let is_given = subject.ends_of(column).is_some();
-            // On a logarithmic bar, zeros take the low end's colour.
+            // With `--log`, an automatic lower limit of zero is raised to the 1% quantile of the positive values.
             let positive = &spread.sorted[spread.sorted.partition_point(|value| *value <= 0.0)..];
             let low = match quantile(positive, 0.01) {
                 least if subject.options.log && !is_given && low == 0.0 && least > 0.0 && least < high => {
@@ -113,6 +113,7 @@ impl Quantity {
     pub fn flatness(&self) -> String {
         match self.spread.extent {
             [low, high] if low > high => "has no finite value".into(),
+            // The variation is only numerical error, so if it is large relative to the values, they are noise about zero.
             [low, high] if high - low > 0.01 * low.abs().max(high.abs()) => "is 0 throughout".into(),
             [low, high] => format!("is {} throughout", rounded(0.5 * (low + high), 4)),
         }
@@ -167,7 +168,7 @@ fn size_of_state(column: &str, subject: Subject, selection: &Selection, cells: &
     }
     let mut sample = selection.clone();
     sample.across.step *= sample.across.len().div_ceil(SIZE_SAMPLE);
-    // A median, since a few points may be on their way to infinity.
+    // Use the median, since a few trajectories may be diverging.
     let typical =
         |measure: Measure| Ok(quantile(&Spread::of(&sample, cells, &measure.of(name))?.sorted, 0.5).abs());
     Ok(f64::max(typical(Measure::Min)?, typical(Measure::Max)?))

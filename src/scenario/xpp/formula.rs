@@ -1,4 +1,4 @@
-//! Formulas in postfix form, and their text with the brackets that a scenario's precedence needs.
+//! XPPAUT formulas in postfix form: evaluates constant ones, and prints them as infix expressions in a scenario's syntax.
 
 use std::f64::consts::PI;
 
@@ -49,7 +49,7 @@ pub const FUNCTIONS: &[Function] = {
     ]
 };
 
-/// How tightly the outermost operator of some text binds in a scenario.
+/// Operator precedence in a scenario's syntax, from lowest to highest. A `Text` has that of its outermost operator.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Strength {
     Or,
