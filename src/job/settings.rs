@@ -139,7 +139,7 @@ impl Settings {
         self.max_steps.unwrap_or(MAX_STEPS) as f64
     }
 
-    /// Sets the flag with this long name, parsing and validating `value` as the command line does.
+    /// Sets the flag with this long name, parsing and validating `value` as the command line does. It cannot set `precision`.
     pub fn assign(&mut self, command: Command, flag: &str, value: &str) -> Result<()> {
         Self::check_applies(flag, command)?;
         let (parser, precision, method) =

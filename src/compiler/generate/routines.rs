@@ -34,13 +34,13 @@ routines! {
     /// Sets each guard's value, time derivative and rounding scale (`GuardValue`, `GuardRate`, `GuardSize`) at the state `Z`,
     /// whose rate is `Slope`. Also sets `Coarseness`, which exceeds 1 if the step is too long to resolve a narrow term.
     evaluate_guards,
-    /// Checks the state `Z`: sets the doubts that it raises (`StepDoubts`), and any status that ends the trajectory (`Failure`).
+    /// Checks the state `Z`: sets the doubts it raises (`StepDoubts`) and any status that ends the trajectory (`Failure`).
     assess,
     /// Handles an event: updates `Z` and the switches for the guards in `Crossed` and the clocks in `Due`.
     jump,
     /// Recomputes each switch's mode from the state `Z`.
     settle,
-    /// Applies one *round* of a cascade to `Z`: fires the pending pulses, and marks those that they trigger for the next round.
+    /// Applies one *round* of a cascade to `Z`: fires the pending pulses, and queues those that they trigger.
     fire,
     /// Sets a bifurcation diagram's `Sample` after the last round. In a model that needs no rounds, `jump` sets it instead.
     take_sample,
