@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::Storage;
-use super::schema::{DOUBTS, Key};
+use super::schema::{DOUBTS, Key, multiplier_names};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Column {
@@ -130,5 +130,11 @@ impl Table {
     pub fn labels(&self, name: impl AsRef<str>) -> Vec<&str> {
         self.find(name)
             .map_or(Vec::new(), |(column, offset)| self.rows().map(|row| column.label(row[offset])).collect())
+    }
+
+    /// The real and the imaginary parts, in each row, of each of an orbit's multipliers.
+    pub fn multipliers(&self) -> Vec<[Vec<f64>; 2]> {
+        let names = (1..).map(multiplier_names).take_while(|[re, _]| self.find(re).is_some());
+        names.map(|names| names.map(|name| self.values(name))).collect()
     }
 }

@@ -157,10 +157,7 @@ fn cube(size: Point, axes: &[Scale; 3]) -> Panel {
 }
 
 fn multipliers(subject: Subject, rows: &Table, paths: &[Path]) -> Figure {
-    let names =
-        rows.columns.iter().filter_map(|column| column.name.strip_prefix("multiplier")?.strip_suffix("_re"));
-    let parts: Vec<[Vec<f64>; 2]> =
-        names.map(|rank| ["re", "im"].map(|part| rows.values(&format!("multiplier{rank}_{part}")))).collect();
+    let parts = rows.multipliers();
     let reach = 1.15 * parts.iter().flatten().flatten().fold(1.0, |most: f64, part| most.max(part.abs()));
     let mut panel = Panel::new(
         [380.0; 2],

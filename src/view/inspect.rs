@@ -309,10 +309,8 @@ impl Report<'_> {
 }
 
 fn multipliers(rows: &Table) -> Vec<String> {
-    let ranks =
-        rows.columns.iter().filter_map(|column| column.name.strip_prefix("multiplier")?.strip_suffix("_re"));
-    let text = |rank: &str| {
-        let [re, im] = ["re", "im"].map(|part| rows.values(&format!("multiplier{rank}_{part}"))[0]);
+    let text = |parts: [Vec<f64>; 2]| {
+        let [re, im] = parts.map(|values| values[0]);
         let sign = if im < 0.0 { '−' } else { '+' };
         (!re.is_nan()).then(|| match im {
             0.0 => rounded(re, 6),
@@ -324,5 +322,5 @@ fn multipliers(rows: &Table) -> Vec<String> {
             ),
         })
     };
-    ranks.filter_map(text).collect()
+    rows.multipliers().into_iter().filter_map(text).collect()
 }

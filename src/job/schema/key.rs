@@ -51,6 +51,14 @@ keys! {
     Method "method",
 }
 
+/// The names of the real and the imaginary part of an orbit's multiplier. The leading one has rank 1.
+pub fn multiplier_names(rank: usize) -> [String; 2] {
+    match rank {
+        1 => [Key::MultiplierRe, Key::MultiplierIm].map(String::from),
+        _ => ["re", "im"].map(|part| format!("multiplier_{rank}_{part}")),
+    }
+}
+
 impl AsRef<str> for Key {
     fn as_ref(&self) -> &str {
         self.name()

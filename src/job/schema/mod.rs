@@ -8,6 +8,7 @@ mod row;
 mod studies;
 mod words;
 
+pub(super) use key::multiplier_names;
 pub use key::{Key, Measure};
 pub use names::Names;
 pub use row::{Options, Row, Schema};

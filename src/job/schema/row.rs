@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::key::{Key, Measure};
+use super::key::{Key, Measure, multiplier_names};
 use super::names::Names;
 use super::studies::{Part, RETURN_MAP, parts};
 use super::words::{BIFURCATIONS, CURVE_ENDS, DOUBTS, ENDINGS, METHODS, REGIMES, STABILITIES};
@@ -58,9 +58,7 @@ impl Schema {
                 }
                 Part::LesserMultipliers => {
                     let start = schema.width;
-                    for name in (2..=states)
-                        .flat_map(|rank| ["re", "im"].map(|part| format!("multiplier_{rank}_{part}")))
-                    {
+                    for name in (2..=states).flat_map(multiplier_names) {
                         schema.add(Column::float(name));
                     }
                     schema.lesser_multipliers = start..schema.width;
