@@ -152,8 +152,11 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
             );
         };
         let (previous, residual_size) = (course.get(), p.max_norm(residual.clone()));
+        // A root lies about the residual over |1 − μ| away.
+        let conditioning = (1.0 - multiplier.re * multiplier.log.min(0.0).exp()).abs();
         p.when(search.is_exact, || {
             failure.leave_if(!residual_size.lt(p.accuracy.repetition()));
+            p.raise_if(residual_size.gt(p.accuracy.resolution() * conditioning), Doubt::Marginal);
             accept(zero);
         });
         let first_log = previous.first_log.eq(NEVER).select(multiplier.log, previous.first_log);
@@ -187,7 +190,6 @@ pub(super) fn solve<'g>(solver: &Solver<'_, 'g>) -> Root<'g> {
         image.lend_scales(p);
         course.set(Course { distance, step: size, stagnations, first_log, log: multiplier.log });
         // Noise in the root is amplified by about 1 / |1 − μ|. That is large just before a flip, at twice the true order.
-        let conditioning = (1.0 - multiplier.re * multiplier.log.min(0.0).exp()).abs();
         let noisy_error = (tolerance / conditioning.max(tolerance)).min(MAX_NOISY_ERROR);
         p.when(!has_converged, || {
             solver.allow_for(noisy_error);
